@@ -1,0 +1,1 @@
+"""The bit-exact model, from which every reported error comes."""

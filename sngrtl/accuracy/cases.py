@@ -1,0 +1,213 @@
+"""The operand combinations that a circuit is scored on, with the count that each should give."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sngrtl.errors import InputError, InputWarning
+from sngrtl.problem.circuit import OUTPUT, Circuit
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import Problem, parsed
+
+Counts = NDArray[np.int16]
+
+# Stored errors depend on these, so they belong to result format 1.
+MAX_LISTED = 17_000_000
+MAX_LISTED_CLOCKS = 2_200_000_000
+SAMPLE_SIZE = 1 << 18
+SCORE_SEED, SEARCH_SEED = 1, 2
+
+MAX_TARGET = 1e6
+OBJECTIVES = ("mae", "mse", "max")
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """One row for each combination. All figures are in counts; `unit` turns a count into a value."""
+
+    n: int
+    circuit: Circuit
+    operands: dict[str, Counts]
+    constants: dict[str, int]
+    target: Floats
+    weight: Floats | None
+    """How often each row occurs, as whole numbers. None if all count the same."""
+    unit: float
+    sampled: bool
+    denominator: int | None
+    """Every target is a multiple of one over this, if such a number was found."""
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    @property
+    def total_weight(self) -> float:
+        return float(len(self) if self.weight is None else self.weight.sum())
+
+    def cost(self, errors: Floats, objective: str) -> float:
+        """The objective in the solvers' unit: a weighted sum of count errors, or the largest."""
+        sizes = np.square(errors) if objective == "mse" else np.abs(errors)
+        if objective == "max":
+            return float(sizes.max())
+        return float((sizes if self.weight is None else sizes * self.weight).sum())
+
+    def value(self, cost: float, objective: str) -> float:
+        """A cost in the unit that users see."""
+        scaled = cost * self.unit ** (2 if objective == "mse" else 1)
+        return scaled if objective == "max" else scaled / self.total_weight
+
+    def grain(self, objective: str) -> float:
+        """Every cost is a multiple of this. Zero if no such number is known."""
+        if self.denominator is None:
+            return 0.0
+        return 1 / self.denominator ** (2 if objective == "mse" else 1)
+
+    def rows(self, chosen: NDArray[Any]) -> "Cases":
+        return dataclasses.replace(
+            self,
+            operands={name: column[chosen] for name, column in self.operands.items()},
+            target=self.target[chosen],
+            weight=None if self.weight is None else self.weight[chosen],
+        )
+
+
+def decode(counts: Any, n: int, bipolar: bool) -> Any:
+    return (2.0 * counts - n) / n if bipolar else counts / float(n)
+
+
+def encode(values: Any, n: int, bipolar: bool) -> Any:
+    return (values + 1) * (n / 2) if bipolar else values * float(n)
+
+
+def nearest_count(values: Any, n: int, bipolar: bool) -> Any:
+    """Rounds half up."""
+    return np.floor(encode(values, n, bipolar) + 0.5 + 1e-9).astype(np.int16)
+
+
+def constant_counts(problem: Problem, n: int) -> dict[str, int]:
+    parts = parsed(problem)
+    return {name: int(nearest_count(value, n, name in parts.bipolar)) for name, value in parts.constants.items()}
+
+
+def random_counts(seed: int, shape: tuple[int, ...], limit: int) -> NDArray[np.int64]:
+    """Integers below `limit`, by SplitMix64. NumPy's own streams may change between its releases."""
+    word = (np.arange(math.prod(shape), dtype=np.uint64) + np.uint64(seed << 40)) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return ((word ^ word >> np.uint64(31)) % np.uint64(limit)).astype(np.int64).reshape(shape)
+
+
+def build_cases(problem: Problem, n: int, data: NDArray[Any] | None = None, seed: int = SCORE_SEED) -> Cases:
+    """Every combination in the domain, or a seeded sample where they are too many.
+
+    `data` replaces them by the user's rows: a count for each input, and last how often the row occurs.
+    """
+    parts = parsed(problem)
+    inputs = len(problem.inputs)
+    combinations = (n + 1) ** inputs
+    needs_clocks = bool(parts.circuit.flops) or inputs > 4
+    too_many = combinations > MAX_LISTED or (needs_clocks and combinations * n > MAX_LISTED_CLOCKS)
+    weight = None
+    if data is not None:
+        columns, weight = data[:, :-1].T.astype(np.int16), data[:, -1].astype(np.float64)
+    elif too_many:
+        columns = random_counts(seed, (inputs, SAMPLE_SIZE), n + 1).astype(np.int16)
+    else:
+        columns = np.indices((n + 1,) * inputs, dtype=np.int16).reshape(inputs, -1)
+    if parts.domain:
+        inside = in_domain(problem, n, columns)
+        if not inside.any():
+            among = "of the given operands" if data is not None else "sampled operands" if too_many else "operands"
+            raise InputError(f"{problem.name}: domain: it is empty; no {among} satisfy it at N={n}")
+        columns, weight = columns[:, inside], None if weight is None else weight[inside]
+    operands = dict(zip(problem.inputs, columns, strict=True))
+    bipolar = OUTPUT in parts.bipolar
+    target, denominator = on_lattice(encode(function_values(problem, n, operands), n, bipolar), n)
+    outside = int(np.count_nonzero((target < -1e-9) | (target > n + 1e-9)))
+    if outside:
+        warnings.warn(
+            f"{problem.name}: {outside} of {len(target)} targets lie outside the output's range, "
+            f"{-1 if bipolar else 0} to 1, so no sequences can reach them",
+            InputWarning,
+            stacklevel=2,
+        )
+    unit = (2 if bipolar else 1) / n
+    sampled = too_many and data is None
+    return Cases(n, parts.circuit, operands, constant_counts(problem, n), target, weight, unit, sampled, denominator)
+
+
+def in_domain(problem: Problem, n: int, columns: NDArray[Any]) -> NDArray[np.bool_]:
+    domain = parsed(problem).domain
+    operands = dict(zip(problem.inputs, columns, strict=True))
+    truth = _in_blocks(domain, problem, n, operands) if domain else np.ones(columns.shape[1])
+    inside: NDArray[np.bool_] = (truth != 0) & ~np.isnan(truth)
+    return inside
+
+
+def function_values(problem: Problem, n: int, operands: Mapping[str, Counts]) -> Floats:
+    function, formula = problem.function, parsed(problem).function
+    if formula:
+        values = _in_blocks(formula, problem, n, operands)
+    else:
+        assert callable(function)
+        values = _call(function, [decode(c, n, name in parsed(problem).bipolar) for name, c in operands.items()])
+    bad = np.flatnonzero(~(np.abs(values) <= MAX_TARGET))
+    if len(bad):
+        at = {name: decode(int(c[bad[0]]), n, name in parsed(problem).bipolar) for name, c in operands.items()}
+        place = ", ".join(f"{name}={value:g}" for name, value in at.items())
+        cause = f"beyond the limit of {MAX_TARGET:g}" if np.isfinite(values[bad[0]]) else "undefined"
+        raise InputError(
+            f"{problem.name}: function: {cause} at {place} ({len(bad)} of {len(values)} operand combinations); "
+            "leave them out with `domain`"
+        )
+    return values
+
+
+def _in_blocks(
+    formula: Callable[[Mapping[str, Any]], Floats], problem: Problem, n: int, operands: Mapping[str, Counts]
+) -> Floats:
+    """A formula on every row. Blocks keep its temporary arrays small."""
+    parts = parsed(problem)
+    results = np.empty(len(next(iter(operands.values()))))
+    for start in range(0, len(results), 1 << 16):
+        block = slice(start, start + (1 << 16))
+        values = {name: decode(column[block], n, name in parts.bipolar) for name, column in operands.items()}
+        results[block] = formula({name: np.float64(v) for name, v in parts.constants.items()} | values)
+    return results
+
+
+def _call(function: Callable[..., Any], columns: list[Floats]) -> Floats:
+    def one_row(*row: float) -> float:
+        try:
+            return float(function(*row))
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(*columns), dtype=np.float64)
+            if values.shape == columns[0].shape:
+                return values
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            pass  # written for single numbers, as with math.sqrt or min
+        return np.array([one_row(*row) for row in zip(*(column.tolist() for column in columns), strict=True)])
+
+
+def on_lattice(target: Floats, n: int) -> tuple[Floats, int | None]:
+    """Remove rounding noise from targets that are all multiples of one fraction, and name its denominator."""
+    probe = target[:: max(len(target) // 997, 1)]
+    for denominator in sorted({factor * n**power for factor in (1, 2, 4, 8) for power in (0, 1, 2)}):
+        if denominator <= 1 << 20 and np.abs(probe - np.rint(probe * denominator) / denominator).max() < 1e-11:
+            exact = np.rint(target * denominator)
+            exact /= denominator
+            if np.abs(target - exact).max() < 1e-11:
+                return exact, denominator
+    return target, None

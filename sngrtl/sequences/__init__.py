@@ -1,0 +1,1 @@
+"""Number sequences: the generators that make them, and the files that hold them."""
