@@ -68,6 +68,9 @@ class Cases:
             return 0.0
         return 1 / self.denominator ** (2 if objective == "mse" else 1)
 
+    def weighted(self, weight: Floats | None) -> "Cases":
+        return dataclasses.replace(self, weight=weight)
+
     def rows(self, chosen: NDArray[Any]) -> "Cases":
         return dataclasses.replace(
             self,

@@ -1,0 +1,1 @@
+"""Finding sequences, and proving how good they are."""

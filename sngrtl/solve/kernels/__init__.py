@@ -1,0 +1,1 @@
+"""Inner loops, compiled by numba. Import them late: numba takes half a second to load."""

@@ -1,0 +1,161 @@
+"""The methods that a user can name, and how `auto` picks its parts by the circuit's structure."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases
+from sngrtl.problem.problem import Parsed
+from sngrtl.sequences.generators import Folded, Generator, Ints, Ramp, ranks, table_or_ramp
+from sngrtl.solve import runs
+from sngrtl.solve.budget import Budget
+from sngrtl.solve.constructions import bit_reversal, starting_points, subsample
+from sngrtl.solve.floor import rounding_floor
+from sngrtl.solve.pair.table import PairTable, pair_table, sequences_are_irrelevant
+from sngrtl.solve.stages import solve_in_stages
+from sngrtl.solve.task import Incumbent, Task
+
+SEARCH_ROWS = 1 << 16
+_STAGES_SHARE = 0.15
+# `auto` tries the paper's MIP on circuits that have no other proof, up to this size and for this many nodes.
+_SMALL_MIP, _SMALL_MIP_NODES = 400, 2000
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    generator: str
+    gates: int
+    solver: str
+    parts: Parsed
+    sample: Cases
+    """What a search may look at: the task's cases, or another sample if those are one."""
+    start: list[Generator]
+    """An earlier answer to improve on, or nothing."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    generators: list[Generator]
+    """One for each free group."""
+    staged_cost: float | None = None
+
+
+class Improver(Protocol):
+    def improve(self, incumbent: Incumbent, effort: float) -> None: ...
+
+
+def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
+    task = incumbent.task
+    table = pair_table(task)
+    incumbent.prove(rounding_floor(task.cases, task.objective), "rounding floor")
+    if table:
+        incumbent.prove(table.floor() * table.factor, "rounding floor")
+    staged_cost = None
+    if sequences_are_irrelevant(task):
+        incumbent.offer([np.arange(task.n)] * len(task.free))
+        incumbent.prove(incumbent.cost, "all permutations are equal")
+        return Answer([Ramp()] * len(task.free))
+    if plan.generator == "gates":
+        from sngrtl.solve.networks import NetworkSearch
+
+        search = NetworkSearch(task, subsample(plan.sample, SEARCH_ROWS // 4, 5), plan.gates, budget)
+        if plan.start:
+            search.resume(plan.start)
+        search.offer(incumbent)
+        _improve(incumbent, [search], budget)
+        return Answer(search.chosen)
+    if plan.start:
+        incumbent.offer([ranks(generator.values(task.n)) for generator in plan.start])
+    if plan.generator == "folded":
+        assert table
+        return _solve_folded(incumbent, table, plan, budget)
+    starts = starting_points(dataclasses.replace(task, cases=plan.sample), budget)
+    incumbent.offer(starts[0])
+    if plan.method != "mip":
+        if plan.parts.stages and (plan.method == "stages" or not incumbent.settled):
+            staged_cost = _solve_stages(incumbent, plan, budget)
+        if plan.method != "stages":
+            improvers = _improvers(incumbent, table, plan.sample, starts, budget, plan.method == "auto")
+            _improve(incumbent, improvers, budget, 0.1 if plan.method == "strong-mip" else 1.0)
+    if not (incumbent.settled or budget.over):
+        _finish_with_mip(incumbent, plan, budget, has_proofs=table is not None)
+    return Answer([table_or_ramp(row) for row in incumbent.rows], staged_cost)
+
+
+def _improvers(
+    incumbent: Incumbent, table: PairTable | None, sample: Cases, starts: list[Ints], budget: Budget, prove: bool
+) -> list[Improver]:
+    task = incumbent.task
+    if incumbent.settled or budget.over:
+        return []
+    if runs.applies(task):
+        exact = [runs.solve(task)]
+        incumbent.offer(exact)
+        incumbent.prove(task.cost(task.sequences(exact)), "shortest path through runs")
+        return []
+    if table:
+        from sngrtl.solve.pair.bounds import PairBounds
+        from sngrtl.solve.pair.search import PairSearch
+
+        return [PairSearch(table, budget), *([PairBounds(table, budget)] if prove else [])]
+    from sngrtl.solve.circuit_search import CircuitSearch
+
+    return [CircuitSearch(task, subsample(sample, SEARCH_ROWS, 5), starts, budget)]
+
+
+def _improve(incumbent: Incumbent, improvers: list[Improver], budget: Budget, share: float = 1.0) -> None:
+    if not improvers:
+        return
+    with budget.excluding_compilation():
+        for effort in budget.passes(share):
+            for improver in improvers:
+                if incumbent.settled or budget.over:
+                    return
+                improver.improve(incumbent, effort)
+
+
+def _solve_stages(incumbent: Incumbent, plan: Plan, budget: Budget) -> float:
+    """The cost, against the true function, of the best stage-by-stage solution."""
+    staged = Incumbent(incumbent.task)
+    effort = 0.0
+
+    def solve_stage(task: Task) -> Ints:
+        best, starts = Incumbent(task), starting_points(task, budget)
+        best.offer(starts[0])
+        best.prove(rounding_floor(task.cases, task.objective), "rounding floor")
+        for improver in _improvers(best, pair_table(task), task.cases, starts, budget, prove=False):
+            improver.improve(best, effort / len(plan.parts.stages))
+        return best.rows
+
+    with budget.excluding_compilation():
+        passes = budget.passes(1.0 if plan.method == "stages" else _STAGES_SHARE)
+        while (effort := next(passes, 0.0)) or staged.cost == float("inf"):
+            staged.offer(solve_in_stages(incumbent.task, plan.sample, plan.parts, solve_stage))
+    if plan.method == "stages":
+        incumbent.rows, incumbent.cost = staged.rows, staged.cost
+    incumbent.offer(staged.rows)
+    return staged.cost
+
+
+def _solve_folded(incumbent: Incumbent, table: PairTable, plan: Plan, budget: Budget) -> Answer:
+    from sngrtl.solve.pair.bounds import PairBounds
+    from sngrtl.solve.pair.search import PairSearch
+
+    n = table.n
+    half = bit_reversal(n // 2) * 2
+    incumbent.offer(table.rows(np.concatenate([half, n - 1 - half[::-1]])))
+    bounds = [PairBounds(table, budget, offers=False)] if plan.method == "auto" else []
+    _improve(incumbent, [PairSearch(table, budget, folded=True), *bounds], budget)
+    return Answer([Ramp(), Folded(tuple(incumbent.rows[1].tolist()))])
+
+
+def _finish_with_mip(incumbent: Incumbent, plan: Plan, budget: Budget, *, has_proofs: bool) -> None:
+    named = plan.method in ("mip", "strong-mip")
+    task = incumbent.task
+    if named or (plan.method == "auto" and not has_proofs and len(task.cases) * task.n <= _SMALL_MIP):
+        from sngrtl.solve.mip.run import run_mip
+
+        run_mip(incumbent, budget, plan.method, plan.solver, nodes=None if named else _SMALL_MIP_NODES)

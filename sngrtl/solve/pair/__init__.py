@@ -1,0 +1,1 @@
+"""Methods for two inputs and no state, where the error is a table of convex costs."""

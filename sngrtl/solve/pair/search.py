@@ -1,0 +1,105 @@
+"""Annealing from lattices and bit reversals, with and without symmetry."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from sngrtl.sequences.generators import Ints, word_width
+from sngrtl.solve.budget import Budget
+from sngrtl.solve.constructions import bit_reversal, lattice
+from sngrtl.solve.kernels.pair_anneal import anneal
+from sngrtl.solve.kernels.pair_cost import pair_cost
+from sngrtl.solve.pair.table import PairTable, padded
+from sngrtl.solve.task import Incumbent, short_weights
+from sngrtl.solve.tournament import Run, compete
+
+# By the number of turns: none, the half turn, and the quarter turns. Rows are as `anneal` takes them.
+_GROUPS = {
+    0: np.array([(0, 0, 0)]),
+    2: np.array([(0, 0, 0), (0, 1, 1)]),
+    4: np.array([(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)]),
+}
+# Tuned on the multiplier at N = 64 to 1024. Temperatures are in counts, for each unit of N.
+_MOVES = 2.5e8
+_RUN_MOVES_PER_ENTRY = 40_000
+_HOT, _COLD = 0.02, 0.003
+_REACH_PER_ENTRY = 0.8
+
+
+class PairSearch:
+    def __init__(self, table: PairTable, budget: Budget, *, folded: bool = False) -> None:
+        """With `folded`, only sequences that are symmetric under a half turn are visited."""
+        self.table, self.budget, self.folded = table, budget, folded
+        self.uniform = bool((table.weight == 1).all())
+        weights = short_weights(table.weight)
+        self.weights = np.zeros((0, 0, 0), np.int16) if self.uniform else padded(np.stack([weights, weights.T]), 1)
+        self.mean_weight = float(weights.mean())
+        turns = [2] if folded else [0]
+        turns += [2] * (table.turns >= 2 and not folded) + [4, 4] * (table.turns == 4 and table.n % 4 < 2)
+        self.symmetries = turns[::-1]
+
+    def improve(self, incumbent: Incumbent, effort: float) -> None:
+        table, n = self.table, self.table.n
+        moves = _MOVES * effort * min(n / 64, 1.0) ** 2
+        size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 2 if n > 512 else 4, 512)) // 2 * 2
+        heats = (1.0, 1.4, 0.7) if self.uniform and table.power else (1.0, 0.2, 3.0, 0.04, 0.008)
+        starts = {turns: self._starts(turns, size, effort) for turns in dict.fromkeys(self.symmetries)}
+        best = table.second(incumbent.rows)
+        entrants = [Run(best, 2 * self.folded, 0.6, incumbent.cost / table.factor)]
+        for place in range(size - 1):
+            turns = self.symmetries[place % len(self.symmetries)]
+            start = starts[turns][place // len(self.symmetries) % len(starts[turns])]
+            entrants.append(Run(start, turns, heats[place % len(heats)]))
+
+        def finished(run: Run) -> bool:
+            incumbent.offer(table.rows(run.rows))
+            return incumbent.settled
+
+        largest = None if table.power else incumbent.cost / table.factor
+        compete(entrants, self._anneal, moves, self.budget, largest, finished)
+
+    def _starts(self, turns: int, wanted: int, effort: float) -> list[Ints]:
+        """The best of some constructions that have the symmetry."""
+        n, random = self.table.n, self.budget.random
+        count = int(np.clip(3e8 * effort / n**2, 4, 4 * wanted + 100))
+        pool = [lattice(n, random, square=turns == 4) for _ in range(count)]
+        if turns < 4:
+            pool += [bit_reversal(n, int(mask)) for mask in random.permutation(1 << word_width(n))[:count]]
+            pool += [np.arange(n), np.arange(n)[::-1].copy()]
+        pool = [row for row in {row.tobytes(): row for row in pool}.values() if _symmetric(row, turns)]
+        ramp, grid = np.arange(n), self.table.grid
+        costs = self.budget.map("Searching", lambda row: pair_cost(grid, ramp, row, math.inf), pool)
+        return [pool[place] for place in np.argsort(costs, kind="stable")]
+
+    def _anneal(self, run: Run) -> Run:
+        table, n = self.table, self.table.n
+        errors = table.overlaps(run.rows) - table.near_target
+        # Errors wrap round if they grow by more than this margin. That spoils a run, never a result.
+        scale = table.scale_for(float(np.abs(errors).max()) + 12)
+        fixed = np.rint(np.multiply(errors, scale, out=errors), out=errors).astype(np.int16)
+        del errors
+        slack = -1 if table.power == 2 else int(min(run.threshold * scale, 16_000))
+        warmth = n * scale * self.mean_weight * run.heat
+        best = anneal(
+            padded(np.stack([fixed, fixed.T]), 1),
+            self.weights,
+            np.array([run.rows, np.argsort(run.rows)]),
+            _GROUPS[run.symmetry or 2 * self.folded],
+            scale,
+            slack,
+            int(n * _REACH_PER_ENTRY) if self.uniform and n > 64 else 4 * n,
+            _HOT * warmth,
+            _COLD * min(warmth, n * scale * self.mean_weight),
+            run.moves,
+            run.seed,
+            self.budget.stop,
+        )
+        return dataclasses.replace(run, rows=best, cost=table.cost_of(table.overlaps(best)))
+
+
+def _symmetric(row: Ints, turns: int) -> bool:
+    last = len(row) - 1
+    if turns == 4:
+        return bool((row[row] == last - np.arange(len(row))).all())
+    return turns == 0 or bool((row + row[::-1] == last).all())

@@ -1,0 +1,126 @@
+"""MIP solvers, through PuLP. HiGHS reports as it goes; any other reports once, at the end."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sngrtl.errors import ToolError, unknown
+
+HIGHS = "HiGHS"
+# A solver's bound is only as good as its tolerances, which are 1e-6 or tighter.
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float | None = None
+    nodes: int | None = None
+    relative_gap: float = 0.0
+    absolute_gap: float = 0.0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Listener:
+    solution: Callable[[Callable[[Any], float]], None]
+    """Gets a function from a variable to its value."""
+    bound: Callable[[float], None]
+
+
+def find_solver(name: str) -> str:
+    """PuLP's name for an installed solver."""
+    import pulp
+
+    names = {known.lower(): known for known in pulp.listSolvers()} | {"cbc": "PULP_CBC_CMD"}
+    if name.lower() not in names:
+        raise unknown("solver", name, [HIGHS, "CBC", *pulp.listSolvers()])
+    found: str = names[name.lower()]
+    try:
+        available = pulp.getSolver(found, msg=False).available()
+    except (pulp.PulpSolverError, ImportError, OSError):
+        available = False
+    if not available:
+        raise ToolError(f"the solver {found} is not installed; {HIGHS} and CBC come with sngrtl")
+    return found
+
+
+def solve(model: Any, name: str, limits: Limits, listener: Listener, warm: bool = True) -> bool:
+    """Solve, from the variables' present values if `warm`. Returns whether the solver closed its gap."""
+    if name == HIGHS:
+        return _solve_with_highs(model, limits, listener, warm)
+    import pulp
+
+    options = {"timeLimit": limits.seconds, "gapRel": limits.relative_gap, "warmStart": warm}
+    began = time.monotonic()
+    try:
+        try:
+            solver = pulp.getSolver(name, msg=False, **options)
+        except TypeError:
+            solver = pulp.getSolver(name, msg=False, timeLimit=limits.seconds)
+        model.solve(solver)
+    except pulp.PulpSolverError as error:
+        raise ToolError(f"the solver {name} failed: {error}") from None
+    if model.sol_status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
+        return False
+    listener.solution(lambda variable: variable.varValue or 0.0)
+    # PuLP calls a run that timed out "Optimal" too, so only one that ended early is believed.
+    in_time = limits.seconds is None or time.monotonic() - began < 0.9 * limits.seconds
+    if model.sol_status != pulp.LpSolutionOptimal or not in_time:
+        return False
+    cost = model.objective.value() or 0.0
+    gap = limits.relative_gap if name in ("PULP_CBC_CMD", "COIN_CMD") else max(limits.relative_gap, 1e-4)
+    listener.bound(cost * (1 - gap) - _SLACK * (10 + cost))
+    return True
+
+
+def relaxation_duals(model: Any, seconds: float | None) -> Callable[[Any], float] | None:
+    """Solve the LP by HiGHS's interior point method, which is many times faster here than its simplex."""
+    highs = _load(model, mip=False, timeLimit=seconds, solver="ipm", run_crossover="off")
+    highs.run()
+    solution = highs.getSolution()
+    duals = list(solution.row_dual)
+    return (lambda constraint: duals[constraint.index]) if solution.dual_valid else None
+
+
+def _load(model: Any, **options: Any) -> Any:
+    import pulp
+
+    adapter = pulp.HiGHS(msg=False, threads=1, **options)
+    adapter.createAndConfigureSolver(model)
+    adapter.buildSolverModel(model)
+    return model.solverModel
+
+
+def _solve_with_highs(model: Any, limits: Limits, listener: Listener, warm: bool) -> bool:
+    """PuLP builds the model, but would ignore the warm start and misreport the status."""
+    import highspy
+
+    options = {"random_seed": limits.seed % (1 << 31)} | ({"mip_max_nodes": limits.nodes} if limits.nodes else {})
+    highs = _load(model, timeLimit=limits.seconds, gapRel=limits.relative_gap, gapAbs=limits.absolute_gap, **options)
+    if warm:
+        start = highspy.HighsSolution()
+        start.col_value = [float(variable.varValue or 0) for variable in model.variables()]
+        highs.setSolution(start)
+    best = 0.0
+
+    def report_bound(bound: float) -> None:
+        nonlocal best
+        if best < bound < highspy.kHighsInf:
+            best = bound
+            listener.bound(bound - _SLACK * (1 + bound))
+
+    def report_solution(values: Any) -> None:
+        columns = list(values)
+        listener.solution(lambda variable: columns[variable.index])
+
+    highs.cbMipImprovingSolution.subscribe(lambda event: report_solution(event.data_out.mip_solution))
+    highs.cbMipInterrupt.subscribe(lambda event: report_bound(event.data_out.mip_dual_bound))
+    highs.run()
+    info = highs.getInfo()
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        report_solution(highs.getSolution().col_value)
+    closed: bool = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    is_mip = info.mip_node_count >= 0
+    report_bound(info.mip_dual_bound if is_mip else info.objective_function_value if closed else 0.0)
+    return closed
