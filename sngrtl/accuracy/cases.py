@@ -24,7 +24,6 @@ SAMPLE_SIZE = 1 << 18
 SCORE_SEED, SEARCH_SEED = 1, 2
 
 MAX_TARGET = 1e6
-OBJECTIVES = ("mae", "mse", "max")
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,15 @@ def as_problem(problem: Problem | PathLike) -> Problem:
     return problem if isinstance(problem, Problem) else load_problem(problem)
 
 
+def builtin_encoding(problem: Problem) -> str | None:
+    """The problem's encoding if it is a built-in one, and not merely named like one."""
+    entry = builtins().get(problem.name, {})
+    for encoding in ENCODINGS[: bool(entry) + ("bipolar" in entry)]:
+        if problem == _builtin(problem.name, encoding):
+            return encoding
+    return None
+
+
 def _builtin(name: str, encoding: str | None) -> Problem:
     table = {"name": name} | builtins()[name]
     bipolar = table.pop("bipolar", None)

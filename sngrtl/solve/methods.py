@@ -1,12 +1,10 @@
 """The methods that a user can name, and how `auto` picks its parts by the circuit's structure."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from sngrtl.accuracy.cases import Cases
 from sngrtl.problem.problem import Parsed
 from sngrtl.sequences.generators import Folded, Generator, Ints, Ramp, ranks, table_or_ramp
 from sngrtl.solve import runs
@@ -30,8 +28,6 @@ class Plan:
     gates: int
     solver: str
     parts: Parsed
-    sample: Cases
-    """What a search may look at: the task's cases, or another sample if those are one."""
     start: list[Generator]
     """An earlier answer to improve on, or nothing."""
 
@@ -40,7 +36,8 @@ class Plan:
 class Answer:
     generators: list[Generator]
     """One for each free group."""
-    staged_cost: float | None = None
+    staged: Ints | None = None
+    """The sequences that the decomposition gave, if it was used."""
 
 
 class Improver(Protocol):
@@ -53,7 +50,7 @@ def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
     incumbent.prove(rounding_floor(task.cases, task.objective), "rounding floor")
     if table:
         incumbent.prove(table.floor() * table.factor, "rounding floor")
-    staged_cost = None
+    staged = None
     if sequences_are_irrelevant(task):
         incumbent.offer([np.arange(task.n)] * len(task.free))
         incumbent.prove(incumbent.cost, "all permutations are equal")
@@ -61,32 +58,32 @@ def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
     if plan.generator == "gates":
         from sngrtl.solve.networks import NetworkSearch
 
-        search = NetworkSearch(task, subsample(plan.sample, SEARCH_ROWS // 4, 5), plan.gates, budget)
+        search = NetworkSearch(task, subsample(task.cases, SEARCH_ROWS // 4, 5), plan.gates, budget)
         if plan.start:
             search.resume(plan.start)
         search.offer(incumbent)
-        _improve(incumbent, [search], budget)
+        _improve(incumbent, [search, *_bounds_only(table, plan, budget)], budget)
         return Answer(search.chosen)
     if plan.start:
         incumbent.offer([ranks(generator.values(task.n)) for generator in plan.start])
     if plan.generator == "folded":
         assert table
         return _solve_folded(incumbent, table, plan, budget)
-    starts = starting_points(dataclasses.replace(task, cases=plan.sample), budget)
+    starts = starting_points(task, budget)
     incumbent.offer(starts[0])
     if plan.method != "mip":
         if plan.parts.stages and (plan.method == "stages" or not incumbent.settled):
-            staged_cost = _solve_stages(incumbent, plan, budget)
+            staged = _solve_stages(incumbent, plan, budget)
         if plan.method != "stages":
-            improvers = _improvers(incumbent, table, plan.sample, starts, budget, plan.method == "auto")
+            improvers = _improvers(incumbent, table, starts, budget, plan.method == "auto")
             _improve(incumbent, improvers, budget, 0.1 if plan.method == "strong-mip" else 1.0)
     if not (incumbent.settled or budget.over):
         _finish_with_mip(incumbent, plan, budget, has_proofs=table is not None)
-    return Answer([table_or_ramp(row) for row in incumbent.rows], staged_cost)
+    return Answer([table_or_ramp(row) for row in incumbent.rows], staged)
 
 
 def _improvers(
-    incumbent: Incumbent, table: PairTable | None, sample: Cases, starts: list[Ints], budget: Budget, prove: bool
+    incumbent: Incumbent, table: PairTable | None, starts: list[Ints], budget: Budget, prove: bool
 ) -> list[Improver]:
     task = incumbent.task
     if incumbent.settled or budget.over:
@@ -103,7 +100,7 @@ def _improvers(
         return [PairSearch(table, budget), *([PairBounds(table, budget)] if prove else [])]
     from sngrtl.solve.circuit_search import CircuitSearch
 
-    return [CircuitSearch(task, subsample(sample, SEARCH_ROWS, 5), starts, budget)]
+    return [CircuitSearch(task, subsample(task.cases, SEARCH_ROWS, 5), starts, budget)]
 
 
 def _improve(incumbent: Incumbent, improvers: list[Improver], budget: Budget, share: float = 1.0) -> None:
@@ -117,8 +114,8 @@ def _improve(incumbent: Incumbent, improvers: list[Improver], budget: Budget, sh
                 improver.improve(incumbent, effort)
 
 
-def _solve_stages(incumbent: Incumbent, plan: Plan, budget: Budget) -> float:
-    """The cost, against the true function, of the best stage-by-stage solution."""
+def _solve_stages(incumbent: Incumbent, plan: Plan, budget: Budget) -> Ints:
+    """The stage-by-stage solution that is best against the true function."""
     staged = Incumbent(incumbent.task)
     effort = 0.0
 
@@ -126,30 +123,35 @@ def _solve_stages(incumbent: Incumbent, plan: Plan, budget: Budget) -> float:
         best, starts = Incumbent(task), starting_points(task, budget)
         best.offer(starts[0])
         best.prove(rounding_floor(task.cases, task.objective), "rounding floor")
-        for improver in _improvers(best, pair_table(task), task.cases, starts, budget, prove=False):
+        for improver in _improvers(best, pair_table(task), starts, budget, prove=False):
             improver.improve(best, effort / len(plan.parts.stages))
         return best.rows
 
     with budget.excluding_compilation():
         passes = budget.passes(1.0 if plan.method == "stages" else _STAGES_SHARE)
         while (effort := next(passes, 0.0)) or staged.cost == float("inf"):
-            staged.offer(solve_in_stages(incumbent.task, plan.sample, plan.parts, solve_stage))
+            staged.offer(solve_in_stages(incumbent.task, plan.parts, solve_stage))
     if plan.method == "stages":
         incumbent.rows, incumbent.cost = staged.rows, staged.cost
     incumbent.offer(staged.rows)
-    return staged.cost
+    return staged.rows
 
 
 def _solve_folded(incumbent: Incumbent, table: PairTable, plan: Plan, budget: Budget) -> Answer:
-    from sngrtl.solve.pair.bounds import PairBounds
     from sngrtl.solve.pair.search import PairSearch
 
     n = table.n
     half = bit_reversal(n // 2) * 2
     incumbent.offer(table.rows(np.concatenate([half, n - 1 - half[::-1]])))
-    bounds = [PairBounds(table, budget, offers=False)] if plan.method == "auto" else []
-    _improve(incumbent, [PairSearch(table, budget, folded=True), *bounds], budget)
+    _improve(incumbent, [PairSearch(table, budget, folded=True), *_bounds_only(table, plan, budget)], budget)
     return Answer([Ramp(), Folded(tuple(incumbent.rows[1].tolist()))])
+
+
+def _bounds_only(table: PairTable | None, plan: Plan, budget: Budget) -> list[Improver]:
+    """For generators that cannot make every permutation: the bound is still the one for all of them."""
+    from sngrtl.solve.pair.bounds import PairBounds
+
+    return [PairBounds(table, budget, offers=False)] if table and plan.method == "auto" else []
 
 
 def _finish_with_mip(incumbent: Incumbent, plan: Plan, budget: Budget, *, has_proofs: bool) -> None:

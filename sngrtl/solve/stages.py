@@ -16,9 +16,9 @@ _MAX_BITS = 1 << 26
 """Rows times N: the earlier stages' streams that are listed for a stage."""
 
 
-def solve_in_stages(task: Task, cases: Cases, parts: Parsed, solve: Callable[[Task], Ints]) -> list[Ints]:
+def solve_in_stages(task: Task, parts: Parsed, solve: Callable[[Task], Ints]) -> list[Ints]:
     """A sequence for each of the task's free groups. `solve` finds one stage's."""
-    known = dict(task.pinned)
+    cases, known = task.cases, dict(task.pinned)
     for stage in parts.stages:
         streams = cases.circuit.cone(stage.circuit.output).streams
         groups = [group for group in task.free if group[0] not in known and set(group) & set(streams)]

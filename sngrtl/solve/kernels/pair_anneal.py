@@ -10,7 +10,7 @@ from sngrtl.solve.kernels import lanes as v
 from sngrtl.solve.kernels.chance import PATIENCE, advance, below
 from sngrtl.solve.kernels.lanes import LANES, Array, compiled, inlined
 
-_STAGE = 4096
+_STAGE = 512
 
 
 @inlined
@@ -55,7 +55,7 @@ def _try(errors: Array, weights: Array, order: Array, side: int, i: int, j: int,
     return _gain(errors, weights, corner, j - i, abs(a - b), -scale if a < b else scale, slack)
 
 
-@compiled
+@inlined
 def _swap(errors: Array, order: Array, side: int, i: int, j: int, scale: int) -> None:
     a, b = order[side, i], order[side, j]
     step, (_, size, stride) = -scale if a < b else scale, errors.shape
@@ -87,6 +87,13 @@ def _images(order: Array, side: int, i: int, j: int, group: Array, swaps: Array)
     return count
 
 
+@inlined
+def _move(draw: np.uint64, n: int, span: int) -> tuple[int, int, int]:
+    """Two entries that are close in time (side 0) or in value (side 1)."""
+    i = below(draw, 1, n)
+    return below(draw, 0, 2), i, i + 1 + below(draw, 2, span)
+
+
 @compiled
 def anneal(
     errors: Array,
@@ -110,22 +117,22 @@ def anneal(
     n = order.shape[1]
     span = min(int(np.sqrt(reach)), n - 1)
     best, cost, lowest, unsaved = order[0].copy(), 0.0, 0.0, False
-    swaps = np.zeros((len(group), 5), np.int64)
+    swaps, drawn = np.zeros((len(group), 5), np.int64), np.zeros(_STAGE, np.uint64)
     state = np.uint64(seed) | np.uint64(1)
     for done in range(0, moves, _STAGE):
         if stop[0]:
             break
         temperature = hot * (cold / hot) ** (done / moves)
+        # Half of all draws are unfit, at random. Sifting them without a branch saves the mispredictions.
+        fit = 0
         for _ in range(_STAGE):
-            state = advance(state)
-            side, i = below(state, 0, 2), below(state, 1, n)
-            j = i + 1 + below(state, 2, span)
-            if j >= n:
-                continue
-            width = abs(order[side, i] - order[side, j])
-            if width < j - i or width * (j - i) > reach:
-                continue
-            allowed = temperature * PATIENCE[below(state, 3, len(PATIENCE))]
+            drawn[fit] = state = advance(state)
+            side, i, j = _move(state, n, span)
+            width = abs(order[side, i] - order[side, min(j, n - 1)])
+            fit += (j < n) & (width >= j - i) & (width * (j - i) <= reach)
+        for draw in drawn[:fit]:
+            side, i, j = _move(draw, n, span)
+            allowed = temperature * PATIENCE[below(draw, 3, len(PATIENCE))]
             change = _try(errors, weights, order, side, i, j, scale, slack)
             if change > allowed:
                 continue

@@ -23,17 +23,18 @@ _GROUPS = {
 # Tuned on the multiplier at N = 64 to 1024. Temperatures are in counts, for each unit of N.
 _MOVES = 2.5e8
 _RUN_MOVES_PER_ENTRY = 40_000
-_HOT, _COLD = 0.02, 0.003
-_REACH_PER_ENTRY = 0.8
+_HOT, _COLD = 0.013, 0.0045
 
 
 class PairSearch:
     def __init__(self, table: PairTable, budget: Budget, *, folded: bool = False) -> None:
         """With `folded`, only sequences that are symmetric under a half turn are visited."""
         self.table, self.budget, self.folded = table, budget, folded
-        self.uniform = bool((table.weight == 1).all())
+        uniform = bool((table.weight == 1).all())
+        self.plain = uniform and table.power > 0
+        """Whether the tuned temperatures apply. If not, the runs try a wide range."""
         weights = short_weights(table.weight)
-        self.weights = np.zeros((0, 0, 0), np.int16) if self.uniform else padded(np.stack([weights, weights.T]), 1)
+        self.weights = np.zeros((0, 0, 0), np.int16) if uniform else padded(np.stack([weights, weights.T]), 1)
         self.mean_weight = float(weights.mean())
         turns = [2] if folded else [0]
         turns += [2] * (table.turns >= 2 and not folded) + [4, 4] * (table.turns == 4 and table.n % 4 < 2)
@@ -43,7 +44,7 @@ class PairSearch:
         table, n = self.table, self.table.n
         moves = _MOVES * effort * min(n / 64, 1.0) ** 2
         size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 2 if n > 512 else 4, 512)) // 2 * 2
-        heats = (1.0, 1.4, 0.7) if self.uniform and table.power else (1.0, 0.2, 3.0, 0.04, 0.008)
+        heats = (1.0, 1.5, 0.85) if self.plain else (1.0, 0.2, 3.0, 0.04, 0.008)
         starts = {turns: self._starts(turns, size, effort) for turns in dict.fromkeys(self.symmetries)}
         best = table.second(incumbent.rows)
         entrants = [Run(best, 2 * self.folded, 0.6, incumbent.cost / table.factor)]
@@ -88,9 +89,9 @@ class PairSearch:
             _GROUPS[run.symmetry or 2 * self.folded],
             scale,
             slack,
-            int(n * _REACH_PER_ENTRY) if self.uniform and n > 64 else 4 * n,
+            n if self.plain and n > 64 else 4 * n,
             _HOT * warmth,
-            _COLD * min(warmth, n * scale * self.mean_weight),
+            _COLD * warmth * (1 if self.plain else 0.2),
             run.moves,
             run.seed,
             self.budget.stop,

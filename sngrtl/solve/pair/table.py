@@ -107,6 +107,14 @@ class PairTable:
         denominator = (self.task.cases.denominator or room) * abs(self.slope)
         return room // denominator * denominator or 1 << (room.bit_length() - 1)
 
+    @property
+    def overlap_is_output(self) -> bool:
+        return _terms(self.task) == (0, 0, 0, 1)
+
+    @functools.cached_property
+    def grid_weight(self) -> float:
+        return float(self.grid.weights.sum())
+
     @functools.cached_property
     def grid(self) -> "Grid":
         from sngrtl.solve.kernels.pair_cost import Grid

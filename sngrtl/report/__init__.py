@@ -1,0 +1,1 @@
+"""Many designs at once: comparisons, choices, sweeps, and how they are shown."""

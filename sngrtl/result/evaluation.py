@@ -1,0 +1,92 @@
+"""Scores sequences that the user names or brings."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from sngrtl.accuracy.cases import Cases, build_cases
+from sngrtl.accuracy.operands import operand_counts, tally
+from sngrtl.errors import InputError, choose, excerpt, located, unknown, whole
+from sngrtl.files import PathLike
+from sngrtl.problem.loading import as_problem
+from sngrtl.problem.problem import Problem, check_length, parsed
+from sngrtl.result.assembly import assemble, pinned_generators, problem_words
+from sngrtl.result.options import OBJECTIVES, command
+from sngrtl.result.result import Result, generators_of
+from sngrtl.result.storage import load_result, read_json
+from sngrtl.sequences.generators import Generator, Ints, Table
+from sngrtl.sequences.names import KINDS, generator_name, is_generator_name, parse_generator
+from sngrtl.sequences.reading import read_sequence
+from sngrtl.solve.floor import rounding_floor
+from sngrtl.solve.task import Incumbent, Task
+
+
+def evaluate(
+    problem: Problem | PathLike,
+    n: int,
+    sequences: Mapping[str, PathLike | Iterable[int]],
+    *,
+    objective: str = "mae",
+    sequence_unit: str | None = None,
+    operands: PathLike | ArrayLike | None = None,
+    operand_unit: str | None = None,
+) -> Result:
+    """Score given sequences. Each is a generator's name, a file, or N integers.
+
+    A stream needs no entry if it is pinned, or shares the generator of one that has. `objective` picks
+    the error that `bound` is about.
+    """
+    problem, n = as_problem(problem), check_length(n)
+    parts = parsed(problem)
+    given = {}
+    for name, source in sequences.items():
+        with located(f"sequence {choose('stream', name, parts.streams)}"):
+            given[name] = _resolve(name, source, n, sequence_unit)
+    generators = pinned_generators(problem, n)
+    for group in parts.groups:
+        chosen = [given[name] for name in group if name in given]
+        if any((other.values(n) != chosen[0].values(n)).any() for other in chosen):
+            raise InputError(f"{' and '.join(group)} share a generator, but were given different sequences")
+        if chosen:
+            generators |= dict.fromkeys(group, chosen[0])
+        elif group[0] not in generators:
+            raise InputError(f"no sequence is given for {group[0]!r}: add --sequence {group[0]}=NAME_OR_FILE")
+    data = None if operands is None else tally(operand_counts(operands, problem, n, operand_unit))
+    return scored(problem, build_cases(problem, n, data), generators, choose("objective", objective, OBJECTIVES), data)
+
+
+def scored(
+    problem: Problem, cases: Cases, generators: Mapping[str, Generator], objective: str, data: Ints | None
+) -> Result:
+    """Given sequences need not be permutations, so their only bound is the floor, which holds for any."""
+    incumbent = Incumbent(Task(cases, objective, (), generators))
+    incumbent.offer([])
+    incumbent.prove(rounding_floor(cases, objective), "rounding floor")
+    words = problem_words(problem, cases.n)
+    for name in parsed(problem).streams:
+        words += ["--sequence", f"{name}={'FILE' if isinstance(generators[name], Table) else generator_name(generators[name])}"]
+    words += ["--objective", objective] * (objective != "mae") + ["--operands", "FILE"] * (data is not None)
+    return assemble(problem, incumbent, generators, data, status="evaluated", source="given", commands=(command("eval", *words),))
+
+
+def _resolve(name: str, source: PathLike | Iterable[int], n: int, unit: str | None) -> Generator:
+    generator: Generator
+    if isinstance(source, str) and is_generator_name(source):
+        generator = parse_generator(source)
+    elif isinstance(source, str) and re.fullmatch(r"\w{0,50}(:.*)?", source) and not os.path.exists(source):
+        raise InputError(f"{unknown('generator', source.partition(':')[0], KINDS)}; or give a file")
+    elif isinstance(source, str | os.PathLike):
+        if Path(source).suffix.lower() == ".json" and isinstance(read_json(source), dict):
+            stored = generators_of(load_result(source))
+            generator = stored[choose(f"sequence in {source}", name, stored)]
+        else:
+            generator = Table(tuple(read_sequence(source, n, unit=unit, column=name)))
+    elif isinstance(source, Iterable):
+        generator = Table(tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(source, 1)))
+    else:
+        raise InputError(f"expected a generator's name, a file or a list, not {excerpt(source)}")
+    generator.values(n)
+    return generator

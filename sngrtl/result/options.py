@@ -1,0 +1,70 @@
+"""The settings of a synthesis, checked, and spelled as the command that repeats it."""
+
+import dataclasses
+import math
+import shlex
+from dataclasses import dataclass
+
+from sngrtl.errors import InputError, choose, excerpt, whole
+
+# The command line imports this for its help, so nothing here may import NumPy.
+OBJECTIVES = ("mae", "mse", "max")
+METHODS = ("auto", "search", "mip", "strong-mip", "stages")
+GENERATORS = ("table", "folded", "gates")
+DEFAULT_GATES, MAX_GATES = 8, 64
+MIP_SECONDS = 300.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    objective: str = "mae"
+    method: str = "auto"
+    generator: str = "table"
+    gates: int | None = None
+    effort: float = 1.0
+    time_limit: float | None = None
+    gap: float = 0.0
+    seed: int = 0
+    solver: str = "HiGHS"
+    fresh: bool = False
+
+    def __post_init__(self) -> None:
+        choose("objective", self.objective, OBJECTIVES)
+        choose("method", self.method, METHODS)
+        choose("generator", self.generator, GENERATORS)
+        whole("the seed", self.seed, 0, (1 << 63) - 1)
+        _number("the effort", self.effort, 1e-6, 1e6)
+        _number("the gap", self.gap, 0, 1)
+        if self.time_limit is not None:
+            _number("the time limit, in seconds,", self.time_limit, 1e-3, 1e9)
+            if self.effort != 1:
+                raise InputError("give an effort or a time limit, not both")
+        if self.gates is not None:
+            whole("the number of gates", self.gates, 0, MAX_GATES)
+            if self.generator != "gates":
+                raise InputError("--gates needs --generator gates")
+        if self.generator != "table" and self.method not in ("auto", "search"):
+            raise InputError(f"--method {self.method} finds tables only; use auto with --generator {self.generator}")
+
+    @property
+    def gate_limit(self) -> int:
+        return DEFAULT_GATES if self.gates is None else self.gates
+
+    def flags(self) -> list[str]:
+        """What differs from the defaults."""
+        words = []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value != field.default:
+                text = f"{value:.12g}" if isinstance(value, float) else str(value)
+                words += [f"--{field.name.replace('_', '-')}", *([] if value is True else [text])]
+        return words
+
+
+def command(*words: object) -> str:
+    return shlex.join(["sngrtl", *map(str, words)])
+
+
+def _number(what: str, value: object, low: float, high: float) -> None:
+    if not isinstance(value, int | float) or math.isnan(value) or not low <= value <= high:
+        raise InputError(f"{what} must be a number from {low:g} to {high:g}, not {excerpt(value)}")

@@ -1,0 +1,171 @@
+"""Result files, format 1. A file is scored again when it is loaded, and refused if its figures are wrong."""
+
+import dataclasses
+import json
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases, build_cases
+from sngrtl.accuracy.score import score
+from sngrtl.errors import InputError, InputWarning, choose, excerpt, located, whole
+from sngrtl.files import MEGABYTE, PathLike, read_text, write_text
+from sngrtl.problem.problem import Problem, check_length, from_mapping, parsed, to_mapping
+from sngrtl.result.options import OBJECTIVES
+from sngrtl.result.result import Result, restore_generators
+from sngrtl.result.stored_function import restore_function, store_function
+from sngrtl.sequences.generators import Generator, Table
+
+FORMAT = 1
+MAX_FILE = 256 * MEGABYTE
+_KEYS = {"format", *(field.name for field in dataclasses.fields(Result))} - {"extra"}
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    """Write a result file, atomically."""
+    write_text(path, dumps(to_json(result)))
+
+
+def load_result(path: PathLike) -> Result:
+    """Read a result file, and check its errors by scoring its sequences again."""
+    document = read_json(path)
+    with located(f"{path}: not a valid result file"):
+        return from_json(document)
+
+
+def read_json(path: PathLike) -> Any:
+    text = read_text(path, MAX_FILE)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a valid result file: it is not JSON: {error}") from None
+
+
+def dumps(document: Any) -> str:
+    """Indented JSON, with each list of numbers on one line."""
+    text = json.dumps(document, indent=2)
+    return re.sub(r"\[\n([-+\d\s.,e]+)\]", lambda match: "[" + " ".join(match[1].split()) + "]", text) + "\n"
+
+
+def cases_of(problem: Problem, n: int, operands: "tuple[tuple[int, ...], ...] | None") -> Cases:
+    """The combinations that a result was scored on. Any warning was given when it was made."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return build_cases(problem, n, None if operands is None else np.array(operands, np.int64))
+
+
+def to_json(result: Result) -> dict[str, Any]:
+    problem = to_mapping(result.problem)
+    if callable(result.problem.function):
+        problem["function"] = store_function(result.problem, cases_of(result.problem, result.n, result.operands))
+    document = {
+        "format": FORMAT,
+        "n": result.n,
+        "problem": problem,
+        "objective": result.objective,
+        "error": dataclasses.asdict(result.error),
+        "bound": result.bound,
+        "optimal": result.optimal,
+        "proof": result.proof,
+        "status": result.status,
+        "source": result.source,
+        "commands": result.commands,
+        "notes": result.notes,
+        "generators": result.generators,
+        "sequences": result.sequences,
+    }
+    return document | ({"operands": result.operands} if result.operands else {}) | result.extra
+
+
+def from_json(document: Any) -> Result:
+    if not isinstance(document, dict):
+        raise InputError("expected a JSON object")
+    if (version := _get(document, "format", int)) != FORMAT:
+        raise InputError(f"its format is {version}, and this release reads {FORMAT}: upgrade sngrtl")
+    n = check_length(_get(document, "n", int))
+    with located("problem"), warnings.catch_warnings(action="ignore", category=InputWarning):
+        table = dict(_get(document, "problem", dict))
+        if isinstance(table.get("function"), dict):
+            table["function"] = restore_function(table["function"])
+        problem = from_mapping(table)
+    streams = parsed(problem).streams
+    with located("sequences"):
+        stored = _get(document, "sequences", dict)
+        sequences = {name: _sequence(stored, name, n) for name in streams}
+    with located("generators"):
+        stated = _get(document, "generators", dict, {})
+        names = {name: _get(stated, name, str, Table.kind) for name in streams}
+        _check_generators(restore_generators(names, sequences), sequences, n)
+    operands = _operands(_get(document, "operands", list, []), len(problem.inputs), n)
+    cases = cases_of(problem, n, operands)
+    error = score(cases, {name: np.array(entries) for name, entries in sequences.items()})
+    with located("error"):
+        for name in OBJECTIVES:
+            claimed, found = _get(_get(document, "error", dict), name, float), getattr(error, name)
+            if not math.isclose(claimed, found, rel_tol=1e-6, abs_tol=1e-12):
+                raise InputError(f"{name} is given as {claimed:.6g}, but the sequences score {found:.6g}")
+    objective = choose("objective", _get(document, "objective", str, "mae"), OBJECTIVES)
+    bound, optimal, value = _get(document, "bound", float), _get(document, "optimal", bool), getattr(error, objective)
+    meets = math.isclose(bound, value, rel_tol=1e-6, abs_tol=1e-12)
+    if not (meets or (0 <= bound < value and not optimal)):
+        raise InputError(f"the bound {bound:.6g} and `optimal` do not agree with the {objective} of {value:.6g}")
+    return Result(
+        problem=problem,
+        n=n,
+        objective=objective,
+        sequences=sequences,
+        generators=names,
+        error=error,
+        bound=min(bound, value),
+        optimal=optimal,
+        proof=_get(document, "proof", str, "unstated"),
+        status=_get(document, "status", str, "unstated"),
+        source=_get(document, "source", str, "given"),
+        commands=tuple(map(str, _get(document, "commands", list, []))),
+        notes=_get(document, "notes", dict, {}),
+        operands=operands,
+        extra={key: value for key, value in document.items() if key not in _KEYS},
+    )
+
+
+def _get(table: Mapping[str, Any], key: str, kind: type, default: Any = None) -> Any:
+    if key not in table:
+        if default is None:
+            raise InputError(f"the key {key!r} is missing")
+        return default
+    value = table[key]
+    if kind is float and type(value) is int and abs(value) < 1 << 53:
+        return float(value)
+    if type(value) is not kind:
+        words = {dict: "an object", list: "a list", str: "a string", bool: "true or false", int: "a whole number"}
+        raise InputError(f"{key!r} should be {words.get(kind, 'a number')}, and is {excerpt(value)}")
+    return value
+
+
+def _sequence(stored: Mapping[str, Any], name: str, n: int) -> tuple[int, ...]:
+    entries = _get(stored, name, list)
+    with located(name):
+        table = Table(tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(entries, 1)))
+        table.values(n)
+    return table.entries
+
+
+def _check_generators(generators: Mapping[str, Generator], sequences: Mapping[str, tuple[int, ...]], n: int) -> None:
+    for name, generator in generators.items():
+        with located(name):
+            if tuple(generator.values(n).tolist()) != sequences[name]:
+                raise InputError("the generator does not make the stored sequence")
+
+
+def _operands(rows: list[Any], inputs: int, n: int) -> tuple[tuple[int, ...], ...] | None:
+    with located("operands"):
+        for row in rows:
+            if not isinstance(row, list) or len(row) != inputs + 1:
+                raise InputError(f"each row needs {inputs} counts and how often they occur, not {excerpt(row)}")
+            for count in row[:-1]:
+                whole("a count", count, 0, n)
+            whole("a row's weight", row[-1], 1, 1 << 40)
+    return tuple(map(tuple, rows)) or None

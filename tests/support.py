@@ -1,0 +1,105 @@
+"""Seeded random problems, and references written as plainly as possible."""
+
+import itertools
+import random
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from sngrtl.accuracy.cases import build_cases
+from sngrtl.problem.problem import Problem, parsed
+from sngrtl.result.assembly import make_task
+
+ROOT = Path(__file__).parent.parent
+RAMP16 = list(range(16))
+PAPER_MUL = [6, 13, 1, 10, 8, 3, 15, 4, 11, 0, 12, 7, 5, 14, 2, 9]
+PAPER_SQUARE = [2, 0, 8, 12, 11, 7, 6, 1, 4, 13, 14, 5, 9, 10, 3, 15]
+
+FUNCTIONS = ["{a}*{b}", "abs({a} - {b})", "({a} + {b})/2", "sqrt(abs({a}*{b}))", "max({a}, {b})**2", "tanh({a} + {b})"]
+PAIR_CIRCUITS = ["x & y", "x | y", "x ^ y", "~(x ^ y)", "x & ~y", "~x | y", "~(x & y)", "~x"]
+
+
+def quiet_problem(**keys):
+    with warnings.catch_warnings(action="ignore"):
+        return Problem(**keys)
+
+
+def random_problem(seed, inputs=None, stateful=None):
+    rng = random.Random(seed)
+    names = ["x", "y", "w"][: inputs or rng.randint(1, 3)]
+    constants = {"c": rng.choice([0, 0.3, 0.5, 1])} if rng.random() < 0.25 else {}
+    stateful = rng.random() < 0.6 if stateful is None else stateful
+    flops = [f"q{i}" for i in range(rng.randint(1, 2) * stateful)]
+    signals, lines = [*names, *constants, *flops], []
+    for index, must_use in enumerate([*signals, *rng.choices(signals, k=rng.randint(0, 2))]):
+        last = signals[-1]
+        other = rng.choice([*signals, "0", "1"])
+        forms = [f"{last} & {must_use}", f"{last} | ~{must_use}", f"{last} ^ {must_use}", f"~({must_use} & {last})"]
+        forms += [f"mux({must_use}, {last}, {other})", f"mux({other}, {must_use}, ~{last})"]
+        lines.append(f"g{index} = {rng.choice(forms)}")
+        signals.append(f"g{index}")
+    lines += [f"{flop} = dff({rng.choice(signals)}, init={rng.randint(0, 1)})" for flop in flops]
+    lines.append(f"z = {signals[-1]}")
+    rng.shuffle(lines)
+    return quiet_problem(
+        inputs=names,
+        function=rng.choice(FUNCTIONS).format(a=names[0], b=names[-1]),
+        circuit="\n".join(lines),
+        constants=constants,
+        encoding=rng.choice(["unipolar", "unipolar", "bipolar"]),
+        shared=[names[:2]] if len(names) > 1 and rng.random() < 0.25 else [],
+    )
+
+
+def random_pair_problem(seed):
+    rng = random.Random(seed)
+    return quiet_problem(
+        inputs=["x", "y"],
+        function=rng.choice([*FUNCTIONS, "{a}*{b}", "{a} + {b} - {a}*{b}"]).format(a="x", b="y"),
+        circuit=f"z = {PAIR_CIRCUITS[seed % len(PAIR_CIRCUITS)]}",
+        encoding=rng.choice(["unipolar", "unipolar", "bipolar"]),
+        domain=rng.choice([None, None, "x <= y", "x + y > 0.4"]),
+    )
+
+
+def task_for(problem, n, objective="mae", data=None):
+    with warnings.catch_warnings(action="ignore"):
+        return make_task(problem, build_cases(problem, n, data), objective)
+
+
+def random_weights(seed, n):
+    grid = np.indices((n + 1, n + 1)).reshape(2, -1).T
+    weights = np.random.default_rng(seed).integers(0, 6, len(grid))
+    return np.column_stack([grid, weights])[weights > 0]
+
+
+def brute_force(task):
+    """The least cost over all permutations. A stateless circuit's first sequence can be any."""
+    every = [np.array(row) for row in itertools.permutations(range(task.n))]
+    fixed = not task.cases.circuit.flops and not task.pinned
+    choices = [every[:1] if fixed and group == 0 else every for group in range(len(task.free))]
+    return min(task.cost(task.sequences(list(rows))) for rows in itertools.product(*choices))
+
+
+def plain_output(problem, sequences, counts):
+    """One operation, one bit at a time."""
+    circuit = parsed(problem).circuit
+    gates = {
+        "zero": lambda: 0,
+        "one": lambda: 1,
+        "wire": lambda a: a,
+        "not": lambda a: 1 - a,
+        "and": lambda a, b: a & b,
+        "or": lambda a, b: a | b,
+        "xor": lambda a, b: a ^ b,
+        "mux": lambda s, a, b: a if s else b,
+    }
+    state, total = {flop.name: flop.init for flop in circuit.flops}, 0
+    for t in range(len(next(iter(sequences.values())))):
+        bits = {name: int(sequences[name][t] < counts[name]) for name in sequences} | state
+        for gate in circuit.gates:
+            bits[gate.name] = gates[gate.op](*(bits[arg] for arg in gate.args))
+        state = {flop.name: bits[flop.d] for flop in circuit.flops}
+        total += bits["z"]
+    return total
