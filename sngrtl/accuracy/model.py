@@ -82,8 +82,18 @@ def count_grid(
     for bits in corners:
         place = tuple((sequences[name] + 1) * bit for name, bit in zip(inputs, bits, strict=True))
         np.add.at(grid, place, terms[bits])
-    for axis in range(len(inputs)):
-        np.cumsum(grid, axis=axis, out=grid)  # a partial sum may wrap round; the final ones lie in 0..N
+    return _running_sums(grid)
+
+
+def _running_sums(grid: Counts) -> Counts:
+    """Along every axis, in place. A partial sum may wrap round; the final ones lie in 0..N."""
+    np.cumsum(grid, axis=-1, out=grid)
+    for axis in range(grid.ndim - 1):
+        if grid.size < 1 << 16:
+            np.cumsum(grid, axis=axis, out=grid)
+        else:  # NumPy would stride across the cache
+            for before, layer in itertools.pairwise(np.moveaxis(grid, axis, 0)):
+                layer += before
     return grid
 
 
@@ -96,4 +106,4 @@ def overlaps(first: Ints, second: Ints) -> Counts:
     n = len(first)
     table = np.zeros((n + 1, n + 1), np.int16)
     np.add.at(table, (first + 1, second + 1), 1)
-    return table.cumsum(axis=0, dtype=np.int16).cumsum(axis=1, dtype=np.int16)
+    return _running_sums(table)

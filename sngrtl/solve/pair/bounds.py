@@ -8,7 +8,7 @@ from sngrtl.solve.pair.strips import affordable_height, strip_bound
 from sngrtl.solve.pair.table import PairTable
 from sngrtl.solve.task import Incumbent
 
-_STRIP_WORK = 5e8
+_STRIP_WORK = 2.5e8
 _ROOM = 1 << 19
 _MAX_ROOM = 1 << 22
 _BISECTIONS = 5
@@ -47,7 +47,7 @@ class PairBounds:
     def _subsets(self, incumbent: Incumbent, effort: float) -> None:
         table = self.table
         room = int(np.clip(_ROOM * effort, 1 << 14, _MAX_ROOM))
-        height = max(min(affordable_height(table.n, _STRIP_WORK * effort / 10), 11), 2)
+        height = max(min(affordable_height(table.n, _STRIP_WORK * effort / 5), 11), 2)
         while not (incumbent.settled or self.budget.over):
             near, cutoff, before = table.second(incumbent.rows), incumbent.cutoff / table.factor, incumbent.cost
             # For `max`, look for a path on which no error is above the cutoff.

@@ -42,10 +42,14 @@ class PairSearch:
 
     def improve(self, incumbent: Incumbent, effort: float) -> None:
         table, n = self.table, self.table.n
-        moves = _MOVES * effort * min(n / 64, 1.0) ** 2
+        # A short sequence needs fewer moves, and a long one's moves each take longer.
+        moves = _MOVES * effort * min((n / 64) ** 2, 1.0, (1024 / n) ** 0.5)
         size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 2 if n > 512 else 4, 512)) // 2 * 2
         heats = (1.0, 1.5, 0.85) if self.plain else (1.0, 0.2, 3.0, 0.04, 0.008)
         starts = {turns: self._starts(turns, size, effort) for turns in dict.fromkeys(self.symmetries)}
+        if moves < n * n / 2:  # setting the runs up would take longer than running them
+            incumbent.offer(table.rows(starts[2 if 2 in starts else 0][0]))
+            return
         best = table.second(incumbent.rows)
         entrants = [Run(best, 2 * self.folded, 0.6, incumbent.cost / table.factor)]
         for place in range(size - 1):
