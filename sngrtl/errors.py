@@ -13,6 +13,10 @@ class ToolError(RuntimeError):
     """An outside program (a solver, Yosys, a simulator) is missing or failed."""
 
 
+class CheckFailed(Exception):
+    """The request was understood, and the answer is no. The command line exits with status 1."""
+
+
 class InputWarning(UserWarning):
     """The request can be met, but may not be what was meant."""
 
@@ -57,3 +61,8 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would act on."""
+    return "".join(character if character.isprintable() else "?" for character in text)

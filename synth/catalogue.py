@@ -1,7 +1,7 @@
 """Rebuilds or improves the catalogue. An entry is replaced only by a better result.
 
-    python synth/catalogue.py                          every entry, by its usual command
-    python synth/catalogue.py --only 'mul-mae-table-*' --improve --seed 7 --scale 4
+python synth/catalogue.py                          every entry, by its usual command
+python synth/catalogue.py --only 'mul-mae-table-*' --improve --seed 7 --scale 4
 """
 
 import argparse
@@ -37,7 +37,9 @@ def jobs(pattern: str, seed: int, scale: float, improve: bool) -> Iterator[tuple
     for name, objective, generator, longest, effort in PLAN:
         for n in (n for n in LENGTHS if n <= longest):
             work = effort * scale if n > 16 else scale
-            options = Options(objective=objective, generator=generator, effort=float(work), seed=seed, fresh=True)
+            options = Options(
+                objective=objective, generator=generator, effort=float(work), seed=seed, fresh=True
+            )
             path = catalogue.entry_path(name, n, options)
             old = load_result(path) if improve and path.exists() else None
             if fnmatch.fnmatch(path.stem, pattern) and not (old and old.optimal):
@@ -52,7 +54,9 @@ def is_better(new: Result, path: Path) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--only", default="*", help="a pattern for the entries' file names")
     parser.add_argument("--improve", action="store_true", help="start from the present entries")
     parser.add_argument("--seed", type=int, default=0)

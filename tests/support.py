@@ -1,7 +1,9 @@
 """Seeded random problems, and references written as plainly as possible."""
 
 import itertools
+import os
 import random
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -10,13 +12,23 @@ import numpy as np
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.assembly import make_task
+from sngrtl.result.evaluation import evaluate
+from sngrtl.tools.simulator import verilator_environment
+from sngrtl.design import CONVERTERS, RESETS, Design
 
 ROOT = Path(__file__).parent.parent
 RAMP16 = list(range(16))
 PAPER_MUL = [6, 13, 1, 10, 8, 3, 15, 4, 11, 0, 12, 7, 5, 14, 2, 9]
 PAPER_SQUARE = [2, 0, 8, 12, 11, 7, 6, 1, 4, 13, 14, 5, 9, 10, 3, 15]
 
-FUNCTIONS = ["{a}*{b}", "abs({a} - {b})", "({a} + {b})/2", "sqrt(abs({a}*{b}))", "max({a}, {b})**2", "tanh({a} + {b})"]
+FUNCTIONS = [
+    "{a}*{b}",
+    "abs({a} - {b})",
+    "({a} + {b})/2",
+    "sqrt(abs({a}*{b}))",
+    "max({a}, {b})**2",
+    "tanh({a} + {b})",
+]
 PAIR_CIRCUITS = ["x & y", "x | y", "x ^ y", "~(x ^ y)", "x & ~y", "~x | y", "~(x & y)", "~x"]
 
 
@@ -35,7 +47,12 @@ def random_problem(seed, inputs=None, stateful=None):
     for index, must_use in enumerate([*signals, *rng.choices(signals, k=rng.randint(0, 2))]):
         last = signals[-1]
         other = rng.choice([*signals, "0", "1"])
-        forms = [f"{last} & {must_use}", f"{last} | ~{must_use}", f"{last} ^ {must_use}", f"~({must_use} & {last})"]
+        forms = [
+            f"{last} & {must_use}",
+            f"{last} | ~{must_use}",
+            f"{last} ^ {must_use}",
+            f"~({must_use} & {last})",
+        ]
         forms += [f"mux({must_use}, {last}, {other})", f"mux({other}, {must_use}, ~{last})"]
         lines.append(f"g{index} = {rng.choice(forms)}")
         signals.append(f"g{index}")
@@ -103,3 +120,52 @@ def plain_output(problem, sequences, counts):
         state = {flop.name: bits[flop.d] for flop in circuit.flops}
         total += bits["z"]
     return total
+
+
+def random_generator_name(rng, n):
+    width = (n - 1).bit_length()
+    top = (1 << width) - 1
+    names = [
+        "ramp",
+        f"vdc:start={rng.randint(0, top)},mask={rng.randint(0, top)}",
+        f"halton:base={rng.randint(2, 7)},start={rng.randrange(n)}",
+        f"sobol:dim={rng.randint(1, 16)},mask={rng.randint(0, top)}",
+        f"lfsr:seed={rng.randint(1, top)},zero={rng.randint(0, 1)},rotate={rng.randrange(width)}",
+        f"additive:step={rng.randint(1, n - 1)},start={rng.randrange(n)}",
+    ]
+    if n == top + 1 and width > 2:
+        order = ".".join(map(str, rng.sample(range(width), width)))
+        network = "/".join("{}-{}-n{}".format(*rng.sample(range(width), 3)) for _ in range(3))
+        names.append(f"gates:network={network}/0-1,order={order},mask={rng.randint(0, top)}")
+    return rng.choice(names)
+
+
+def random_result(seed, n=None):
+    """A random circuit with random generators and tables."""
+    rng = random.Random(seed)
+    problem, n = random_problem(seed), n or rng.choice([2, 3, 4, 5, 7, 8, 8, 9])
+    sources = {
+        group[0]: random_generator_name(rng, n) if rng.random() < 0.7 else rng.choices(range(n), k=n)
+        for group in parsed(problem).groups
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return evaluate(problem, n, sources)
+
+
+def random_design(seed):
+    rng = random.Random(seed)
+    return Design(
+        name=f"design_{seed}",
+        part=rng.choice(["core", "core", "sng", "generator"]),
+        reset=RESETS[seed % 3],
+        converter=rng.choice(CONVERTERS),
+        table_style=rng.choice(["logic", "logic", "bram"]),
+    )
+
+
+def verilator_lint(*paths, top=None):
+    """What `verilator --lint-only -Wall` says. Nothing, if the files are clean."""
+    environment = os.environ | verilator_environment()
+    command = ["verilator", "--lint-only", "-Wall", "--quiet", *(["--top-module", top] if top else []), *map(str, paths)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    return (done.stdout + done.stderr).strip() or done.returncode or ""

@@ -149,7 +149,9 @@ class _Builder:
         if OUTPUT not in self.defined_at:
             raise InputError(f"no line assigns the output {OUTPUT!r}")
         try:
-            order = list(graphlib.TopologicalSorter({g.name: g.args for g in self.gates.values()}).static_order())
+            order = list(
+                graphlib.TopologicalSorter({g.name: g.args for g in self.gates.values()}).static_order()
+            )
         except graphlib.CycleError as error:
             loop = [name for name in error.args[1][:-1] if name in self.defined_at]
             path = " -> ".join([*loop[:10], loop[0]])

@@ -17,8 +17,11 @@ MAX_INPUTS = 32
 MAX_STREAMS = 64
 ENCODINGS = ("unipolar", "bipolar")
 
-_PORTS = ("clk", "rst", "rst_n", "start", "done", "en", OUTPUT)
-_PORT_PREFIXES = ("seq_", "stream_")
+# Ports, signals that verification looks for, and attributes of an Amaranth component.
+RESERVED = (
+    f"clk rst rst_n start done en clear {OUTPUT} busy tick signature elaborate metadata src_loc".split()
+)
+_RESERVED_PREFIXES = ("seq_", "stream_", "_")
 
 
 def check_length(n: object) -> int:
@@ -119,7 +122,9 @@ def _frozen(key: str, value: Any) -> Any:
             return {name: expect(item, int | float | str, "a number") for name, item in table.items()}
         case "pinned":
             return {
-                name: item if isinstance(item, str) else tuple(_counts(expect(item, list | tuple, "a sequence")))
+                name: item
+                if isinstance(item, str)
+                else tuple(_counts(expect(item, list | tuple, "a sequence")))
                 for name, item in expect(value, Mapping, "a table").items()
             }
         case "encoding" if isinstance(value, Mapping):
@@ -174,8 +179,8 @@ def _check_streams(problem: Problem, streams: tuple[str, ...]) -> None:
     for name in streams:
         with located("inputs" if name in problem.inputs else "constants"):
             check_identifier("the name", name)
-            if name in _PORTS or name.startswith(_PORT_PREFIXES):
-                raise InputError(f"{name!r} clashes with a port of the emitted hardware: choose another name")
+            if name in RESERVED or name.startswith(_RESERVED_PREFIXES):
+                raise InputError(f"{name!r} clashes with a name in the emitted hardware: choose another")
             if streams.count(name) > 1:
                 raise InputError(f"{name!r} is listed twice")
 
@@ -222,10 +227,14 @@ def _stages(problem: Problem, circuit: Circuit) -> tuple[Stage, ...]:
         functions[output] = function
     if functions and OUTPUT not in functions:
         raise InputError(f"one stage must have the output {OUTPUT!r}")
-    waiting = {name: circuit.cone(name, [other for other in functions if other != name]) for name in functions}
+    waiting = {
+        name: circuit.cone(name, [other for other in functions if other != name]) for name in functions
+    }
     stages = []
     while waiting:
-        ready = next((name for name, part in waiting.items() if waiting.keys().isdisjoint(part.streams)), None)
+        ready = next(
+            (name for name, part in waiting.items() if waiting.keys().isdisjoint(part.streams)), None
+        )
         if ready is None:
             raise InputError(f"{', '.join(waiting)} feed each other, so they must be one stage")
         part = waiting.pop(ready)

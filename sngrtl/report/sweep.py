@@ -42,7 +42,14 @@ class Job:
     def file_name(self) -> str:
         """Ends in a digest of all the settings, so that a changed job is not mistaken for a finished one."""
         start = self.start.sequences if self.start else None
-        settings = [to_mapping(self.problem), self.n, self.design, dataclasses.asdict(self.options), start, self.area]
+        settings = [
+            to_mapping(self.problem),
+            self.n,
+            self.design,
+            dataclasses.asdict(self.options),
+            start,
+            self.area,
+        ]
         digest = hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:8]
         name, design = to_identifier(self.problem.name), self.design.replace(":", "_")
         return f"{name}-n{self.n}-{design}-seed{self.options.seed}-{digest}.json"
@@ -67,10 +74,14 @@ def run_sweep(
     """Run the jobs whose results are not yet in `folder`. A failed job is reported, and tried again next time."""
     paths = [Path(folder, job.file_name) for job in jobs]
     check_writable(Path(folder, "result.json"))
-    outcomes = {path: Outcome(job, result) for job, path in zip(jobs, paths, strict=True) if (result := _stored(path))}
+    outcomes = {
+        path: Outcome(job, result) for job, path in zip(jobs, paths, strict=True) if (result := _stored(path))
+    }
     waiting = {path: job for job, path in zip(jobs, paths, strict=True) if path not in outcomes}
     with progress.step(f"Running {len(waiting)} of {len(jobs)} jobs") as report:
-        finishing = _on_cluster(waiting, scheduler) if scheduler else _here(waiting, workers or available_cores())
+        finishing = (
+            _on_cluster(waiting, scheduler) if scheduler else _here(waiting, workers or available_cores())
+        )
         for done, (path, answer) in enumerate(finishing, 1):
             if isinstance(answer, Result):
                 save_result(answer, path)
@@ -116,7 +127,10 @@ def _on_cluster(jobs: dict[Path, Job], address: str) -> Iterator[tuple[Path, Res
         futures = {client.submit(_remote, pickle.dumps(job), pure=False): path for path, job in jobs.items()}
         for future in distributed.as_completed(futures, loop=client.loop):
             failed = future.status != "finished"
-            yield futures[future], f"the cluster lost the job: {future.exception()!r}" if failed else future.result()
+            yield (
+                futures[future],
+                f"the cluster lost the job: {future.exception()!r}" if failed else future.result(),
+            )
 
 
 def _remote(job: bytes) -> Result | str:

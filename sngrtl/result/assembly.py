@@ -27,7 +27,9 @@ def pinned_generators(problem: Problem, n: int) -> dict[str, Generator]:
 
 def make_task(problem: Problem, cases: Cases, objective: str) -> Task:
     pinned = pinned_generators(problem, cases.n)
-    return Task(cases, objective, tuple(group for group in parsed(problem).groups if group[0] not in pinned), pinned)
+    return Task(
+        cases, objective, tuple(group for group in parsed(problem).groups if group[0] not in pinned), pinned
+    )
 
 
 def by_stream(task: Task, generators: list[Generator]) -> dict[str, Generator]:
@@ -37,7 +39,11 @@ def by_stream(task: Task, generators: list[Generator]) -> dict[str, Generator]:
 
 
 def assemble(
-    problem: Problem, incumbent: Incumbent, generators: Mapping[str, Generator], data: Ints | None, **fields: Any
+    problem: Problem,
+    incumbent: Incumbent,
+    generators: Mapping[str, Generator],
+    data: Ints | None,
+    **fields: Any,
 ) -> Result:
     """`incumbent` holds the cost of these generators, and the bound."""
     task, streams = incumbent.task, parsed(problem).streams

@@ -55,7 +55,9 @@ def evaluate(
         elif group[0] not in generators:
             raise InputError(f"no sequence is given for {group[0]!r}: add --sequence {group[0]}=NAME_OR_FILE")
     data = None if operands is None else tally(operand_counts(operands, problem, n, operand_unit))
-    return scored(problem, build_cases(problem, n, data), generators, choose("objective", objective, OBJECTIVES), data)
+    return scored(
+        problem, build_cases(problem, n, data), generators, choose("objective", objective, OBJECTIVES), data
+    )
 
 
 def scored(
@@ -67,9 +69,20 @@ def scored(
     incumbent.prove(rounding_floor(cases, objective), "rounding floor")
     words = problem_words(problem, cases.n)
     for name in parsed(problem).streams:
-        words += ["--sequence", f"{name}={'FILE' if isinstance(generators[name], Table) else generator_name(generators[name])}"]
+        words += [
+            "--sequence",
+            f"{name}={'FILE' if isinstance(generators[name], Table) else generator_name(generators[name])}",
+        ]
     words += ["--objective", objective] * (objective != "mae") + ["--operands", "FILE"] * (data is not None)
-    return assemble(problem, incumbent, generators, data, status="evaluated", source="given", commands=(command("eval", *words),))
+    return assemble(
+        problem,
+        incumbent,
+        generators,
+        data,
+        status="evaluated",
+        source="given",
+        commands=(command("eval", *words),),
+    )
 
 
 def _resolve(name: str, source: PathLike | Iterable[int], n: int, unit: str | None) -> Generator:
@@ -85,7 +98,9 @@ def _resolve(name: str, source: PathLike | Iterable[int], n: int, unit: str | No
         else:
             generator = Table(tuple(read_sequence(source, n, unit=unit, column=name)))
     elif isinstance(source, Iterable):
-        generator = Table(tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(source, 1)))
+        generator = Table(
+            tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(source, 1))
+        )
     else:
         raise InputError(f"expected a generator's name, a file or a list, not {excerpt(source)}")
     generator.values(n)

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sngrtl.accuracy.cases import SEARCH_SEED, build_cases, in_domain
+from sngrtl.accuracy.cases import SEARCH_SEED, build_cases
 from sngrtl.accuracy.operands import hold_out, operand_counts, tally
 from sngrtl.errors import InputError, InputWarning
 from sngrtl.files import PathLike
@@ -62,7 +62,13 @@ def synthesize(
     )
     problem, n = as_problem(problem), check_length(n)
     counts = None if operands is None else operand_counts(operands, problem, n, operand_unit)
-    return run(problem, n, options, start if start is None or isinstance(start, Result) else load_result(start), counts)
+    return run(
+        problem,
+        n,
+        options,
+        start if start is None or isinstance(start, Result) else load_result(start),
+        counts,
+    )
 
 
 def run(
@@ -110,7 +116,9 @@ def _solve(
         # The solvers never see the sample that the error is reported on.
         incumbent = Incumbent(dataclasses.replace(task, cases=sample), options.gap)
         earlier = [generators_of(start)[group[0]] for group in task.free] if start else []
-        plan = Plan(options.method, options.generator, options.gate_limit, options.solver, parsed(problem), earlier)
+        plan = Plan(
+            options.method, options.generator, options.gate_limit, options.solver, parsed(problem), earlier
+        )
         answer = solve(incumbent, plan, budget)
     incumbent.task = task
     notes: dict[str, Any] = {}
@@ -130,6 +138,10 @@ def _solve(
     )
 
 
+def can_fold(task: Task) -> bool:
+    return task.n % 2 == 0 and not task.pinned and pair_table(task) is not None
+
+
 def _status(incumbent: Incumbent, budget: Budget) -> str:
     if incumbent.settled:
         return "optimal" if incumbent.optimal else "gap reached"
@@ -146,8 +158,10 @@ def _check(problem: Problem, task: Task, options: Options, start: Result | None)
     if options.generator == "gates" and not is_power_of_two(n):
         raise InputError(f"--generator gates needs N to be a power of two, and {n} is not")
     if options.generator == "folded":
-        if n % 2 or task.pinned or not pair_table(task):
-            raise InputError("--generator folded needs an even N, two free inputs, no constants and no flip-flops")
+        if not can_fold(task):
+            raise InputError(
+                "--generator folded needs an even N, two free inputs, no constants and no flip-flops"
+            )
         if start:
             x, y = (arrays_of(start)[name] for name in problem.inputs)
             Folded(tuple(y[x.argsort()].tolist())).values(n)
@@ -163,10 +177,6 @@ def _for_operands(
     problem: Problem, n: int, options: Options, start: Result | None, counts: Ints, cores: int | None
 ) -> Result:
     """Optimise for most of the rows, and test on the rest against sequences that have not seen any."""
-    inside = in_domain(problem, n, counts.T)
-    if inside.any() and not inside.all():
-        warnings.warn(f"{(~inside).sum()} of {len(counts)} operand rows lie outside the domain, and are left out", InputWarning, stacklevel=2)
-        counts = counts[inside]
     training, held = hold_out(counts)
     build_cases(problem, n, tally(training))  # refuses bad rows before any time is spent
     half = dataclasses.replace(options, time_limit=options.time_limit and options.time_limit / 2)
@@ -179,7 +189,9 @@ def _for_operands(
     notes = dict(result.notes)
     if held is not None:
         test = make_task(problem, build_cases(problem, n, tally(held)), options.objective)
-        tuned, untuned = (test.cases.value(test.cost(arrays_of(r)), options.objective) for r in (result, general))
+        tuned, untuned = (
+            test.cases.value(test.cost(arrays_of(r)), options.objective) for r in (result, general)
+        )
         notes["held_out"] = {"rows": len(held), "tuned": tuned, "untuned": untuned}
     status = "interrupted" if general.status == "interrupted" else result.status
     commands = (*(start.commands if start else ()), command("synth", *words))

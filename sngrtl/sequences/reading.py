@@ -36,9 +36,13 @@ def _entries(values: np.ndarray, n: int, unit: str | None) -> list[int]:
         raise InputError(f"entry {np.argmin(np.isfinite(values)) + 1} is not a finite number")
     whole = np.abs(values - np.rint(values)) < 1e-9
     if unit is None and not whole.all() and values.min() >= 0 and values.max() <= 1:
-        raise InputError("the entries are fractions from 0 to 1: add --sequence-unit fractions to use floor(N * entry)")
+        raise InputError(
+            "the entries are fractions from 0 to 1: add --sequence-unit fractions to use floor(N * entry)"
+        )
     if unit is None and whole.all() and values.min() >= 1 and values.max() == n:
-        raise InputError(f"the entries run up to {n}, not from 0 to {n - 1}: add --sequence-unit one-based to subtract 1")
+        raise InputError(
+            f"the entries run up to {n}, not from 0 to {n - 1}: add --sequence-unit one-based to subtract 1"
+        )
     if unit == "fractions":
         # A fraction printed to six digits may fall just short of its multiple of 1/N.
         entries, valid = np.minimum(np.floor(values * n + 1e-6 * n), n - 1), (values >= 0) & (values <= 1)
@@ -46,7 +50,10 @@ def _entries(values: np.ndarray, n: int, unit: str | None) -> list[int]:
     else:
         first = int(unit == "one-based")
         entries = np.rint(values) - first
-        valid, expected = whole & (entries >= 0) & (entries < n), f"a whole number from {first} to {n - 1 + first}"
+        valid, expected = (
+            whole & (entries >= 0) & (entries < n),
+            f"a whole number from {first} to {n - 1 + first}",
+        )
     if not valid.all():
         place = int(np.argmin(valid))
         raise InputError(f"entry {place + 1} is {values[place]:g}, and must be {expected}")
@@ -60,9 +67,13 @@ def _from_text(text: str, n: int, column: str | None) -> list[float]:
         return _from_list(code[opening.start() :])
     rows = split_rows(text)
     counted = sum(number(cell) is not None for row in rows for cell in row.cells)
-    if counted >= 2 * n and all(re.fullmatch(r"\d+,\d+(e[-+]\d+)?", ",".join(row.cells), re.I) for row in rows[-n:]):
+    if counted >= 2 * n and all(
+        re.fullmatch(r"\d+,\d+(e[-+]\d+)?", ",".join(row.cells), re.I) for row in rows[-n:]
+    ):
         # "3,0" on every line is a decimal comma, unless a header or a leading index says two columns.
-        indexed = [row.cells[0] for row in rows[-n:]] in ([str(t + first) for t in range(n)] for first in (0, 1))
+        indexed = [row.cells[0] for row in rows[-n:]] in (
+            [str(t + first) for t in range(n)] for first in (0, 1)
+        )
         if not indexed and not (len(rows) > n and len(rows[-n - 1].cells) == 2):
             single = split_rows(text, single_column=True)
             values = [number(row.cells[0]) or 0.0 for row in single[-n:]]
@@ -85,13 +96,18 @@ def _from_table(rows: list[Row], n: int, column: str | None) -> list[float]:
         return sum(number(cell) is not None for cell in row.cells)
 
     rows = [Row(row.line, cells) for row in rows if (cells := _trimmed(row.cells))]
-    labelled = [row for row in rows if numeric(row) == len(row.cells) - 1 == n and number(row.cells[0]) is None]
+    labelled = [
+        row for row in rows if numeric(row) == len(row.cells) - 1 == n and number(row.cells[0]) is None
+    ]
     if labelled:
         named = [row for row in labelled if row.cells[0] == column] or labelled
         if len(named) > 1:
             raise InputError(f"there are {len(named)} labelled rows: label the one to use {column!r}")
         return [_number(cell, f"line {named[0].line}") for cell in named[0].cells[1:]]
-    first = next((place for place, row in enumerate(rows) if numeric(row) == len([c for c in row.cells if c])), len(rows))
+    first = next(
+        (place for place, row in enumerate(rows) if numeric(row) == len([c for c in row.cells if c])),
+        len(rows),
+    )
     header, body = rows[first - 1].cells if first else [], rows[first:]
     table = [[_number(cell, f"line {row.line}") for cell in row.cells if cell] for row in body]
     if len(table) == n + 1 and table[0] in ([0.0], [0.0, 1.0]) and body[0].cells[0] == "":
@@ -106,7 +122,9 @@ def _from_table(rows: list[Row], n: int, column: str | None) -> list[float]:
         return columns[names.index(column.lower())]
     if len(columns) == 2 and _is_index(columns[0]):
         return columns[1]
-    raise InputError(f"there are {len(columns)} columns: keep one, or head the one to use {column or 'with its input'!r}")
+    raise InputError(
+        f"there are {len(columns)} columns: keep one, or head the one to use {column or 'with its input'!r}"
+    )
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -145,7 +163,9 @@ def _read_mem(text: str) -> list[int]:
     """What `$readmemh` reads."""
     if text.lstrip().startswith(":"):
         raise InputError("this is an Intel HEX file: save it as one hexadecimal number for each entry")
-    code = re.sub(r"/\*.*?(\*/|\Z)|(//|#)[^\n]*", lambda match: " " + "\n" * match[0].count("\n"), text, flags=re.DOTALL)
+    code = re.sub(
+        r"/\*.*?(\*/|\Z)|(//|#)[^\n]*", lambda match: " " + "\n" * match[0].count("\n"), text, flags=re.DOTALL
+    )
     words: dict[int, int] = {}
     address = 0
     for place, line in enumerate(code.split("\n"), 1):
@@ -163,7 +183,9 @@ def _read_coe(text: str) -> list[int]:
     radix = re.search(r"radix\s*=\s*(2|10|16)\b", code, re.IGNORECASE)
     vector = re.search(r"vector\s*=([^;]*)", code, re.IGNORECASE)
     if not radix or not vector:
-        raise InputError("expected memory_initialization_radix (2, 10 or 16) and memory_initialization_vector")
+        raise InputError(
+            "expected memory_initialization_radix (2, 10 or 16) and memory_initialization_vector"
+        )
     return [_word(word, int(radix[1])) for word in re.findall(r"[^\s,]+", vector[1])]
 
 
@@ -171,7 +193,9 @@ def _read_mif(text: str) -> list[int]:
     code = re.sub(r"--.*|%[^%]*%", " ", text).upper()
     bases = {"BIN": 2, "OCT": 8, "DEC": 10, "UNS": 10, "HEX": 16}
     stated = dict(re.findall(r"(ADDRESS|DATA)_RADIX\s*=\s*(\w+)", code))
-    address_base, data_base = (bases[choose("radix", stated.get(key, "HEX"), bases)] for key in ("ADDRESS", "DATA"))
+    address_base, data_base = (
+        bases[choose("radix", stated.get(key, "HEX"), bases)] for key in ("ADDRESS", "DATA")
+    )
     if "BEGIN" not in code:
         raise InputError("expected CONTENT BEGIN")
     words: dict[int, int] = {}

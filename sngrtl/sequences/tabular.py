@@ -36,19 +36,31 @@ def number(cell: str) -> float | None:
 def split_rows(text: str, *, single_column: bool = False) -> list[Row]:
     """The rows that hold anything, without comments. With `single_column`, a comma separates nothing."""
     lines = [re.sub(r"^\s*(#|//|%)\s*", "", line) if _is_comment(line) else line for line in text.split("\n")]
-    lines = ["" if _is_comment(old) and re.match(r"[-+.\d]", new) else new for old, new in zip(text.split("\n"), lines, strict=True)]
-    lines = [re.sub(r"(?<=[\d\s,;])(#|//).*", "", line) if re.match(r"\s*[-+.\d]", line) else line for line in lines]
+    lines = [
+        "" if _is_comment(old) and re.match(r"[-+.\d]", new) else new
+        for old, new in zip(text.split("\n"), lines, strict=True)
+    ]
+    lines = [
+        re.sub(r"(?<=[\d\s,;])(#|//).*", "", line) if re.match(r"\s*[-+.\d]", line) else line
+        for line in lines
+    ]
     data = [line for line in lines if re.match(r"""[\s"',;|]*[-+.]*\d""", line)][-1000:]
     delimiter = next((mark for mark in ";\t|" if data and mark in data[-1].strip("\t ")), None)
     if delimiter is None:
         delimiter = next((mark for mark in ";\t" if any(mark in line for line in data[-2:])), None)
     if delimiter is None and not single_column and any("," in line for line in data):
-        spaced = all(len(line.split()) > 1 and all(number(cell) is not None for cell in line.split()) for line in data)
+        spaced = all(
+            len(line.split()) > 1 and all(number(cell) is not None for cell in line.split()) for line in data
+        )
         delimiter = None if spaced else ","
     rows = []
     for place, line in enumerate(lines, 1):
         try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if delimiter else line.split()
+            cells = (
+                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+                if delimiter
+                else line.split()
+            )
         except csv.Error as error:
             raise InputError(f"line {place}: {error}") from None
         cells = [cell.strip().strip('"').strip() for cell in cells]
@@ -66,7 +78,9 @@ def read_npy(path: PathLike, limit: int) -> NDArray[Any]:
     data = io.BytesIO(read_bytes(path, limit))
     try:
         version = np.lib.format.read_magic(data)
-        reader = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        reader = (
+            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        )
         shape, fortran, dtype = reader(data)
         kinds = {dtype[name].kind for name in dtype.names} if dtype.names else {dtype.kind}
         if not kinds <= set("iuf"):

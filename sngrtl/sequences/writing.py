@@ -18,11 +18,16 @@ def format_sequence(entries: Sequence[int], name: str, form: str) -> str:
             lines = [f"// {title}", *words]
         case "coe":
             vector = ",\n".join(words)
-            lines = [f"; {title}", "memory_initialization_radix=16;", "memory_initialization_vector=", f"{vector};"]
+            lines = [
+                f"; {title}",
+                "memory_initialization_radix=16;",
+                "memory_initialization_vector=",
+                f"{vector};",
+            ]
         case "mif":
             settings = [f"WIDTH={width};", f"DEPTH={len(entries)};", "ADDRESS_RADIX=UNS;", "DATA_RADIX=HEX;"]
             content = [f"    {address} : {word};" for address, word in enumerate(words)]
             lines = [f"-- {title}", *settings, "CONTENT BEGIN", *content, "END;"]
         case _:
-            lines = [name, *map(str, entries)]
+            lines = [f"sngrtl_entry,{name}", *(f"{t},{entry}" for t, entry in enumerate(entries))]
     return "\n".join(lines) + "\n"

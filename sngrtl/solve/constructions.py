@@ -6,7 +6,15 @@ import math
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases, random_counts
-from sngrtl.sequences.generators import SOBOL_DIMENSIONS, Additive, Ints, Sobol, VanDerCorput, ranks, word_width
+from sngrtl.sequences.generators import (
+    SOBOL_DIMENSIONS,
+    Additive,
+    Ints,
+    Sobol,
+    VanDerCorput,
+    ranks,
+    word_width,
+)
 from sngrtl.solve.budget import Budget
 from sngrtl.solve.floor import rounding_floor
 from sngrtl.solve.task import TOLERANCE, Task
@@ -49,7 +57,14 @@ def starting_points(task: Task, budget: Budget) -> list[Ints]:
     n, groups = task.n, len(task.free)
     ramp, full = np.arange(n), 1 << word_width(n)
     sobol = [ranks(Sobol(dim).values(full)[:n]) for dim in range(1, SOBOL_DIMENSIONS + 1)]
-    pool = [ramp, bit_reversal(n), ramp[::-1], bit_reversal(n, 0x555 % full), Additive().values(n), *sobol[1:5]]
+    pool = [
+        ramp,
+        bit_reversal(n),
+        ramp[::-1],
+        bit_reversal(n, 0x555 % full),
+        Additive().values(n),
+        *sobol[1:5],
+    ]
     pool += [generator.values(n) for generator in task.pinned.values()]
     pool = [ranks(row) for row in pool]
     sample = dataclasses.replace(task, cases=subsample(task.cases, _RANKING_ROWS, 3))
@@ -68,7 +83,12 @@ def starting_points(task: Task, budget: Budget) -> list[Ints]:
         return scored[key][0]
 
     spread = [ramp, *(sobol[group % len(sobol)] for group in range(groups - 1))]
-    starts = [[ramp] * groups, spread, [pool[1]] * groups, [sobol[group % len(sobol)] for group in range(groups)]]
+    starts = [
+        [ramp] * groups,
+        spread,
+        [pool[1]] * groups,
+        [sobol[group % len(sobol)] for group in range(groups)],
+    ]
     for rows in starts:
         cost(rows)
     for rows in starts[:3]:

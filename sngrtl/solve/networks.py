@@ -34,7 +34,9 @@ class NetworkSearch:
         table = pair_table(task)
         self.sample = task if table else dataclasses.replace(task, cases=cases)
         self.program = compile_program(self.inner, subsample(cases, 1 if table else len(cases), 0))
-        self.grid = table.grid if table else Grid(np.zeros((0, 0), np.int16), np.zeros((0, 0), np.int16), 1, 1)
+        self.grid = (
+            table.grid if table else Grid(np.zeros((0, 0), np.int16), np.zeros((0, 0), np.int16), 1, 1)
+        )
         names = [group[0] for group in self.inner.free] + list(task.pinned)
         x, y = (names.index(name) for name in task.cases.operands) if table else (-1, -1)
         self.roles = x, y
@@ -53,7 +55,9 @@ class NetworkSearch:
     def resume(self, generators: list[Generator]) -> None:
         """Go on from an earlier result, which has one generator for each free group."""
         design, gates = self._plain([False] * self.networks), 0
-        if generators[: self.ramps] != [Ramp()] * self.ramps or not all(isinstance(g, Gates | Ramp) for g in generators):
+        if generators[: self.ramps] != [Ramp()] * self.ramps or not all(
+            isinstance(g, Gates | Ramp) for g in generators
+        ):
             raise InputError("the start was not made with --generator gates")
         for row, generator in enumerate(generators[self.ramps :]):
             if isinstance(generator, Gates):
@@ -85,7 +89,9 @@ class NetworkSearch:
         for place in range(size - 1):
             reverse = self.budget.random.random(self.networks) < (0.85 if self.roles[0] >= 0 else 0.6)
             entrants.append(Run(self._plain(reverse.tolist()), 0, _HEATS[place % len(_HEATS)]))
-        self.best = self._trimmed(compete(entrants, self._anneal, moves, self.budget, None, lambda run: False))
+        self.best = self._trimmed(
+            compete(entrants, self._anneal, moves, self.budget, None, lambda run: False)
+        )
         self.offer(incumbent)
 
     def _plain(self, reverse: list[bool]) -> Ints:
@@ -103,7 +109,9 @@ class NetworkSearch:
     def _anneal(self, run: Run) -> Run:
         sequences = stack(self.inner, [np.arange(self.task.n)] * len(self.task.free))
         scorers = (self.grid, self.roles, self.program, POWERS[self.task.objective])
-        warmth = run.heat * {"mae": 1, "mse": 2, "max": 10}[self.task.objective] * (1 if self.roles[0] >= 0 else 4)
+        warmth = (
+            run.heat * {"mae": 1, "mse": 2, "max": 10}[self.task.objective] * (1 if self.roles[0] >= 0 else 4)
+        )
         schedule = (_HOT * warmth, _COLD * warmth, run.moves, run.seed, self.budget.stop)
         design = anneal(run.rows, self.gates, sequences, *scorers, *schedule)
         return self._scored(dataclasses.replace(run, rows=design))

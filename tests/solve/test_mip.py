@@ -29,7 +29,9 @@ def solve_here(task, method):
 @pytest.mark.parametrize("seed", range(24))
 def test_the_papers_mip_agrees_with_brute_force(seed):
     problem = random_problem(seed, inputs=1 + seed % 2)
-    task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
+    task = task_for(
+        problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3]
+    )
     rows, bound = solve_here(task, "mip")
     best = brute_force(task)
     assert task.cost(task.sequences(rows)) == pytest.approx(best, abs=1e-5)
@@ -53,7 +55,9 @@ def test_the_strong_mip_and_its_lp_agree_with_brute_force(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_warm_start_is_feasible_and_costs_what_the_model_says(seed):
     method = "strong-mip" if seed >= 12 else "mip"
-    task = task_for(random_pair_problem(seed) if seed >= 12 else random_problem(seed), 4, OBJECTIVES[seed % 3])
+    task = task_for(
+        random_pair_problem(seed) if seed >= 12 else random_problem(seed), 4, OBJECTIVES[seed % 3]
+    )
     incumbent = Incumbent(task)
     incumbent.offer([np.random.default_rng([seed, group]).permutation(4) for group in range(len(task.free))])
     model = run.formulate(task, incumbent.rows, method).model

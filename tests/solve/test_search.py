@@ -70,7 +70,10 @@ def test_a_square_lattice_has_the_quarter_turn_symmetry(n):
     assert row[row].tolist() == list(range(n))[::-1]
 
 
-@pytest.mark.parametrize(("name", "n", "generator"), [("mul", 70, "table"), ("div", 12, "table"), ("fma", 6, "table"), ("mul", 32, "gates")])
+@pytest.mark.parametrize(
+    ("name", "n", "generator"),
+    [("mul", 70, "table"), ("div", 12, "table"), ("fma", 6, "table"), ("mul", 32, "gates")],
+)
 def test_the_number_of_cores_does_not_change_the_result(name, n, generator):
     options = Options(effort=0.02, seed=3, fresh=True, generator=generator)
     one, three = (synthesis.run(load_problem(name), n, options, cores=cores) for cores in (1, 3))
@@ -97,7 +100,10 @@ def test_a_start_is_never_made_worse_and_its_command_is_kept():
     start = synthesize("mul", 128)
     result = synthesize("mul", 128, start=start, effort=0.002)
     assert result.error.mae <= start.error.mae
-    assert result.commands == (*start.commands, "sngrtl synth mul -n 128 --effort 0.002 --start PREVIOUS.json")
+    assert result.commands == (
+        *start.commands,
+        "sngrtl synth mul -n 128 --effort 0.002 --start PREVIOUS.json",
+    )
     with pytest.raises(InputError, match="the start is for N=128"):
         synthesize("mul", 64, start=start)
 
@@ -121,7 +127,10 @@ def test_a_gate_network_keeps_to_its_limit_and_beats_the_plain_counter(name, gat
 
 def test_a_gate_search_goes_on_from_its_start():
     start = synthesize("mul", 64, generator="gates")
-    assert synthesize("mul", 64, generator="gates", gates=9, start=start, effort=0.002).error.mae <= start.error.mae
+    assert (
+        synthesize("mul", 64, generator="gates", gates=9, start=start, effort=0.002).error.mae
+        <= start.error.mae
+    )
     with pytest.raises(InputError, match="more than 2 gates"):
         synthesize("mul", 64, generator="gates", gates=2, start=start)
 
@@ -166,7 +175,14 @@ def test_the_tuned_rivals_are_the_best_of_their_families():
     assert known_design(mul, 64, "sobol", "mae").error.mae == pytest.approx(0.006287, abs=5e-7)
     for encoding in ("unipolar", "bipolar"):
         task = task_for(load_problem("mul", encoding=encoding), 16)
-        every = [Lfsr(taps, seed, zero, turn) for taps in maximal_taps(4) for seed in range(16) for zero in (0, 1) for turn in range(4) if seed or zero]
+        every = [
+            Lfsr(taps, seed, zero, turn)
+            for taps in maximal_taps(4)
+            for seed in range(16)
+            for zero in (0, 1)
+            for turn in range(4)
+            if seed or zero
+        ]
         least = min(task.cost({"x": np.arange(16), "y": lfsr.values(16)}) for lfsr in every)
         tuned = known_design(load_problem("mul", encoding=encoding), 16, "lfsr:best", "mae")
         assert tuned.error.mae <= task.cases.value(least, "mae")

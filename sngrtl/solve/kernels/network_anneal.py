@@ -95,7 +95,9 @@ def anneal(
         if stop[0]:
             break
         state = advance(advance(advance(state)))
-        limit = cost * (1 + hot * (cold / hot) ** (move / (moves + 1)) * PATIENCE[below(state, 0, len(PATIENCE))])
+        limit = cost * (
+            1 + hot * (cold / hot) ** (move / (moves + 1)) * PATIENCE[below(state, 0, len(PATIENCE))]
+        )
         if move:
             _mutate(trial, gates, width, advance(state))
         _build(trial, gates, width, words, sequences)

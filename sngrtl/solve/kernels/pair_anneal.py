@@ -48,7 +48,9 @@ def _shift(errors: Array, corner: int, rows: int, width: int, step: int) -> None
 
 
 @inlined
-def _try(errors: Array, weights: Array, order: Array, side: int, i: int, j: int, scale: int, slack: int) -> float:
+def _try(
+    errors: Array, weights: Array, order: Array, side: int, i: int, j: int, scale: int, slack: int
+) -> float:
     """The change in cost if entries i < j of `order[side]` were swapped."""
     a, b = order[side, i], order[side, j]
     corner = (side * errors.shape[1] + i + 1) * errors.shape[2] + min(a, b) + 1
@@ -144,7 +146,9 @@ def anneal(
             # Images may overlap, so each is priced after those before it are made.
             for k in range(count):
                 if k:
-                    change += _try(errors, weights, order, swaps[k, 0], swaps[k, 1], swaps[k, 2], scale, slack)
+                    change += _try(
+                        errors, weights, order, swaps[k, 0], swaps[k, 1], swaps[k, 2], scale, slack
+                    )
                 _swap(errors, order, swaps[k, 0], swaps[k, 1], swaps[k, 2], scale)
             if change > allowed * len(group):
                 for k in range(count - 1, -1, -1):

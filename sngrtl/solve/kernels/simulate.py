@@ -51,7 +51,10 @@ def new_trace(program: Program) -> Trace:
     flops = len(program.flops)
     signals = np.zeros((4 + streams + 2 * flops + len(program.gates), WORDS), np.int64)
     signals[1] = -1
-    outputs, states = np.zeros((blocks, n, WORDS), np.int64), np.zeros((blocks, n + 1, flops, WORDS), np.int64)
+    outputs, states = (
+        np.zeros((blocks, n, WORDS), np.int64),
+        np.zeros((blocks, n + 1, flops, WORDS), np.int64),
+    )
     for flop in range(flops):
         states[:, 0, flop] = -program.flops[flop, 1]
     return Trace(outputs, states, -program.targets, np.zeros(blocks), signals, np.zeros(BLOCK, np.int16))
@@ -62,7 +65,11 @@ def _clock(program: Program, signals: Array, sequences: Array, block: int, t: in
     _, streams, n, _ = program.planes.shape
     for stream in range(streams):
         entry = sequences[program.sequence_of[stream], t]
-        v.store(signals, (2 + stream) * WORDS, v.load(program.planes, ((block * streams + stream) * n + entry) * WORDS))
+        v.store(
+            signals,
+            (2 + stream) * WORDS,
+            v.load(program.planes, ((block * streams + stream) * n + entry) * WORDS),
+        )
     first = 2 + streams + len(program.flops)
     for gate in range(len(program.gates)):
         zero = v.load(signals, program.gates[gate, 2] * WORDS)
@@ -85,7 +92,14 @@ def _same_streams(program: Program, old: Array, new: Array, block: int, t: int) 
 
 @compiled
 def replay(
-    program: Program, trace: Trace, old: Array, new: Array, changed: Array, slack: int, keep: bool, everything: bool
+    program: Program,
+    trace: Trace,
+    old: Array,
+    new: Array,
+    changed: Array,
+    slack: int,
+    keep: bool,
+    everything: bool,
 ) -> float:
     """The change in cost from the sequences `old`, which `trace` follows, to `new`.
 
@@ -103,10 +117,17 @@ def replay(
                 continue
             t, astray = start, True
             for flop in range(flops):
-                v.store(signals, (state + flop) * WORDS, v.load(states, ((block * (n + 1) + t) * flops + flop) * WORDS))
+                v.store(
+                    signals,
+                    (state + flop) * WORDS,
+                    v.load(states, ((block * (n + 1) + t) * flops + flop) * WORDS),
+                )
             while astray and t < n:
                 _clock(program, signals, new, block, t)
-                output, before = v.load(signals, program.output * WORDS), v.load(outputs, (block * n + t) * WORDS)
+                output, before = (
+                    v.load(signals, program.output * WORDS),
+                    v.load(outputs, (block * n + t) * WORDS),
+                )
                 if everything or v.any_set(v.bit_xor(output, before)):
                     v.store(signals, flips * WORDS, before)
                     for part in range(BLOCK // LANES):
@@ -122,9 +143,14 @@ def replay(
                         v.store(outputs, (block * n + t) * WORDS, output)
                 t, astray = t + 1, everything
                 for flop in range(flops):
-                    v.store(signals, (following + flop) * WORDS, v.load(signals, program.flops[flop, 0] * WORDS))
+                    v.store(
+                        signals, (following + flop) * WORDS, v.load(signals, program.flops[flop, 0] * WORDS)
+                    )
                 for flop in range(flops):
-                    value, place = v.load(signals, (following + flop) * WORDS), (block * (n + 1) + t) * flops + flop
+                    value, place = (
+                        v.load(signals, (following + flop) * WORDS),
+                        (block * (n + 1) + t) * flops + flop,
+                    )
                     astray |= v.any_set(v.bit_xor(value, v.load(states, place * WORDS)))
                     v.store(signals, (state + flop) * WORDS, value)
                     if keep:
@@ -157,5 +183,7 @@ def objective(program: Program, trace: Trace, sequences: Array, power: int) -> f
         return cost
     peak = v.splat(0)
     for place in range(0, trace.errors.size, LANES):
-        peak = v.larger(peak, v.multiply(v.magnitude(v.load(trace.errors, place)), v.load(program.weights, place)))
+        peak = v.larger(
+            peak, v.multiply(v.magnitude(v.load(trace.errors, place)), v.load(program.weights, place))
+        )
     return float(v.peak(peak))

@@ -24,7 +24,9 @@ def _cell(error: float, weight: float, power: int, limit: float) -> float:
 
 
 @inlined
-def _column(out: Array, target: Array, weight: Array, shape: Any, row: int, rows: int, m: int, h: int, ones: Array) -> None:
+def _column(
+    out: Array, target: Array, weight: Array, shape: Any, row: int, rows: int, m: int, h: int, ones: Array
+) -> None:
     """The cost of column m in the rows above `row`, for every mask."""
     out[0] = 0.0
     for i in range(rows):
@@ -36,7 +38,9 @@ def _column(out: Array, target: Array, weight: Array, shape: Any, row: int, rows
 
 
 @compiled
-def window_costs(target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, out: Array) -> None:
+def window_costs(
+    target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, out: Array
+) -> None:
     """Fill `out[m, strip, i, mask]`. A state that no sequence reaches costs infinity."""
     columns, strips, window, _ = out.shape
     for m in range(columns):
@@ -107,7 +111,9 @@ def _weigh(values: Array, likely: Array) -> None:
 
 
 @compiled
-def _backward(likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array) -> None:
+def _backward(
+    likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array
+) -> None:
     """`ahead`: the likelihood of the rest of a strip from each state. `within`: the same after a move inside."""
     columns, strips, window, size = likely.shape
     factors, nothing = np.zeros((3, ones[-1] + 1)), np.zeros(size)
@@ -125,7 +131,9 @@ def _backward(likely: Array, gains: Array, edges: Array, low: Array, ones: Array
                 _factors(factors, gains, low, s, m, i, rows)
                 for mask in range(1 << rows):
                     k = ones[mask]
-                    out[mask] = factors[0, k] * stay[mask] + factors[1, k] * inner[mask] + factors[2, k] * climb[mask]
+                    out[mask] = (
+                        factors[0, k] * stay[mask] + factors[1, k] * inner[mask] + factors[2, k] * climb[mask]
+                    )
             _weigh(ahead[m, s], likely[m, s])
 
 
@@ -204,7 +212,9 @@ def _price(prices: Array, low: Array, b: int, m: int, h: int, step: int) -> floa
 
 
 @compiled
-def cheapest(target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, prices: Array, s: int) -> float:
+def cheapest(
+    target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, prices: Array, s: int
+) -> float:
     """The exact least cost of strip s with its prices, over all its states and not only the window's."""
     n, row, rows = len(target) - 1, edges[s], edges[s + 1] - edges[s]
     size = 1 << rows

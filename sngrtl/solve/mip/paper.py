@@ -46,8 +46,12 @@ class PaperFormulation(Formulation):
         # Reordering the clocks changes what a flip-flop sees, so only a stateless circuit gets a ramp.
         ramps = int(task.order_is_free)
         self.matrices = [self._constant(np.arange(task.n))] * ramps
-        self.matrices += [self._matrix(group[0], row) for group, row in zip(task.free[ramps:], start[ramps:], strict=True)]
-        streams = {name: matrix for group, matrix in zip(task.free, self.matrices, strict=True) for name in group}
+        self.matrices += [
+            self._matrix(group[0], row) for group, row in zip(task.free[ramps:], start[ramps:], strict=True)
+        ]
+        streams = {
+            name: matrix for group, matrix in zip(task.free, self.matrices, strict=True) for name in group
+        }
         streams |= {name: self._constant(generator.values(task.n)) for name, generator in task.pinned.items()}
         cases, circuit = task.cases, task.cases.circuit
         for row in range(len(cases)):
@@ -55,7 +59,9 @@ class PaperFormulation(Formulation):
             state = {flop.name: _ONE if flop.init else _ZERO for flop in circuit.flops}
             outputs = []
             for t in range(task.n):
-                signals = circuit.settle({name: streams[name][counts[name]][t] for name in streams} | state, self._gate)
+                signals = circuit.settle(
+                    {name: streams[name][counts[name]][t] for name in streams} | state, self._gate
+                )
                 state = {flop.name: signals[flop.d] for flop in circuit.flops}
                 outputs.append(signals[circuit.output])
             count = pulp.lpSum(bit.term for bit in outputs)

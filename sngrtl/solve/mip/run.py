@@ -19,7 +19,11 @@ _GRACE_SECONDS = 1.5
 
 
 def formulate(task: Task, start: Ints, method: str) -> Formulation:
-    return strong.StrongFormulation(task, start) if method == "strong-mip" else paper.PaperFormulation(task, start)
+    return (
+        strong.StrongFormulation(task, start)
+        if method == "strong-mip"
+        else paper.PaperFormulation(task, start)
+    )
 
 
 def check(task: Task, method: str) -> None:
@@ -40,7 +44,13 @@ def write_model(task: Task, start: Ints, method: str, path: PathLike) -> None:
 
 
 def run_mip(
-    incumbent: Incumbent, budget: Budget, method: str, solver: str, *, nodes: int | None = None, warm: bool = True
+    incumbent: Incumbent,
+    budget: Budget,
+    method: str,
+    solver: str,
+    *,
+    nodes: int | None = None,
+    warm: bool = True,
 ) -> None:
     """Improve the incumbent and its bound."""
     task = incumbent.task
@@ -93,5 +103,7 @@ def _solve(
         send(("MIP", value))
 
     listener = mip_solver.Listener(lambda value: send(("rows", formulation.rows(value))), bound)
-    if mip_solver.solve(formulation.model, solver, dataclasses.replace(limits, seconds=seconds()), listener, warm):
+    if mip_solver.solve(
+        formulation.model, solver, dataclasses.replace(limits, seconds=seconds()), listener, warm
+    ):
         send(("closed", max(bounds)))

@@ -31,7 +31,9 @@ class PairBounds:
         self.height, near = height, table.second(incumbent.rows)
 
         def bound(limit: float) -> float:
-            return self.budget.map("Bounding", lambda _: strip_bound(table, near, height, self.budget, limit), [0])[0]
+            return self.budget.map(
+                "Bounding", lambda _: strip_bound(table, near, height, self.budget, limit), [0]
+            )[0]
 
         if table.power:
             incumbent.prove(bound(0.0) * table.factor, "strip relaxation")
@@ -49,13 +51,19 @@ class PairBounds:
         room = int(np.clip(_ROOM * effort, 1 << 14, _MAX_ROOM))
         height = max(min(affordable_height(table.n, _STRIP_WORK * effort / 5), 11), 2)
         while not (incumbent.settled or self.budget.over):
-            near, cutoff, before = table.second(incumbent.rows), incumbent.cutoff / table.factor, incumbent.cost
+            near, cutoff, before = (
+                table.second(incumbent.rows),
+                incumbent.cutoff / table.factor,
+                incumbent.cost,
+            )
             # For `max`, look for a path on which no error is above the cutoff.
             ceiling, limit = (cutoff, 0.0) if table.power else (0.5, cutoff)
             outcome = subsets.shortest_path(table, near, ceiling, room, height, self.budget, limit)
             if outcome.sequence is not None and self.offers:
                 incumbent.offer(table.rows(outcome.sequence))
             if table.power or (outcome.sequence is None and outcome.bound > 0):
-                incumbent.prove((outcome.bound if table.power else cutoff) * table.factor, "subset shortest path")
+                incumbent.prove(
+                    (outcome.bound if table.power else cutoff) * table.factor, "subset shortest path"
+                )
             if table.power or incumbent.cost == before:
                 return

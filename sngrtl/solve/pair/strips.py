@@ -46,7 +46,10 @@ def affordable_height(n: int, work: float) -> int:
     def fits(height: int) -> bool:
         states = n * -(-n // height) * _WINDOW * (1 << height)
         # The exact evaluation covers about N/4 entries in a column, and each strip has a fixed cost too.
-        return states <= _MAX_STATES and (1 + 12 / 2**height) * states * (len(_TEMPERATURES) * _SWEEPS + n / 8) <= work
+        return (
+            states <= _MAX_STATES
+            and (1 + 12 / 2**height) * states * (len(_TEMPERATURES) * _SWEEPS + n / 8) <= work
+        )
 
     return max((height for height in range(2, min(n, 16) + 1) if fits(height)), default=0)
 
@@ -83,7 +86,9 @@ def find_prices(
         prices[[0, -1]] = 0.0  # nothing is there to pay these back
         if n <= 128 and warmth > _TEMPERATURES[-2]:
             continue
-        least = np.array([kernel.cheapest(target, weight, shape, edges, low, ones, prices, s) for s in range(strips)])
+        least = np.array(
+            [kernel.cheapest(target, weight, shape, edges, low, ones, prices, s) for s in range(strips)]
+        )
         # A path adds up n * (height + 2) terms, and no partial sum on the best one is larger than this.
         largest = np.abs(least) + 4 * n * np.abs(prices).max()
         least -= n * (height + 2) * np.finfo(float).eps * largest

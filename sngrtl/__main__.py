@@ -1,0 +1,3 @@
+from sngrtl.cli import main
+
+main()

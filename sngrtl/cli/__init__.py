@@ -1,0 +1,76 @@
+"""The command line. It parses, calls the library and prints. Commands import the library when they run."""
+
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from sngrtl import __version__, progress
+from sngrtl.cli import designs, hardware, sequences
+from sngrtl.cli.display import ProgressDisplay
+from sngrtl.errors import CheckFailed, InputError, InputWarning, ToolError, printable
+
+_COMMANDS = [
+    hardware.rtl,
+    sequences.synth,
+    sequences.eval_,
+    hardware.emit,
+    hardware.verify,
+    hardware.cost,
+    designs.compare,
+    hardware.kernel,
+    designs.sweep,
+]
+
+
+@click.group(
+    commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
+@click.version_option(__version__, prog_name="sngrtl")
+def cli() -> None:
+    """Number sequences and drop-in Verilog for stochastic computing.
+
+    \b
+    Start with:  sngrtl rtl mul -n 64 -o out
+    PROBLEM is mul, add, square, satadd, min, max, div, fma, or a .toml file.
+    Exit status: 0 done, 1 a check failed, 2 bad input.
+    """
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command, and return its exit status."""
+    said: set[str] = set()
+
+    def warn(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if issubclass(category, InputWarning) and str(message) not in said:
+            said.add(str(message))
+            click.echo(f"warning: {printable(str(message))}", err=True)
+
+    def fail(message: str, status: int) -> int:
+        click.echo(f"error: {printable(' '.join(message.splitlines()))}", err=True)
+        return status
+
+    try:
+        with warnings.catch_warnings(action="always"), progress.shown_by(ProgressDisplay()):
+            warnings.showwarning = warn
+            return int(cli.main(arguments, prog_name="sngrtl", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return fail(error.format_message(), 2)
+    except (InputError, ToolError) as error:
+        return fail(str(error), 2)
+    except CheckFailed as error:
+        return fail(str(error), 1)
+    except OSError as error:
+        return fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except MemoryError:
+        return fail("out of memory: try a smaller N or a lower --effort", 2)
+    except (click.Abort, KeyboardInterrupt):
+        return fail("interrupted", 130)
+
+
+def main() -> NoReturn:
+    sys.exit(run(sys.argv[1:]))

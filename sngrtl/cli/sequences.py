@@ -1,0 +1,124 @@
+"""`synth` and `eval`."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sngrtl.cli import options
+from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.errors import InputError
+from sngrtl.files import check_writable
+from sngrtl.result.options import Options
+
+if TYPE_CHECKING:
+    from sngrtl.problem.problem import Problem
+    from sngrtl.result.result import Result
+    from sngrtl.sequences.generators import Ints
+
+
+@click.command()
+@options.problem
+@options.result_file
+@options.synthesis
+@click.option("--write-model", metavar="FILE", help="Write the MIP as .lp or .mps, and do not solve it.")
+@options.as_json
+def synth(**given: Any) -> None:
+    """Find the best sequences for a circuit."""
+    problem = given_problem(given)
+    if path := given["write_model"]:
+        from sngrtl.result.synthesis import write_model
+
+        check_writable(path)
+        write_model(problem, given["n"], settings(given), given_counts(problem, given), path)
+        return show_json({"model": path}) if given["as_json"] else say([f"Wrote {path}"])
+    if given["output"]:
+        check_writable(given["output"])
+    return _deliver(find_result(problem, given), given)
+
+
+@click.command("eval")
+@options.problem
+@options.sequences
+@options.operands
+@options.result_file
+@options.as_json
+def eval_(**given: Any) -> None:
+    """Score named or given sequences.
+
+    A SOURCE is a file, or one of ramp, vdc, halton, sobol, lfsr, additive and gates, with any
+    parameters after a colon: sobol:dim=2, lfsr:taps=6.5,seed=3.
+    """
+    from sngrtl.result.evaluation import evaluate
+
+    keywords = options.pick(given, "objective", "sequence_unit", "operands", "operand_unit")
+    _deliver(
+        evaluate(given_problem(given), given["n"], options.assignments(given["sequences"]), **keywords), given
+    )
+
+
+def given_problem(given: dict[str, Any]) -> "Problem":
+    from sngrtl.problem.loading import load_problem
+    from sngrtl.problem.problem import check_length
+
+    check_length(given["n"])
+    return load_problem(given["source"], encoding=given["encoding"])
+
+
+def given_counts(problem: "Problem", given: dict[str, Any]) -> "Ints | None":
+    from sngrtl.accuracy.operands import operand_counts
+
+    return (
+        None
+        if given["operands"] is None
+        else operand_counts(given["operands"], problem, given["n"], given["operand_unit"])
+    )
+
+
+def settings(given: dict[str, Any]) -> Options:
+    return Options(**options.pick(given, *(field.name for field in dataclasses.fields(Options))))
+
+
+def find_result(problem: "Problem", given: dict[str, Any]) -> "Result":
+    from sngrtl.result import synthesis
+    from sngrtl.result.storage import load_result
+
+    chosen, counts, limits = (
+        settings(given),
+        given_counts(problem, given),
+        options.pick(given, "max_error", "max_area"),
+    )
+    if all(limit is None for limit in limits.values()):
+        return synthesis.run(
+            problem, given["n"], chosen, load_result(given["start"]) if given["start"] else None, counts
+        )
+    from sngrtl.report.comparison import choose_within
+
+    if given["start"] or chosen.generator != "table":
+        raise InputError(
+            "--max-error and --max-area choose the generator themselves: leave out --generator and --start"
+        )
+    return choose_within(problem, given["n"], chosen, counts, **limits)
+
+
+def heading(result: "Result") -> str:
+    generators = ", ".join(f"{name}={generator}" for name, generator in result.generators.items())
+    encoding = result.problem.encoding if isinstance(result.problem.encoding, str) else "mixed encodings"
+    return f"{result.problem.name}, {encoding}, N={result.n}: {generators}"
+
+
+def _deliver(result: "Result", given: dict[str, Any]) -> None:
+    from sngrtl.report.tables import accuracy_sheet, describe
+    from sngrtl.result.storage import save_result, to_json
+
+    if given["output"]:
+        save_result(result, given["output"])
+    if given["as_json"]:
+        return show_json(to_json(result))
+    say([heading(result)])
+    show_sheet(accuracy_sheet({"given" if result.source == "given" else "sngrtl": result}))
+    say(describe(result))
+    listed = [
+        f"{name} = {list(entries)}" for name, entries in result.sequences.items() if result.source != "given"
+    ]
+    return say([f"Wrote {given['output']}"] if given["output"] else listed)

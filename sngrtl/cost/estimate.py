@@ -1,0 +1,226 @@
+"""Maps an emitted file with Yosys, and counts."""
+
+import dataclasses
+import functools
+import json
+import re
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from sngrtl import progress
+from sngrtl.cost.cells import GENERIC, Library
+from sngrtl.cost.liberty import read_liberty
+from sngrtl.cost.netlist import Netlist
+from sngrtl.cost.power import energy, measure_activity, weighted_toggles
+from sngrtl.design import CONVERTERS, FPGAS, Design
+from sngrtl.errors import InputError, choose, excerpt
+from sngrtl.files import PathLike
+from sngrtl.hardware.blocks import Comparator
+from sngrtl.hardware.emission import Emitted, find_one, to_verilog
+from sngrtl.hardware.verilog import print_module
+from sngrtl.result.result import Result
+from sngrtl.solve.budget import available_cores
+from sngrtl.tools import nextpnr, opensta, yosys
+
+# The command, and the names of look-up tables and block RAMs. A carry cell that holds LUTs counts as them.
+_FPGA_FLOWS = {
+    "ice40": ("synth_ice40", {"SB_LUT4": 1}, "SB_RAM"),
+    "ecp5": ("synth_ecp5", {"LUT4": 1, "CCU2C": 2}, "DP16KD|PDPW16KD"),
+    "xilinx": (
+        "synth_xilinx -flatten -noiopad -noclkbuf",
+        {"INV": 1} | {f"LUT{k}": 1 for k in range(1, 7)},
+        "RAMB",
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Area:
+    """The cost of one module. The figures in a cell library are None without one."""
+
+    cells: int
+    flip_flops: int
+    transistors: int
+    depth: int
+    toggles: float
+    """Toggles in one operation, each times the inputs that it drives: a proxy for energy."""
+    luts: dict[str, int] = dataclasses.field(default_factory=dict)
+    block_rams: dict[str, int] = dataclasses.field(default_factory=dict)
+    fmax_mhz: float | None = None
+    library_area: float | None = None
+    delay_ns: float | None = None
+    energy_pj: dict[str, float] | None = None
+    """In one operation: `switching`, `internal`, `leakage` and `total`."""
+    power_uw: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    name: str
+    design: Area
+    """The emitted file."""
+    generator: Area
+    """Its generator alone, as `--part generator` emits it."""
+    library: str | None
+    clock_mhz: float
+
+
+@dataclass(frozen=True)
+class Targets:
+    fpgas: tuple[str, ...] = ()
+    library: Library | None = None
+    clock_mhz: float = 100.0
+    fmax: bool = False
+    delay: bool = False
+
+
+def make_targets(
+    fpgas: Iterable[str], liberty: PathLike | None, clock_mhz: float, fmax: bool, delay: bool = True
+) -> Targets:
+    if not 1e-6 <= clock_mhz <= 1e6:
+        raise InputError(f"the clock must be a positive number of MHz, not {excerpt(clock_mhz)}")
+    if fmax:
+        nextpnr.check_installed()
+    chosen = tuple(dict.fromkeys([*(choose("FPGA", fpga, FPGAS) for fpga in fpgas), *["ice40"] * fmax]))
+    return Targets(
+        chosen,
+        None if liberty is None else read_liberty(liberty),
+        clock_mhz,
+        fmax,
+        delay and opensta.is_installed(),
+    )
+
+
+def measure(
+    folder: PathLike,
+    *,
+    name: str | None = None,
+    fpgas: Iterable[str] = FPGAS,
+    liberty: PathLike | None = None,
+    clock_mhz: float = 100.0,
+    fmax: bool = False,
+) -> Cost:
+    """The cost of the design in `folder`. The keywords are the options of `sngrtl cost`."""
+    return measure_emitted(find_one(folder, name), make_targets(fpgas, liberty, clock_mhz, fmax))
+
+
+def measure_emitted(emitted: Emitted, targets: Targets) -> Cost:
+    result, design = emitted.result, emitted.design
+    modules = [(result, design, emitted.verilog)]
+    if design.part != "generator":
+        modules.append(generator_module(result, design))
+    areas = measure_modules(modules, targets)
+    library = targets.library.name if targets.library else None
+    return Cost(
+        name=design.name, design=areas[0], generator=areas[-1], library=library, clock_mhz=targets.clock_mhz
+    )
+
+
+def generator_module(result: Result, design: Design | None = None) -> tuple[Result, Design, str]:
+    """It always has one name, since names can change what ABC makes of a design."""
+    alone = dataclasses.replace(design or Design(name="_"), name="_generator", part="generator", kernel=None)
+    return result, alone, to_verilog(result, alone)
+
+
+def generator_transistors(result: Result) -> int:
+    return round(_to_cmos(*generator_module(result)[1:]).area)
+
+
+def converter_transistors(n: int) -> dict[str, int]:
+    """One converter from a count to a stream, of each kind."""
+    sizes = {}
+    for kind in CONVERTERS:
+        part, design = Comparator(n, converter=kind), Design(name="_converter")
+        verilog = print_module(part, design, {"entry": part.entry, "count": part.count}, {"stream": part.bit})
+        sizes[kind] = round(_to_cmos(design, verilog).area)
+    return sizes
+
+
+def measure_modules(modules: list[tuple[Result, Design, str]], targets: Targets) -> list[Area]:
+    """Each module is a result, a design and its Verilog. Yosys runs on all cores."""
+    flows: list[Callable[[Result, Design, str], dict[str, Any]]] = [_generic]
+    flows += [functools.partial(_in_library, targets)] if targets.library else []
+    flows += [functools.partial(_on_fpga, fpga, targets.fmax and fpga == "ice40") for fpga in targets.fpgas]
+    yosys.start()
+    areas = []
+    with progress.step("Measuring with Yosys") as report:
+        pool = ThreadPoolExecutor(available_cores())
+        try:
+            for done, futures in enumerate(
+                [[pool.submit(flow, *module) for flow in flows] for module in modules]
+            ):
+                figures: dict[str, Any] = {}
+                for place, future in enumerate(futures, 1):
+                    for key, value in future.result().items():
+                        figures[key] = figures[key] | value if key in figures else value
+                    report((done + place / len(flows)) / len(modules))
+                areas.append(Area(**figures))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return areas
+
+
+def _to_cmos(design: Design, verilog: str) -> Netlist:
+    script = ["read_verilog design.v", *yosys.cmos_mapping(design.name), "write_json gates.json"]
+    return Netlist(
+        yosys.run(script, {"design.v": verilog}, ["gates.json"])["gates.json"], design.name, GENERIC
+    )
+
+
+def _generic(result: Result, design: Design, verilog: str) -> dict[str, Any]:
+    netlist = _to_cmos(design, verilog)
+    return {
+        "cells": len(netlist.instances),
+        "flip_flops": len(netlist.flops),
+        "transistors": round(netlist.area),
+        "depth": netlist.depth,
+        "toggles": round(weighted_toggles(netlist, measure_activity(netlist, result, design)), 1),
+    }
+
+
+def map_to_library(design: Design, verilog: str, library: Library) -> tuple[Netlist, str]:
+    """The netlist, and the same as Verilog."""
+    script = [
+        "read_verilog design.v",
+        f"synth -flatten -nordff -top {design.name}",
+        "dfflibmap -liberty cells.lib",
+        "abc -liberty cells.lib",
+        "opt_clean -purge",
+        "write_json gates.json",
+        "splitnets -ports; opt_clean -purge; write_verilog -noattr -noexpr -simple-lhs gates.v",
+    ]
+    files = yosys.run(script, {"design.v": verilog, "cells.lib": library.text}, ["gates.json", "gates.v"])
+    return Netlist(files["gates.json"], design.name, library), files["gates.v"]
+
+
+def _in_library(targets: Targets, result: Result, design: Design, verilog: str) -> dict[str, Any]:
+    library, hertz = targets.library, targets.clock_mhz * 1e6
+    assert library
+    netlist, gates = map_to_library(design, verilog, library)
+    activity = measure_activity(netlist, result, design)
+    joules = energy(netlist, library, activity, hertz)
+    joules["total"] = sum(joules.values())
+    return {
+        "library_area": round(netlist.area, 6),
+        "delay_ns": opensta.shortest_period(library.text, gates, design.name) if targets.delay else None,
+        "energy_pj": {name: value * 1e12 for name, value in joules.items()},
+        "power_uw": joules["total"] * hertz / activity.clocks * 1e6,
+    }
+
+
+def _on_fpga(fpga: str, fmax: bool, result: Result, design: Design, verilog: str) -> dict[str, Any]:
+    command, luts, rams = _FPGA_FLOWS[fpga]
+    script = ["read_verilog design.v", f"{command} -top {design.name}", "tee -o stat.json stat -json"]
+    files = yosys.run(
+        [*script, *["write_json gates.json"] * fmax],
+        {"design.v": verilog},
+        ["stat.json", *["gates.json"] * fmax],
+    )
+    counts = json.loads(files["stat.json"])["design"]["num_cells_by_type"]
+    return {
+        "luts": {fpga: sum(size * counts.get(kind, 0) for kind, size in luts.items())},
+        "block_rams": {fpga: sum(count for kind, count in counts.items() if re.match(rams, kind))},
+        **({"fmax_mhz": nextpnr.fmax_mhz(files["gates.json"])} if fmax else {}),
+    }

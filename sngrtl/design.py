@@ -1,0 +1,137 @@
+"""What to build from a result. This is plain data, so the command line can load it at once."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sngrtl.errors import InputError, choose, excerpt, whole
+from sngrtl.identifiers import check_identifier
+
+if TYPE_CHECKING:
+    from sngrtl.problem.problem import Problem
+
+PARTS = ("core", "sng", "generator")
+RESETS = ("sync", "async", "async-low")
+CONVERTERS = ("comparator", "mux-chain")
+TABLE_STYLES = ("logic", "bram")
+FPGAS = ("ice40", "ecp5", "xilinx")
+MAX_MULTIPLIERS = 1 << 16
+# Verilog-2005 lets a tool refuse a vector of more than 65536 bits, and a count has up to 13.
+MAX_OPERANDS = 4096
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`shape` is a convolution's tile, or a matrix. Sizes are (rows, columns)."""
+
+    kind: str
+    shape: tuple[int, int]
+    window: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        choose("kernel", self.kind, ("conv", "matvec"))
+        for key in ("shape", "window")[: 1 + (self.kind == "conv")]:
+            size = getattr(self, key)
+            if not isinstance(size, tuple | list) or len(size) != 2:
+                raise InputError(f"a {key} is (rows, columns), not {excerpt(size)}")
+            object.__setattr__(self, key, tuple(whole("a side", side, 1, MAX_OPERANDS) for side in size))
+        if self.window and (self.window[0] > self.shape[0] or self.window[1] > self.shape[1]):
+            raise InputError(f"the window {_size(self.window)} does not fit in the tile {_size(self.shape)}")
+        if max(self.operands) > MAX_OPERANDS or self.outputs * self.terms > MAX_MULTIPLIERS:
+            raise InputError(
+                f"a kernel is limited to {MAX_OPERANDS} operands a port and {MAX_MULTIPLIERS} multipliers"
+            )
+
+    @property
+    def title(self) -> str:
+        return "_".join([self.kind, _size(self.shape), *([_size(self.window)] if self.window else [])])
+
+    @property
+    def operands(self) -> tuple[int, int]:
+        """How many counts `x` and `y` hold."""
+        cells = self.shape[0] * self.shape[1]
+        return (cells, self.terms) if self.window else (self.terms, cells)
+
+    @property
+    def terms(self) -> int:
+        """Products in each sum."""
+        return self.window[0] * self.window[1] if self.window else self.shape[1]
+
+    @property
+    def output_shape(self) -> tuple[int, int]:
+        rows, columns = self.shape
+        return (rows - self.window[0] + 1, columns - self.window[1] + 1) if self.window else (rows, 1)
+
+    @property
+    def outputs(self) -> int:
+        return self.output_shape[0] * self.output_shape[1]
+
+    def sum_width(self, n: int) -> int:
+        return (n * self.terms).bit_length()
+
+    def products(self) -> list[list[tuple[int, int]]]:
+        """For each output, the places in `x` and `y` of the operands that it multiplies."""
+        rows, columns = self.output_shape
+        if not self.window:
+            return [[(c, r * self.terms + c) for c in range(self.terms)] for r in range(rows)]
+        taps = [(i, j) for i in range(self.window[0]) for j in range(self.window[1])]
+        return [
+            [((r + i) * self.shape[1] + c + j, k) for k, (i, j) in enumerate(taps)]
+            for r in range(rows)
+            for c in range(columns)
+        ]
+
+
+def _size(size: tuple[int, int]) -> str:
+    return f"{size[0]}x{size[1]}"
+
+
+def check_kernel_problem(problem: "Problem") -> None:
+    from sngrtl.problem.problem import parsed
+
+    if (
+        len(problem.inputs) != 2
+        or problem.constants
+        or parsed(problem).circuit.flops
+        or callable(problem.function)
+    ):
+        raise InputError(
+            "a kernel needs a problem with two inputs, a formula, no constants and no flip-flops"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Stored beside the Verilog, as the result's `hardware` key."""
+
+    name: str
+    part: str = "core"
+    reset: str = "sync"
+    converter: str = "comparator"
+    table_style: str = "logic"
+    kernel: Kernel | None = None
+
+    def __post_init__(self) -> None:
+        check_identifier("the name", self.name)
+        choose("part", self.part, PARTS[:1] if self.kernel else PARTS)
+        choose("reset", self.reset, RESETS)
+        choose("converter", self.converter, CONVERTERS)
+        choose("table style", self.table_style, TABLE_STYLES)
+
+    @property
+    def reset_port(self) -> str:
+        return "rst_n" if self.reset == "async-low" else "rst"
+
+    @property
+    def reset_level(self) -> int:
+        return int(self.reset != "async-low")
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}
+
+    @classmethod
+    def from_json(cls, table: Any) -> "Design":
+        try:
+            return cls(**table | {"kernel": Kernel(**table["kernel"]) if table.get("kernel") else None})
+        except (TypeError, AttributeError):
+            raise InputError(f"hardware: cannot read {excerpt(table)}") from None

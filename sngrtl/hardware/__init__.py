@@ -1,0 +1,22 @@
+"""Amaranth components, for use in your own designs. They work in the `sync` domain.
+
+The names below are public. The modules behind them are not.
+"""
+
+from sngrtl.hardware.blocks import Comparator, Counter, OutputCounter
+from sngrtl.hardware.core import Core, StreamGenerator
+from sngrtl.hardware.datapath import Datapath
+from sngrtl.hardware.generators import SequenceGenerator
+from sngrtl.hardware.kernels import Convolution, MatrixVector
+
+__all__ = [
+    "Comparator",
+    "Convolution",
+    "Core",
+    "Counter",
+    "Datapath",
+    "MatrixVector",
+    "OutputCounter",
+    "SequenceGenerator",
+    "StreamGenerator",
+]

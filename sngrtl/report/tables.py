@@ -1,0 +1,211 @@
+"""Tables as plain cells, which the terminal, the HTML page and the manual all show."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sngrtl.errors import printable
+from sngrtl.result.result import Result, certified_gap
+
+if TYPE_CHECKING:
+    from sngrtl.cost.estimate import Area, Cost
+    from sngrtl.report.comparison import Comparison
+    from sngrtl.report.sweep import Outcome
+    from sngrtl.verification.simulation import Verification
+
+
+@dataclass(frozen=True)
+class Sheet:
+    header: list[str]
+    rows: list[list[str]]
+    notes: tuple[str, ...] = ()
+
+
+def figure(value: float | None, digits: int = 5) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+
+
+def accuracy_sheet(results: Mapping[str, Result]) -> Sheet:
+    return Sheet(
+        ["Sequences", "MAE", "MSE", "max", "bias", "SCC", "|SCC|"],
+        [[title, *_accuracy_cells(result.error)] for title, result in results.items()],
+    )
+
+
+def _accuracy_cells(error: Any) -> list[str]:
+    signed = [figure(value, 3) for value in (error.bias, error.scc_mean, error.scc_mean_abs)]
+    return [figure(error.mae), figure(error.mse, 4), figure(error.max, 4), *signed]
+
+
+def describe(result: Result) -> list[str]:
+    """What a result's table of errors does not show."""
+    error, objective = result.error, result.objective.upper()
+    worst = ", ".join(f"{name}={count}" for name, count in error.worst.items())
+    lines = [f"Largest error at the counts {worst}."]
+    if error.interval:
+        low, high = error.interval["mae"]
+        lines.append(
+            f"Scored on a sample of {error.combinations} combinations that the search did not see: MAE "
+            f"{figure(low)} to {figure(high)} with 95% confidence. No bound is claimed."
+        )
+    elif result.optimal:
+        lines.append(f"The {objective} is optimal. Proof: {result.proof}.")
+    else:
+        gap = certified_gap(result)
+        lines.append(
+            f"Not proved optimal ({result.status}). Bound {figure(result.bound)}, gap {gap:.1%}, by {result.proof}."
+        )
+    if "staged" in result.notes:
+        lines.append(f"Stage by stage, as in the paper, the {objective} is {figure(result.notes['staged'])}.")
+    if result.operands:
+        lines.append(
+            f"Errors are weighted by {sum(row[-1] for row in result.operands)} rows of your operands."
+        )
+    if held := result.notes.get("held_out"):
+        gain = 1 - held["tuned"] / held["untuned"] if held["untuned"] else 0.0
+        lines.append(
+            f"On {held['rows']} held-out rows the {objective} is {figure(held['tuned'])}, against "
+            f"{figure(held['untuned'])} for the best sequences for all operands: a gain of {gain:.1%}."
+        )
+    return [*lines, f"Source: {result.source}; made by: {' ; then '.join(result.commands)}"]
+
+
+def describe_errors(errors: Mapping[str, float]) -> str:
+    return f"MAE {figure(errors['mae'])}, MSE {figure(errors['mse'], 4)}, max {figure(errors['max'], 4)}, bias {figure(errors['bias'], 3)}"
+
+
+def describe_verification(outcome: "Verification") -> list[str]:
+    coverage = (
+        "exhaustive" if outcome.exhaustive else "the corners and a seeded sample, not every combination"
+    )
+    verdict = "PASS" if outcome.passed else "FAIL"
+    lines = [
+        f"Verification of {outcome.name} on {outcome.simulator}: {verdict} ({outcome.operations} operations, {coverage})"
+    ]
+    if passed := [name for name, failure in outcome.checks.items() if failure is None]:
+        lines.append(f"  Passed: {'; '.join(passed)}.")
+    lines += [f"  Failed: {name}: {failure}" for name, failure in outcome.checks.items() if failure]
+    lines += [f"  The hardware showed {describe_errors(outcome.error)}."] if outcome.error else []
+    return lines + ([f"  Waveforms: {outcome.waves}"] if outcome.waves else [])
+
+
+def cost_sheet(cost: "Cost") -> Sheet:
+    areas = [cost.design, cost.generator]
+    columns = [_cost_figures(area, cost) for area in areas]
+    rows = [
+        [label, *(figure(column[label]) for column in columns)]
+        for label, value in columns[0].items()
+        if value is not None and (value or "RAM" not in label)
+    ]
+    notes = [
+        "Toggles are a proxy for energy: each toggle in one operation, times the gate inputs that it drives."
+    ]
+    if cost.library:
+        notes.append(
+            "Power covers pin loads, cells' internal energy and leakage, on random operands. "
+            "It leaves out wires, glitches and the clock tree."
+        )
+    return Sheet(["Cost", cost.name, "generator alone"], rows, tuple(notes))
+
+
+def _cost_figures(area: "Area", cost: "Cost") -> dict[str, float | None]:
+    return {
+        "cells": area.cells,
+        "flip-flops": area.flip_flops,
+        "transistors": area.transistors,
+        "logic depth": area.depth,
+        "toggles": area.toggles,
+        **{f"{fpga} LUTs": count for fpga, count in area.luts.items()},
+        **{f"{fpga} block RAMs": count for fpga, count in area.block_rams.items()},
+        "ice40 Fmax, MHz": area.fmax_mhz,
+        f"area in {cost.library}": area.library_area,
+        "delay, ns": area.delay_ns,
+        f"power at {cost.clock_mhz:g} MHz, uW": area.power_uw,
+        "energy per operation, pJ": area.energy_pj["total"] if area.energy_pj else None,
+    }
+
+
+def comparison_sheet(comparison: "Comparison") -> Sheet:
+    library = comparison.targets.library
+    area, power = ("library_area", "power_uw") if library else ("transistors", "toggles")
+    rows = [
+        [
+            row["title"],
+            "*" * row["pareto"],
+            *_accuracy_cells(candidate.error),
+            *(figure(row[key]) for key in (f"generator_{area}", f"core_{area}", f"generator_{power}")),
+        ]
+        for row, candidate in zip(comparison.rows(), comparison.candidates, strict=True)
+    ]
+    sizes = comparison.converters
+    smallest = (
+        "they are equal"
+        if len(set(sizes.values())) == 1
+        else f"the {min(sizes, key=sizes.__getitem__)} is smaller"
+    )
+    notes = (
+        f"* marks the Pareto front of {comparison.objective.upper()} against the generator's area.",
+        f"Area is in the units of {library.name}. Power is the generator's, in uW at {comparison.targets.clock_mhz:g} MHz."
+        if library
+        else "Area is in transistors. Power is a proxy: the generator's load-weighted toggles in one operation.",
+        f"One converter takes {' or '.join(f'{size} transistors as a {kind}' for kind, size in sizes.items())}: {smallest}.",
+        *["Errors are on the held-out fifth of your operands."] * comparison.held_out,
+    )
+    return Sheet(
+        ["Design", "Front", "MAE", "MSE", "max", "bias", "SCC", "|SCC|", "Gen. area", "Core area", "Power"],
+        rows,
+        notes,
+    )
+
+
+def sweep_rows(outcomes: Sequence["Outcome"]) -> list[dict[str, Any]]:
+    rows = []
+    for outcome in outcomes:
+        job, result = outcome.job, outcome.result
+        row: dict[str, Any] = {
+            "problem": job.problem.name,
+            "n": job.n,
+            "design": job.design,
+            "seed": job.options.seed,
+        }
+        row |= {key: getattr(result.error, key) if result else None for key in ("mae", "mse", "max")}
+        row |= {key: getattr(result, key, None) for key in ("bound", "optimal")}
+        row |= {key: outcome.measured.get(key) for key in ("seconds", *["transistors"] * job.area)}
+        rows.append(row | {"file": job.file_name if result else None, "failure": outcome.failure})
+    return rows
+
+
+def sweep_sheet(rows: list[dict[str, Any]]) -> Sheet:
+    keys = [key for key in rows[0] if key not in ("file", "failure")]
+    cells = [
+        [str(row[key]) if isinstance(row[key], str | int) else figure(row[key]) for key in keys]
+        for row in rows
+    ]
+    failures = [
+        f"Failed: {r['problem']}, N={r['n']}, {r['design']}, seed {r['seed']}: {r['failure']}"
+        for r in rows
+        if r["failure"]
+    ]
+    return Sheet(keys, cells, tuple(failures))
+
+
+def to_csv(rows: list[dict[str, Any]]) -> str:
+    """Text that a spreadsheet would run as a formula is marked as text."""
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(rows[0])
+    for row in rows:
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+            for cell in (printable(value) if isinstance(value, str) else value for value in row.values())
+        )
+    return output.getvalue()
+
+
+def to_markdown(sheet: Sheet) -> str:
+    lines = [sheet.header, ["---"] * len(sheet.header), *sheet.rows]
+    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |\n" for line in lines)

@@ -1,0 +1,48 @@
+"""OpenSTA, where it is installed."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from sngrtl.errors import ToolError
+
+
+def is_installed() -> bool:
+    return shutil.which("sta") is not None
+
+
+def run(liberty: str, netlist: str, top: str, period_ns: float, commands: Sequence[str]) -> str:
+    """What `commands` print, for a netlist clocked by `clk`. Its ports are taken to be registered outside."""
+    script = [
+        "read_liberty cells.lib",
+        "read_verilog netlist.v",
+        f"link_design {top}",
+        "set_cmd_units -time ns",
+        f"create_clock -name clk -period {period_ns} [get_ports clk]",
+        "set_input_delay 0 -clock clk [delete_from_list [all_inputs] [get_ports clk]]",
+        "set_output_delay 0 -clock clk [all_outputs]",
+        *commands,
+    ]
+    with tempfile.TemporaryDirectory(prefix="sngrtl-") as folder:
+        for name, text in {
+            "cells.lib": liberty,
+            "netlist.v": netlist,
+            "script.tcl": "\n".join(script) + "\n",
+        }.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        command = ["sta", "-no_splash", "-no_init", "-exit", "script.tcl"]
+        done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    return done.stdout + done.stderr
+
+
+def shortest_period(liberty: str, netlist: str, top: str) -> float:
+    """In nanoseconds: the longest path, with its flip-flops' own delay and set-up time."""
+    period = 1000.0
+    log = run(liberty, netlist, top, period, ["report_checks -path_delay max -digits 4"])
+    slacks = re.findall(r"(-?[\d.]+)\s+slack", log)
+    if not slacks:
+        raise ToolError(f"OpenSTA found no path: {log.strip()[-300:]}")
+    return round(period - min(map(float, slacks)), 4)
