@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -23,17 +24,22 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return data
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """The file's text, with any byte-order mark removed and every line end made `\\n`."""
+def read_text(path: PathLike, limit: int, *, unicode_only: bool = False) -> str:
+    """The file's text, less any byte-order mark or Markdown fence, and with every line end made `\\n`."""
     data = read_bytes(path, limit)
     try:
         text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if unicode_only:
+            raise InputError(
+                f"{path}: byte {error.start} is not valid {error.encoding}: save it as UTF-8"
+            ) from None
         # Everything that sngrtl interprets is ASCII, so a legacy code page affects only comments and titles.
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"\A\s*```\w*(\n.*\n)```\s*\Z", r"\1", text, flags=re.DOTALL)
     return text.replace("\u00a0", " ").replace("\u2212", "-").removesuffix("\x1a")
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from sngrtl.problem.loading import load_problem
 from sngrtl.report.sweep import Job, run_sweep
 from sngrtl.result import catalogue
+from sngrtl.result.designs import options_for
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result, objective_value
 from sngrtl.result.storage import load_result, save_result
@@ -23,12 +24,14 @@ LENGTHS = [1 << bits for bits in range(2, 11)]
 PLAN = [
     *((name, "mae", "table", 1024, 1) for name in ("add", "square", "satadd", "min", "max")),
     ("mul", "mae", "table", 1024, 24),
-    ("mul", "mae", "gates", 1024, 4),
+    ("mul", "mae", "gates:4", 256, 1),
+    ("mul", "mae", "gates:8", 1024, 3),
+    ("mul", "mae", "gates:16", 256, 2),
     ("mul", "mae", "folded", 1024, 6),
     ("mul", "mse", "table", 1024, 4),
-    ("mul", "mse", "gates", 256, 2),
+    ("mul", "mse", "gates:8", 256, 2),
     ("mul", "max", "table", 256, 2),
-    ("div", "mae", "table", 256, 6),
+    ("div", "mae", "table", 256, 5),
     ("fma", "mae", "table", 64, 3),
 ]
 
@@ -37,9 +40,10 @@ def jobs(pattern: str, seed: int, scale: float, improve: bool) -> Iterator[tuple
     for name, objective, generator, longest, effort in PLAN:
         for n in (n for n in LENGTHS if n <= longest):
             work = effort * scale if n > 16 else scale
-            options = Options(
-                objective=objective, generator=generator, effort=float(work), seed=seed, fresh=True
+            options = options_for(
+                generator, Options(objective=objective, effort=float(work), seed=seed, fresh=True)
             )
+            assert options
             path = catalogue.entry_path(name, n, options)
             old = load_result(path) if improve and path.exists() else None
             if fnmatch.fnmatch(path.stem, pattern) and not (old and old.optimal):

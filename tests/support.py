@@ -166,6 +166,13 @@ def random_design(seed):
 def verilator_lint(*paths, top=None):
     """What `verilator --lint-only -Wall` says. Nothing, if the files are clean."""
     environment = os.environ | verilator_environment()
-    command = ["verilator", "--lint-only", "-Wall", "--quiet", *(["--top-module", top] if top else []), *map(str, paths)]
+    command = [
+        "verilator",
+        "--lint-only",
+        "-Wall",
+        "--quiet",
+        *(["--top-module", top] if top else []),
+        *map(str, paths),
+    ]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     return (done.stdout + done.stderr).strip() or done.returncode or ""

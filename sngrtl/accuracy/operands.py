@@ -16,7 +16,7 @@ from sngrtl.problem.problem import Problem, parsed
 from sngrtl.sequences.generators import Ints
 from sngrtl.sequences.tabular import Row, is_npy, number, read_npy, split_rows
 
-MAX_TEXT, MAX_ARRAY = 64 * MEGABYTE, 512 * MEGABYTE
+MAX_TEXT, MAX_ARRAY = 32 * MEGABYTE, 512 * MEGABYTE
 UNITS = ("values", "counts")
 HELD_OUT_SHARE = 0.2
 _MIN_ROWS_TO_HOLD_OUT = 20
@@ -104,10 +104,10 @@ def _from_array(source: Any, inputs: Sequence[str]) -> NDArray[np.float64]:
 def _from_text(text: str, inputs: Sequence[str]) -> tuple[NDArray[np.float64], list[int]]:
     rows = split_rows(text)
     places, body = _layout(rows, inputs)
-    if len(inputs) == 1 and all(re.fullmatch(r"-?[01](,\d+)?", ",".join(row.cells)) for row in body):
-        if len(rows) == len(body) or len(rows[-len(body) - 1].cells) == 1:
-            rows = split_rows(text, single_column=True)  # one column with decimal commas
-            places, body = _layout(rows, inputs)
+    one_column = len(inputs) == 1 and (len(rows) == len(body) or len(rows[-len(body) - 1].cells) == 1)
+    if one_column and all(re.fullmatch(r"-?[01](,\d+)?", ",".join(row.cells)) for row in body):
+        rows = split_rows(text, single_column=True)  # its commas are decimal commas
+        places, body = _layout(rows, inputs)
     width = len(rows[-len(body) - 1].cells) if places and body else len(inputs)
     table = np.empty((len(body), len(inputs)))
     for values, row in zip(table, body, strict=True):

@@ -1,5 +1,6 @@
 """The command line. It parses, calls the library and prints. Commands import the library when they run."""
 
+import io
 import sys
 import warnings
 from typing import NoReturn
@@ -73,4 +74,6 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name may hold what the locale cannot show
     sys.exit(run(sys.argv[1:]))

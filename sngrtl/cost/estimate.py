@@ -184,7 +184,7 @@ def map_to_library(design: Design, verilog: str, library: Library) -> tuple[Netl
     """The netlist, and the same as Verilog."""
     script = [
         "read_verilog design.v",
-        f"synth -flatten -nordff -top {design.name}",
+        yosys.synthesis(design.name),
         "dfflibmap -liberty cells.lib",
         "abc -liberty cells.lib",
         "opt_clean -purge",

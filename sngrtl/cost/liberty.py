@@ -88,7 +88,7 @@ def _parse(text: str) -> _Group:
 
 
 def _unit(text: str, base: str) -> float:
-    match = re.fullmatch(rf"([\d.]+)\s*([munpf]?){base}", text.strip(), re.IGNORECASE)
+    match = re.fullmatch(rf"(\d+\.?\d*)\s*([munpf]?){base}", text.strip(), re.IGNORECASE)
     if not match:
         raise InputError(f"cannot read the unit {excerpt(text)}")
     return float(match[1]) * _PREFIXES[match[2].lower()]
@@ -179,7 +179,7 @@ class _Cells(Mapping[str, Cell]):
         values = values.reshape([len(index) for _, index in axes])
         if len(axes) == 3:
             values, axes = values[..., 0], axes[:2]  # the load on another output
-        by_load = {is_load: index for is_load, index in axes}
+        by_load = dict(axes)
         if len(by_load) < len(axes):
             values, axes = values[:, 0], axes[:1]
             by_load = dict(axes)

@@ -97,10 +97,26 @@ def _for_kernel(result: Result, kernel: Kernel, limit: int, seed: int) -> Vector
         )
         for side, size in enumerate(kernel.operands)
     )
-    expected, target = kernel_sums(result, kernel, x, y)
-    scored = np.arange(len(corners), len(x))
-    unit = (2 if "z" in parsed(result.problem).bipolar else 1) / n
-    return Vectors({"x": x, "y": y}, expected, kernel.sum_width(n), False, scored, target[scored], None, unit)
+    return kernel_vectors(result, kernel, x, y, unscored=len(corners))
+
+
+def kernel_vectors(result: Result, kernel: Kernel, x: Ints, y: Ints, unscored: int = 0) -> Vectors:
+    """An operation for each row of `x` and `y`. The first `unscored` do not count toward accuracy."""
+    places, n = np.array(kernel.products()), result.n
+    terms = dict(zip(result.problem.inputs, (x[:, places[..., 0]], y[:, places[..., 1]]), strict=True))
+    values = function_values(result.problem, n, {name: term.ravel() for name, term in terms.items()})
+    bipolar = "z" in parsed(result.problem).bipolar
+    target = encode(values, n, bipolar).reshape(len(x), *places.shape[:2]).sum(axis=2)
+    return Vectors(
+        operands={"x": x, "y": y},
+        expected=result.compute(**terms).sum(axis=2),
+        width=kernel.sum_width(n),
+        exhaustive=False,
+        scored=np.arange(unscored, len(x)),
+        target=target[unscored:],
+        weight=None,
+        unit=(2 if bipolar else 1) / n,
+    )
 
 
 def kernel_errors(result: Result, design: Design) -> dict[str, float]:
@@ -110,18 +126,6 @@ def kernel_errors(result: Result, design: Design) -> dict[str, float]:
         result, design, max((1 << 20) // (design.kernel.outputs * design.kernel.terms), 20)
     )
     return vectors.errors(vectors.expected)
-
-
-def kernel_sums(result: Result, kernel: Kernel, x: Ints, y: Ints) -> tuple[Ints, Floats]:
-    """The bit-exact sums for each row of `x` and `y`, and the true ones, both in counts."""
-    places, n = np.array(kernel.products()), result.n
-    terms = dict(zip(result.problem.inputs, (x[:, places[..., 0]], y[:, places[..., 1]]), strict=True))
-    shape = (len(x), *places.shape[:2])
-    values = function_values(result.problem, n, {name: term.ravel() for name, term in terms.items()}).reshape(
-        shape
-    )
-    bipolar = "z" in parsed(result.problem).bipolar
-    return result.compute(**terms).sum(axis=2), encode(values, n, bipolar).sum(axis=2)
 
 
 def pack(elements: Ints, width: int) -> int:

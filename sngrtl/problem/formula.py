@@ -68,6 +68,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, _where),
     **{name: (1, getattr(np, name)) for name in _UNARY.split()},
 }
+_TYPED = str.maketrans({"^": "**", "\u2013": "-", "\u2212": "-", "\u00d7": "*", "\u00b7": "*"})
 _NUMBERS = {"pi": math.pi, "e": math.e}
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -99,7 +100,7 @@ class Formula:
     _run: _Compiled = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        source = _decimal_points(self.text.replace("^", "**"))
+        source = _decimal_points(self.text.translate(_TYPED))
         object.__setattr__(self, "_run", _compile(syntax.parse(source), self.names))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -148,7 +149,7 @@ def _compile(node: ast.expr, names: Collection[str]) -> _Compiled:
             if name not in _FUNCTIONS:
                 raise unknown("function", name, _FUNCTIONS)
             count, function = _FUNCTIONS[name]
-            if len(node.args) != count and (count or len(node.args) < 2):
+            if len(node.args) != count if count else len(node.args) < 2:
                 raise InputError(f"{name}() takes {count or '2 or more'} argument(s), not {len(node.args)}")
             compiled = call(function, *node.args)
             if name == "pow":

@@ -4,6 +4,8 @@ import dataclasses
 import hashlib
 import json
 import pickle
+import resource
+import sys
 import threading
 import time
 import warnings
@@ -63,7 +65,7 @@ class Outcome:
 
     @property
     def measured(self) -> dict[str, Any]:
-        """`seconds`, and `transistors` if the job asked for the area."""
+        """`seconds`, peak `megabytes`, and `transistors` if the job asked for the area."""
         figures: dict[str, Any] = self.result.extra.get("sweep", {}) if self.result else {}
         return figures
 
@@ -90,6 +92,14 @@ def run_sweep(
                 outcomes[path] = Outcome(waiting[path], None, answer)
             report(done / len(waiting))
     return [outcomes[path] for path in paths]
+
+
+def results_of(jobs: Sequence[Job], folder: PathLike) -> list[Result]:
+    """As `run_sweep`, for scripts that need every job to succeed."""
+    outcomes = run_sweep(jobs, folder)
+    if failed := next((outcome for outcome in outcomes if outcome.failure), None):
+        raise ToolError(f"{failed.job.file_name}: {failed.failure}")
+    return [outcome.result for outcome in outcomes if outcome.result]
 
 
 def _stored(path: Path) -> Result | None:
@@ -153,6 +163,7 @@ def _work(send: child.Send, job: Job, cores: int) -> None:
     began = time.monotonic()
     result = make_design(job.problem, job.n, job.design, job.options, job.start, cores)
     measured: dict[str, float] = {"seconds": round(time.monotonic() - began, 3)}
+    measured["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
     if job.area:
         from sngrtl.cost.estimate import generator_transistors
 

@@ -17,9 +17,10 @@ from sngrtl.result.storage import cases_of
 from sngrtl.sequences.generators import Ints, is_power_of_two
 from sngrtl.solve import rivals
 
+TUNED_RIVALS = tuple(f"{family}:best" for family in rivals.FAMILIES)
 _MAX_N_TO_TUNE = 256
 _GATE_COUNTS = (4, 8, 16)
-DESIGNS = (*GENERATORS, "gates:K", *rivals.FAMILIES, *(f"{family}:best" for family in rivals.FAMILIES))
+DESIGNS = (*GENERATORS, "gates:K", *rivals.FAMILIES, *TUNED_RIVALS)
 
 
 def options_for(design: str, options: Options) -> Options | None:

@@ -38,7 +38,7 @@ def load_result(path: PathLike) -> Result:
 
 
 def read_json(path: PathLike) -> Any:
-    text = read_text(path, MAX_FILE)
+    text = read_text(path, MAX_FILE, unicode_only=True)
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

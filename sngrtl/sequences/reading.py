@@ -62,6 +62,7 @@ def _entries(values: np.ndarray, n: int, unit: str | None) -> list[int]:
 
 def _from_text(text: str, n: int, column: str | None) -> list[float]:
     code = re.sub(r"(#|%|//).*", "", text)
+    code = re.sub(r"\A[^=]*=(?=\s*(np\.)?\w*[\[{(])", "", code)  # what the list is assigned to
     opening = re.search(r"[\[{(][\s\[{(]*(?:np\.\w+\()?[-+.\d]", code)
     if opening and re.search(r"[\]})][^\d\n]*(dtype.*)?\s*$", code):
         return _from_list(code[opening.start() :])
@@ -71,9 +72,7 @@ def _from_text(text: str, n: int, column: str | None) -> list[float]:
         re.fullmatch(r"\d+,\d+(e[-+]\d+)?", ",".join(row.cells), re.I) for row in rows[-n:]
     ):
         # "3,0" on every line is a decimal comma, unless a header or a leading index says two columns.
-        indexed = [row.cells[0] for row in rows[-n:]] in (
-            [str(t + first) for t in range(n)] for first in (0, 1)
-        )
+        indexed = _is_index([row.cells[0] for row in rows[-n:]])
         if not indexed and not (len(rows) > n and len(rows[-n - 1].cells) == 2):
             single = split_rows(text, single_column=True)
             values = [number(row.cells[0]) or 0.0 for row in single[-n:]]
@@ -92,47 +91,55 @@ def _from_list(code: str) -> list[float]:
 
 
 def _from_table(rows: list[Row], n: int, column: str | None) -> list[float]:
-    def numeric(row: Row) -> int:
-        return sum(number(cell) is not None for cell in row.cells)
-
     rows = [Row(row.line, cells) for row in rows if (cells := _trimmed(row.cells))]
-    labelled = [
-        row for row in rows if numeric(row) == len(row.cells) - 1 == n and number(row.cells[0]) is None
-    ]
-    if labelled:
-        named = [row for row in labelled if row.cells[0] == column] or labelled
-        if len(named) > 1:
-            raise InputError(f"there are {len(named)} labelled rows: label the one to use {column!r}")
-        return [_number(cell, f"line {named[0].line}") for cell in named[0].cells[1:]]
-    first = next(
-        (place for place, row in enumerate(rows) if numeric(row) == len([c for c in row.cells if c])),
-        len(rows),
+    wide = [row for row in rows if len(row.cells) >= n and 2 * _numbers_in(row.cells) > n]
+    if wide and len(rows) - rows.index(wide[0]) < n:
+        return _from_rows(wide, n, column)
+    tail = rows[-n:]
+    # A column holds the sequence if most of the last N rows have a number in it.
+    places = range(max((len(row.cells) for row in tail), default=0))
+    columns = {k: [row.cells[k] if k < len(row.cells) else "" for row in tail] for k in places}
+    columns = {k: cells for k, cells in columns.items() if 2 * _numbers_in(cells) > n}
+    above = rows[-n - 1].cells if len(rows) > n else [""]
+    is_titled = _numbers_in(above) < max(len(above), 1) and not all(
+        k < len(above) and number(above[k]) is not None for k in columns
     )
-    header, body = rows[first - 1].cells if first else [], rows[first:]
-    table = [[_number(cell, f"line {row.line}") for cell in row.cells if cell] for row in body]
-    if len(table) == n + 1 and table[0] in ([0.0], [0.0, 1.0]) and body[0].cells[0] == "":
-        table = table[1:]  # the header that pandas gives an unnamed column
-    if len(table) == 2 and len(table[0]) == len(table[1]) == n != 2 and _is_index(table[0]):
-        return table[1]
-    if len(table) != n or len({len(row) for row in table}) != 1 or len(table[0]) == 1:
-        return [value for row in table for value in row]
-    columns = [list(values) for values in zip(*table, strict=True)]
-    names = [name.lower() for name in header[-len(columns) :]]
-    if column and len(names) == len(columns) and column.lower() in names:
-        return columns[names.index(column.lower())]
-    if len(columns) == 2 and _is_index(columns[0]):
-        return columns[1]
-    raise InputError(
-        f"there are {len(columns)} columns: keep one, or head the one to use {column or 'with its input'!r}"
-    )
+    if (
+        len(tail) < n or not columns or not (is_titled or above == ["", "0"])
+    ):  # pandas heads a nameless column 0
+        first = next((k for k, row in enumerate(rows) if _numbers_in(row.cells) == len(row.cells)), len(rows))
+        return [_number(cell, f"line {row.line}") for row in rows[first:] for cell in row.cells if cell]
+    named = [k for k in columns if column and k < len(above) and above[k].lower() == column.lower()]
+    others = [k for k in columns if len(columns) == 1 or not _is_index(columns[k])]
+    if len(named or others) != 1:
+        raise InputError(f"there are {len(columns)} columns: keep one, or head the one to use {column!r}")
+    cells = columns[(named or others)[0]]
+    if len(rows) == n and number(cells[0]) is None:
+        raise InputError(f"the sequence has {n - 1} entries below {excerpt(cells[0])}, and N is {n}")
+    return [_number(cell, f"line {row.line}") for row, cell in zip(tail, cells, strict=True)]
+
+
+def _from_rows(rows: list[Row], n: int, name: str | None) -> list[float]:
+    """Each row is a sequence or an index, and may start with a label."""
+    named = [row for row in rows if name and row.cells[0].lower() == name.lower()]
+    others = [row for row in rows if len(rows) == 1 or not _is_index(row.cells[-n:])]
+    if len(named or others) != 1:
+        raise InputError(f"there are {len(rows)} rows: keep one, or start the one to use with {name!r}")
+    row = (named or others)[0]
+    cells = row.cells[len(row.cells) > n and number(row.cells[0]) is None :]
+    return [_number(cell, f"line {row.line}") for cell in cells if cell or len(cells) == n]
+
+
+def _numbers_in(cells: list[str]) -> int:
+    return sum(number(cell) is not None for cell in cells)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
 
 
-def _is_index(values: list[float]) -> bool:
-    return values[0] in (0, 1) and all(value == values[0] + place for place, value in enumerate(values))
+def _is_index(cells: list[str]) -> bool:
+    return any([number(cell) for cell in cells] == list(range(first, first + len(cells))) for first in (0, 1))
 
 
 def _number(word: str, place: str) -> float:

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.errors import InputError
+from sngrtl.errors import InputError, located
 from sngrtl.files import PathLike, read_bytes
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+.]*\d""")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 
 
@@ -35,43 +36,49 @@ def number(cell: str) -> float | None:
 
 def split_rows(text: str, *, single_column: bool = False) -> list[Row]:
     """The rows that hold anything, without comments. With `single_column`, a comma separates nothing."""
-    lines = [re.sub(r"^\s*(#|//|%)\s*", "", line) if _is_comment(line) else line for line in text.split("\n")]
-    lines = [
-        "" if _is_comment(old) and re.match(r"[-+.\d]", new) else new
-        for old, new in zip(text.split("\n"), lines, strict=True)
-    ]
-    lines = [
-        re.sub(r"(?<=[\d\s,;])(#|//).*", "", line) if re.match(r"\s*[-+.\d]", line) else line
-        for line in lines
-    ]
-    data = [line for line in lines if re.match(r"""[\s"',;|]*[-+.]*\d""", line)][-1000:]
-    delimiter = next((mark for mark in ";\t|" if data and mark in data[-1].strip("\t ")), None)
-    if delimiter is None:
-        delimiter = next((mark for mark in ";\t" if any(mark in line for line in data[-2:])), None)
-    if delimiter is None and not single_column and any("," in line for line in data):
-        spaced = all(
-            len(line.split()) > 1 and all(number(cell) is not None for cell in line.split()) for line in data
-        )
-        delimiter = None if spaced else ","
+    lines = _without_comments(text.split("\n"))
+    delimiter = _delimiter([line for line in lines[-1000:] if re.search(r"\d", line)], single_column)
     rows = []
     for place, line in enumerate(lines, 1):
-        try:
-            cells = (
-                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-                if delimiter
-                else line.split()
-            )
-        except csv.Error as error:
-            raise InputError(f"line {place}: {error}") from None
-        cells = [cell.strip().strip('"').strip() for cell in cells]
+        with located(f"line {place}"):
+            cells = [cell.strip().strip('"').strip() for cell in _cells(line, delimiter)]
         if any(cells):
             rows.append(Row(place, cells))
     return rows
 
 
-def _is_comment(line: str) -> bool:
-    """NumPy writes a header as a comment, so a comment's words are kept, as a title or a header."""
-    return line.lstrip().startswith(("#", "//", "%"))
+def _without_comments(lines: list[str]) -> list[str]:
+    """NumPy writes a header as a comment, so the words of a comment above the data are kept."""
+    kept, in_data = [], False
+    for line in lines:
+        if comment := re.match(r"\s*(#|//|%)\s*", line):
+            words = line[comment.end() :]
+            kept.append("" if in_data or _STARTS_WITH_NUMBER.match(words) else words)
+        elif _STARTS_WITH_NUMBER.match(line):
+            in_data = True
+            kept.append(re.sub(r"\s(#|//).*", "", line))
+        else:
+            kept.append(line)
+    return kept
+
+
+def _delimiter(lines: list[str], single_column: bool) -> str | None:
+    """Judged by the last lines, which are data and not titles. None stands for any white space."""
+    data = [line for line in lines if _STARTS_WITH_NUMBER.match(line)] or lines
+    for mark in ";\t|":
+        if any(mark in line.strip() for line in data[-3:]):
+            return mark
+    spaced = all(len(line.split()) > 1 and None not in map(number, line.split()) for line in data)
+    return "," if not (single_column or spaced) and any("," in line for line in data) else None
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return line.split()
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise InputError(str(error)) from None
 
 
 def read_npy(path: PathLike, limit: int) -> NDArray[Any]:

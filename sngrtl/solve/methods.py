@@ -1,5 +1,6 @@
 """The methods that a user can name, and how `auto` picks its parts by the circuit's structure."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,8 +18,8 @@ from sngrtl.solve.task import Incumbent, Task
 
 SEARCH_ROWS = 1 << 16
 _STAGES_SHARE = 0.15
-# `auto` tries the paper's MIP on circuits that have no other proof, up to this size and for this many nodes.
-_SMALL_MIP, _SMALL_MIP_NODES = 400, 2000
+# `auto` tries the paper's MIP on circuits that have no other proof, if they are this small.
+_MIP_CHOICES, _MIP_GATES, _MIP_NODES = 20_000, 5_000, 1_000
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,21 @@ def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
         return _solve_folded(incumbent, table, plan, budget)
     starts = starting_points(task, budget)
     incumbent.offer(starts[0])
+    improvers: list[Improver] = []
     if plan.method != "mip":
         if plan.parts.stages and (plan.method == "stages" or not incumbent.settled):
             staged = _solve_stages(incumbent, plan, budget)
         if plan.method != "stages":
             improvers = _improvers(incumbent, table, starts, budget, plan.method == "auto")
-            _improve(incumbent, improvers, budget, 0.1 if plan.method == "strong-mip" else 1.0)
-    if not (incumbent.settled or budget.over):
-        _finish_with_mip(incumbent, plan, budget, has_proofs=table is not None)
+    small = plan.method == "auto" and table is None and _is_small(task)
+    if small or plan.method in ("mip", "strong-mip"):
+        from sngrtl.solve.mip.run import run_mip
+
+        _improve(incumbent, improvers, budget, 0.1)
+        if not (incumbent.settled or budget.over):
+            run_mip(incumbent, budget, plan.method, plan.solver, nodes=_MIP_NODES if small else None)
+    if plan.method in ("auto", "search"):
+        _improve(incumbent, improvers, budget)
     return Answer([table_or_ramp(row) for row in incumbent.rows], staged)
 
 
@@ -154,10 +162,6 @@ def _bounds_only(table: PairTable | None, plan: Plan, budget: Budget) -> list[Im
     return [PairBounds(table, budget, offers=False)] if table and plan.method == "auto" else []
 
 
-def _finish_with_mip(incumbent: Incumbent, plan: Plan, budget: Budget, *, has_proofs: bool) -> None:
-    named = plan.method in ("mip", "strong-mip")
-    task = incumbent.task
-    if named or (plan.method == "auto" and not has_proofs and len(task.cases) * task.n <= _SMALL_MIP):
-        from sngrtl.solve.mip.run import run_mip
-
-        run_mip(incumbent, budget, plan.method, plan.solver, nodes=None if named else _SMALL_MIP_NODES)
+def _is_small(task: Task) -> bool:
+    choices = math.factorial(min(task.n, 10)) ** (len(task.free) - task.order_is_free)
+    return choices <= _MIP_CHOICES and len(task.cases) * task.n * len(task.cases.circuit.gates) <= _MIP_GATES

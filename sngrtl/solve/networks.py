@@ -17,9 +17,9 @@ from sngrtl.solve.task import TOLERANCE, Incumbent, Task
 from sngrtl.solve.tournament import Run, compete
 
 _WORK = 1.6e10
-_RUN_MOVES_PER_GATE = 4_000
-_HOT, _COLD = 0.004, 0.0004
-_HEATS = (1.0, 0.5, 2.0)
+_RUN_MOVES_PER_GATE = 15_000
+_HOT, _COLD = 0.006, 0.002
+_HEATS = (1.0, 0.6, 1.4)
 
 
 class NetworkSearch:

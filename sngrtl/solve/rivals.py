@@ -22,8 +22,9 @@ from sngrtl.sequences.generators import (
     word_width,
 )
 from sngrtl.solve.constructions import subsample
+from sngrtl.solve.floor import rounding_floor
 from sngrtl.solve.pair.table import POWERS, pair_table
-from sngrtl.solve.task import Task
+from sngrtl.solve.task import TOLERANCE, Task
 
 Choice = tuple[Generator, ...]
 """A generator for each free group."""
@@ -125,20 +126,22 @@ def textbook(task: Task, family: str) -> Choice:
     return min(choices, key=lambda choice: _cost(sample, choice))
 
 
-def tuned(task: Task, family: str, effort: float = 1.0) -> Choice:
+def tuned(task: Task, family: str) -> Choice:
     """The family's best parameters, found by trying every member in one place at a time."""
-    n, groups = task.n, len(task.free)
+    n, groups, taught = task.n, len(task.free), textbook(task, family)
+    if _cost(task, taught) <= rounding_floor(task.cases, task.objective) * (1 + TOLERANCE):
+        return taught
     scorer = _Scorer(task)
     members = [Ramp(), *itertools.islice(FAMILIES[family].members(n), _MAX_MEMBERS)]
     usual = list(dict.fromkeys(FAMILIES[family].usual(n, groups)))
-    ramped = (Ramp(), *textbook(task, family)[1:])
+    ramped = (Ramp(), *taught[1:])
     finalists = []
     for choice in dict.fromkeys([ramped, *usual]):
         # The likeliest winner, a ramp beside one member, gets a full budget. The rest share another.
         places = [[group] for group in reversed(range(choice is ramped and groups > 1, groups))]
         if groups > 1 and len(set(choice)) == 1:
             places = [list(range(groups)), *places]
-        work = _WORK * effort / len(places) / (1 if choice is ramped else 2 * len(usual))
+        work = _WORK / len(places) / (1 if choice is ramped else 2 * len(usual))
         rows = [generator.values(n) for generator in choice]
         least = scorer.cost(rows, math.inf)
         for place in places:
@@ -153,7 +156,7 @@ def tuned(task: Task, family: str, effort: float = 1.0) -> Choice:
                     choice = tuple(member if group in place else old for group, old in enumerate(choice))
         finalists.append(choice)
     return min(
-        dict.fromkeys([textbook(task, family), *finalists]), key=lambda choice: _cost(scorer.exact, choice)
+        dict.fromkeys([taught, *finalists]), key=lambda choice: _cost(scorer.exact, choice)
     )
 
 

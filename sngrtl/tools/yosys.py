@@ -72,7 +72,11 @@ def _launch(arguments: list[str], folder: Path | None) -> subprocess.CompletedPr
 def cmos_mapping(top: str) -> list[str]:
     """Commands that map a design to NAND, NOR, NOT and plain flip-flops.
 
-    Without `dffunmap`, `stat -tech cmos` leaves out flip-flops that have an enable or a reset. Without
-    `-nordff`, Yosys copies the counter's register into a table that it addresses.
+    `dffunmap` turns enables and synchronous resets into gates, so that they are counted.
     """
-    return [f"synth -flatten -nordff -top {top}", "dffunmap", "abc -g cmos2", "opt_clean"]
+    return [synthesis(top), "dffunmap", "abc -g cmos2", "opt_clean"]
+
+
+def synthesis(top: str) -> str:
+    """Keeps the registers as they are written: neither recoded, nor copied into a table that they address."""
+    return f"synth -flatten -nofsm -nordff -top {top}"

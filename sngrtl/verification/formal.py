@@ -34,7 +34,9 @@ def _prove_sequences(emitted: Emitted) -> str | None:
     # A ramp is `tick` itself, and streams that share a generator have one wire between them. So the wires
     # to watch are those that a file emitted now would have.
     pristine = to_verilog(emitted.result, emitted.design)
-    stated = {"tick": tuple(range(n))} | {f"seq_{name}": row for name, row in emitted.result.sequences.items()}
+    stated = {"tick": tuple(range(n))} | {
+        f"seq_{name}": row for name, row in emitted.result.sequences.items()
+    }
     watched = {name: row for name, row in stated.items() if name in ports or _declares(pristine, name)}
     if missing := [name for name in watched if name not in ports and not _declares(emitted.verilog, name)]:
         return f"the file has no signal {', '.join(missing)}"
@@ -110,16 +112,12 @@ def _prove_netlist(emitted: Emitted) -> str | None:
 
 def differences(read_gold: list[str], read_gate: list[str], top: str, files: dict[str, str]) -> str | None:
     """None if two descriptions of the module `top` are equivalent. Their registers are matched by name."""
+    # Synthesis may change what an inner wire carries, so only ports and registers are matched.
+    hide = "rename -hide w:* t:$*ff* %co:+[Q] w:* %i %d"
     script = []
-    for name, read in (("_gold", read_gold), ("_gate", read_gate)):
-        script += [*read, f"hierarchy -top {top}", "proc -norom; flatten; memory -nordff; opt_clean"]
-        # Synthesis may change what an inner wire carries, so only ports and registers keep their names.
-        script += [
-            "rename -hide w:* t:$*ff* t:$_*FF* %u %co:+[Q] w:* %i %d",
-            "async2sync",
-            f"rename {top} {name}",
-            f"design -stash {name}",
-        ]
+    for name, read, extra in (("_gold", read_gold, [hide]), ("_gate", read_gate, [])):
+        script += [*read, f"hierarchy -top {top}", "proc -norom; flatten; memory -nordff; opt_clean", *extra]
+        script += ["async2sync", f"rename {top} {name}", f"design -stash {name}"]
     script += [f"design -copy-from {name} -as {name} {name}" for name in ("_gold", "_gate")]
     script += [
         "equiv_make _gold _gate _equiv",

@@ -64,14 +64,17 @@ def verify_emitted(
     samples: int | None = None,
     waves: bool = False,
     formal: bool = False,
+    vectors: Vectors | None = None,
 ) -> Verification:
+    """`vectors` replaces the operands that a core or a kernel would be driven with."""
     chosen, design = simulators.find_simulator(simulator), emitted.design
     limit = (
         _default_limit(emitted, chosen, waves)
         if samples is None
         else whole("samples", samples, 1, MAX_SAMPLES)
     )
-    vectors = make_vectors(emitted.result, design, limit) if design.part == "core" else None
+    if design.part == "core" and vectors is None:
+        vectors = make_vectors(emitted.result, design, limit)
     job = _job(emitted, vectors, limit)
     report, saved = _simulate(emitted, job, chosen, waves)
     checks = report["checks"] | (proofs.prove(emitted) if formal else {})

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The Amaranth components, in Amaranth's own simulator, against the model."""
 
 import itertools
@@ -9,7 +10,15 @@ from amaranth.sim import Simulator
 from support import random_generator_name, random_result
 
 import sngrtl
-from sngrtl.hardware import Comparator, Convolution, Core, Counter, MatrixVector, OutputCounter, SequenceGenerator
+from sngrtl.hardware import (
+    Comparator,
+    Convolution,
+    Core,
+    Counter,
+    MatrixVector,
+    OutputCounter,
+    SequenceGenerator,
+)
 from sngrtl.hardware.vectors import pack, unpack
 
 
@@ -35,7 +44,9 @@ async def operate(context, core, n, operands):
 @pytest.mark.parametrize("seed", range(40))
 def test_a_random_core_agrees_with_the_model(seed):
     result, rng = random_result(seed), random.Random(seed)
-    core = Core(result, converter=["comparator", "mux-chain"][seed % 2], table_style=["logic", "bram"][seed // 2 % 2])
+    core = Core(
+        result, converter=["comparator", "mux-chain"][seed % 2], table_style=["logic", "bram"][seed // 2 % 2]
+    )
 
     async def bench(context):
         for choices in [[0], [result.n], *[range(result.n + 1)] * 12]:
@@ -49,7 +60,12 @@ def test_a_random_core_agrees_with_the_model(seed):
 def test_every_generator_makes_its_sequence_twice_over(n):
     rng = random.Random(n)
     names = [f"s{k}" for k in range(24)]
-    problem = sngrtl.Problem(inputs=names[:1], constants=dict.fromkeys(names[1:], 0.5), function="s0", circuit="z = " + "^".join(names))
+    problem = sngrtl.Problem(
+        inputs=names[:1],
+        constants=dict.fromkeys(names[1:], 0.5),
+        function="s0",
+        circuit="z = " + "^".join(names),
+    )
     result = sngrtl.evaluate(problem, n, {name: random_generator_name(rng, n) for name in names})
     check_generator(result)
 
@@ -66,7 +82,9 @@ def check_generator(result):
         context.set(generator.en, 1)
         for t in range(2 * result.n):
             for name, entries in result.sequences.items():
-                assert context.get(getattr(generator, f"seq_{name}")) == entries[t % result.n], result.generators[name]
+                assert context.get(getattr(generator, f"seq_{name}")) == entries[t % result.n], (
+                    result.generators[name]
+                )
             await context.tick()
 
     simulate(generator, bench)
@@ -112,12 +130,20 @@ def test_the_output_counter_holds_the_largest_sum():
 
 @pytest.mark.parametrize("encoding", ["unipolar", "bipolar"])
 def test_the_kernels_pack_their_arrays_row_by_row(encoding):
-    result, rng = sngrtl.synthesize(sngrtl.load_problem("mul", encoding=encoding), 8), np.random.default_rng(1)
+    result, rng = (
+        sngrtl.synthesize(sngrtl.load_problem("mul", encoding=encoding), 8),
+        np.random.default_rng(1),
+    )
     tile, window, vector = rng.integers(9, size=(3, 4)), rng.integers(9, size=(2, 3)), rng.integers(9, size=4)
     sums = [result.compute(x=tile[r : r + 2, c : c + 3], y=window).sum() for r in range(2) for c in range(2)]
     for kernel, x, y, expected in (
         (Convolution(result, tile=(3, 4), window=(2, 3)), tile, window, sums),
-        (MatrixVector(result, shape=(3, 4)), vector, tile, result.compute(x=vector, y=tile).sum(axis=1).tolist()),
+        (
+            MatrixVector(result, shape=(3, 4)),
+            vector,
+            tile,
+            result.compute(x=vector, y=tile).sum(axis=1).tolist(),
+        ),
     ):
 
         async def bench(context, kernel=kernel, x=x, y=y, expected=expected):
@@ -127,7 +153,6 @@ def test_the_kernels_pack_their_arrays_row_by_row(encoding):
         simulate(kernel, bench)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_constructors_state_the_valid_range():
     with pytest.raises(sngrtl.InputError, match="from 2 to 4096"):
         Counter(1)

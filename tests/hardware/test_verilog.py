@@ -22,7 +22,9 @@ KERNELS = [Kernel("conv", (3, 3), (2, 2)), Kernel("conv", (1, 1), (1, 1)), Kerne
 
 def case(seed):
     if seed < len(KERNELS):
-        result = sngrtl.synthesize(sngrtl.load_problem("mul", encoding=["unipolar", "bipolar"][seed % 2]), 6 + seed)
+        result = sngrtl.synthesize(
+            sngrtl.load_problem("mul", encoding=["unipolar", "bipolar"][seed % 2]), 6 + seed
+        )
         return result, dataclasses.replace(random_design(seed), part="core", kernel=KERNELS[seed])
     return random_result(seed), random_design(seed)
 
@@ -55,7 +57,7 @@ def test_the_printed_verilog_equals_amaranths_own_netlist(seed):
     gold = rtlil.convert(m, name="gold", ports=[domain.clk, domain.rst, *ports.values()])
     # The registers' names differ, so this is a bounded proof: a reset, then any inputs for more than an operation.
     script = [
-        "read_rtlil gold.il; read_verilog design.v; proc -norom; flatten; memory -nordff; opt_clean",
+        "read_rtlil gold.il; setattr -mod -unset top; read_verilog design.v; proc -norom; flatten; memory -nordff; opt_clean",
         f"miter -equiv -flatten gold {design.name} both; hierarchy -top both; opt -fast; dffunmap",
         f"tee -o log sat -seq {result.n + 4} -set-at 1 in_rst 1 -prove-skip 1 -prove trigger 0",
     ]
@@ -83,14 +85,25 @@ def test_nothing_depends_on_initial_values(seed):
 @pytest.mark.parametrize("reset", ["sync", "async", "async-low"])
 @pytest.mark.parametrize("table_style", ["logic", "bram"])
 def test_the_plain_test_bench_passes_with_no_x(tmp_path, icarus, standard, reset, table_style):
-    sngrtl.emit(sngrtl.synthesize("div", 8), tmp_path, name="core", reset=reset, table_style=table_style, extras=["testbench"])
+    sngrtl.emit(
+        sngrtl.synthesize("div", 8, effort=0.01),
+        tmp_path,
+        name="core",
+        reset=reset,
+        table_style=table_style,
+        extras=["testbench"],
+    )
     assert run_bench(tmp_path, standard) == "PASS: 81 operations"
 
 
 def run_bench(folder, standard="-g2005"):
-    built = subprocess.run(["iverilog", standard, "-Wall", "core.v", "core_tb.v"], cwd=folder, capture_output=True, text=True)
+    built = subprocess.run(
+        ["iverilog", standard, "-Wall", "core.v", "core_tb.v"], cwd=folder, capture_output=True, text=True
+    )
     assert (built.returncode, built.stderr) == (0, "")
-    lines = subprocess.run(["vvp", "-n", "a.out"], cwd=folder, capture_output=True, text=True).stdout.splitlines()
+    lines = subprocess.run(
+        ["vvp", "-n", "a.out"], cwd=folder, capture_output=True, text=True
+    ).stdout.splitlines()
     return [line for line in lines if "$finish" not in line][-1]
 
 
@@ -105,7 +118,19 @@ def test_the_plain_test_bench_fails_a_wrong_gate_and_drives_a_kernel(tmp_path, i
 def test_fusesoc_simulates_the_core_file(tmp_path, icarus):
     sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path, extras=["testbench", "fusesoc"])
     (tmp_path / "fusesoc.conf").write_text(f"[main]\ncache_root = {tmp_path}/cache\n")
-    command = [sys.executable, "-m", "fusesoc.main", "--config", "fusesoc.conf", "--cores-root", ".", "run", "--target", "sim", "sngrtl:cores:mul_8"]
+    command = [
+        sys.executable,
+        "-m",
+        "fusesoc.main",
+        "--config",
+        "fusesoc.conf",
+        "--cores-root",
+        ".",
+        "run",
+        "--target",
+        "sim",
+        "sngrtl:cores:mul_8",
+    ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "PASS: 81 operations" in done.stdout, done.stderr
 
@@ -124,19 +149,37 @@ def test_the_ports_are_in_the_documented_order():
     result = sngrtl.synthesize("add", 16)
 
     def ports(**style):
-        return re.findall(r"(in|out)put +(?:wire|reg) +(\[\d+:0\])? *(\w+)", to_verilog(result, Design(name="m", **style)))
+        return re.findall(
+            r"(in|out)put +(?:wire|reg) +(\[\d+:0\])? *(\w+)", to_verilog(result, Design(name="m", **style))
+        )
 
     clock, counts = [("in", "", "clk"), ("in", "", "rst")], [("in", "[4:0]", "x"), ("in", "[4:0]", "y")]
     assert ports() == [*clock, ("in", "", "start"), *counts, ("out", "", "done"), ("out", "[4:0]", "z")]
-    assert ports(part="sng") == [*clock, ("in", "", "en"), *counts, *(("out", "", f"stream_{name}") for name in "xyr")]
-    assert ports(part="generator") == [*clock, ("in", "", "en"), *(("out", "[3:0]", f"seq_{name}") for name in "xyr")]
+    assert ports(part="sng") == [
+        *clock,
+        ("in", "", "en"),
+        *counts,
+        *(("out", "", f"stream_{name}") for name in "xyr"),
+    ]
+    assert ports(part="generator") == [
+        *clock,
+        ("in", "", "en"),
+        *(("out", "[3:0]", f"seq_{name}") for name in "xyr"),
+    ]
     assert ports(reset="async-low")[1] == ("in", "", "rst_n")
 
 
 def test_the_header_is_a_data_sheet_and_its_command_makes_the_same_bytes(sngrtl, tmp_path):
     assert sngrtl("synth mul -n 16 -o r.json").status == sngrtl("emit r.json -o . --reset async").status == 0
     text = (tmp_path / "mul_16.v").read_text()
-    for fact in ("z = x*y", "17 clocks after start", "MAE 0.015247", "proved optimal", "asynchronous reset", "sngrtl synth mul -n 16"):
+    for fact in (
+        "z = x*y",
+        "17 clocks after start",
+        "MAE 0.0152465",
+        "proved optimal",
+        "asynchronous reset",
+        "sngrtl synth mul -n 16",
+    ):
         assert fact in text
     assert str(tmp_path) not in text and str(ROOT) not in text
     assert sngrtl(re.search(r"sngrtl (emit .*)", text)[1]).status == 0
@@ -145,8 +188,12 @@ def test_the_header_is_a_data_sheet_and_its_command_makes_the_same_bytes(sngrtl,
 
 def test_users_text_stays_a_comment(tmp_path):
     nasty = "a\nmodule evil; endmodule /* synopsys translate_off */ `define X \\\n verilator lint_off \u202e"
-    problem = quiet_problem(name=nasty, inputs=["x"], function="x # `include */", circuit="z = x // verilator public")
-    result = dataclasses.replace(sngrtl.evaluate(problem, 4, {"x": "ramp"}), commands=(nasty, "synthesis translate_off"), proof=nasty)
+    problem = quiet_problem(
+        name=nasty, inputs=["x"], function="x # `include */", circuit="z = x // verilator public"
+    )
+    result = dataclasses.replace(
+        sngrtl.evaluate(problem, 4, {"x": "ramp"}), commands=(nasty, "synthesis translate_off"), proof=nasty
+    )
     path = sngrtl.emit(result, tmp_path)
     header, _, module = path.read_text().partition("\n\nmodule ")
     assert all(line.startswith("//") and not line.endswith("\\") for line in header.splitlines())
@@ -156,8 +203,14 @@ def test_users_text_stays_a_comment(tmp_path):
 
 
 def test_signal_names_that_clash_with_ours_or_are_keywords_are_renamed(tmp_path):
-    problem = quiet_problem(inputs=["last", "in", "unused"], function="last*in", circuit="reg = last & in\nz = reg ^ dff(reg)")
-    path = sngrtl.emit(sngrtl.evaluate(problem, 4, {"last": "ramp", "in": "vdc", "unused": [0, 0, 1, 2]}), tmp_path, name="circuit_reg")
+    problem = quiet_problem(
+        inputs=["last", "in", "unused"], function="last*in", circuit="reg = last & in\nz = reg ^ dff(reg)"
+    )
+    path = sngrtl.emit(
+        sngrtl.evaluate(problem, 4, {"last": "ramp", "in": "vdc", "unused": [0, 0, 1, 2]}),
+        tmp_path,
+        name="circuit_reg",
+    )
     assert verilator_lint(path) == ""
 
 
@@ -183,5 +236,7 @@ def test_the_equivalence_check_tells_designs_apart():
 
 def test_a_kernels_text_grows_linearly_with_its_multipliers():
     result = sngrtl.synthesize("mul", 8)
-    small, large = (len(to_verilog(result, Design(name="m", kernel=Kernel("matvec", (side, 16))))) for side in (8, 32))
+    small, large = (
+        len(to_verilog(result, Design(name="m", kernel=Kernel("matvec", (side, 16))))) for side in (8, 32)
+    )
     assert 3 < large / small < 4.5

@@ -37,11 +37,13 @@ def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, 
     outcome = sngrtl.verify(tmp_path)
     assert (failures(outcome), outcome.passed, outcome.exhaustive) == ({}, True, True)
     if design.part == "core":
-        assert outcome.error == pytest.approx({key: getattr(result.error, key) for key in outcome.error}, abs=1e-12)
+        assert outcome.error == pytest.approx(
+            {key: getattr(result.error, key) for key in outcome.error}, abs=1e-12
+        )
 
 
 def test_verilator_passes_a_core_and_saves_waves(tmp_path):
-    result = sngrtl.synthesize("div", 8)
+    result = sngrtl.synthesize("div", 8, effort=0.01)
     sngrtl.emit(result, tmp_path / "a folder with spaces", reset="async-low")
     outcome = sngrtl.verify(tmp_path / "a folder with spaces", simulator="verilator", waves=True)
     assert (failures(outcome), outcome.simulator, outcome.operations) == ({}, "verilator", 81)
@@ -62,13 +64,13 @@ def test_a_wrong_table_entry_fails_even_when_operands_are_sampled(tmp_path):
     ("old", "new", "check"),
     [
         (r"stream_x & stream_y;", "stream_x | stream_y;", "operands, back to back"),
-        (r"(3'd3: seq_y_table = 3'd)\d", r"\g<1>3'd1 + 3'd0", "compiles"),
+        ("endcase", "", "compiles"),
         (r"done <= last;", "done <= last | done;", "result held"),
         (r"done <= last;", "done <= last | tick == 3'd2;", "operands, back to back"),
         (r"else if \(start\) begin\n(\s+tick)", r"else if (start && !busy) begin\n\1", "restart"),
         (r"if \(rst\) begin\n\s+busy <= 1'b0;", "if (rst) begin", "reset in mid-operation"),
         (r"if \(rst\) begin\n\s+z <= 4'd0;", "if (rst) begin", "reset"),
-        (r"posedge clk\) begin", "posedge clk or posedge rst) begin", "restart"),
+        (r"clk(\) begin\s+if \(rst\) begin\s+z)", r"clk or posedge rst\1", "reset in mid-operation"),
         (r"input  wire \[3:0\] y", "input  wire [4:0] y", "ports"),
     ],
 )

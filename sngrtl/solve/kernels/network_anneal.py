@@ -9,7 +9,7 @@ import numpy as np
 
 from sngrtl.solve.kernels.chance import PATIENCE, advance, below
 from sngrtl.solve.kernels.lanes import Array, compiled, inlined
-from sngrtl.solve.kernels.pair_cost import Grid, pair_cost
+from sngrtl.solve.kernels.pair_cost import Grid, paced_cost
 from sngrtl.solve.kernels.simulate import Program, new_trace, objective
 
 
@@ -29,9 +29,9 @@ def _build(design: Array, gates: int, width: int, words: Array, sequences: Array
         for t in range(len(words)):
             out[t] = design[gates + row, 0]
         for place in range(width):
-            source = design[gates + row, 1 + place]
+            source, bit = 1 << design[gates + row, 1 + place], 1 << place
             for t in range(len(words)):
-                out[t] ^= (words[t] >> source & 1) << place
+                out[t] ^= bit if words[t] & source else 0
 
 
 @inlined
@@ -45,12 +45,18 @@ def _mutate(design: Array, gates: int, width: int, state: np.uint64) -> None:
             order = design[gates + row]
             order[1 + a], order[1 + b] = order[1 + b], order[1 + a]
         return
-    gate = design[below(more, 0, gates)]
+    place = below(more, 0, gates)
+    if kind < 12 and kind != 3:  # move a gate, or make room for a new one elsewhere
+        to = below(advance(more), 0, gates)
+        while place != to:
+            onward = place + (1 if to > place else -1)
+            for field in range(6):
+                design[place, field], design[onward, field] = design[onward, field], design[place, field]
+            place = onward
+    gate = design[place]
     if kind == 2:
-        other = design[below(more, 1, gates)]
-        for field in range(6):
-            gate[field], other[field] = other[field], gate[field]
-    elif kind == 3:
+        return
+    if kind == 3:
         gate[1] = -1
     elif kind < 12 or gate[1] < 0:
         gate[0], gate[1], gate[2], gate[4] = row, below(more, 1, width), a, a if kind < 6 else b
@@ -89,6 +95,7 @@ def anneal(
     n = sequences.shape[1]
     width = int(np.log2(n) + 0.5)
     trace, words = new_trace(program), np.zeros(n, np.int64)
+    limits, pace, spent = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
     current, trial, best = start.copy(), start.copy(), start.copy()
     cost, lowest, state = np.inf, np.inf, np.uint64(seed) | np.uint64(1)
     for move in range(moves + 1):
@@ -100,15 +107,20 @@ def anneal(
         )
         if move:
             _mutate(trial, gates, width, advance(state))
+            if below(state, 1, 4) == 0:
+                _mutate(trial, gates, width, advance(state ^ np.uint64(0x9E3779B97F4A7C15)))
         _build(trial, gates, width, words, sequences)
         if roles[0] >= 0:
-            found = pair_cost(grid, sequences[roles[0]], sequences[roles[1]], limit)
+            # Most moves are far worse from the first rows on, so one that falls behind the present pace is dropped.
+            for row in range(n + 1):
+                limits[row] = min(limit, pace[row] * 1.06 + limit * 1.01 - cost) if move else np.inf
+            found = paced_cost(grid, sequences[roles[0]], sequences[roles[1]], limits, spent)
         else:
             found = objective(program, trace, sequences, power)
         if found > limit:
             _copy(trial, current)
             continue
-        cost = found
+        cost, pace, spent = found, spent, pace
         _copy(current, trial)
         if cost < lowest:
             lowest = cost

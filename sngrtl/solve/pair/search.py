@@ -35,7 +35,10 @@ class PairSearch:
         """Whether the tuned temperatures apply. If not, the runs try a wide range."""
         weights = short_weights(table.weight)
         self.weights = np.zeros((0, 0, 0), np.int16) if uniform else padded(np.stack([weights, weights.T]), 1)
-        self.mean_weight = float(weights.mean())
+        self.usual_weight = float(np.average(weights, weights=weights))
+        """The weight of the cell that a random operand falls in."""
+        self.evenness = float(weights.mean()) / self.usual_weight
+        """Light cells freeze later than heavy ones, so uneven weights need a colder end."""
         turns = [2] if folded else [0]
         turns += [2] * (table.turns >= 2 and not folded) + [4, 4] * (table.turns == 4 and table.n % 4 < 2)
         self.symmetries = turns[::-1]
@@ -85,7 +88,7 @@ class PairSearch:
         fixed = np.rint(np.multiply(errors, scale, out=errors), out=errors).astype(np.int16)
         del errors
         slack = -1 if table.power == 2 else int(min(run.threshold * scale, 16_000))
-        warmth = n * scale * self.mean_weight * run.heat
+        warmth = n * scale * self.usual_weight * run.heat
         best = anneal(
             padded(np.stack([fixed, fixed.T]), 1),
             self.weights,
@@ -95,7 +98,7 @@ class PairSearch:
             slack,
             n if self.plain and n > 64 else 4 * n,
             _HOT * warmth,
-            _COLD * warmth * (1 if self.plain else 0.2),
+            _COLD * warmth * (1 if self.plain else 0.2) * self.evenness,
             run.moves,
             run.seed,
             self.budget.stop,

@@ -1,0 +1,34 @@
+"""Each problem in synth/examples, and `fma`, against the best known generators. Prints Markdown."""
+
+import argparse
+from pathlib import Path
+
+from sngrtl import load_problem
+from sngrtl.report.sweep import Job, results_of
+from sngrtl.report.tables import Sheet, figure, to_markdown
+from sngrtl.result.designs import TUNED_RIVALS, design_title
+from sngrtl.result.options import Options
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--work", default="build/examples", help="keeps finished jobs, so a run can resume")
+    parser.add_argument("-n", type=int, default=32)
+    parser.add_argument("--effort", type=float, default=1.0)
+    args = parser.parse_args()
+    problems = [load_problem(path) for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))]
+    problems.append(load_problem("fma"))
+    designs, options = ("table", "gates", *TUNED_RIVALS), Options(effort=args.effort)
+    results = iter(results_of([Job(problem, args.n, design, options) for problem in problems for design in designs], args.work))
+    rows = []
+    for problem in problems:
+        table, gates = next(results), next(results)
+        rival, design = min((next(results).error.mae, design) for design in TUNED_RIVALS)
+        bound = "optimal" if table.optimal else figure(table.bound, 4)
+        ours = [figure(table.error.mae, 4), bound, figure(gates.error.mae, 4)]
+        rows.append([f"`{problem.name}`", *ours, figure(rival, 4), design_title(design).split(",")[0]])
+    print(to_markdown(Sheet(["Problem", "Table", "Bound", "8 gates", "Best known", "Its family"], rows)), end="")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,158 @@
+import json
+import re
+
+import pytest
+from support import random_result
+
+import sngrtl
+from sngrtl.cost.cells import GENERIC, parse_logic
+from sngrtl.cost.estimate import generator_transistors, map_to_library
+from sngrtl.cost.liberty import read_liberty
+from sngrtl.cost.netlist import Netlist, Simulation
+from sngrtl.cost.power import Activity, energy, measure_activity
+from sngrtl.design import Design, Kernel
+from sngrtl.hardware.emission import to_verilog, write_design
+from sngrtl.tools import opensta as sta
+from sngrtl.tools import yosys
+
+
+def test_the_counts_are_yosyss_own(tmp_path):
+    path = sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, name="m")
+    cost = sngrtl.measure(tmp_path)
+    script = [
+        "read_verilog m.v",
+        *yosys.cmos_mapping("m"),
+        "tee -o stat stat -tech cmos -json",
+        "tee -o path ltp -noff",
+    ]
+    files = yosys.run(script, {"m.v": path.read_text()}, ["stat", "path"])
+    stat = json.loads(files["stat"])["design"]
+    assert (cost.design.cells, cost.design.transistors) == (
+        stat["num_cells"],
+        int(stat["estimated_num_transistors"]),
+    )
+    assert f"(length={cost.design.depth})" in files["path"]
+    assert (cost.design.flip_flops, cost.generator.flip_flops) == (4 + 5 + 2, 4)
+    assert list(cost.design.luts) == ["ice40", "ecp5", "xilinx"]
+    assert all(0 < cost.generator.luts[fpga] < count for fpga, count in cost.design.luts.items())
+    assert 0 < cost.generator.toggles < cost.design.toggles
+
+
+def test_flip_flops_with_an_asynchronous_reset_are_counted(tmp_path):
+    result = sngrtl.evaluate("square", 2, {"x": "ramp"})
+    sngrtl.emit(result, tmp_path, part="generator", reset="async-low")
+    area = sngrtl.measure(tmp_path, fpgas=[]).design
+    assert area.flip_flops == 1
+    assert area.transistors >= 20 + 2 * (area.cells - 1)
+
+
+def test_the_block_ram_style_maps_to_block_ram(tmp_path):
+    sngrtl.emit(sngrtl.synthesize("mul", 128), tmp_path, part="generator", table_style="bram")
+    area = sngrtl.measure(tmp_path).design
+    assert area.block_rams == {"ice40": 1, "ecp5": 1, "xilinx": 1}
+    assert area.luts["ice40"] < 30
+
+
+@pytest.mark.parametrize(("n", "share"), [(128, 0.30), (256, 0.17)])
+def test_eight_gates_take_a_small_share_of_the_tables_area(n, share):
+    gates, table = (
+        generator_transistors(sngrtl.synthesize("mul", n, generator=kind)) for kind in ("gates", "table")
+    )
+    assert gates <= share * table
+
+
+def test_a_kernels_generator_is_a_small_part_of_it(tmp_path):
+    write_design(sngrtl.synthesize("mul", 16), Design(name="k", kernel=Kernel("matvec", (4, 4))), tmp_path)
+    cost = sngrtl.measure(tmp_path, fpgas=[])
+    assert cost.design.flip_flops == 4 + 2 + 4 * 7
+    assert cost.generator.transistors < cost.design.transistors / 10
+
+
+def check_netlist_against_the_model(netlist, result, design):
+    """Toggles mean something only if the simulated gates compute the right thing."""
+    simulation = Simulation(netlist, result.n + 1)
+    counts = {
+        name: [(k * (1 + 2 * place)) % (result.n + 1) for k in range(result.n + 1)]
+        for place, name in enumerate(result.problem.inputs)
+    }
+    reset, start = netlist.ports[design.reset_port][0], netlist.ports["start"][0]
+    simulation.clock({reset: -design.reset_level})
+    operands = {net: value for name in counts for net, value in simulation.drive(name, counts[name]).items()}
+    simulation.clock(operands | {reset: design.reset_level - 1, start: -1})
+    for _ in range(result.n + 1):
+        simulation.clock({start: 0})
+    assert simulation.read("done") == [1] * (result.n + 1)
+    assert simulation.read("z") == result.compute(**counts).tolist()
+
+
+@pytest.mark.parametrize(("seed", "reset"), [(1, "sync"), (2, "async"), (5, "async-low")])
+def test_the_toggle_simulation_computes_what_the_model_does(osu018, seed, reset):
+    result, design = random_result(seed, 8), Design(name="m", reset=reset)
+    verilog = to_verilog(result, design)
+    mapped = yosys.run(
+        ["read_verilog m.v", *yosys.cmos_mapping("m"), "write_json m.json"], {"m.v": verilog}, ["m.json"]
+    )
+    check_netlist_against_the_model(Netlist(mapped["m.json"], "m", GENERIC), result, design)
+    check_netlist_against_the_model(map_to_library(design, verilog, read_liberty(osu018))[0], result, design)
+
+
+def test_a_counters_bits_toggle_as_they_must(osu018):
+    result, design = sngrtl.evaluate("square", 16, {"x": "ramp"}), Design(name="m", part="generator")
+    netlist = map_to_library(design, to_verilog(result, design), read_liberty(osu018))[0]
+    activity = measure_activity(netlist, result, design)
+    assert [activity.toggles[net] for net in netlist.ports["clk"] + netlist.ports["seq_x"]] == [
+        32,
+        16,
+        8,
+        4,
+        2,
+    ]
+
+
+def test_area_and_power_agree_with_yosys_and_opensta(osu018, opensta):
+    result, design, library = sngrtl.synthesize("mul", 64), Design(name="m"), read_liberty(osu018)
+    netlist, gates = map_to_library(design, to_verilog(result, design), library)
+    script = ["read_liberty -lib c.lib; read_verilog m.v", "tee -o stat stat -liberty c.lib m"]
+    stat = yosys.run(script, {"m.v": gates, "c.lib": library.text}, ["stat"])["stat"]
+    assert netlist.area == float(re.search(r"Chip area.*: ([\d.]+)", stat)[1])
+    ours, theirs = both_powers(library, netlist, gates)
+    assert ours["switching"] == pytest.approx(theirs["switching"], rel=0.05)
+    assert ours["leakage"] == pytest.approx(theirs["leakage"], rel=0.01)
+    # It also weights a gate's inputs otherwise; the test below has no such gate.
+    assert 2 * ours["internal"] == pytest.approx(theirs["internal"], rel=0.15)
+
+
+def test_opensta_charges_a_rise_and_a_fall_for_each_toggle_and_otherwise_agrees(osu018, opensta):
+    library = read_liberty(osu018)
+    verilog = "module m(clk, a, y); input clk, a; output y; INVX1 i(.A(a), .Y(y)); endmodule"
+    script = ["read_liberty -lib c.lib; read_verilog m.v; write_json m.json"]
+    netlist = Netlist(
+        yosys.run(script, {"m.v": verilog, "c.lib": library.text}, ["m.json"])["m.json"], "m", library
+    )
+    ours, theirs = both_powers(library, netlist, verilog)
+    assert 2 * ours["internal"] == pytest.approx(theirs["internal"], rel=0.02)
+
+
+def both_powers(library, netlist, gates):
+    """In watts at 100 MHz. This OpenSTA reads no toggle counts, so every net gets the same activity."""
+    commands = ["set_power_activity -global -activity 0.2 -duty 0.5", "report_power -digits 6"]
+    totals = re.search(r"\nTotal\s+(\S+)\s+(\S+)\s+(\S+)", sta.run(library.text, gates, "m", 10, commands))
+    driven = {net: 0.2 for instance in netlist.instances for net in instance.outputs.values()}
+    joules = energy(netlist, library, Activity(driven | {netlist.ports["clk"][0]: 2}, 1), 1e8)
+    # It charges a net's switching to the cell that drives it, so it leaves out the inputs and the clock.
+    joules["switching"] = energy(netlist, library, Activity(driven, 1), 1e8)["switching"]
+    theirs = dict(zip(("internal", "switching", "leakage"), map(float, totals.groups()), strict=True))
+    return {key: value * 1e8 for key, value in joules.items()}, theirs
+
+
+def test_a_library_adds_area_power_energy_and_delay(tmp_path, osu018, opensta):
+    sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path)
+    area = sngrtl.measure(tmp_path, fpgas=[], liberty=osu018, clock_mhz=50).design
+    assert 0.5 < area.delay_ns < 5
+    assert area.power_uw * 17 / 50 == pytest.approx(area.energy_pj["total"])
+    assert area.library_area > 96 * area.flip_flops
+
+
+def test_fmax_comes_from_place_and_route(tmp_path, nextpnr):
+    sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, part="generator")
+    assert 100 < sngrtl.measure(tmp_path, fpgas=[], fmax=True).design.fmax_mhz < 1000

@@ -1,0 +1,104 @@
+import math
+import random
+
+import numpy as np
+import pytest
+
+from sngrtl.errors import InputError
+from sngrtl.problem.formula import Formula
+
+
+def value(text, x=0.25, y=0.5):
+    return float(Formula(text, ("x", "y"))({"x": np.float64(x), "y": np.float64(y)}))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("min(1, x*y + 2)", 1),
+        ("max(x, y, 0.1) - abs(-x)", 0.25),
+        ("sqrt(x) + exp(0) + log(e) + tanh(0)", 2.5),
+        ("1 + x^2 * 2", 1.125),
+        ("-x**2", -0.0625),
+        ("x if x > y else y", 0.5),
+        ("0 < x <= y and not y == 1", 1),
+        ("x > y or y != 0.5", 0),
+        ("clip(x,0,1) + sin(pi/2)", 1.25),
+        ("0.1 + 0.2 <= 0.3", 1),
+        ("floor(0.7/0.1)", 7),
+        ("sqrt(0.3 - 0.1 - 0.2)", 0),
+        ("x\n + y", 0.75),
+        ("0 if y > 0 else 1/0", 0),
+        ("0,5*x + sqrt(0,25)", 0.625),
+        ("pow(x, 0,5)", 0.5),
+        ("min(1,5*x)", 1),
+        ("max(0,1-x)", 0.75),
+    ],
+)
+def test_a_formula_has_its_value(text, expected):
+    assert value(text) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("text", ["1/(x - x)", "log(-x)", "sqrt(-1) > 0", "9**(x*4e5)"])
+def test_an_undefined_value_is_not_finite(text):
+    assert not math.isfinite(value(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("sqr(x)", "did you mean 'sqrt'"),
+        ("x * X", "unknown name 'X' .did you mean 'x'"),
+        ("__import__('os')", "unknown function"),
+        ("x.real", "not allowed"),
+        ("[x for x in y]", "cannot read"),
+        ("'text'", "not allowed"),
+        ("x & y", "not allowed"),
+        ("min(x)", "2 or more"),
+        ("x +", "cannot read"),
+        ("", "cannot read"),
+        ("9**9**9**9", "larger than the limit of 1000"),
+        ("pow(x, 1e9)", "larger than the limit of 1000"),
+        ("1" + "0" * 400, "larger than the limit"),
+        ("(" * 500 + "x" + ")" * 500, "nested deeper"),
+        ("-" * 9000 + "x", "nested deeper"),
+        ("x+" * 9000 + "x", "nested deeper"),
+        ("x" * 30000, "longer than the limit"),
+        ("min(0,5*x, y)", "may be a decimal comma"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_bad_formula_is_refused_with_its_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        Formula(text, ("x", "y"))
+
+
+def test_random_text_is_evaluated_or_refused_and_nothing_else():
+    words = [
+        "x",
+        "y",
+        "1",
+        "0,5",
+        "2.5e3",
+        "min(",
+        "sqrt(",
+        "clip(",
+        "(",
+        ")",
+        ",",
+        "if",
+        "else",
+        "and",
+        "not",
+        "lambda",
+        "in",
+    ]
+    words += [*"+-*/^%<>=[]{}.:'\"\\#@\0", "**", "<=", "==", "1j", "None", "é", " "]
+    rng, accepted = random.Random(1), 0
+    for _ in range(5000):
+        try:
+            value(" ".join(rng.choices(words, k=rng.randint(1, 7))))
+            accepted += 1
+        except InputError:
+            pass
+    assert 100 < accepted < 2000

@@ -1,0 +1,115 @@
+import copy
+import json
+import random
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import random_result
+
+import sngrtl
+from sngrtl.design import Design
+from sngrtl.hardware.emission import to_verilog
+from sngrtl.problem.problem import parsed
+from sngrtl.result.storage import dumps, from_json, to_json
+
+FORMAT_1 = Path(__file__).parent.parent / "data/format1"
+
+
+def within(new, old):
+    """Whether everything in `old` is in `new`. Later releases may add keys."""
+    if isinstance(old, dict):
+        return all(key in new and within(new[key], value) for key, value in old.items())
+    return new == (pytest.approx(old, rel=1e-9, abs=1e-14) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.json")), ids=lambda path: path.stem)
+def test_a_stored_result_opens_whole_and_emits(path):
+    """The files in tests/data/format1 stand for users' own. Never change them: migrate instead."""
+    result, stored = sngrtl.load_result(path), json.loads(path.read_text())
+    assert within(json.loads(dumps(to_json(result))), stored)
+    assert "endmodule" in to_verilog(result, Design.from_json(stored.get("hardware", {"name": "m"})))
+
+
+def test_a_stored_problem_file_still_means_the_same():
+    problem, result = (
+        sngrtl.load_problem(FORMAT_1 / "every_key.toml"),
+        sngrtl.load_result(FORMAT_1 / "every_key.json"),
+    )
+    assert problem == result.problem
+    assert parsed(problem).groups == (("x",), ("y", "w"), ("half",))
+    assert sngrtl.evaluate(problem, result.n, result.sequences).error == result.error
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_result_reads_back_equal(tmp_path, seed):
+    result = random_result(seed)
+    sngrtl.save_result(result, tmp_path / "new/folder/r.json")
+    assert sngrtl.load_result(tmp_path / "new/folder/r.json") == result
+
+
+def test_text_that_looks_like_a_list_is_stored_as_it_is(tmp_path):
+    problem = sngrtl.Problem(name="[\n 1,\n 2 ]", inputs=["x"], function="x", circuit="z = x")
+    sngrtl.save_result(sngrtl.evaluate(problem, 4, {"x": "ramp"}), tmp_path / "r.json")
+    assert sngrtl.load_result(tmp_path / "r.json").problem == problem
+
+
+def test_a_callables_values_are_stored_so_that_its_result_can_be_emitted(tmp_path):
+    problem = sngrtl.Problem(
+        inputs=["x", "y"], function=lambda x, y: np.sqrt(x * y), circuit="z = x & y", domain="x < 1"
+    )
+    result = sngrtl.synthesize(problem, 8)
+    sngrtl.emit(result, tmp_path, name="root")
+    again = sngrtl.load_result(tmp_path / "root.json")
+    assert (again.error, again.optimal) == (result.error, True)
+    assert sngrtl.verify(tmp_path).error["mae"] == pytest.approx(result.error.mae)
+    with pytest.raises(sngrtl.InputError, match="was a Python callable"):
+        sngrtl.synthesize(again.problem, 16)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda d: d.update(format=2), "upgrade sngrtl"),
+        (lambda d: d.update(n=5000), "from 2 to 4096"),
+        (lambda d: d.pop("problem"), "'problem' is missing"),
+        (lambda d: d["sequences"]["y"].pop(), "y: the sequence has 7 entries"),
+        (lambda d: d["sequences"]["y"].sort(), "mae is given as"),
+        (lambda d: d["sequences"]["x"].reverse(), "does not make the stored sequence"),
+        (lambda d: d["sequences"].update(y=[0.5] * 8), "entry 1 must be a whole number"),
+        (lambda d: d.update(bound=0.001), "do not agree"),
+        (lambda d: d.update(bound=1, optimal=False), "do not agree"),
+    ],
+)
+def test_a_damaged_result_is_refused(tmp_path, change, cause):
+    document = json.loads(dumps(to_json(sngrtl.synthesize("mul", 8))))
+    change(document)
+    (tmp_path / "r.json").write_text(json.dumps(document))
+    with pytest.raises(sngrtl.InputError, match=f"r.json: not a valid result file: .*{cause}"):
+        sngrtl.load_result(tmp_path / "r.json")
+
+
+def test_any_value_in_any_place_is_read_or_refused_and_nothing_else():
+    rng, accepted = random.Random(5), 0
+    originals = [
+        json.loads(path.read_text()) for path in sorted(FORMAT_1.glob("*.json")) if path.stem != "sampled"
+    ]
+    for _ in range(1200):
+        document = holder = copy.deepcopy(rng.choice(originals))
+        while True:
+            key = rng.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
+            if not (isinstance(holder[key], dict | list) and holder[key]) or rng.random() < 0.25:
+                break
+            holder = holder[key]
+        holder[key] = rng.choice(
+            [None, True, -1, 10**400, 0.5, float("nan"), "", "x", [], [[1]], {}, {"x": []}]
+        )
+        try:
+            with warnings.catch_warnings(action="error"):
+                result = from_json(document)
+                to_verilog(result, Design.from_json(result.extra.get("hardware", {"name": "m"})))
+            accepted += 1
+        except sngrtl.InputError:
+            pass
+    assert 100 < accepted < 900
