@@ -38,9 +38,7 @@ class Kernel:
         if self.window and (self.window[0] > self.shape[0] or self.window[1] > self.shape[1]):
             raise InputError(f"the window {_size(self.window)} does not fit in the tile {_size(self.shape)}")
         if max(self.operands) > MAX_OPERANDS or self.outputs * self.terms > MAX_MULTIPLIERS:
-            raise InputError(
-                f"a kernel is limited to {MAX_OPERANDS} operands a port and {MAX_MULTIPLIERS} multipliers"
-            )
+            raise InputError(f"a kernel is limited to {MAX_OPERANDS} operands a port and {MAX_MULTIPLIERS} multipliers")
 
     @property
     def title(self) -> str:
@@ -89,15 +87,8 @@ def _size(size: tuple[int, int]) -> str:
 def check_kernel_problem(problem: "Problem") -> None:
     from sngrtl.problem.problem import parsed
 
-    if (
-        len(problem.inputs) != 2
-        or problem.constants
-        or parsed(problem).circuit.flops
-        or callable(problem.function)
-    ):
-        raise InputError(
-            "a kernel needs a problem with two inputs, a formula, no constants and no flip-flops"
-        )
+    if len(problem.inputs) != 2 or problem.constants or parsed(problem).circuit.flops or callable(problem.function):
+        raise InputError("a kernel needs a problem with two inputs, a formula, no constants and no flip-flops")
 
 
 @dataclass(frozen=True, kw_only=True)

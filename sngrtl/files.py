@@ -31,9 +31,7 @@ def read_text(path: PathLike, limit: int, *, unicode_only: bool = False) -> str:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         if unicode_only:
-            raise InputError(
-                f"{path}: byte {error.start} is not valid {error.encoding}: save it as UTF-8"
-            ) from None
+            raise InputError(f"{path}: byte {error.start} is not valid {error.encoding}: save it as UTF-8") from None
         # Everything that sngrtl interprets is ASCII, so a legacy code page affects only comments and titles.
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:

@@ -147,7 +147,7 @@ def check_in_verilog(application: Blur | Digits, result: Result) -> None:
         outcome = verify_emitted(find_one(folder, None), vectors=kernel_vectors(result, application.kernel, x, y))
     if not outcome.passed:
         raise SystemExit(f"The Verilog differs from the model: {outcome.checks}")
-    print(f"The Verilog of `{application.kernel.title}` at N={result.n} matched the model on {len(x)} operations of this data.")
+    print(f"The Verilog of `{application.kernel.title}` at N={result.n} matched the model on {len(x)} operations.")
 
 
 def draw(blur: Blur, results: dict[str, dict[int, Result]], n: int, path: Path) -> None:
@@ -175,7 +175,9 @@ def main() -> None:
     args = parser.parse_args()
     application = Blur() if args.application == "blur" else Digits()
     lengths = sorted(args.n)
-    results = general_results(application.problem, lengths, args.work) | tuned_results(application, lengths, args.effort)
+    results = general_results(application.problem, lengths, args.work) | tuned_results(
+        application, lengths, args.effort
+    )
     report(application, results, lengths)
     if isinstance(application, Digits):
         print(f"In floating point the accuracy is {application.accuracy(application.exact):.1f}%.")

@@ -43,11 +43,21 @@ def proofs() -> Iterator[Row]:
     for n, optimum, seconds in ((16, 70.5, 10), (32, 306.125, 10)):
         result, took = fresh("mul", n)
         met = result.optimal and abs(total(result) - optimum) < 1e-6 and took["seconds"] <= seconds
-        yield f"`mul` N={n}, fresh", f"{optimum}, proved, in {seconds} s", f"{total(result):g}, {result.status}, {took['seconds']:.1f} s", met
+        yield (
+            f"`mul` N={n}, fresh",
+            f"{optimum}, proved, in {seconds} s",
+            f"{total(result):g}, {result.status}, {took['seconds']:.1f} s",
+            met,
+        )
     began = time.perf_counter()
     proved = sum(synthesize("square", n, fresh=True).proof == "rounding floor" for n in range(2, 1025))
     seconds_each = (time.perf_counter() - began) / 1023
-    yield "`square`, fresh, N=2 to 1024", "the floor at all 1023", f"{proved}, {seconds_each:.2f} s each", proved == 1023
+    yield (
+        "`square`, fresh, N=2 to 1024",
+        "the floor at all 1023",
+        f"{proved}, {seconds_each:.2f} s each",
+        proved == 1023,
+    )
 
 
 def catalogue() -> Iterator[Row]:
@@ -68,14 +78,24 @@ def searches() -> Iterator[Row]:
         yield f"`mul` N={n}, fresh, 10 s", "within 1% of the best known", measured, excess <= 0.01
     for n, prototype in PROTOTYPE_DIV.items():
         result, took = fresh("div", n)
-        yield f"`div` N={n}, fresh", f"at most {prototype}", f"{figure(result.error.mae)}, {took['seconds']:.0f} s", result.error.mae <= prototype
+        yield (
+            f"`div` N={n}, fresh",
+            f"at most {prototype}",
+            f"{figure(result.error.mae)}, {took['seconds']:.0f} s",
+            result.error.mae <= prototype,
+        )
     for n, limit in ((16, 0.0181), (32, 0.0141)):
         result, took = fresh("fma", n)
         measured = f"{figure(result.error.mae)} (by stages {figure(result.notes['staged'])}), {took['seconds']:.0f} s"
         yield f"`fma` N={n}, fresh", f"at most {limit}", measured, result.error.mae <= limit
     for n, limit in ((64, 0.005), (128, 0.00274), (256, 0.00149)):
         result, took = fresh("mul", n, "gates:8")
-        yield f"`mul` N={n}, 8 gates, fresh", f"at most {limit}", f"{figure(result.error.mae)}, {took['seconds']:.0f} s", result.error.mae <= limit
+        yield (
+            f"`mul` N={n}, 8 gates, fresh",
+            f"at most {limit}",
+            f"{figure(result.error.mae)}, {took['seconds']:.0f} s",
+            result.error.mae <= limit,
+        )
 
 
 def against_the_paper() -> Iterator[Row]:
@@ -101,7 +121,11 @@ def longest() -> Iterator[Row]:
 
 
 def main() -> int:
-    for name, generator in (("mul", "table"), ("div", "table"), ("mul", "gates")):  # compile before any timing
+    for name, generator in (
+        ("mul", "table"),
+        ("div", "table"),
+        ("mul", "gates"),
+    ):  # compile before any timing
         synthesize(name, 32, generator=generator, fresh=True, effort=0.05)
     rows = [*proofs(), *catalogue(), *searches(), *against_the_paper(), *longest()]
     cells = [[what, target, measured, "yes" if met else "NO"] for what, target, measured, met in rows]

@@ -40,9 +40,7 @@ def jobs(pattern: str, seed: int, scale: float, improve: bool) -> Iterator[tuple
     for name, objective, generator, longest, effort in PLAN:
         for n in (n for n in LENGTHS if n <= longest):
             work = effort * scale if n > 16 else scale
-            options = options_for(
-                generator, Options(objective=objective, effort=float(work), seed=seed, fresh=True)
-            )
+            options = options_for(generator, Options(objective=objective, effort=float(work), seed=seed, fresh=True))
             assert options
             path = catalogue.entry_path(name, n, options)
             old = load_result(path) if improve and path.exists() else None
@@ -58,9 +56,7 @@ def is_better(new: Result, path: Path) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", default="*", help="a pattern for the entries' file names")
     parser.add_argument("--improve", action="store_true", help="start from the present entries")
     parser.add_argument("--seed", type=int, default=0)

@@ -19,7 +19,9 @@ def main() -> None:
     problems = [load_problem(path) for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))]
     problems.append(load_problem("fma"))
     designs, options = ("table", "gates", *TUNED_RIVALS), Options(effort=args.effort)
-    results = iter(results_of([Job(problem, args.n, design, options) for problem in problems for design in designs], args.work))
+    results = iter(
+        results_of([Job(problem, args.n, design, options) for problem in problems for design in designs], args.work)
+    )
     rows = []
     for problem in problems:
         table, gates = next(results), next(results)

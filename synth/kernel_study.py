@@ -20,7 +20,10 @@ def objectives(n: int, work: str) -> Sheet:
     mul = load_problem("mul")
     jobs = {f"table for `{name}`": Job(mul, n, "table", Options(objective=name)) for name in OBJECTIVES}
     jobs |= {f"8 gates for `{name}`": Job(mul, n, "gates", Options(objective=name)) for name in ("mae", "mse")}
-    jobs |= {f"`{design}`": Job(mul, n, design, Options(objective="mse")) for design in ("vdc:best", "sobol:best", "vdc", "sobol")}
+    jobs |= {
+        f"`{design}`": Job(mul, n, design, Options(objective="mse"))
+        for design in ("vdc:best", "sobol:best", "vdc", "sobol")
+    }
     results = dict(zip(jobs, results_of(list(jobs.values()), work), strict=True))
     results["`vdc:start=0`"] = evaluate(mul, n, {"x": "ramp", "y": "vdc:start=0"})
     rows = []
@@ -44,8 +47,25 @@ def shares(n: int, work: str, liberty: str | None) -> Sheet:
         for title, whole, generator in zip(results, wholes, generators, strict=True):
             parts = [f"{getattr(generator, key) / getattr(whole, key):.2%}" for key in (area, power)]
             extra = f"{getattr(whole, area) / getattr(wholes[0], area) - 1:+.2%}"
-            rows.append([f"`{kernel.title}`", title, figure(getattr(whole, area)), figure(getattr(whole, power)), *parts, extra])
-    header = ["Kernel", "Generator", "Area", "Power", "Generator's share of area", "of power", "Area over the first"]
+            rows.append(
+                [
+                    f"`{kernel.title}`",
+                    title,
+                    figure(getattr(whole, area)),
+                    figure(getattr(whole, power)),
+                    *parts,
+                    extra,
+                ]
+            )
+    header = [
+        "Kernel",
+        "Generator",
+        "Area",
+        "Power",
+        "Generator's share of area",
+        "of power",
+        "Area over the first",
+    ]
     return Sheet(header, rows)
 
 

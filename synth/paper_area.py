@@ -21,11 +21,14 @@ def main() -> None:
     args = parser.parse_args()
     found = iter(results_of([Job(load_problem("mul"), n, design) for design in OURS for n in args.n], args.work))
     results: dict[str, list[Result]] = {
-        f"ramp, {title}": [evaluate("mul", n, {"x": "ramp", "y": name}) for n in args.n] for title, name in KNOWN.items()
+        f"ramp, {title}": [evaluate("mul", n, {"x": "ramp", "y": name}) for n in args.n]
+        for title, name in KNOWN.items()
     }
     results |= {design_title(design): [next(found) for _ in args.n] for design in OURS}
     targets = make_targets((), args.liberty, 100.0, fmax=False, delay=False)
-    areas = {title: measure_modules([generator_module(result) for result in row], targets) for title, row in results.items()}
+    areas = {
+        title: measure_modules([generator_module(result) for result in row], targets) for title, row in results.items()
+    }
     figures: dict[str, Callable[[Area], float | None]] = {"Transistors": lambda area: area.transistors}
     if targets.library:
         figures["Cell area"] = lambda area: area.library_area

@@ -3,18 +3,20 @@
 import itertools
 import os
 import random
+import signal
 import subprocess
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 from sngrtl.accuracy.cases import build_cases
+from sngrtl.design import CONVERTERS, RESETS, Design
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.assembly import make_task
 from sngrtl.result.evaluation import evaluate
 from sngrtl.tools.simulator import verilator_environment
-from sngrtl.design import CONVERTERS, RESETS, Design
 
 ROOT = Path(__file__).parent.parent
 RAMP16 = list(range(16))
@@ -176,3 +178,20 @@ def verilator_lint(*paths, top=None):
     ]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     return (done.stdout + done.stderr).strip() or done.returncode or ""
+
+
+# Stand-ins for work that is run in a child process, which must be able to import them.
+
+
+def crash(send, *arguments):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def ignore_every_limit(send, *arguments):
+    send(("MIP", 60.0))
+    time.sleep(3600)
+
+
+def start_a_grandchild(send):
+    send(subprocess.Popen(["sleep", "3600"]).pid)
+    time.sleep(3600)

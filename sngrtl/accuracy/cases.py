@@ -94,19 +94,15 @@ def nearest_count(values: Any, n: int, bipolar: bool) -> Any:
 
 def constant_counts(problem: Problem, n: int) -> dict[str, int]:
     parts = parsed(problem)
-    return {
-        name: int(nearest_count(value, n, name in parts.bipolar)) for name, value in parts.constants.items()
-    }
+    return {name: int(nearest_count(value, n, name in parts.bipolar)) for name, value in parts.constants.items()}
 
 
 def random_counts(seed: int, shape: tuple[int, ...], limit: int) -> NDArray[np.int64]:
     """Integers below `limit`, by SplitMix64. NumPy's own streams may change between its releases."""
-    word = (np.arange(math.prod(shape), dtype=np.uint64) + np.uint64(seed << 40)) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
+    word = (np.arange(math.prod(shape), dtype=np.uint64) + np.uint64(seed << 40)) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return ((word ^ word >> np.uint64(31)) % np.uint64(limit)).astype(np.int64).reshape(shape)
+    return np.array((word ^ word >> np.uint64(31)) % np.uint64(limit), np.int64).reshape(shape)
 
 
 def build_cases(problem: Problem, n: int, data: NDArray[Any] | None = None, seed: int = SCORE_SEED) -> Cases:
@@ -129,13 +125,7 @@ def build_cases(problem: Problem, n: int, data: NDArray[Any] | None = None, seed
     if parts.domain:
         inside = in_domain(problem, n, columns)
         if not inside.any():
-            among = (
-                "of the given operands"
-                if data is not None
-                else "sampled operands"
-                if too_many
-                else "operands"
-            )
+            among = "of the given operands" if data is not None else "sampled operands" if too_many else "operands"
             raise InputError(f"{problem.name}: domain: it is empty; no {among} satisfy it at N={n}")
         columns, weight = columns[:, inside], None if weight is None else weight[inside]
     operands = dict(zip(problem.inputs, columns, strict=True))
@@ -151,9 +141,7 @@ def build_cases(problem: Problem, n: int, data: NDArray[Any] | None = None, seed
         )
     unit = (2 if bipolar else 1) / n
     sampled = too_many and data is None
-    return Cases(
-        n, parts.circuit, operands, constant_counts(problem, n), target, weight, unit, sampled, denominator
-    )
+    return Cases(n, parts.circuit, operands, constant_counts(problem, n), target, weight, unit, sampled, denominator)
 
 
 def in_domain(problem: Problem, n: int, columns: NDArray[Any]) -> NDArray[np.bool_]:
@@ -170,14 +158,10 @@ def function_values(problem: Problem, n: int, operands: Mapping[str, Counts]) ->
         values = _in_blocks(formula, problem, n, operands)
     else:
         assert callable(function)
-        values = _call(
-            function, [decode(c, n, name in parsed(problem).bipolar) for name, c in operands.items()]
-        )
+        values = _call(function, [decode(c, n, name in parsed(problem).bipolar) for name, c in operands.items()])
     bad = np.flatnonzero(~(np.abs(values) <= MAX_TARGET))
     if len(bad):
-        at = {
-            name: decode(int(c[bad[0]]), n, name in parsed(problem).bipolar) for name, c in operands.items()
-        }
+        at = {name: decode(int(c[bad[0]]), n, name in parsed(problem).bipolar) for name, c in operands.items()}
         place = ", ".join(f"{name}={value:g}" for name, value in at.items())
         cause = f"beyond the limit of {MAX_TARGET:g}" if np.isfinite(values[bad[0]]) else "undefined"
         raise InputError(
@@ -223,10 +207,7 @@ def on_lattice(target: Floats, n: int) -> tuple[Floats, int | None]:
     """Remove rounding noise from targets that are all multiples of one fraction, and name its denominator."""
     probe = target[:: max(len(target) // 997, 1)]
     for denominator in sorted({factor * n**power for factor in (1, 2, 4, 8) for power in (0, 1, 2)}):
-        if (
-            denominator <= 1 << 20
-            and np.abs(probe - np.rint(probe * denominator) / denominator).max() < 1e-11
-        ):
+        if denominator <= 1 << 20 and np.abs(probe - np.rint(probe * denominator) / denominator).max() < 1e-11:
             exact = np.rint(target * denominator)
             exact /= denominator
             if np.abs(target - exact).max() < 1e-11:

@@ -35,16 +35,12 @@ def apply_gate(gate: Gate, args: list[Any]) -> Any:
             return args[0] & args[1] | ~args[0] & args[2]
 
 
-def clocks(
-    circuit: Circuit, n: int, sequences: Sequences, counts: Mapping[str, Any]
-) -> Iterator[dict[str, Any]]:
+def clocks(circuit: Circuit, n: int, sequences: Sequences, counts: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Every signal at each clock. `counts` holds an array or a number for each stream."""
     state = {flop.name: np.bool_(flop.init) for flop in circuit.flops}
     entries = {name: sequences[name].astype(np.int16) for name in circuit.streams}
     for t in range(n):
-        signals = circuit.settle(
-            {name: entries[name][t] < counts[name] for name in entries} | state, apply_gate
-        )
+        signals = circuit.settle({name: entries[name][t] < counts[name] for name in entries} | state, apply_gate)
         state = {flop.name: signals[flop.d] for flop in circuit.flops}
         yield signals
 

@@ -32,9 +32,7 @@ def operand_counts(source: PathLike | ArrayLike, problem: Problem, n: int, unit:
     if isinstance(source, str | os.PathLike):
         data = read_npy(source, MAX_ARRAY) if is_npy(source) else read_text(source, MAX_TEXT)
     with located(source if is_file else "operands"):
-        table, lines = (
-            _from_text(data, inputs) if isinstance(data, str) else (_from_array(data, inputs), None)
-        )
+        table, lines = _from_text(data, inputs) if isinstance(data, str) else (_from_array(data, inputs), None)
         if not len(table):
             raise InputError("there are no rows of numbers")
         whole = bool((table == np.rint(table)).all())
@@ -66,9 +64,7 @@ def operand_counts(source: PathLike | ArrayLike, problem: Problem, n: int, unit:
 def hold_out(counts: Ints) -> tuple[Ints, Ints | None]:
     """Rows to optimise for, and a seeded fifth to test on."""
     if len(counts) < _MIN_ROWS_TO_HOLD_OUT:
-        warnings.warn(
-            f"{len(counts)} rows of operands are too few to hold any out", InputWarning, stacklevel=2
-        )
+        warnings.warn(f"{len(counts)} rows of operands are too few to hold any out", InputWarning, stacklevel=2)
         return counts, None
     order = np.argsort(random_counts(6, (len(counts),), 1 << 62), kind="stable")
     held = round(len(counts) * HELD_OUT_SHARE)
@@ -95,9 +91,7 @@ def _from_array(source: Any, inputs: Sequence[str]) -> NDArray[np.float64]:
     if table.ndim == 1 and len(inputs) == 1:
         return table[:, None]
     if table.ndim != 2 or table.shape[1] != len(inputs):
-        raise InputError(
-            f"the array has the shape {table.shape}, and needs a column for each of {', '.join(inputs)}"
-        )
+        raise InputError(f"the array has the shape {table.shape}, and needs a column for each of {', '.join(inputs)}")
     return table
 
 
@@ -129,11 +123,7 @@ def _from_text(text: str, inputs: Sequence[str]) -> tuple[NDArray[np.float64], l
 def _layout(rows: list[Row], inputs: Sequence[str]) -> tuple[list[int] | None, list[Row]]:
     """The inputs' columns if a header names them all, and the rows of data."""
     first = next(
-        (
-            place
-            for place, row in enumerate(rows)
-            if all(number(cell) is not None for cell in row.cells if cell)
-        ),
+        (place for place, row in enumerate(rows) if all(number(cell) is not None for cell in row.cells if cell)),
         len(rows),
     )
     folded = str if len({name.lower() for name in inputs}) < len(inputs) else str.lower
@@ -150,9 +140,7 @@ def _layout(rows: list[Row], inputs: Sequence[str]) -> tuple[list[int] | None, l
     if len(names) == len(wanted) and any(
         name in wanted and name != own for name, own in zip(names, wanted, strict=True)
     ):
-        raise InputError(
-            f"line {rows[first - 1].line}: the header must name all of {', '.join(inputs)}, or none"
-        )
+        raise InputError(f"line {rows[first - 1].line}: the header must name all of {', '.join(inputs)}, or none")
     for row in rows[:first]:
         if sum(number(cell) is not None for cell in row.cells) * 2 >= len(row.cells) == len(inputs):
             return None, rows[rows.index(row) :]  # a damaged first row of data, not a title

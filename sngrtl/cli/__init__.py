@@ -25,9 +25,7 @@ _COMMANDS = [
 ]
 
 
-@click.group(
-    commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
-)
+@click.group(commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(__version__, prog_name="sngrtl")
 def cli() -> None:
     """Number sequences and drop-in Verilog for stochastic computing.

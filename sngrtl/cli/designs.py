@@ -71,9 +71,7 @@ def compare(**given: Any) -> None:
 @options.method
 @options.budget
 @click.option("--area", is_flag=True, help="Measure each generator with Yosys too.")
-@click.option(
-    "--workers", type=click.IntRange(1, 1024), metavar="K", help="Jobs at once.  [default: the cores]"
-)
+@click.option("--workers", type=click.IntRange(1, 1024), metavar="K", help="Jobs at once.  [default: the cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra).")
 @options.csv
 @options.as_json
@@ -85,9 +83,7 @@ def sweep(**given: Any) -> int:
     from sngrtl.report.tables import sweep_rows, sweep_sheet, to_csv
     from sngrtl.result.designs import options_for
 
-    problems = [
-        load_problem(source, encoding=given["encoding"]) for source in dict.fromkeys(given["sources"])
-    ]
+    problems = [load_problem(source, encoding=given["encoding"]) for source in dict.fromkeys(given["sources"])]
     lengths = [check_length(n) for n in _numbers("-n", given["lengths"])]
     designs, seeds = _listed(given["designs"]), _numbers("--seed", given["seeds"])
     if not 0 < len(problems) * len(lengths) * len(designs) * len(seeds) <= _MAX_JOBS:
@@ -100,9 +96,7 @@ def sweep(**given: Any) -> int:
     ]
     if given["csv_file"]:
         check_writable(given["csv_file"])
-    rows = sweep_rows(
-        run_sweep(jobs, Path(given["folder"]), workers=given["workers"], scheduler=given["scheduler"])
-    )
+    rows = sweep_rows(run_sweep(jobs, Path(given["folder"]), workers=given["workers"], scheduler=given["scheduler"]))
     if given["csv_file"]:
         write_text(given["csv_file"], to_csv(rows))
     if given["as_json"]:
@@ -120,6 +114,4 @@ def _numbers(flag: str, items: tuple[str, ...]) -> list[int]:
     try:
         return [int(word) for word in _listed(items)]
     except ValueError:
-        raise InputError(
-            f"{flag} takes whole numbers with commas between, not {excerpt(','.join(items))}"
-        ) from None
+        raise InputError(f"{flag} takes whole numbers with commas between, not {excerpt(','.join(items))}") from None

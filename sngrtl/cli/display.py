@@ -69,9 +69,7 @@ class ProgressDisplay:
         with self.lock:
             if self.bars is None:
                 columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-                self.bars = Progress(
-                    *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-                )
+                self.bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
                 self.bars.start()
             bars = self.bars
             task = bars.add_task(label, total=None)

@@ -36,11 +36,7 @@ def emit(**given: Any) -> None:
     result = load_result(given["source"])
     design = _design(result.problem, result.n, given)
     files = write_design(result, design, given["folder"], given["extras"])
-    return (
-        show_json({"name": design.name, "files": list(map(str, files))})
-        if given["as_json"]
-        else _say_written(files)
-    )
+    return show_json({"name": design.name, "files": list(map(str, files))}) if given["as_json"] else _say_written(files)
 
 
 @click.command()
@@ -54,8 +50,7 @@ def verify(**given: Any) -> int:
     from sngrtl.verification.simulation import verify_emitted
 
     outcomes = [
-        verify_emitted(each, **options.pick(given, *_CHECKING))
-        for each in find_emitted(given["folder"], given["name"])
+        verify_emitted(each, **options.pick(given, *_CHECKING)) for each in find_emitted(given["folder"], given["name"])
     ]
     passed = all(outcome.passed for outcome in outcomes)
     if given["as_json"]:
@@ -120,9 +115,7 @@ def rtl(**given: Any) -> int:
     if given["as_json"]:
         document = {"files": list(map(str, files)), "result": to_json(result)}
         document["rivals"] = {title: dataclasses.asdict(rival.error) for title, rival in rivals.items()}
-        show_json(
-            document | {"verification": dataclasses.asdict(outcome), "cost": dataclasses.asdict(measured)}
-        )
+        show_json(document | {"verification": dataclasses.asdict(outcome), "cost": dataclasses.asdict(measured)})
     else:
         say(tables.describe_verification(outcome))
         show_sheet(tables.cost_sheet(measured))
@@ -226,9 +219,7 @@ def _design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | N
     from sngrtl.hardware.emission import default_name
 
     style = options.pick(given, "part", "reset", "converter", "table_style")
-    name = (
-        default_name(problem, n, given.get("part", "core"), shape) if given["name"] is None else given["name"]
-    )
+    name = default_name(problem, n, given.get("part", "core"), shape) if given["name"] is None else given["name"]
     return Design(name=name, kernel=shape, **style)
 
 

@@ -39,21 +39,15 @@ result_file = click.option("-o", "output", metavar="RESULT.json", help="Write th
 folder = click.option("-o", "folder", required=True, metavar="DIR", help="The folder to write to.")
 seed = click.option("--seed", type=int, default=0, metavar="K", help="Seed of the search.")
 budget = _together(
-    click.option(
-        "--effort", type=float, default=1.0, metavar="E", help="Amount of work; 1 takes some ten seconds."
-    ),
+    click.option("--effort", type=float, default=1.0, metavar="E", help="Amount of work; 1 takes some ten seconds."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop by the clock instead."),
     click.option("--fresh", is_flag=True, help="Ignore the catalogue."),
 )
 method = _choice("--method", METHODS, "How to solve.")
-gates = click.option(
-    "--gates", type=int, metavar="K", help=f"The most reversible gates.  [default: {DEFAULT_GATES}]"
-)
+gates = click.option("--gates", type=int, metavar="K", help=f"The most reversible gates.  [default: {DEFAULT_GATES}]")
 operands = _together(
     click.option("--operands", metavar="FILE", help="Weight errors by these operands (CSV or .npy)."),
-    click.option(
-        "--operand-unit", type=click.Choice(["values", "counts"]), help="What the operands' numbers are."
-    ),
+    click.option("--operand-unit", type=click.Choice(["values", "counts"]), help="What the operands' numbers are."),
 )
 synthesis = _together(
     method,
@@ -65,12 +59,8 @@ synthesis = _together(
     click.option("--solver", default="HiGHS", metavar="NAME", help="Any MIP solver that PuLP drives."),
     click.option("--start", metavar="RESULT.json", help="Improve on this result."),
     operands,
-    click.option(
-        "--max-error", type=float, metavar="E", help="Pick the smallest generator within this error."
-    ),
-    click.option(
-        "--max-area", type=float, metavar="T", help="Pick the best generator within this many transistors."
-    ),
+    click.option("--max-error", type=float, metavar="E", help="Pick the smallest generator within this error."),
+    click.option("--max-area", type=float, metavar="T", help="Pick the best generator within this many transistors."),
 )
 sequences = _together(
     click.option(
@@ -104,20 +94,14 @@ emitted = _together(
     click.argument("folder", metavar="DIR"), click.option("--name", help="One design, if DIR holds several.")
 )
 verification = _together(
-    _choice(
-        "--simulator", ("auto", "icarus", "verilator"), "auto is Icarus if it is installed, else Verilator."
-    ),
-    click.option(
-        "--samples", type=int, metavar="K", help="The most operations.  [default: about 15 s of them]"
-    ),
+    _choice("--simulator", ("auto", "icarus", "verilator"), "auto is Icarus if it is installed, else Verilator."),
+    click.option("--samples", type=int, metavar="K", help="The most operations.  [default: about 15 s of them]"),
     click.option("--waves", is_flag=True, help="Save waveforms beside the Verilog."),
     click.option("--formal", is_flag=True, help="Also prove the sequences and the mapped netlist."),
 )
 library = _together(
     click.option("--liberty", metavar="FILE", help="A cell library, for area, power and delay."),
-    click.option(
-        "--clock-mhz", type=float, default=100.0, metavar="F", help="The clock that power is given at."
-    ),
+    click.option("--clock-mhz", type=float, default=100.0, metavar="F", help="The clock that power is given at."),
 )
 csv = click.option("--csv", "csv_file", metavar="FILE", help="Write the table as CSV.")
 

@@ -52,9 +52,7 @@ def eval_(**given: Any) -> None:
     from sngrtl.result.evaluation import evaluate
 
     keywords = options.pick(given, "objective", "sequence_unit", "operands", "operand_unit")
-    _deliver(
-        evaluate(given_problem(given), given["n"], options.assignments(given["sequences"]), **keywords), given
-    )
+    _deliver(evaluate(given_problem(given), given["n"], options.assignments(given["sequences"]), **keywords), given)
 
 
 def given_problem(given: dict[str, Any]) -> "Problem":
@@ -118,7 +116,5 @@ def _deliver(result: "Result", given: dict[str, Any]) -> None:
     say([heading(result)])
     show_sheet(accuracy_sheet({"given" if result.source == "given" else "sngrtl": result}))
     say(describe(result))
-    listed = [
-        f"{name} = {list(entries)}" for name, entries in result.sequences.items() if result.source != "given"
-    ]
+    listed = [f"{name} = {list(entries)}" for name, entries in result.sequences.items() if result.source != "given"]
     return say([f"Wrote {given['output']}"] if given["output"] else listed)

@@ -113,9 +113,7 @@ def measure_emitted(emitted: Emitted, targets: Targets) -> Cost:
         modules.append(generator_module(result, design))
     areas = measure_modules(modules, targets)
     library = targets.library.name if targets.library else None
-    return Cost(
-        name=design.name, design=areas[0], generator=areas[-1], library=library, clock_mhz=targets.clock_mhz
-    )
+    return Cost(name=design.name, design=areas[0], generator=areas[-1], library=library, clock_mhz=targets.clock_mhz)
 
 
 def generator_module(result: Result, design: Design | None = None) -> tuple[Result, Design, str]:
@@ -148,9 +146,7 @@ def measure_modules(modules: list[tuple[Result, Design, str]], targets: Targets)
     with progress.step("Measuring with Yosys") as report:
         pool = ThreadPoolExecutor(available_cores())
         try:
-            for done, futures in enumerate(
-                [[pool.submit(flow, *module) for flow in flows] for module in modules]
-            ):
+            for done, futures in enumerate([[pool.submit(flow, *module) for flow in flows] for module in modules]):
                 figures: dict[str, Any] = {}
                 for place, future in enumerate(futures, 1):
                     for key, value in future.result().items():
@@ -164,9 +160,7 @@ def measure_modules(modules: list[tuple[Result, Design, str]], targets: Targets)
 
 def _to_cmos(design: Design, verilog: str) -> Netlist:
     script = ["read_verilog design.v", *yosys.cmos_mapping(design.name), "write_json gates.json"]
-    return Netlist(
-        yosys.run(script, {"design.v": verilog}, ["gates.json"])["gates.json"], design.name, GENERIC
-    )
+    return Netlist(yosys.run(script, {"design.v": verilog}, ["gates.json"])["gates.json"], design.name, GENERIC)
 
 
 def _generic(result: Result, design: Design, verilog: str) -> dict[str, Any]:

@@ -54,19 +54,13 @@ def _parse(text: str) -> _Group:
     closed: _Group | None = None  # `name(arguments)`, which is a group if a brace comes next
     for match in _TOKEN.finditer(text):
         token = match[0]
-        if (
-            token.startswith(("/*", "//", "\\"))
-            or token == ","
-            or (token == "\n" and statement[1:2] != [":"])
-        ):
+        if token.startswith(("/*", "//", "\\")) or token == "," or (token == "\n" and statement[1:2] != [":"]):
             continue
         if closed and token != "{":
             stack[-1].values[closed.kind] = closed.names
         if token == "{":
             if closed is None:
-                raise InputError(
-                    f"line {text.count(chr(10), 0, match.start()) + 1}: a brace follows no group's name"
-                )
+                raise InputError(f"line {text.count(chr(10), 0, match.start()) + 1}: a brace follows no group's name")
             stack[-1].groups.append(closed)
             stack.append(closed)
         closed = None
@@ -81,9 +75,7 @@ def _parse(text: str) -> _Group:
         else:
             statement.append(token.strip('"'))
     if len(stack) > 1:
-        raise InputError(
-            f"the file ends inside the group {stack[-1].kind} {excerpt(' '.join(stack[-1].names))}"
-        )
+        raise InputError(f"the file ends inside the group {stack[-1].kind} {excerpt(' '.join(stack[-1].names))}")
     return stack[0]
 
 
@@ -100,18 +92,14 @@ class _Cells(Mapping[str, Cell]):
     def __init__(self, library: _Group) -> None:
         self.library = library
         self.groups = {"".join(cell.names): cell for cell in library.all("cell")}
-        self.templates = {
-            (t.kind, "".join(t.names)): t for t in library.all("lu_table_template", "power_lut_template")
-        }
+        self.templates = {(t.kind, "".join(t.names)): t for t in library.all("lu_table_template", "power_lut_template")}
         self.farad = _unit(library.text("capacitive_load_unit", "1pf"), "f")
         self.second = _unit(library.text("time_unit", "1ns"), "s")
         self.watt = _unit(library.text("leakage_power_unit", "1nW"), "W")
         volt = _unit(library.text("voltage_unit", "1V"), "V")
         self.joule = self.farad * volt**2
         corners = [
-            c
-            for c in library.all("operating_conditions")
-            if c.names == [library.text("default_operating_conditions")]
+            c for c in library.all("operating_conditions") if c.names == [library.text("default_operating_conditions")]
         ]
         self.voltage = volt * (corners[0].number("voltage") if corners else library.number("nom_voltage"))
         self.converted: dict[str, Cell] = {}
@@ -144,9 +132,7 @@ class _Cells(Mapping[str, Cell]):
         return Cell(pins, cell.number("area"), leakage * self.watt, following)
 
     def _pin(self, pin: _Group, names: Mapping[str, str]) -> Pin:
-        def curves(
-            outer: str, tables: tuple[str, ...], template: str, unit: float
-        ) -> list[tuple[str, Curve]]:
+        def curves(outer: str, tables: tuple[str, ...], template: str, unit: float) -> list[tuple[str, Curve]]:
             return [
                 (arc.text("related_pin"), self._curve(table, template, unit))
                 for arc in pin.all(outer)
@@ -157,9 +143,7 @@ class _Cells(Mapping[str, Cell]):
         return Pin(
             capacitance=0.0 if is_output else pin.number("capacitance") * self.farad,
             function=parse_logic(pin.text("function", "0"), names) if is_output else None,
-            energy=curves(
-                "internal_power", ("rise_power", "fall_power", "power"), "power_lut_template", self.joule
-            ),
+            energy=curves("internal_power", ("rise_power", "fall_power", "power"), "power_lut_template", self.joule),
             slew=curves("timing", ("rise_transition", "fall_transition"), "lu_table_template", self.second),
         )
 

@@ -29,23 +29,14 @@ class Netlist:
             if entry["type"] == "$scopeinfo":
                 continue
             if entry["type"] not in library.cells:
-                raise InputError(
-                    f"the design needs a {entry['type']} cell, and the {library.name} library has none"
-                )
+                raise InputError(f"the design needs a {entry['type']} cell, and the {library.name} library has none")
             cell = library.cells[entry["type"]]
             nets = {pin: bits[0] for pin, bits in entry["connections"].items() if bits}
             outputs = {pin: net for pin, net in nets.items() if cell.pins[pin].function}
-            instances.append(
-                Instance(cell, {pin: net for pin, net in nets.items() if pin not in outputs}, outputs)
-            )
+            instances.append(Instance(cell, {pin: net for pin, net in nets.items() if pin not in outputs}, outputs))
         self.flops = [instance for instance in instances if instance.cell.next_state]
-        drivers = {
-            net: gate for gate in instances if not gate.cell.next_state for net in gate.outputs.values()
-        }
-        needs = {
-            gate: [drivers[net] for net in gate.inputs.values() if net in drivers]
-            for gate in drivers.values()
-        }
+        drivers = {net: gate for gate in instances if not gate.cell.next_state for net in gate.outputs.values()}
+        needs = {gate: [drivers[net] for net in gate.inputs.values() if net in drivers] for gate in drivers.values()}
         try:
             self.gates = list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError:
@@ -94,8 +85,7 @@ class Simulation:
     def read(self, port: str) -> list[int]:
         nets = self.netlist.ports[port]
         return [
-            sum((self.values[net] >> lane & 1) << place for place, net in enumerate(nets))
-            for lane in range(self.lanes)
+            sum((self.values[net] >> lane & 1) << place for place, net in enumerate(nets)) for lane in range(self.lanes)
         ]
 
     def clock(self, inputs: Mapping[Net, int]) -> None:
@@ -115,9 +105,7 @@ class Simulation:
                 function = instance.cell.pins[pin].function
                 assert function
                 assign(net, function(pins))
-        self.state = {
-            flop: flop.cell.next_state(self._pins(flop)) for flop in self.state if flop.cell.next_state
-        }
+        self.state = {flop: flop.cell.next_state(self._pins(flop)) for flop in self.state if flop.cell.next_state}
         toggles[self.netlist.ports["clk"][0]] += 2 * self.lanes
 
     def _pins(self, instance: Instance) -> dict[str, int]:

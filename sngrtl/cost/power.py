@@ -46,9 +46,7 @@ def measure_activity(netlist: Netlist, result: Result, design: Design) -> Activi
         for _ in range(n):
             simulation.clock(inputs)
             inputs = {}
-    return Activity(
-        {net: count / lanes for net, count in simulation.toggles.items()}, n + (design.part == "core")
-    )
+    return Activity({net: count / lanes for net, count in simulation.toggles.items()}, n + (design.part == "core"))
 
 
 def _random_operands(result: Result, design: Design) -> list[dict[str, list[int]]]:
@@ -78,10 +76,7 @@ def energy(netlist: Netlist, library: Library, activity: Activity, hertz: float)
     for instance in netlist.instances:
         for pin, net in instance.outputs.items():
             arcs = instance.cell.pins[pin].slew
-            slews = (
-                curve(slew.get(instance.inputs.get(cause, ""), 0.0), netlist.load[net])
-                for cause, curve in arcs
-            )
+            slews = (curve(slew.get(instance.inputs.get(cause, ""), 0.0), netlist.load[net]) for cause, curve in arcs)
             slew[net] = max(slews, default=0.0)
     for instance in netlist.instances:
         for pin, net in (instance.inputs | instance.outputs).items():

@@ -42,8 +42,7 @@ class StochasticComponent(Component):
         """For each input, from the port of its name, and for each constant."""
         n, entries = self._result.n, self._sequences(m)
         streams = {
-            name: self._convert(m, name, entries[name], getattr(self, name))
-            for name in self._result.problem.inputs
+            name: self._convert(m, name, entries[name], getattr(self, name)) for name in self._result.problem.inputs
         }
         for name, count in constant_counts(self._result.problem, n).items():
             streams[name] = Signal(name=f"stream_{name}")

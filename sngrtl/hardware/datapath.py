@@ -30,9 +30,7 @@ class Datapath(Component):
             m.d.comb += wire.eq(gate_value(gate, args))
             return wire
 
-        state = {
-            flop.name: Signal(init=flop.init, name=flop.name.replace(".", "_q")) for flop in circuit.flops
-        }
+        state = {flop.name: Signal(init=flop.init, name=flop.name.replace(".", "_q")) for flop in circuit.flops}
         signals = circuit.settle({name: getattr(self, name) for name in circuit.streams} | state, build)
         m.d.comb += self.z.eq(signals[circuit.output])
         with m.If(self.clear):

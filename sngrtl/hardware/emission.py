@@ -74,9 +74,7 @@ def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str
         component = SequenceGenerator(result, table_style=design.table_style)
     else:
         component = (Core if design.part == "core" else StreamGenerator)(result, **style)
-    inputs, outputs = (
-        {name: getattr(component, name) for name in side} for side in data_ports(result, design)
-    )
+    inputs, outputs = ({name: getattr(component, name) for name in side} for side in data_ports(result, design))
     return component, inputs, outputs
 
 
@@ -88,14 +86,8 @@ def to_verilog(result: Result, design: Design) -> str:
 
 def _check_name(design: Design, problem: Problem) -> None:
     """Verilator refuses a module that is named as one of its own signals."""
-    if (
-        design.name in parsed(problem).streams
-        or design.name in RESERVED
-        or design.name.startswith(("seq_", "stream_"))
-    ):
-        raise InputError(
-            f"the name {design.name!r} clashes with a port or a signal of the design: choose another"
-        )
+    if design.name in parsed(problem).streams or design.name in RESERVED or design.name.startswith(("seq_", "stream_")):
+        raise InputError(f"the name {design.name!r} clashes with a port or a signal of the design: choose another")
 
 
 def check_destination(design: Design, problem: Problem, folder: PathLike, extras: Iterable[str]) -> None:
@@ -105,16 +97,12 @@ def check_destination(design: Design, problem: Problem, folder: PathLike, extras
         _check_ours(Path(folder, name))
 
 
-def _planned_files(
-    design: Design, problem: Problem, extras: Iterable[str]
-) -> dict[str, Callable[[Result], str]]:
+def _planned_files(design: Design, problem: Problem, extras: Iterable[str]) -> dict[str, Callable[[Result], str]]:
     """Each file's name, and what makes its text."""
     wanted = [choose("extra file", extra, EXTRAS) for extra in extras]
 
     def record(result: Result) -> str:
-        return dumps(
-            to_json(dataclasses.replace(result, extra=result.extra | {"hardware": design.to_json()}))
-        )
+        return dumps(to_json(dataclasses.replace(result, extra=result.extra | {"hardware": design.to_json()})))
 
     def listing(stream: str, form: str) -> Callable[[Result], str]:
         return lambda result: format_sequence(result.sequences[stream], stream, form)
@@ -130,10 +118,7 @@ def _planned_files(
     if "fusesoc" in wanted:
         files[".core"] = lambda result: companions.fusesoc_core(design, "testbench" in wanted)
     files |= {
-        f"_{name}.{form}": listing(name, form)
-        for form in wanted
-        if form in FORMATS
-        for name in parsed(problem).streams
+        f"_{name}.{form}": listing(name, form) for form in wanted if form in FORMATS for name in parsed(problem).streams
     }
     return {design.name + ending: make for ending, make in files.items()}
 
@@ -142,10 +127,7 @@ def write_design(result: Result, design: Design, folder: PathLike, extras: Itera
     """Returns the files written, the Verilog first."""
     extras = list(extras)
     check_destination(design, result.problem, folder, extras)
-    paths = {
-        Path(folder, name): make(result)
-        for name, make in _planned_files(design, result.problem, extras).items()
-    }
+    paths = {Path(folder, name): make(result) for name, make in _planned_files(design, result.problem, extras).items()}
     for path, text in paths.items():
         write_text(path, text)
     return list(paths)
@@ -183,9 +165,7 @@ def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:
                 raise InputError("it does not say what was emitted: run `sngrtl emit` again")
             found.append(Emitted(result, Design.from_json(result.extra["hardware"]), path, verilog))
     if not found:
-        raise InputError(
-            f"{folder} holds no design: expected NAME.v beside NAME.json, as `sngrtl emit` writes them"
-        )
+        raise InputError(f"{folder} holds no design: expected NAME.v beside NAME.json, as `sngrtl emit` writes them")
     return found
 
 

@@ -86,6 +86,4 @@ class Expressions:
 
 
 def select(name: str, size: int, low: int, high: int) -> str:
-    return (
-        name if high - low == size else f"{name}[{low}]" if high - low == 1 else f"{name}[{high - 1}:{low}]"
-    )
+    return name if high - low == size else f"{name}[{low}]" if high - low == 1 else f"{name}[{high - 1}:{low}]"

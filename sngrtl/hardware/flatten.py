@@ -105,7 +105,7 @@ class Flat:
 
     def _collect(self, fragment: Any, path: tuple[str, ...]) -> None:
         prefix = f"{path[-1]}_" if path else ""
-        origin = fragment.origins[0] if fragment.origins else None
+        origin: Any = fragment.origins[0] if fragment.origins else None
         drivers: list[Driver] = []
         if isinstance(fragment, _mem.MemoryInstance):
             (port,) = fragment._read_ports
@@ -115,9 +115,7 @@ class Flat:
             for (name,), member, signal in origin.signature.flatten(origin):
                 self._labels[id(signal)] = len(path) + 100 * (member.flow == In), prefix + name
         drivers += [_combinational(statement) for statement in fragment.statements.get("comb", [])]
-        drivers += [
-            register for statement in fragment.statements.get("sync", []) for register in _clocked(statement)
-        ]
+        drivers += [register for statement in fragment.statements.get("sync", []) for register in _clocked(statement)]
         for driver in drivers:
             signal = driver.target
             self._drivers[id(signal)] = driver
@@ -132,9 +130,7 @@ class Flat:
         copies = [
             driver
             for driver in self._drivers.values()
-            if isinstance(driver, Wire)
-            and len(driver.value) == len(driver.target)
-            and _is_plain(driver.value)
+            if isinstance(driver, Wire) and len(driver.value) == len(driver.target) and _is_plain(driver.value)
         ]
         for wire in copies:
             is_input_port = self._labels[id(wire.target)][0] >= 100
@@ -147,9 +143,7 @@ class Flat:
             if key in self._ports:
                 self._ports[id(source)], self._aliases[key] = self._ports[key], source
             elif key in self._aliases:
-                self._labels[id(source)] = min(
-                    self._labels[id(source)], self._labels[key], key=lambda label: label[0]
-                )
+                self._labels[id(source)] = min(self._labels[id(source)], self._labels[key], key=lambda label: label[0])
 
     def _sweep(self) -> None:
         live: set[int] = set()
@@ -174,9 +168,7 @@ class Flat:
                 return [driver.address, driver.enable]
             case Register():
                 # A branch on a port that was left unconnected is never taken.
-                driver.branches[:] = [
-                    branch for branch in driver.branches if not _is_zero(self.resolve(branch[0]))
-                ]
+                driver.branches[:] = [branch for branch in driver.branches if not _is_zero(self.resolve(branch[0]))]
                 return [part for branch in driver.branches for part in branch if part is not None]
         return []
 

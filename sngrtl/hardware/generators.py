@@ -95,12 +95,9 @@ class _Builder:
             case Sobol():
                 columns = generator.columns(self.width)
                 rows = (
-                    [tick[k] for k, column in enumerate(columns) if column >> place & 1]
-                    for place in range(self.width)
+                    [tick[k] for k, column in enumerate(columns) if column >> place & 1] for place in range(self.width)
                 )
-                return self._scaled(
-                    _inverted([functools.reduce(operator.xor, row) for row in rows], generator.mask)
-                )
+                return self._scaled(_inverted([functools.reduce(operator.xor, row) for row in rows], generator.mask))
             case Gates():
                 return self._network(generator)
             case Lfsr():
@@ -117,11 +114,7 @@ class _Builder:
         return signal
 
     def _scaled(self, word: Value) -> Value:
-        return (
-            word
-            if is_power_of_two(self.n)
-            else self._named("scaled", word * self.n, 2 * self.width)[self.width :]
-        )
+        return word if is_power_of_two(self.n) else self._named("scaled", word * self.n, 2 * self.width)[self.width :]
 
     def _lookup(self, name: str, address: Value, entries: Sequence[int]) -> Value:
         output = Signal(max(max(entries).bit_length(), 1), name=name)
@@ -137,15 +130,11 @@ class _Builder:
             self.m.d.sync += register.eq(register.init)
         with self.m.Elif(self.counter.en):
             wraps = self.n % period == 0
-            self.m.d.sync += register.eq(
-                following if wraps else Mux(self.counter.last, register.init, following)
-            )
+            self.m.d.sync += register.eq(following if wraps else Mux(self.counter.last, register.init, following))
 
     def _block_ram(self, entries: tuple[int, ...]) -> Value:
         """A block RAM answers a clock late and has no reset. So it is read one ahead, and entry 0 bypasses it."""
-        rom = Memory(
-            shape=self.width, depth=self.n, init=[*entries[1:], entries[0]], attrs={"rom_style": "block"}
-        )
+        rom = Memory(shape=self.width, depth=self.n, init=[*entries[1:], entries[0]], attrs={"rom_style": "block"})
         self.m.submodules.rom = rom
         port = rom.read_port()
         self.m.d.comb += [port.addr.eq(self.counter.value), port.en.eq(self.counter.en)]
@@ -159,9 +148,7 @@ class _Builder:
             address = self._named("address", tick[:-1] ^ tick[-1].replicate(self.width - 1))
             return self._lookup("entry", address, half) ^ tick[-1].replicate(self.width)
         mirrored = self._named("mirrored", tick >= len(half))
-        entry = self._lookup(
-            "entry", self._named("address", Mux(mirrored, self.n - 1 - tick, tick), self.width), half
-        )
+        entry = self._lookup("entry", self._named("address", Mux(mirrored, self.n - 1 - tick, tick), self.width), half)
         return Mux(mirrored, self.n - 1 - entry, entry)[: self.width]
 
     def _network(self, generator: Gates) -> Value:
@@ -210,9 +197,7 @@ class _Builder:
             self._advance(digit, stepped if carry is None else Mux(carry, stepped, digit), base**count)
             carry = self._named(f"carry_{place}", full if carry is None else carry & full)
             terms.append(self._lookup(f"weight_{place}", digit, weights[place]))
-        total = self._named("sum", functools.reduce(operator.add, terms), fraction + self.width + overflows)[
-            fraction:
-        ]
+        total = self._named("sum", functools.reduce(operator.add, terms), fraction + self.width + overflows)[fraction:]
         return Mux(total >= self.n, self.n - 1, total) if overflows else total
 
 
@@ -225,14 +210,11 @@ def _digit_weights(generator: Halton, n: int) -> tuple[int, list[list[int]], boo
     base, count, expected = generator.base, generator.digits(n), generator.values(n).tolist()
     for fraction in range(64):
         for rounded in (round, math.ceil):
-            exact = [
-                [Fraction(n * digit, base ** (place + 1)) for digit in range(base)] for place in range(count)
-            ]
+            exact = [[Fraction(n * digit, base ** (place + 1)) for digit in range(base)] for place in range(count)]
             exact[0] = [weight + Fraction(1, 2) * bool(fraction) for weight in exact[0]]
             weights = [[int(rounded(weight * 2**fraction)) for weight in row] for row in exact]
             sums = [
-                sum(row[(t + generator.start) // base**place % base] for place, row in enumerate(weights))
-                >> fraction
+                sum(row[(t + generator.start) // base**place % base] for place, row in enumerate(weights)) >> fraction
                 for t in range(n)
             ]
             if [min(total, n - 1) for total in sums] == expected:

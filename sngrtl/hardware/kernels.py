@@ -37,9 +37,7 @@ class KernelArray(StochasticComponent):
         )
         sums = []
         for index, pairs in enumerate(self._kernel.products()):
-            products = [
-                circuit.settle({first: x[i], second: y[j]}, gate_value)[circuit.output] for i, j in pairs
-            ]
+            products = [circuit.settle({first: x[i], second: y[j]}, gate_value)[circuit.output] for i, j in pairs]
             sums.append(self._count(m, f"sum_{index}", _total(products), len(products), busy))
         m.d.comb += self.z.eq(Cat(sums))
         return m

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def make_vectors(result: Result, design: Design, limit: int, seed: int = 0) -> V
         rows = np.concatenate([corners, np.stack(list(cases.operands.values()), axis=1)])
         scored = np.arange(len(corners), len(rows))
     expected = result.compute(**dict(zip(inputs, rows.T, strict=True)))
-    operands = {name: rows[:, [column]] for column, name in enumerate(inputs)}
+    operands: dict[str, Ints] = {name: rows[:, [column]] for column, name in enumerate(inputs)}
     return Vectors(
         operands,
         expected[:, None],
@@ -103,7 +104,7 @@ def _for_kernel(result: Result, kernel: Kernel, limit: int, seed: int) -> Vector
 def kernel_vectors(result: Result, kernel: Kernel, x: Ints, y: Ints, unscored: int = 0) -> Vectors:
     """An operation for each row of `x` and `y`. The first `unscored` do not count toward accuracy."""
     places, n = np.array(kernel.products()), result.n
-    terms = dict(zip(result.problem.inputs, (x[:, places[..., 0]], y[:, places[..., 1]]), strict=True))
+    terms: dict[str, Any] = dict(zip(result.problem.inputs, (x[:, places[..., 0]], y[:, places[..., 1]]), strict=True))
     values = function_values(result.problem, n, {name: term.ravel() for name, term in terms.items()})
     bipolar = "z" in parsed(result.problem).bipolar
     target = encode(values, n, bipolar).reshape(len(x), *places.shape[:2]).sum(axis=2)
@@ -122,9 +123,7 @@ def kernel_vectors(result: Result, kernel: Kernel, x: Ints, y: Ints, unscored: i
 def kernel_errors(result: Result, design: Design) -> dict[str, float]:
     """The accuracy of a kernel's sums, by the model, on about a million seeded random products."""
     assert design.kernel
-    vectors = make_vectors(
-        result, design, max((1 << 20) // (design.kernel.outputs * design.kernel.terms), 20)
-    )
+    vectors = make_vectors(result, design, max((1 << 20) // (design.kernel.outputs * design.kernel.terms), 20))
     return vectors.errors(vectors.expected)
 
 

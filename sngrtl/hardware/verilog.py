@@ -19,9 +19,7 @@ _INDENT = "    "
 _COLUMNS = 100
 
 
-def print_module(
-    component: Any, design: Design, inputs: Mapping[str, Signal], outputs: Mapping[str, Signal]
-) -> str:
+def print_module(component: Any, design: Design, inputs: Mapping[str, Signal], outputs: Mapping[str, Signal]) -> str:
     flat = Flat(component, inputs, outputs, {design.name, "clk", design.reset_port})
     return "\n".join(_wrapped(line) for line in _Printer(flat, design).lines()) + "\n"
 
@@ -30,9 +28,7 @@ def _wrapped(line: str) -> str:
     if len(line) <= _COLUMNS:
         return line
     indent = " " * (len(line) - len(line.lstrip())) + _INDENT
-    return textwrap.fill(
-        line, _COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    return textwrap.fill(line, _COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def _range(width: int) -> str:
@@ -46,9 +42,7 @@ def _words(*words: str) -> str:
 class _Printer:
     def __init__(self, flat: Flat, design: Design) -> None:
         self.flat, self.design, self.expressions = flat, design, Expressions(flat)
-        self.registers = {
-            flat.name(driver.target) for driver in flat.drivers() if isinstance(driver, Register | Rom)
-        }
+        self.registers = {flat.name(driver.target) for driver in flat.drivers() if isinstance(driver, Register | Rom)}
         self.widths = {name: len(signal) for name, signal in flat.inputs.items()}
         self.widths |= {flat.name(driver.target): len(driver.target) for driver in flat.drivers()}
 
@@ -65,9 +59,7 @@ class _Printer:
         yield from self._ports()
         yield ""
         inner = [
-            (name, width)
-            for name, width in self.widths.items()
-            if name not in (*self.flat.inputs, *self.flat.outputs)
+            (name, width) for name, width in self.widths.items() if name not in (*self.flat.inputs, *self.flat.outputs)
         ]
         for line in [
             *(f"{declaration};" for declaration in self._declarations(inner)),
@@ -90,9 +82,7 @@ class _Printer:
             (self.design.reset_port, 1),
             *((name, len(s)) for name, s in self.flat.inputs.items()),
         ]
-        ports = self._declarations(
-            [*inputs, *((name, len(signal)) for name, signal in self.flat.outputs.items())]
-        )
+        ports = self._declarations([*inputs, *((name, len(signal)) for name, signal in self.flat.outputs.items())])
         yield f"module {self.design.name} ("
         for place, port in enumerate(ports, 1):
             yield f"{_INDENT}{'input ' if place <= len(inputs) else 'output'} {port}{',' * (place < len(ports))}"
@@ -108,19 +98,14 @@ class _Printer:
             elif isinstance(driver, Rom):
                 yield from self._rom(name, driver)
         registers = [driver for driver in section.drivers if isinstance(driver, Register)]
-        for _, group in itertools.groupby(
-            registers, lambda register: [id(test) for test, _ in register.branches]
-        ):
+        for _, group in itertools.groupby(registers, lambda register: [id(branch[0]) for branch in register.branches]):
             yield from self._always(list(group))
 
     def _lookup(self, name: str, lookup: Lookup) -> Iterator[str]:
         """A function in a continuous assignment is evaluated at time 0, which an `always @*` may not be."""
         function, argument = self.flat.unique(f"{name}_table"), self.flat.unique(f"{name}_address")
         width, address_width = len(lookup.target), len(lookup.address)
-        yield (
-            _words("function", _range(width), function)
-            + f"({_words('input', _range(address_width), argument)});"
-        )
+        yield (_words("function", _range(width), function) + f"({_words('input', _range(address_width), argument)});")
         yield f"{_INDENT}case ({argument})"
         for place, entry in enumerate(lookup.entries):
             yield f"{_INDENT * 2}{literal(place, address_width)}: {function} = {literal(entry, width)};"
@@ -133,10 +118,7 @@ class _Printer:
         yield "(* " + ", ".join(f'{key} = "{value}"' for key, value in rom.attributes.items()) + " *)"
         yield _words("reg", _range(width), memory, f"[0:{len(rom.entries) - 1}];")
         yield "initial begin"
-        yield from (
-            f"{_INDENT}{memory}[{place}] = {literal(entry, width)};"
-            for place, entry in enumerate(rom.entries)
-        )
+        yield from (f"{_INDENT}{memory}[{place}] = {literal(entry, width)};" for place, entry in enumerate(rom.entries))
         yield from ("end", "always @(posedge clk) begin")
         enable, address = self.expressions.text(rom.enable), self.expressions.text(rom.address)
         yield from (f"{_INDENT}if ({enable}) {name} <= {memory}[{address}];", "end")

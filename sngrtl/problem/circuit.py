@@ -118,6 +118,7 @@ class _Builder:
         if len(self.defined_at) + self.unnamed > MAX_GATES:
             raise InputError(f"the circuit has more than the limit of {MAX_GATES} gates")
         op: Op
+        args: list[ast.expr]
         match node:
             case ast.Name():
                 op, args = "wire", [node]
@@ -149,9 +150,7 @@ class _Builder:
         if OUTPUT not in self.defined_at:
             raise InputError(f"no line assigns the output {OUTPUT!r}")
         try:
-            order = list(
-                graphlib.TopologicalSorter({g.name: g.args for g in self.gates.values()}).static_order()
-            )
+            order = list(graphlib.TopologicalSorter({g.name: g.args for g in self.gates.values()}).static_order())
         except graphlib.CycleError as error:
             loop = [name for name in error.args[1][:-1] if name in self.defined_at]
             path = " -> ".join([*loop[:10], loop[0]])

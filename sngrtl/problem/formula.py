@@ -155,9 +155,7 @@ def _compile(node: ast.expr, names: Collection[str]) -> _Compiled:
             if name == "pow":
                 _check_exponent(node.args[1])
             return compiled
-    raise InputError(
-        f"{syntax.quote(node)} is not allowed: use arithmetic, comparisons, and, or, not and calls"
-    )
+    raise InputError(f"{syntax.quote(node)} is not allowed: use arithmetic, comparisons, and, or, not and calls")
 
 
 def _chain(tests: list[Callable[..., Any]], sides: list[Any]) -> Any:
@@ -180,11 +178,7 @@ def _decimal_points(text: str) -> str:
 
     def close() -> None:
         name, commas = groups.pop()
-        tight = [
-            i
-            for i in commas
-            if re.fullmatch(r"\d,\d", text[max(i - 1, 0) : i + 2]) and _after_number(text, i)
-        ]
+        tight = [i for i in commas if re.fullmatch(r"\d,\d", text[max(i - 1, 0) : i + 2]) and _after_number(text, i)]
         count = _FUNCTIONS.get(name, (1,))[0]
         separators = (count or 2) - 1
         if not tight or len(commas) <= separators:

@@ -61,7 +61,7 @@ def builtin_encoding(problem: Problem) -> str | None:
 
 
 def _builtin(name: str, encoding: str | None) -> Problem:
-    table = {"name": name} | builtins()[name]
+    table: dict[str, Any] = {"name": name} | builtins()[name]
     bipolar = table.pop("bipolar", None)
     if encoding == "bipolar":
         if bipolar is None:

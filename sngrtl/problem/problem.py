@@ -18,9 +18,7 @@ MAX_STREAMS = 64
 ENCODINGS = ("unipolar", "bipolar")
 
 # Ports, signals that verification looks for, and attributes of an Amaranth component.
-RESERVED = (
-    f"clk rst rst_n start done en clear {OUTPUT} busy tick signature elaborate metadata src_loc".split()
-)
+RESERVED = f"clk rst rst_n start done en clear {OUTPUT} busy tick signature elaborate metadata src_loc".split()
 _RESERVED_PREFIXES = ("seq_", "stream_", "_")
 
 
@@ -122,9 +120,7 @@ def _frozen(key: str, value: Any) -> Any:
             return {name: expect(item, int | float | str, "a number") for name, item in table.items()}
         case "pinned":
             return {
-                name: item
-                if isinstance(item, str)
-                else tuple(_counts(expect(item, list | tuple, "a sequence")))
+                name: item if isinstance(item, str) else tuple(_counts(expect(item, list | tuple, "a sequence")))
                 for name, item in expect(value, Mapping, "a table").items()
             }
         case "encoding" if isinstance(value, Mapping):
@@ -227,14 +223,10 @@ def _stages(problem: Problem, circuit: Circuit) -> tuple[Stage, ...]:
         functions[output] = function
     if functions and OUTPUT not in functions:
         raise InputError(f"one stage must have the output {OUTPUT!r}")
-    waiting = {
-        name: circuit.cone(name, [other for other in functions if other != name]) for name in functions
-    }
+    waiting = {name: circuit.cone(name, [other for other in functions if other != name]) for name in functions}
     stages = []
     while waiting:
-        ready = next(
-            (name for name, part in waiting.items() if waiting.keys().isdisjoint(part.streams)), None
-        )
+        ready = next((name for name, part in waiting.items() if waiting.keys().isdisjoint(part.streams)), None)
         if ready is None:
             raise InputError(f"{', '.join(waiting)} feed each other, so they must be one stage")
         part = waiting.pop(ready)

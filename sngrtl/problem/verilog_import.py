@@ -25,9 +25,7 @@ _GATES = {
     "$_XNOR_": "~({A} ^ {B})",
     "$_MUX_": "mux({S}, {B}, {A})",
 }
-_RESET_NAME = re.compile(
-    r"(?:i_|sys_)?(?P<before>n_?)?[as]?(?:rst|reset)(?P<after>_?[nbl])?(?:_?i)?", re.IGNORECASE
-)
+_RESET_NAME = re.compile(r"(?:i_|sys_)?(?P<before>n_?)?[as]?(?:rst|reset)(?P<after>_?[nbl])?(?:_?i)?", re.IGNORECASE)
 
 Bit = int | str
 """A net in Yosys's JSON: its number, or one of the constants "0", "1", "x" and "z"."""
@@ -115,7 +113,8 @@ def _run_in_child(send: child.Send, script: list[str], sources: dict[str, str]) 
 
 
 def _top(modules: dict[str, Any]) -> dict[str, Any]:
-    return next(module for module in modules.values() if "top" in module["attributes"])
+    top: dict[str, Any] = next(module for module in modules.values() if "top" in module["attributes"])
+    return top
 
 
 def _check_words(module: dict[str, Any]) -> None:
@@ -135,7 +134,9 @@ class _Netlist:
 
     def __init__(self, module: dict[str, Any], options: Mapping[str, Any], streams: list[str]) -> None:
         self.module, self.options, self.streams = module, options, streams
-        self.inputs = {n: p["bits"] for n, p in module["ports"].items() if p["direction"] == "input"}
+        self.inputs: dict[str, list[Bit]] = {
+            n: p["bits"] for n, p in module["ports"].items() if p["direction"] == "input"
+        }
         self.drivers: dict[Bit, dict[str, Any]] = {}
         for cell in module["cells"].values():
             if cell["type"] not in ("$scopeinfo", "$print"):
@@ -144,9 +145,7 @@ class _Netlist:
         self.fixed: dict[Bit, int] = {"0": 0, "1": 1}
         for name, value in options["tie"].items():
             bits = self.inputs[choose("input port", name, self.inputs)]
-            number = whole(
-                f"tie: {name}", int(value) if isinstance(value, bool) else value, 0, (1 << len(bits)) - 1
-            )
+            number = whole(f"tie: {name}", int(value) if isinstance(value, bool) else value, 0, (1 << len(bits)) - 1)
             self.fixed |= {bit: number >> place & 1 for place, bit in enumerate(bits)}
         self.names: dict[Bit, str] = {self._stream_bit(name): name for name in streams}
         free = [name for name in self.inputs if name not in (*streams, *options["tie"], self._clock())]
@@ -166,9 +165,7 @@ class _Netlist:
 
     def _label(self, bit: Bit) -> str:
         nets = self.module["netnames"].items()
-        return next(
-            (repr(name) for name, net in nets if bit in net["bits"] and not net["hide_name"]), "a net"
-        )
+        return next((repr(name) for name, net in nets if bit in net["bits"] and not net["hide_name"]), "a net")
 
     def _stream_bit(self, name: str) -> Bit:
         bits: list[Bit] = self.inputs[choose("input port", name, self.inputs)]
@@ -181,18 +178,14 @@ class _Netlist:
     def _clock(self) -> str | None:
         clocks = {(cell["connections"]["C"][0], cell["type"][6]) for cell in self.flops.values()}
         if len(clocks) > 1:
-            edges = sorted(
-                f"{'pos' if edge == 'P' else 'neg'}edge {self._label(bit)}" for bit, edge in clocks
-            )
+            edges = sorted(f"{'pos' if edge == 'P' else 'neg'}edge {self._label(bit)}" for bit, edge in clocks)
             raise InputError(f"two clocks or more cannot be represented: {', '.join(edges)}")
         if not clocks:
             return next((name for name in self.inputs if re.search("clk|clock", name, re.IGNORECASE)), None)
         bit = next(iter(clocks))[0]
         name = next((name for name, bits in self.inputs.items() if bits == [bit]), None)
         if name is None or bit in self.names:
-            raise InputError(
-                f"the clock {self._label(bit)} is gated, derived or a stream: use one clock port"
-            )
+            raise InputError(f"the clock {self._label(bit)} is gated, derived or a stream: use one clock port")
         return name
 
     def _reset(self, free: list[str]) -> dict[Bit, int]:
@@ -283,9 +276,7 @@ class _Netlist:
                 return str(known[bit])
             if bit not in self.names:
                 if bit not in self.drivers:
-                    raise InputError(
-                        f"the output depends on {self._label(bit)}, which is undriven, X or a clock"
-                    )
+                    raise InputError(f"the output depends on {self._label(bit)}, which is undriven, X or a clock")
                 self.names[bit] = f"{prefix}{len(self.names) - len(self.streams) + 1}"
                 pending.append(bit)
             return self.names[bit]
@@ -295,9 +286,7 @@ class _Netlist:
             kind, pins = self.drivers[bit]["type"], self.drivers[bit]["connections"]
             if bit in self.flops:
                 if "R" in pins and known.get(pins["R"][0]) != (kind[7] == "N"):
-                    raise InputError(
-                        f"{self._label(bit)} has an asynchronous reset other than the reset port"
-                    )
+                    raise InputError(f"{self._label(bit)} has an asynchronous reset other than the reset port")
                 body = f"dff({name(pins['D'][0])}{', init=1' if initial.get(bit) else ''})"
             else:
                 body = _GATES[kind].format(**{pin: name(bits[0]) for pin, bits in pins.items() if pin != "Y"})

@@ -24,6 +24,7 @@ from sngrtl.files import PathLike
 from sngrtl.hardware.emission import to_verilog
 from sngrtl.problem.loading import as_problem
 from sngrtl.problem.problem import Problem, check_length
+from sngrtl.report.reordering import smaller_reordering
 from sngrtl.result import synthesis
 from sngrtl.result.designs import candidate_designs, design_title, known_design, options_for
 from sngrtl.result.options import Options
@@ -34,7 +35,7 @@ from sngrtl.sequences.generators import Ints
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
     design: str
-    """Its name for `sweep` and `kernel`, such as `gates:8` or `lfsr:best`."""
+    """Such as `table`, `gates:8`, `gates:8:reordered` or `lfsr:best`."""
     result: Result
     error: Accuracy
     """The result's own, except that with the user's operands it is on the rows held out."""
@@ -83,9 +84,7 @@ class Comparison:
                         *("library_area", "power_uw") * bool(self.targets.library),
                     )
                 },
-                "generators": " ".join(
-                    f"{name}={kind}" for name, kind in candidate.result.generators.items()
-                ),
+                "generators": " ".join(f"{name}={kind}" for name, kind in candidate.result.generators.items()),
             }
             for candidate in self.candidates
         ]
@@ -102,29 +101,15 @@ def run_comparison(
     training, held = (None, None) if counts is None else hold_out(counts)
     data = None if training is None else tally(training)
     cases = build_cases(problem, n, data if held is None else tally(held))
-    designs, results = candidate_designs(problem, n, options), []
-    with progress.step("Making the candidates") as report:
-        for design in designs:
-            settings = options_for(design, options)
-            if settings:
-                results.append(synthesis.run(problem, n, settings, counts=counts))
-            else:
-                results.append(known_design(problem, n, design, options.objective, data))
-            if results[-1].status == "interrupted":
-                raise KeyboardInterrupt
-            report(len(results) / len(designs))
+    made = _make_candidates(problem, n, options, counts, data)
+    designs, results = list(made), list(made.values())
     core = Design(name="_core")
     modules = [
-        module
-        for result in results
-        for module in (generator_module(result), (result, core, to_verilog(result, core)))
+        module for result in results for module in (generator_module(result), (result, core, to_verilog(result, core)))
     ]
     areas = measure_modules(modules, targets)
     errors = [result.error if held is None else score(cases, arrays_of(result)) for result in results]
-    points = [
-        (_area(area), getattr(error, options.objective))
-        for area, error in zip(areas[::2], errors, strict=True)
-    ]
+    points = [(_area(area), getattr(error, options.objective)) for area, error in zip(areas[::2], errors, strict=True)]
     front = pareto_front(points)
     candidates = [
         Candidate(
@@ -140,6 +125,24 @@ def run_comparison(
     return Comparison(
         problem, options.objective, cases, held is not None, targets, candidates, converter_transistors(n)
     )
+
+
+def _make_candidates(
+    problem: Problem, n: int, options: Options, counts: Ints | None, data: Ints | None
+) -> dict[str, Result]:
+    designs, made = candidate_designs(problem, n, options), {}
+    with progress.step("Making the candidates") as report:
+        for done, design in enumerate(designs, 1):
+            if settings := options_for(design, options):
+                made[design] = synthesis.run(problem, n, settings, counts=counts)
+                if made[design].status == "interrupted":
+                    raise KeyboardInterrupt
+                if reordered := smaller_reordering(made[design]):
+                    made[f"{design}:reordered"] = reordered
+            else:
+                made[design] = known_design(problem, n, design, options.objective, data)
+            report(done / len(designs))
+    return made
 
 
 def pareto_front(points: list[tuple[float, float]]) -> list[bool]:

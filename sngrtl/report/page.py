@@ -12,7 +12,8 @@ from sngrtl.report.tables import comparison_sheet, figure
 from sngrtl.result.result import arrays_of
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: white; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: white; }
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 svg { max-width: 52rem; }
 .wide { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
@@ -32,9 +33,7 @@ def comparison_page(comparison: Comparison) -> str:
     formula = problem.function if isinstance(problem.function, str) else "a Python function"
     maps = [error_map(comparison.cases, arrays_of(candidate.result)) for candidate in comparison.candidates]
     limit = float(np.median([np.nanmax(np.abs(errors)) for errors in maps]))
-    axes = " and ".join(
-        f"{name} {way}" for name, way in zip(problem.inputs, ("across", "upward"), strict=False)
-    )
+    axes = " and ".join(f"{name} {way}" for name, way in zip(problem.inputs, ("across", "upward"), strict=False))
     figures = [
         f'<figure><img alt="Errors of {escape(row["title"])}" src="data:image/png;base64,'
         f'{base64.b64encode(heat_png(errors, limit)).decode()}">'

@@ -13,10 +13,12 @@ from sngrtl.accuracy.model import Sequences, count_errors
 from sngrtl.problem.formula import Floats
 from sngrtl.report.comparison import Comparison
 from sngrtl.result.designs import design_title
+from sngrtl.solve.rivals import FAMILIES
 
 _WIDTH, _HEIGHT = 760, 460
 _LEFT, _RIGHT, _TOP, _BOTTOM = 80, 740, 40, 405
 _OURS, _KNOWN = "#0b62a4", "#b35900"
+_FONT = 'font-family="sans-serif" font-size="12"'
 _MAP_CELLS = 129
 
 Box = tuple[float, float, float, float]
@@ -36,11 +38,10 @@ def pareto_svg(comparison: Comparison) -> str:
         parts.append(f'<path d="M{_LEFT} {y_of(tick):.1f}H{_RIGHT}" stroke="#e4e4e4"/>')
         parts.append(_text(_LEFT - 8, y_of(tick) + 4, f"{tick:g}", "end"))
     title = f"{comparison.problem.name[:40]}, N = {comparison.cases.n}: {comparison.objective.upper()} against area"
-    parts.append(_text(_LEFT, 22, f"{title}. Filled points are on the Pareto front.", "start"))
+    parts.append(_text(_LEFT, 22, f"{title}. Blue is sngrtl. Filled points are on the Pareto front.", "start"))
     parts.append(_text((_LEFT + _RIGHT) / 2, _HEIGHT - 12, f"Generator, {unit}", "middle"))
-    parts.append(
-        f'<g transform="translate(16 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{_text(0, 0, comparison.objective.upper(), "middle")}</g>'
-    )
+    upright = _text(0, 0, comparison.objective.upper(), "middle")
+    parts.append(f'<g transform="translate(16 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{upright}</g>')
     points = [(x_of(comparison.area(c)), y_of(comparison.value(c))) for c in candidates]
     front = [point for point, candidate in zip(points, candidates, strict=True) if candidate.pareto]
     steps = "".join(f"H{x:.1f}V{y:.1f}" for x, y in front[1:])
@@ -49,19 +50,17 @@ def pareto_svg(comparison: Comparison) -> str:
     )
     taken: list[Box] = [(x - 6, y - 6, x + 6, y + 6) for x, y in points]
     for (x, y), candidate in zip(points, candidates, strict=True):
-        label = design_title(candidate.design)
-        colour = _OURS if label.startswith("sngrtl") else _KNOWN
+        label = design_title(candidate.design).removeprefix("sngrtl ")
+        colour = _KNOWN if candidate.design.partition(":")[0] in FAMILIES else _OURS
         fill = colour if candidate.pareto else "white"
-        parts.append(
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4.5" fill="{fill}" stroke="{colour}" stroke-width="1.5"/>'
-        )
+        parts.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4.5" fill="{fill}" stroke="{colour}" stroke-width="1.5"/>')
         taken.append(box := _free_place(x, y, 6.4 * len(label), taken))
         if not y - 22 < box[1] < y + 10:
             parts.append(
                 f'<path d="M{x:.1f} {y:.1f}V{box[1] if box[1] > y else box[3]:.1f}" stroke="{colour}" opacity=".4"/>'
             )
         parts.append(_text(box[0], box[3] - 3, label, "start", colour))
-    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12" role="img">'
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" {_FONT} role="img">'
     return "\n".join([opening, f"<title>{escape(title)}</title>", *parts, "</svg>\n"])
 
 
@@ -87,31 +86,20 @@ def _free_place(x: float, y: float, width: float, taken: list[Box]) -> Box:
     """The nearest place for a point's label that covers nothing else."""
     places = [(x + 8, y - 7), (x - 8 - width, y - 7)]
     places += [
-        (x + dx, y + dy)
-        for k in range(12)
-        for dy in (-21 - 15 * k, 8 + 15 * k)
-        for dx in (-width / 2, -4, 4 - width)
+        (x + dx, y + dy) for k in range(12) for dy in (-21 - 15 * k, 8 + 15 * k) for dx in (-width / 2, -4, 4 - width)
     ]
     boxes = [(left, top, left + width, top + 14) for left, top in places]
     inside = [
-        box
-        for box in boxes
-        if box[0] >= _LEFT and box[2] <= _WIDTH and box[1] >= _TOP - 10 and box[3] <= _BOTTOM
+        box for box in boxes if box[0] >= _LEFT and box[2] <= _WIDTH and box[1] >= _TOP - 10 and box[3] <= _BOTTOM
     ]
-    free = (
-        a
-        for a in inside
-        if not any(a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3] for b in taken)
-    )
+    free = (a for a in inside if not any(a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3] for b in taken))
     return next(free, boxes[0])
 
 
 def error_map(cases: Cases, sequences: Sequences) -> Floats:
     """The mean signed error by the first two inputs, with the first across. NaN where there are no operands."""
     size = min(cases.n + 1, _MAP_CELLS)
-    across, *others = (
-        column.astype(np.int64) * size // (cases.n + 1) for column in list(cases.operands.values())[:2]
-    )
+    across, *others = (column.astype(np.int64) * size // (cases.n + 1) for column in list(cases.operands.values())[:2])
     cell, rows = (across + size * (size - 1 - others[0]), size) if others else (across, 1)
     total = np.bincount(cell, count_errors(cases, sequences) * cases.unit, size * rows)
     with np.errstate(invalid="ignore"):

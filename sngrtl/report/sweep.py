@@ -76,14 +76,10 @@ def run_sweep(
     """Run the jobs whose results are not yet in `folder`. A failed job is reported, and tried again next time."""
     paths = [Path(folder, job.file_name) for job in jobs]
     check_writable(Path(folder, "result.json"))
-    outcomes = {
-        path: Outcome(job, result) for job, path in zip(jobs, paths, strict=True) if (result := _stored(path))
-    }
+    outcomes = {path: Outcome(job, result) for job, path in zip(jobs, paths, strict=True) if (result := _stored(path))}
     waiting = {path: job for job, path in zip(jobs, paths, strict=True) if path not in outcomes}
     with progress.step(f"Running {len(waiting)} of {len(jobs)} jobs") as report:
-        finishing = (
-            _on_cluster(waiting, scheduler) if scheduler else _here(waiting, workers or available_cores())
-        )
+        finishing = _on_cluster(waiting, scheduler) if scheduler else _here(waiting, workers or available_cores())
         for done, (path, answer) in enumerate(finishing, 1):
             if isinstance(answer, Result):
                 save_result(answer, path)
@@ -163,7 +159,9 @@ def _work(send: child.Send, job: Job, cores: int) -> None:
     began = time.monotonic()
     result = make_design(job.problem, job.n, job.design, job.options, job.start, cores)
     measured: dict[str, float] = {"seconds": round(time.monotonic() - began, 3)}
-    measured["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
+    measured["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (
+        20 if sys.platform == "darwin" else 10
+    )
     if job.area:
         from sngrtl.cost.estimate import generator_transistors
 

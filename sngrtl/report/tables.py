@@ -62,9 +62,7 @@ def describe(result: Result) -> list[str]:
     if "staged" in result.notes:
         lines.append(f"Stage by stage, as in the paper, the {objective} is {figure(result.notes['staged'])}.")
     if result.operands:
-        lines.append(
-            f"Errors are weighted by {sum(row[-1] for row in result.operands)} rows of your operands."
-        )
+        lines.append(f"Errors are weighted by {sum(row[-1] for row in result.operands)} rows of your operands.")
     if held := result.notes.get("held_out"):
         gain = 1 - held["tuned"] / held["untuned"] if held["untuned"] else 0.0
         lines.append(
@@ -75,17 +73,15 @@ def describe(result: Result) -> list[str]:
 
 
 def describe_errors(errors: Mapping[str, float]) -> str:
-    return f"MAE {figure(errors['mae'])}, MSE {figure(errors['mse'], 4)}, max {figure(errors['max'], 4)}, bias {figure(errors['bias'], 3)}"
+    digits = {"MAE": 5, "MSE": 4, "max": 4, "bias": 3}
+    return ", ".join(f"{label} {figure(errors[label.lower()], count)}" for label, count in digits.items())
 
 
 def describe_verification(outcome: "Verification") -> list[str]:
-    coverage = (
-        "exhaustive" if outcome.exhaustive else "the corners and a seeded sample, not every combination"
-    )
+    coverage = "exhaustive" if outcome.exhaustive else "the corners and a seeded sample, not every combination"
+    coverage = f"{outcome.operations} operations, {coverage}"
     verdict = "PASS" if outcome.passed else "FAIL"
-    lines = [
-        f"Verification of {outcome.name} on {outcome.simulator}: {verdict} ({outcome.operations} operations, {coverage})"
-    ]
+    lines = [f"Verification of {outcome.name} on {outcome.simulator}: {verdict} ({coverage})"]
     if passed := [name for name, failure in outcome.checks.items() if failure is None]:
         lines.append(f"  Passed: {'; '.join(passed)}.")
     lines += [f"  Failed: {name}: {failure}" for name, failure in outcome.checks.items() if failure]
@@ -101,9 +97,7 @@ def cost_sheet(cost: "Cost") -> Sheet:
         for label, value in columns[0].items()
         if value is not None and (value or "RAM" not in label)
     ]
-    notes = [
-        "Toggles are a proxy for energy: each toggle in one operation, times the gate inputs that it drives."
-    ]
+    notes = ["Toggles are a proxy for energy: each toggle in one operation, times the gate inputs that it drives."]
     if cost.library:
         notes.append(
             "Power covers pin loads, cells' internal energy and leakage, on random operands. "
@@ -142,17 +136,16 @@ def comparison_sheet(comparison: "Comparison") -> Sheet:
         for row, candidate in zip(comparison.rows(), comparison.candidates, strict=True)
     ]
     sizes = comparison.converters
+    listed = " or ".join(f"{size} transistors as a {kind}" for kind, size in sizes.items())
     smallest = (
-        "they are equal"
-        if len(set(sizes.values())) == 1
-        else f"the {min(sizes, key=sizes.__getitem__)} is smaller"
+        "they are equal" if len(set(sizes.values())) == 1 else f"the {min(sizes, key=sizes.__getitem__)} is smaller"
     )
     notes = (
         f"* marks the Pareto front of {comparison.objective.upper()} against the generator's area.",
-        f"Area is in the units of {library.name}. Power is the generator's, in uW at {comparison.targets.clock_mhz:g} MHz."
+        f"Area is in {library.name}'s unit. Power is the generator's, in uW at {comparison.targets.clock_mhz:g} MHz."
         if library
         else "Area is in transistors. Power is a proxy: the generator's load-weighted toggles in one operation.",
-        f"One converter takes {' or '.join(f'{size} transistors as a {kind}' for kind, size in sizes.items())}: {smallest}.",
+        f"One converter takes {listed}: {smallest}.",
         *["Errors are on the held-out fifth of your operands."] * comparison.held_out,
     )
     return Sheet(
@@ -181,10 +174,7 @@ def sweep_rows(outcomes: Sequence["Outcome"]) -> list[dict[str, Any]]:
 
 def sweep_sheet(rows: list[dict[str, Any]]) -> Sheet:
     keys = [key for key in rows[0] if key not in ("file", "failure")]
-    cells = [
-        [str(row[key]) if isinstance(row[key], str | int) else figure(row[key]) for key in keys]
-        for row in rows
-    ]
+    cells = [[str(row[key]) if isinstance(row[key], str | int) else figure(row[key]) for key in keys] for row in rows]
     failures = [
         f"Failed: {r['problem']}, N={r['n']}, {r['design']}, seed {r['seed']}: {r['failure']}"
         for r in rows

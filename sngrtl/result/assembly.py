@@ -27,9 +27,7 @@ def pinned_generators(problem: Problem, n: int) -> dict[str, Generator]:
 
 def make_task(problem: Problem, cases: Cases, objective: str) -> Task:
     pinned = pinned_generators(problem, cases.n)
-    return Task(
-        cases, objective, tuple(group for group in parsed(problem).groups if group[0] not in pinned), pinned
-    )
+    return Task(cases, objective, tuple(group for group in parsed(problem).groups if group[0] not in pinned), pinned)
 
 
 def by_stream(task: Task, generators: list[Generator]) -> dict[str, Generator]:

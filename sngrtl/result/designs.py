@@ -26,9 +26,7 @@ DESIGNS = (*GENERATORS, "gates:K", *rivals.FAMILIES, *TUNED_RIVALS)
 def options_for(design: str, options: Options) -> Options | None:
     """The settings that synthesize `design`, or None if it is a known generator."""
     if match := re.fullmatch(r"gates:(\d{1,4})", design):
-        return dataclasses.replace(
-            options, generator="gates", gates=int(match[1]), method=_searching(options)
-        )
+        return dataclasses.replace(options, generator="gates", gates=int(match[1]), method=_searching(options))
     if design in GENERATORS:
         method = options.method if design == "table" else _searching(options)
         return dataclasses.replace(
@@ -69,9 +67,7 @@ def usual_rivals(result: Result) -> dict[str, Result]:
     """Van der Corput and Sobol, as taught and at their best, on the operands that `result` was scored on."""
     data = None if result.operands is None else np.array(result.operands)
     designs = ("vdc", "sobol", "vdc:best", "sobol:best")[: 4 if result.n <= _MAX_N_TO_TUNE else 2]
-    return {
-        design_title(d): known_design(result.problem, result.n, d, result.objective, data) for d in designs
-    }
+    return {design_title(d): known_design(result.problem, result.n, d, result.objective, data) for d in designs}
 
 
 def candidate_designs(problem: Problem, n: int, options: Options) -> list[str]:
@@ -86,4 +82,5 @@ def design_title(design: str) -> str:
     family, _, detail = design.partition(":")
     if family in rivals.FAMILIES:
         return rivals.FAMILIES[family].title + (", best" if detail else "")
-    return f"sngrtl {detail} gates" if detail else f"sngrtl {family}"
+    count, _, variant = detail.partition(":")
+    return f"sngrtl {count} gates{variant and f', {variant}'}" if detail else f"sngrtl {family}"

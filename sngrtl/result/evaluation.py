@@ -55,9 +55,7 @@ def evaluate(
         elif group[0] not in generators:
             raise InputError(f"no sequence is given for {group[0]!r}: add --sequence {group[0]}=NAME_OR_FILE")
     data = None if operands is None else tally(operand_counts(operands, problem, n, operand_unit))
-    return scored(
-        problem, build_cases(problem, n, data), generators, choose("objective", objective, OBJECTIVES), data
-    )
+    return scored(problem, build_cases(problem, n, data), generators, choose("objective", objective, OBJECTIVES), data)
 
 
 def scored(
@@ -67,21 +65,17 @@ def scored(
     incumbent = Incumbent(Task(cases, objective, (), generators))
     incumbent.offer([])
     incumbent.prove(rounding_floor(cases, objective), "rounding floor")
-    words = problem_words(problem, cases.n)
+    commands = (eval_command(problem, cases.n, generators, objective, data is not None),)
+    return assemble(problem, incumbent, generators, data, status="evaluated", source="given", commands=commands)
+
+
+def eval_command(problem: Problem, n: int, generators: Mapping[str, Generator], objective: str, weighted: bool) -> str:
+    words = problem_words(problem, n)
     for name in parsed(problem).streams:
-        words += [
-            "--sequence",
-            f"{name}={'FILE' if isinstance(generators[name], Table) else generator_name(generators[name])}",
-        ]
-    words += ["--objective", objective] * (objective != "mae") + ["--operands", "FILE"] * (data is not None)
-    return assemble(
-        problem,
-        incumbent,
-        generators,
-        data,
-        status="evaluated",
-        source="given",
-        commands=(command("eval", *words),),
+        source = "FILE" if isinstance(generators[name], Table) else generator_name(generators[name])
+        words += ["--sequence", f"{name}={source}"]
+    return command(
+        "eval", *words, *["--objective", objective] * (objective != "mae"), *["--operands", "FILE"] * weighted
     )
 
 
@@ -98,9 +92,7 @@ def _resolve(name: str, source: PathLike | Iterable[int], n: int, unit: str | No
         else:
             generator = Table(tuple(read_sequence(source, n, unit=unit, column=name)))
     elif isinstance(source, Iterable):
-        generator = Table(
-            tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(source, 1))
-        )
+        generator = Table(tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(source, 1)))
     else:
         raise InputError(f"expected a generator's name, a file or a list, not {excerpt(source)}")
     generator.values(n)

@@ -44,9 +44,7 @@ class Options:
             if self.generator != "gates":
                 raise InputError("--gates needs --generator gates")
         if self.generator != "table" and self.method not in ("auto", "search"):
-            raise InputError(
-                f"--method {self.method} finds tables only; use auto with --generator {self.generator}"
-            )
+            raise InputError(f"--method {self.method} finds tables only; use auto with --generator {self.generator}")
 
     @property
     def gate_limit(self) -> int:

@@ -70,9 +70,7 @@ def generators_of(result: Result) -> dict[str, Generator]:
     return restore_generators(result.generators, result.sequences)
 
 
-def restore_generators(
-    names: Mapping[str, str], sequences: Mapping[str, tuple[int, ...]]
-) -> dict[str, Generator]:
+def restore_generators(names: Mapping[str, str], sequences: Mapping[str, tuple[int, ...]]) -> dict[str, Generator]:
     tables = {kind.kind: kind for kind in (Table, Folded)}
     return {
         stream: tables[name](sequences[stream]) if name in tables else parse_generator(name)

@@ -60,9 +60,7 @@ def cases_of(problem: Problem, n: int, operands: "tuple[tuple[int, ...], ...] | 
 def to_json(result: Result) -> dict[str, Any]:
     problem = to_mapping(result.problem)
     if callable(result.problem.function):
-        problem["function"] = store_function(
-            result.problem, cases_of(result.problem, result.n, result.operands)
-        )
+        problem["function"] = store_function(result.problem, cases_of(result.problem, result.n, result.operands))
     document = {
         "format": FORMAT,
         "n": result.n,
@@ -117,9 +115,7 @@ def from_json(document: Any) -> Result:
     )
     meets = math.isclose(bound, value, rel_tol=1e-6, abs_tol=1e-12)
     if not (meets or (0 <= bound < value and not optimal)):
-        raise InputError(
-            f"the bound {bound:.6g} and `optimal` do not agree with the {objective} of {value:.6g}"
-        )
+        raise InputError(f"the bound {bound:.6g} and `optimal` do not agree with the {objective} of {value:.6g}")
     return Result(
         problem=problem,
         n=n,
@@ -162,16 +158,12 @@ def _get(table: Mapping[str, Any], key: str, kind: type, default: Any = None) ->
 def _sequence(stored: Mapping[str, Any], name: str, n: int) -> tuple[int, ...]:
     entries = _get(stored, name, list)
     with located(name):
-        table = Table(
-            tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(entries, 1))
-        )
+        table = Table(tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(entries, 1)))
         table.values(n)
     return table.entries
 
 
-def _check_generators(
-    generators: Mapping[str, Generator], sequences: Mapping[str, tuple[int, ...]], n: int
-) -> None:
+def _check_generators(generators: Mapping[str, Generator], sequences: Mapping[str, tuple[int, ...]], n: int) -> None:
     for name, generator in generators.items():
         with located(name):
             if tuple(generator.values(n).tolist()) != sequences[name]:
@@ -182,9 +174,7 @@ def _operands(rows: list[Any], inputs: int, n: int) -> tuple[tuple[int, ...], ..
     with located("operands"):
         for row in rows:
             if not isinstance(row, list) or len(row) != inputs + 1:
-                raise InputError(
-                    f"each row needs {inputs} counts and how often they occur, not {excerpt(row)}"
-                )
+                raise InputError(f"each row needs {inputs} counts and how often they occur, not {excerpt(row)}")
             for count in row[:-1]:
                 whole("a count", count, 0, n)
             whole("a row's weight", row[-1], 1, 1 << 40)

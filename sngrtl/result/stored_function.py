@@ -27,9 +27,7 @@ class StoredFunction:
 
     def __call__(self, *columns: Floats) -> Floats:
         if _digest(columns) != self.operands:
-            raise InputError(
-                "the function was a Python callable, and is stored for this result's operands only"
-            )
+            raise InputError("the function was a Python callable, and is stored for this result's operands only")
         try:
             data = zlib.decompressobj().decompress(base64.b64decode(self.values), 8 * MAX_LISTED)
         except (zlib.error, binascii.Error, ValueError):
@@ -43,9 +41,7 @@ def store_function(problem: Problem, cases: Cases) -> dict[str, str]:
     bipolar = parsed(problem).bipolar
     values = function_values(problem, cases.n, cases.operands).astype("<f8")
     return {
-        "operands": _digest(
-            decode(column, cases.n, name in bipolar) for name, column in cases.operands.items()
-        ),
+        "operands": _digest(decode(column, cases.n, name in bipolar) for name, column in cases.operands.items()),
         "values": base64.b64encode(zlib.compress(values.tobytes())).decode(),
     }
 

@@ -116,9 +116,7 @@ def _solve(
         # The solvers never see the sample that the error is reported on.
         incumbent = Incumbent(dataclasses.replace(task, cases=sample), options.gap)
         earlier = [generators_of(start)[group[0]] for group in task.free] if start else []
-        plan = Plan(
-            options.method, options.generator, options.gate_limit, options.solver, parsed(problem), earlier
-        )
+        plan = Plan(options.method, options.generator, options.gate_limit, options.solver, parsed(problem), earlier)
         answer = solve(incumbent, plan, budget)
     incumbent.task = task
     notes: dict[str, Any] = {}
@@ -159,9 +157,7 @@ def _check(problem: Problem, task: Task, options: Options, start: Result | None)
         raise InputError(f"--generator gates needs N to be a power of two, and {n} is not")
     if options.generator == "folded":
         if not can_fold(task):
-            raise InputError(
-                "--generator folded needs an even N, two free inputs, no constants and no flip-flops"
-            )
+            raise InputError("--generator folded needs an even N, two free inputs, no constants and no flip-flops")
         if start:
             x, y = (arrays_of(start)[name] for name in problem.inputs)
             Folded(tuple(y[x.argsort()].tolist())).values(n)
@@ -189,9 +185,7 @@ def _for_operands(
     notes = dict(result.notes)
     if held is not None:
         test = make_task(problem, build_cases(problem, n, tally(held)), options.objective)
-        tuned, untuned = (
-            test.cases.value(test.cost(arrays_of(r)), options.objective) for r in (result, general)
-        )
+        tuned, untuned = (test.cases.value(test.cost(arrays_of(r)), options.objective) for r in (result, general))
         notes["held_out"] = {"rows": len(held), "tuned": tuned, "untuned": untuned}
     status = "interrupted" if general.status == "interrupted" else result.status
     commands = (*(start.commands if start else ()), command("synth", *words))

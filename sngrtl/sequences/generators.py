@@ -170,10 +170,10 @@ class Sobol(Generator):
 
     def values(self, n: int) -> Ints:
         width = word_width(n)
-        words = np.array([whole("mask", self.mask, 0, (1 << width) - 1)])
+        words: Ints = np.array([whole("mask", self.mask, 0, (1 << width) - 1)])
         for column in self.columns(width):
             words = np.concatenate([words, words ^ column])
-        return words[:n] * n >> width
+        return np.asarray(words[:n] * n >> width, np.int64)
 
 
 @dataclass(frozen=True)

@@ -76,9 +76,7 @@ def generator_name(generator: Generator) -> str:
 
 def _format_value(value: object) -> str:
     if isinstance(value, ReversibleGate):
-        return "-".join(
-            [str(value.target), *(f"{'' if level else 'n'}{bit}" for bit, level in value.controls)]
-        )
+        return "-".join([str(value.target), *(f"{'' if level else 'n'}{bit}" for bit, level in value.controls)])
     if isinstance(value, tuple):
         return ("/" if isinstance(value[0], ReversibleGate) else ".").join(map(_format_value, value))
     return str(value)

@@ -36,9 +36,7 @@ def _entries(values: np.ndarray, n: int, unit: str | None) -> list[int]:
         raise InputError(f"entry {np.argmin(np.isfinite(values)) + 1} is not a finite number")
     whole = np.abs(values - np.rint(values)) < 1e-9
     if unit is None and not whole.all() and values.min() >= 0 and values.max() <= 1:
-        raise InputError(
-            "the entries are fractions from 0 to 1: add --sequence-unit fractions to use floor(N * entry)"
-        )
+        raise InputError("the entries are fractions from 0 to 1: add --sequence-unit fractions to use floor(N * entry)")
     if unit is None and whole.all() and values.min() >= 1 and values.max() == n:
         raise InputError(
             f"the entries run up to {n}, not from 0 to {n - 1}: add --sequence-unit one-based to subtract 1"
@@ -68,9 +66,7 @@ def _from_text(text: str, n: int, column: str | None) -> list[float]:
         return _from_list(code[opening.start() :])
     rows = split_rows(text)
     counted = sum(number(cell) is not None for row in rows for cell in row.cells)
-    if counted >= 2 * n and all(
-        re.fullmatch(r"\d+,\d+(e[-+]\d+)?", ",".join(row.cells), re.I) for row in rows[-n:]
-    ):
+    if counted >= 2 * n and all(re.fullmatch(r"\d+,\d+(e[-+]\d+)?", ",".join(row.cells), re.I) for row in rows[-n:]):
         # "3,0" on every line is a decimal comma, unless a header or a leading index says two columns.
         indexed = _is_index([row.cells[0] for row in rows[-n:]])
         if not indexed and not (len(rows) > n and len(rows[-n - 1].cells) == 2):
@@ -104,9 +100,7 @@ def _from_table(rows: list[Row], n: int, column: str | None) -> list[float]:
     is_titled = _numbers_in(above) < max(len(above), 1) and not all(
         k < len(above) and number(above[k]) is not None for k in columns
     )
-    if (
-        len(tail) < n or not columns or not (is_titled or above == ["", "0"])
-    ):  # pandas heads a nameless column 0
+    if len(tail) < n or not columns or not (is_titled or above == ["", "0"]):  # pandas heads a nameless column 0
         first = next((k for k, row in enumerate(rows) if _numbers_in(row.cells) == len(row.cells)), len(rows))
         return [_number(cell, f"line {row.line}") for row in rows[first:] for cell in row.cells if cell]
     named = [k for k in columns if column and k < len(above) and above[k].lower() == column.lower()]
@@ -190,9 +184,7 @@ def _read_coe(text: str) -> list[int]:
     radix = re.search(r"radix\s*=\s*(2|10|16)\b", code, re.IGNORECASE)
     vector = re.search(r"vector\s*=([^;]*)", code, re.IGNORECASE)
     if not radix or not vector:
-        raise InputError(
-            "expected memory_initialization_radix (2, 10 or 16) and memory_initialization_vector"
-        )
+        raise InputError("expected memory_initialization_radix (2, 10 or 16) and memory_initialization_vector")
     return [_word(word, int(radix[1])) for word in re.findall(r"[^\s,]+", vector[1])]
 
 
@@ -200,9 +192,7 @@ def _read_mif(text: str) -> list[int]:
     code = re.sub(r"--.*|%[^%]*%", " ", text).upper()
     bases = {"BIN": 2, "OCT": 8, "DEC": 10, "UNS": 10, "HEX": 16}
     stated = dict(re.findall(r"(ADDRESS|DATA)_RADIX\s*=\s*(\w+)", code))
-    address_base, data_base = (
-        bases[choose("radix", stated.get(key, "HEX"), bases)] for key in ("ADDRESS", "DATA")
-    )
+    address_base, data_base = (bases[choose("radix", stated.get(key, "HEX"), bases)] for key in ("ADDRESS", "DATA"))
     if "BEGIN" not in code:
         raise InputError("expected CONTENT BEGIN")
     words: dict[int, int] = {}

@@ -85,9 +85,7 @@ def read_npy(path: PathLike, limit: int) -> NDArray[Any]:
     data = io.BytesIO(read_bytes(path, limit))
     try:
         version = np.lib.format.read_magic(data)
-        reader = (
-            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        )
+        reader = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = reader(data)
         kinds = {dtype[name].kind for name in dtype.names} if dtype.names else {dtype.kind}
         if not kinds <= set("iuf"):

@@ -33,12 +33,7 @@ class CircuitSearch:
         costs = [self._cost(rows) for rows in starts[:3]]
         self.starts = [Run(rows, 0, 1.0, cost) for rows, cost in zip(starts, costs, strict=False)]
         tied = next((rows for rows in starts if (rows == rows[0]).all()), None)
-        if (
-            cases.circuit.flops
-            and free > 1
-            and tied is not None
-            and (cost := self._cost(tied)) < 2 * costs[0]
-        ):
+        if cases.circuit.flops and free > 1 and tied is not None and (cost := self._cost(tied)) < 2 * costs[0]:
             self.starts.insert(0, Run(tied, _TIED, 1.0, cost))
         self.best: Run | None = None
 
@@ -49,9 +44,7 @@ class CircuitSearch:
         moves = min(moves, effort * 40_000 * n * n * len(self.task.free))
         size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 4, 256)) // 2 * 2
         heats = _HEATS if self.best is None else (self.best.heat * 2, *_HEATS)
-        entrants = [
-            Run(incumbent.rows, 0, 0.1 if self.best is None else self.best.heat, self._cost(incumbent.rows))
-        ]
+        entrants = [Run(incumbent.rows, 0, 0.1 if self.best is None else self.best.heat, self._cost(incumbent.rows))]
         for place in range(size - 1):
             start = self.starts[0 if place % 2 == 0 else place // 2 % len(self.starts)]
             entrants.append(dataclasses.replace(start, heat=heats[place % len(heats)]))

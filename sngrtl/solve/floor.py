@@ -25,9 +25,7 @@ def _reachable(cases: Cases) -> tuple[np.ndarray, np.ndarray]:
     level = np.full(n + 1, _UNKNOWN, np.int16)
     level[[0, n]] = 0, 1
     kinds = np.indices((3,) * len(cases.operands), np.int16).reshape(len(cases.operands), -1)
-    streams = dict(zip(cases.operands, kinds, strict=True)) | {
-        name: level[k] for name, k in cases.constants.items()
-    }
+    streams = dict(zip(cases.operands, kinds, strict=True)) | {name: level[k] for name, k in cases.constants.items()}
     state = {flop.name: np.array(flop.init) for flop in circuit.flops}
     low, high = np.zeros((2, kinds.shape[1]), np.int16)
     for t in range(n):

@@ -34,9 +34,7 @@ class NetworkSearch:
         table = pair_table(task)
         self.sample = task if table else dataclasses.replace(task, cases=cases)
         self.program = compile_program(self.inner, subsample(cases, 1 if table else len(cases), 0))
-        self.grid = (
-            table.grid if table else Grid(np.zeros((0, 0), np.int16), np.zeros((0, 0), np.int16), 1, 1)
-        )
+        self.grid = table.grid if table else Grid(np.zeros((0, 0), np.int16), np.zeros((0, 0), np.int16), 1, 1)
         names = [group[0] for group in self.inner.free] + list(task.pinned)
         x, y = (names.index(name) for name in task.cases.operands) if table else (-1, -1)
         self.roles = x, y
@@ -89,9 +87,7 @@ class NetworkSearch:
         for place in range(size - 1):
             reverse = self.budget.random.random(self.networks) < (0.85 if self.roles[0] >= 0 else 0.6)
             entrants.append(Run(self._plain(reverse.tolist()), 0, _HEATS[place % len(_HEATS)]))
-        self.best = self._trimmed(
-            compete(entrants, self._anneal, moves, self.budget, None, lambda run: False)
-        )
+        self.best = self._trimmed(compete(entrants, self._anneal, moves, self.budget, None, lambda run: False))
         self.offer(incumbent)
 
     def _plain(self, reverse: list[bool]) -> Ints:
@@ -109,11 +105,9 @@ class NetworkSearch:
     def _anneal(self, run: Run) -> Run:
         sequences = stack(self.inner, [np.arange(self.task.n)] * len(self.task.free))
         scorers = (self.grid, self.roles, self.program, POWERS[self.task.objective])
-        warmth = (
-            run.heat * {"mae": 1, "mse": 2, "max": 10}[self.task.objective] * (1 if self.roles[0] >= 0 else 4)
-        )
-        schedule = (_HOT * warmth, _COLD * warmth, run.moves, run.seed, self.budget.stop)
-        design = anneal(run.rows, self.gates, sequences, *scorers, *schedule)
+        warmth = run.heat * {"mae": 1, "mse": 2, "max": 10}[self.task.objective] * (1 if self.roles[0] >= 0 else 4)
+        hot, cold, stop = _HOT * warmth, _COLD * warmth, self.budget.stop
+        design = anneal(run.rows, self.gates, sequences, *scorers, hot, cold, run.moves, run.seed, stop)
         return self._scored(dataclasses.replace(run, rows=design))
 
     def _trimmed(self, run: Run) -> Run:

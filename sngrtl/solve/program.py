@@ -16,9 +16,7 @@ def compile_program(task: Task, cases: Cases) -> Program:
     blocks = -(-len(cases) // BLOCK)
 
     def in_blocks(column: np.ndarray) -> np.ndarray:
-        return np.pad(column.astype(np.int16), (0, blocks * BLOCK - len(cases)), "edge").reshape(
-            blocks, BLOCK
-        )
+        return np.pad(column.astype(np.int16), (0, blocks * BLOCK - len(cases)), "edge").reshape(blocks, BLOCK)
 
     planes = np.empty((blocks, len(circuit.streams), n, WORDS), np.int64)
     for index, name in enumerate(circuit.streams):
@@ -57,9 +55,7 @@ def compile_program(task: Task, cases: Cases) -> Program:
     target = np.clip(cases.target, -n, 2 * n)
     scale = 1 << min(int(32_000 / max(float(target.max()), n - float(target.min()), n)).bit_length() - 1, 10)
     uniform = cases.weight is None or task.objective == "max"
-    weights = in_blocks(
-        np.ones(len(cases)) if uniform or cases.weight is None else short_weights(cases.weight)
-    )
+    weights = in_blocks(np.ones(len(cases)) if uniform or cases.weight is None else short_weights(cases.weight))
     weights.reshape(-1)[len(cases) :] = 0
     return Program(
         planes=planes,

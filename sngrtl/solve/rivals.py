@@ -46,11 +46,7 @@ class Family:
 def _arranged(member: Callable[[int], Generator], groups: int, *shared: Generator) -> list[Choice]:
     """A ramp and different members, different members alone, or one generator for all."""
     distinct = tuple(member(index) for index in range(groups))
-    return (
-        [(Ramp(), *distinct[:-1])][: groups - 1]
-        + [distinct]
-        + [(one,) * groups for one in (member(0), *shared)]
-    )
+    return [(Ramp(), *distinct[:-1])][: groups - 1] + [distinct] + [(one,) * groups for one in (member(0), *shared)]
 
 
 def _prime(index: int) -> int:
@@ -88,9 +84,7 @@ FAMILIES = {
         "Sobol",
         lambda n, groups: _arranged(lambda index: Sobol(1 + index % SOBOL_DIMENSIONS), groups)[groups > 1 :],
         lambda n: (
-            Sobol(dim, mask)
-            for mask in _scattered(1 << word_width(n))
-            for dim in range(1, SOBOL_DIMENSIONS + 1)
+            Sobol(dim, mask) for mask in _scattered(1 << word_width(n)) for dim in range(1, SOBOL_DIMENSIONS + 1)
         ),
     ),
     "halton": Family(
@@ -155,9 +149,7 @@ def tuned(task: Task, family: str) -> Choice:
                     least, rows = cost, trial
                     choice = tuple(member if group in place else old for group, old in enumerate(choice))
         finalists.append(choice)
-    return min(
-        dict.fromkeys([taught, *finalists]), key=lambda choice: _cost(scorer.exact, choice)
-    )
+    return min(dict.fromkeys([taught, *finalists]), key=lambda choice: _cost(scorer.exact, choice))
 
 
 def _cost(task: Task, choice: Choice) -> float:
@@ -172,9 +164,7 @@ class _Scorer:
         from sngrtl.solve.program import compile_program
 
         self.task, self.table, self.spent = task, pair_table(task), 0.0
-        self.exact = (
-            task if self.table else dataclasses.replace(task, cases=subsample(task.cases, 1 << 17, 7))
-        )
+        self.exact = task if self.table else dataclasses.replace(task, cases=subsample(task.cases, 1 << 17, 7))
         # The pair's shortcut counts overlaps, which give the output of an AND gate for any sequences, and
         # of other gates for permutations only.
         self.any_sequences = self.table is not None and self.table.overlap_is_output
@@ -191,16 +181,11 @@ class _Scorer:
         n, power, table = self.task.n, POWERS[self.task.objective], self.table
         self.spent += 20_000
         if table and (self.any_sequences or all(map(is_permutation, rows))):
-            sequences = self.task.sequences(rows)
+            x, y = (self.task.sequences(rows)[name] for name in self.task.cases.operands)
             self.spent += n * n / 16
             unit = table.factor / table.grid.scale ** max(power, 1) / (table.grid_weight if power else 1)
-            return (
-                pair_cost(table.grid, *(sequences[name] for name in self.task.cases.operands), limit / unit)
-                * unit
-            )
+            return float(pair_cost(table.grid, x, y, limit / unit) * unit)
         assert self.program is not None and self.trace is not None
         self.spent += n * work_per_clock(self.program)
         cost = objective(self.program, self.trace, stack(self.task, rows), power)
-        return (
-            cost / self.program.scale ** max(power, 1) / (float(self.program.weights.sum()) if power else 1)
-        )
+        return float(cost / self.program.scale ** max(power, 1) / (self.program.weights.sum() if power else 1))

@@ -26,9 +26,7 @@ def solve_in_stages(task: Task, parts: Parsed, solve: Callable[[Task], Ints]) ->
             free = tuple(tuple(name for name in group if name in streams) for group in groups)
             pinned = {name: known[name] for name in streams if name in known}
             rows = solve(Task(stage_cases(cases, parts, stage, known), task.objective, free, pinned))
-            known |= {
-                name: table_or_ramp(row) for group, row in zip(groups, rows, strict=True) for name in group
-            }
+            known |= {name: table_or_ramp(row) for group, row in zip(groups, rows, strict=True) for name in group}
     return [known[group[0]].values(task.n) if group[0] in known else np.arange(task.n) for group in task.free]
 
 
@@ -64,9 +62,7 @@ def stage_cases(cases: Cases, parts: Parsed, stage: Stage, known: dict[str, Gene
     target, denominator = on_lattice(target, n)
     operands = {name: cases.operands[name] for name in inputs}
     constants = {name: count for name, count in cases.constants.items() if name in circuit.streams}
-    return _distinct(
-        Cases(n, circuit, operands, constants, target, cases.weight, cases.unit, False, denominator), keys
-    )
+    return _distinct(Cases(n, circuit, operands, constants, target, cases.weight, cases.unit, False, denominator), keys)
 
 
 def _distinct(cases: Cases, keys: list[np.ndarray]) -> Cases:

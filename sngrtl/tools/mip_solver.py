@@ -96,12 +96,8 @@ def _solve_with_highs(model: Any, limits: Limits, listener: Listener, warm: bool
     """PuLP builds the model, but would ignore the warm start and misreport the status."""
     import highspy
 
-    options = {"random_seed": limits.seed % (1 << 31)} | (
-        {"mip_max_nodes": limits.nodes} if limits.nodes else {}
-    )
-    highs = _load(
-        model, timeLimit=limits.seconds, gapRel=limits.relative_gap, gapAbs=limits.absolute_gap, **options
-    )
+    options = {"random_seed": limits.seed % (1 << 31)} | ({"mip_max_nodes": limits.nodes} if limits.nodes else {})
+    highs = _load(model, timeLimit=limits.seconds, gapRel=limits.relative_gap, gapAbs=limits.absolute_gap, **options)
     if warm:
         start = highspy.HighsSolution()
         start.col_value = [float(variable.varValue or 0) for variable in model.variables()]

@@ -29,7 +29,5 @@ def fmax_mhz(netlist: str) -> float:
         clocks = json.loads(report.read_text())["fmax"] if report.exists() else {}
     if not clocks:
         reason = re.search(r"ERROR: (.*)", done.stderr)
-        raise ToolError(
-            f"nextpnr gave no Fmax on an iCE40 HX8K: {reason[1] if reason else 'no clocked path'}"
-        )
+        raise ToolError(f"nextpnr gave no Fmax on an iCE40 HX8K: {reason[1] if reason else 'no clocked path'}")
     return round(float(min(clock["achieved"] for clock in clocks.values())), 1)

@@ -39,9 +39,7 @@ class Bench:
 
     def expect(self, name: str, wanted: int, when: str) -> None:
         if (found := self.read(name)) != wanted:
-            raise Mismatch(
-                f"{name} is {'X' if found is None else _short(found)} {when}, expected {_short(wanted)}"
-            )
+            raise Mismatch(f"{name} is {'X' if found is None else _short(found)} {when}, expected {_short(wanted)}")
 
     def drive(self, operation: int) -> None:
         for name, words in self.job["operands"].items():
@@ -100,9 +98,7 @@ class CoreBench(Bench):
         self.expect("z", int(self.job["expected"][operation], 16), self.describe(operation))
 
     def describe(self, operation: int) -> str:
-        counts = (
-            f"{name}={_short(int(words[operation], 16))}" for name, words in self.job["operands"].items()
-        )
+        counts = (f"{name}={_short(int(words[operation], 16))}" for name, words in self.job["operands"].items())
         return f"for {', '.join(counts)}"
 
     def some_operations(self, count: int) -> list[int]:
@@ -132,9 +128,7 @@ class CoreBench(Bench):
 
     async def sequences(self) -> None:
         """Looks inside, so that a wrong table entry is found even when operands are only sampled."""
-        present = {
-            name: entries for name, entries in self.job["sequences"].items() if hasattr(self.dut, name)
-        }
+        present = {name: entries for name, entries in self.job["sequences"].items() if hasattr(self.dut, name)}
         await self.begin(0)
         for t in range(self.n):
             for name, entries in present.items():
@@ -228,9 +222,7 @@ async def run_checks(dut: Any) -> None:
     job = json.loads(Path("job.json").read_text())
     bench = (CoreBench if job["part"] == "core" else GeneratorBench)(dut, job)
     outcomes: dict[str, str | None] = {}
-    wrong = [
-        name for name, width in job["ports"].items() if not hasattr(dut, name) or len(dut[name]) != width
-    ]
+    wrong = [name for name, width in job["ports"].items() if not hasattr(dut, name) or len(dut[name]) != width]
     if wrong:
         outcomes["ports"] = f"missing, or of the wrong width: {', '.join(wrong)}"
     else:

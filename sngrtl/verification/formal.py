@@ -34,9 +34,7 @@ def _prove_sequences(emitted: Emitted) -> str | None:
     # A ramp is `tick` itself, and streams that share a generator have one wire between them. So the wires
     # to watch are those that a file emitted now would have.
     pristine = to_verilog(emitted.result, emitted.design)
-    stated = {"tick": tuple(range(n))} | {
-        f"seq_{name}": row for name, row in emitted.result.sequences.items()
-    }
+    stated = {"tick": tuple(range(n))} | {f"seq_{name}": row for name, row in emitted.result.sequences.items()}
     watched = {name: row for name, row in stated.items() if name in ports or _declares(pristine, name)}
     if missing := [name for name in watched if name not in ports and not _declares(emitted.verilog, name)]:
         return f"the file has no signal {', '.join(missing)}"
@@ -75,14 +73,11 @@ def _checker(emitted: Emitted, watched: dict[str, tuple[int, ...]]) -> str:
     if design.part == "sng":
         counts = {name: name for name in result.problem.inputs} | constant_counts(result.problem, n)
         claims += [f"stream_{name} == (_seq_{name}(_step) < {count})" for name, count in counts.items()]
-    lines = [
-        f"module {design.name}_check(input _reset, {', '.join(f'input [{size - 1}:0] {name}' for name, size in inputs.items())});"
-    ]
+    declared = ", ".join(f"input [{size - 1}:0] {name}" for name, size in inputs.items())
+    lines = [f"module {design.name}_check(input _reset, {declared});"]
     lines += [f"wire [{size - 1}:0] {name};" for name, size in wires.items()]
     lines.append(f"{design.name} _dut({', '.join(connections)});")
-    for name, entries in (
-        {f"seq_{name}": entries for name, entries in result.sequences.items()} | watched
-    ).items():
+    for name, entries in ({f"seq_{name}": entries for name, entries in result.sequences.items()} | watched).items():
         lines += [f"function [{width - 1}:0] _{name}(input [{width - 1}:0] _t); case (_t)"]
         lines += [f"{width}'d{t}: _{name} = {entry};" for t, entry in enumerate(entries)]
         lines += [f"default: _{name} = 0; endcase endfunction"]
@@ -105,9 +100,7 @@ def _prove_netlist(emitted: Emitted) -> str | None:
         {"design.v": emitted.verilog},
         ["gates.il"],
     )
-    return differences(
-        ["read_verilog design.v"], ["read_rtlil gates.il"], top, mapped | {"design.v": emitted.verilog}
-    )
+    return differences(["read_verilog design.v"], ["read_rtlil gates.il"], top, mapped | {"design.v": emitted.verilog})
 
 
 def differences(read_gold: list[str], read_gate: list[str], top: str, files: dict[str, str]) -> str | None:

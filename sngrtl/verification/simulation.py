@@ -52,9 +52,7 @@ def verify(
     formal: bool = False,
 ) -> Verification:
     """Check the design in `folder`. The keywords are the options of `sngrtl verify`."""
-    return verify_emitted(
-        find_one(folder, name), simulator=simulator, samples=samples, waves=waves, formal=formal
-    )
+    return verify_emitted(find_one(folder, name), simulator=simulator, samples=samples, waves=waves, formal=formal)
 
 
 def verify_emitted(
@@ -68,11 +66,7 @@ def verify_emitted(
 ) -> Verification:
     """`vectors` replaces the operands that a core or a kernel would be driven with."""
     chosen, design = simulators.find_simulator(simulator), emitted.design
-    limit = (
-        _default_limit(emitted, chosen, waves)
-        if samples is None
-        else whole("samples", samples, 1, MAX_SAMPLES)
-    )
+    limit = _default_limit(emitted, chosen, waves) if samples is None else whole("samples", samples, 1, MAX_SAMPLES)
     if design.part == "core" and vectors is None:
         vectors = make_vectors(emitted.result, design, limit)
     job = _job(emitted, vectors, limit)
@@ -84,9 +78,7 @@ def verify_emitted(
         simulator=chosen,
         checks=checks,
         operations=len(vectors) if vectors else job["periods"],
-        exhaustive=vectors.exhaustive
-        if vectors
-        else design.part == "generator" or job["periods"] > emitted.result.n,
+        exhaustive=vectors.exhaustive if vectors else design.part == "generator" or job["periods"] > emitted.result.n,
         error=_shown_error(vectors, report["observed"]) if vectors else None,
         waves=saved,
     )
@@ -116,10 +108,7 @@ def _job(emitted: Emitted, vectors: Vectors | None, limit: int) -> dict[str, Any
         "constants": constant_counts(result.problem, n),
     }
     if vectors:
-        operands = {
-            name: [f"{pack(row, n.bit_length()):x}" for row in rows]
-            for name, rows in vectors.operands.items()
-        }
+        operands = {name: [f"{pack(row, n.bit_length()):x}" for row in rows] for name, rows in vectors.operands.items()}
         expected = [f"{pack(row, vectors.width):x}" for row in vectors.expected]
         return job | {
             "operands": operands,
@@ -129,20 +118,12 @@ def _job(emitted: Emitted, vectors: Vectors | None, limit: int) -> dict[str, Any
     if design.part == "generator":
         return job | {"operands": {}, "periods": 2}
     # A stream depends on its own count alone, so N + 1 periods show every count on every input.
-    counts = (
-        np.arange(n + 1)
-        if limit > n
-        else np.array([0, n, *random_counts(8, (limit,), n + 1)])[: max(limit, 2)]
-    )
-    operands = {
-        name: [f"{k:x}" for k in np.roll(counts, place)] for place, name in enumerate(result.problem.inputs)
-    }
+    counts = np.arange(n + 1) if limit > n else np.array([0, n, *random_counts(8, (limit,), n + 1)])[: max(limit, 2)]
+    operands = {name: [f"{k:x}" for k in np.roll(counts, place)] for place, name in enumerate(result.problem.inputs)}
     return job | {"operands": operands, "periods": len(counts)}
 
 
-def _simulate(
-    emitted: Emitted, job: dict[str, Any], simulator: str, waves: bool
-) -> tuple[dict[str, Any], str | None]:
+def _simulate(emitted: Emitted, job: dict[str, Any], simulator: str, waves: bool) -> tuple[dict[str, Any], str | None]:
     top = emitted.design.name
     label = f"Verifying with {'Verilator, which builds first' if simulator == 'verilator' else 'Icarus'}"
     with tempfile.TemporaryDirectory(prefix="sngrtl-") as name, progress.step(label) as report:
@@ -182,6 +163,4 @@ def _shown_error(vectors: Vectors, observed: list[str | None]) -> dict[str, floa
     words = [word for word in observed if word is not None]
     if len(words) < len(vectors):
         return None
-    return vectors.errors(
-        np.array([unpack(int(word, 16), vectors.width, vectors.expected.shape[1]) for word in words])
-    )
+    return vectors.errors(np.array([unpack(int(word, 16), vectors.width, vectors.expected.shape[1]) for word in words]))

@@ -14,10 +14,7 @@ from sngrtl.accuracy.cases import constant_counts, random_counts
 def test_the_model_agrees_with_a_plain_simulation(seed):
     result = random_result(seed, n=5)
     rows = list(itertools.product(range(6), repeat=len(result.problem.inputs)))
-    counts = [
-        dict(zip(result.problem.inputs, row, strict=True)) | constant_counts(result.problem, 5)
-        for row in rows
-    ]
+    counts = [dict(zip(result.problem.inputs, row, strict=True)) | constant_counts(result.problem, 5) for row in rows]
     found = result.compute(**dict(zip(result.problem.inputs, np.array(rows).T, strict=True)))
     assert found.tolist() == [plain_output(result.problem, result.sequences, each) for each in counts]
 
@@ -28,9 +25,7 @@ def test_a_long_stream_agrees_with_a_plain_simulation():
     grid = result.compute(x=x, y=y)
     for a, b in [(0, 0), (600, 600), (17, 599), (300, 301)]:
         assert (
-            grid[a, b]
-            == result.compute(x=a, y=b)
-            == plain_output(result.problem, result.sequences, {"x": a, "y": b})
+            grid[a, b] == result.compute(x=a, y=b) == plain_output(result.problem, result.sequences, {"x": a, "y": b})
         )
 
 
@@ -70,9 +65,7 @@ def test_every_figure_follows_its_definition():
         scc.mean(),
         abs(scc).mean(),
     ]
-    assert [error.mae, error.mse, error.max, error.bias, error.scc_mean, error.scc_mean_abs] == pytest.approx(
-        expected
-    )
+    assert [error.mae, error.mse, error.max, error.bias, error.scc_mean, error.scc_mean_abs] == pytest.approx(expected)
     assert abs(errors[error.worst["x"], error.worst["y"]]) == pytest.approx(error.max)
 
 

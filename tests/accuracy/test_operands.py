@@ -31,11 +31,7 @@ def read(tmp_path, text, problem=MUL, unit=None, encoding="utf-8"):
 
 @pytest.mark.parametrize("name", FORMS)
 def test_every_form_gives_the_same_operands(tmp_path, name):
-    assert (
-        read(tmp_path, FORMS[name])
-        == read(tmp_path, FORMS[name].replace("\n", "\r\n"), encoding="utf-16")
-        == COUNTS
-    )
+    assert read(tmp_path, FORMS[name]) == read(tmp_path, FORMS[name].replace("\n", "\r\n"), encoding="utf-16") == COUNTS
 
 
 def test_arrays_and_npy_files(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from support import random_result
 
 import sngrtl
-from sngrtl.cost.cells import GENERIC, parse_logic
+from sngrtl.cost.cells import GENERIC
 from sngrtl.cost.estimate import generator_transistors, map_to_library
 from sngrtl.cost.liberty import read_liberty
 from sngrtl.cost.netlist import Netlist, Simulation
@@ -55,9 +55,7 @@ def test_the_block_ram_style_maps_to_block_ram(tmp_path):
 
 @pytest.mark.parametrize(("n", "share"), [(128, 0.30), (256, 0.17)])
 def test_eight_gates_take_a_small_share_of_the_tables_area(n, share):
-    gates, table = (
-        generator_transistors(sngrtl.synthesize("mul", n, generator=kind)) for kind in ("gates", "table")
-    )
+    gates, table = (generator_transistors(sngrtl.synthesize("mul", n, generator=kind)) for kind in ("gates", "table"))
     assert gates <= share * table
 
 
@@ -126,9 +124,7 @@ def test_opensta_charges_a_rise_and_a_fall_for_each_toggle_and_otherwise_agrees(
     library = read_liberty(osu018)
     verilog = "module m(clk, a, y); input clk, a; output y; INVX1 i(.A(a), .Y(y)); endmodule"
     script = ["read_liberty -lib c.lib; read_verilog m.v; write_json m.json"]
-    netlist = Netlist(
-        yosys.run(script, {"m.v": verilog, "c.lib": library.text}, ["m.json"])["m.json"], "m", library
-    )
+    netlist = Netlist(yosys.run(script, {"m.v": verilog, "c.lib": library.text}, ["m.json"])["m.json"], "m", library)
     ours, theirs = both_powers(library, netlist, verilog)
     assert 2 * ours["internal"] == pytest.approx(theirs["internal"], rel=0.02)
 

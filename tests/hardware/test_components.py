@@ -44,9 +44,7 @@ async def operate(context, core, n, operands):
 @pytest.mark.parametrize("seed", range(40))
 def test_a_random_core_agrees_with_the_model(seed):
     result, rng = random_result(seed), random.Random(seed)
-    core = Core(
-        result, converter=["comparator", "mux-chain"][seed % 2], table_style=["logic", "bram"][seed // 2 % 2]
-    )
+    core = Core(result, converter=["comparator", "mux-chain"][seed % 2], table_style=["logic", "bram"][seed // 2 % 2])
 
     async def bench(context):
         for choices in [[0], [result.n], *[range(result.n + 1)] * 12]:
@@ -82,9 +80,7 @@ def check_generator(result):
         context.set(generator.en, 1)
         for t in range(2 * result.n):
             for name, entries in result.sequences.items():
-                assert context.get(getattr(generator, f"seq_{name}")) == entries[t % result.n], (
-                    result.generators[name]
-                )
+                assert context.get(getattr(generator, f"seq_{name}")) == entries[t % result.n], result.generators[name]
             await context.tick()
 
     simulate(generator, bench)

@@ -22,9 +22,7 @@ KERNELS = [Kernel("conv", (3, 3), (2, 2)), Kernel("conv", (1, 1), (1, 1)), Kerne
 
 def case(seed):
     if seed < len(KERNELS):
-        result = sngrtl.synthesize(
-            sngrtl.load_problem("mul", encoding=["unipolar", "bipolar"][seed % 2]), 6 + seed
-        )
+        result = sngrtl.synthesize(sngrtl.load_problem("mul", encoding=["unipolar", "bipolar"][seed % 2]), 6 + seed)
         return result, dataclasses.replace(random_design(seed), part="core", kernel=KERNELS[seed])
     return random_result(seed), random_design(seed)
 
@@ -57,7 +55,8 @@ def test_the_printed_verilog_equals_amaranths_own_netlist(seed):
     gold = rtlil.convert(m, name="gold", ports=[domain.clk, domain.rst, *ports.values()])
     # The registers' names differ, so this is a bounded proof: a reset, then any inputs for more than an operation.
     script = [
-        "read_rtlil gold.il; setattr -mod -unset top; read_verilog design.v; proc -norom; flatten; memory -nordff; opt_clean",
+        "read_rtlil gold.il; setattr -mod -unset top; read_verilog design.v",
+        "proc -norom; flatten; memory -nordff; opt_clean",
         f"miter -equiv -flatten gold {design.name} both; hierarchy -top both; opt -fast; dffunmap",
         f"tee -o log sat -seq {result.n + 4} -set-at 1 in_rst 1 -prove-skip 1 -prove trigger 0",
     ]
@@ -101,9 +100,7 @@ def run_bench(folder, standard="-g2005"):
         ["iverilog", standard, "-Wall", "core.v", "core_tb.v"], cwd=folder, capture_output=True, text=True
     )
     assert (built.returncode, built.stderr) == (0, "")
-    lines = subprocess.run(
-        ["vvp", "-n", "a.out"], cwd=folder, capture_output=True, text=True
-    ).stdout.splitlines()
+    lines = subprocess.run(["vvp", "-n", "a.out"], cwd=folder, capture_output=True, text=True).stdout.splitlines()
     return [line for line in lines if "$finish" not in line][-1]
 
 
@@ -188,9 +185,7 @@ def test_the_header_is_a_data_sheet_and_its_command_makes_the_same_bytes(sngrtl,
 
 def test_users_text_stays_a_comment(tmp_path):
     nasty = "a\nmodule evil; endmodule /* synopsys translate_off */ `define X \\\n verilator lint_off \u202e"
-    problem = quiet_problem(
-        name=nasty, inputs=["x"], function="x # `include */", circuit="z = x // verilator public"
-    )
+    problem = quiet_problem(name=nasty, inputs=["x"], function="x # `include */", circuit="z = x // verilator public")
     result = dataclasses.replace(
         sngrtl.evaluate(problem, 4, {"x": "ramp"}), commands=(nasty, "synthesis translate_off"), proof=nasty
     )
@@ -236,7 +231,5 @@ def test_the_equivalence_check_tells_designs_apart():
 
 def test_a_kernels_text_grows_linearly_with_its_multipliers():
     result = sngrtl.synthesize("mul", 8)
-    small, large = (
-        len(to_verilog(result, Design(name="m", kernel=Kernel("matvec", (side, 16))))) for side in (8, 32)
-    )
+    small, large = (len(to_verilog(result, Design(name="m", kernel=Kernel("matvec", (side, 16))))) for side in (8, 32))
     assert 3 < large / small < 4.5

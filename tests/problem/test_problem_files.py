@@ -18,9 +18,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 
 def test_gates_bind_as_in_verilog():
-    problem = Problem(
-        inputs=["a", "b", "c"], function="a", circuit="z = a | b & ~c ^ mux(a, 0, 1)  # comment"
-    )
+    problem = Problem(inputs=["a", "b", "c"], function="a", circuit="z = a | b & ~c ^ mux(a, 0, 1)  # comment")
     for a, b, c in [(a, b, c) for a in (0, 1) for b in (0, 1) for c in (0, 1)]:
         found = plain_output(problem, dict.fromkeys("abc", (0,)), {"a": a, "b": b, "c": c})
         assert found == a | ((b & (1 - c)) ^ (1 - a))
@@ -95,16 +93,12 @@ def test_a_bad_file_is_refused_with_its_name_and_place(tmp_path, text, cause):
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     text = FMA.replace("| w", "| w & c")
     clean = load(tmp_path, text + "constants = { c = 0.5 }")
-    typed = ("# café\n\n" + text.replace('"x"', "\u201cx\u201d") + "constants = { c = 0,5 }\n").replace(
-        "\n", "\r\n"
-    )
+    typed = ("# café\n\n" + text.replace('"x"', "\u201cx\u201d") + "constants = { c = 0,5 }\n").replace("\n", "\r\n")
     assert load(tmp_path, typed, encoding) == clean
 
 
 def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
-    texts = [
-        path.read_text() for path in sorted((ROOT / "synth/examples").glob("*.toml")) if path.stem != "tanh"
-    ]
+    texts = [path.read_text() for path in sorted((ROOT / "synth/examples").glob("*.toml")) if path.stem != "tanh"]
     rng, accepted = random.Random(2), 0
     for _ in range(600):
         text = list(rng.choice(texts))
@@ -132,8 +126,6 @@ def test_the_built_in_problems_load_and_are_told_from_namesakes():
     assert list(builtins()) == ["mul", "add", "square", "satadd", "min", "max", "div", "fma"]
     assert {builtin_encoding(load_problem(name)) for name in builtins()} == {"unipolar"}
     assert builtin_encoding(load_problem("mul", encoding="bipolar")) == "bipolar"
-    assert (
-        builtin_encoding(Problem(name="mul", inputs=["x", "y"], function="x*y", circuit="z = x | y")) is None
-    )
+    assert builtin_encoding(Problem(name="mul", inputs=["x", "y"], function="x*y", circuit="z = x | y")) is None
     with pytest.raises(InputError, match="div has no bipolar circuit"):
         load_problem("div", encoding="bipolar")

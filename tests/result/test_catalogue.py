@@ -20,17 +20,11 @@ def test_an_entry_is_a_built_in_problems_and_names_its_command(path):
     entry = sngrtl.load_result(path)
     assert builtin_encoding(entry.problem) == "unipolar"
     assert all(sorted(row) == list(range(entry.n)) for row in entry.sequences.values())
-    assert all(
-        command.startswith(f"sngrtl synth {entry.problem.name} -n {entry.n} ") for command in entry.commands
-    )
-    assert path.stem.startswith(f"{entry.problem.name}-{entry.objective}-") and path.stem.endswith(
-        f"-{entry.n}"
-    )
+    assert all(command.startswith(f"sngrtl synth {entry.problem.name} -n {entry.n} ") for command in entry.commands)
+    assert path.stem.startswith(f"{entry.problem.name}-{entry.objective}-") and path.stem.endswith(f"-{entry.n}")
 
 
-@pytest.mark.parametrize(
-    "name", ["mul-mae-table-16", "mul-mse-table-8", "square-mae-table-64", "add-mae-table-32"]
-)
+@pytest.mark.parametrize("name", ["mul-mae-table-16", "mul-mse-table-8", "square-mae-table-64", "add-mae-table-32"])
 def test_an_entrys_command_makes_it_again(sngrtl, name):
     from sngrtl import load_result
 
@@ -82,9 +76,7 @@ def test_a_bipolar_error_is_a_multiple_of_the_unipolar_one_so_a_proof_carries_ov
     for _ in range(5):
         sequences = {stream: rng.permutation(8) for stream in (*unipolar.inputs, *unipolar.constants)}
         one, two = (sngrtl.evaluate(problem, 8, sequences).error for problem in (unipolar, bipolar))
-        assert (two.mae, two.mse, two.max) == pytest.approx(
-            (one.mae * factor, one.mse * factor**2, one.max * factor)
-        )
+        assert (two.mae, two.mse, two.max) == pytest.approx((one.mae * factor, one.mse * factor**2, one.max * factor))
     served = sngrtl.synthesize(bipolar, 64)
     assert (served.source, served.problem) == ("catalogue", bipolar)
     assert served.bound == pytest.approx(sngrtl.synthesize(unipolar, 64).bound * factor)

@@ -92,9 +92,7 @@ def test_a_damaged_result_is_refused(tmp_path, change, cause):
 
 def test_any_value_in_any_place_is_read_or_refused_and_nothing_else():
     rng, accepted = random.Random(5), 0
-    originals = [
-        json.loads(path.read_text()) for path in sorted(FORMAT_1.glob("*.json")) if path.stem != "sampled"
-    ]
+    originals = [json.loads(path.read_text()) for path in sorted(FORMAT_1.glob("*.json")) if path.stem != "sampled"]
     for _ in range(1200):
         document = holder = copy.deepcopy(rng.choice(originals))
         while True:
@@ -102,9 +100,7 @@ def test_any_value_in_any_place_is_read_or_refused_and_nothing_else():
             if not (isinstance(holder[key], dict | list) and holder[key]) or rng.random() < 0.25:
                 break
             holder = holder[key]
-        holder[key] = rng.choice(
-            [None, True, -1, 10**400, 0.5, float("nan"), "", "x", [], [[1]], {}, {"x": []}]
-        )
+        holder[key] = rng.choice([None, True, -1, 10**400, 0.5, float("nan"), "", "x", [], [[1]], {}, {"x": []}])
         try:
             with warnings.catch_warnings(action="error"):
                 result = from_json(document)

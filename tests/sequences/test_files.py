@@ -53,7 +53,8 @@ FORMS = {
     "savetxt_header.txt": saved_by_numpy([Y], header="16 entries\nfor y", delimiter=","),
     "comments.txt": joined("\n", "{} # entry") + "\n# the end",
     "plain.mem": joined("\n", "{:x}"),
-    "comments.hex": f"// N=16\n/* two\nlines */ @8 {joined(' ', '{:02X}', Y[8:])} // half\n@0\n{joined(' ', '0x{:x}', Y[:8])}",
+    "comments.hex": f"// N=16\n/* two\nlines */ @8 {joined(' ', '{:02X}', Y[8:])} // half\n"
+    f"@0\n{joined(' ', '0x{:x}', Y[:8])}",
 }
 
 
@@ -125,9 +126,7 @@ def test_a_bad_file_is_refused_with_its_name_and_cause(tmp_path, name, text, cau
 def test_an_npy_file_cannot_run_code_or_claim_memory(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}]), allow_pickle=True)
     with open(tmp_path / "huge.npy", "wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
-        )
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
     for name, cause in (("objects.npy", "not real numbers"), ("huge.npy", "not a readable")):
         with pytest.raises(InputError, match=cause):
             read_sequence(tmp_path / name, 16)

@@ -25,18 +25,16 @@ def test_the_defaults_are_the_papers_printed_sequences(name, printed):
 @pytest.mark.parametrize("n", [2, 16, 4096])
 def test_sobol_is_scipys(n):
     expected = qmc.Sobol(16, scramble=False).random(n) * n
-    assert (np.array([Sobol(dim).values(n) for dim in range(1, 17)]).T == expected).all()
+    assert (expected == np.array([Sobol(dim).values(n) for dim in range(1, 17)]).T).all()
 
 
 @pytest.mark.parametrize("n", [16, 100, 1024])
 def test_halton_is_scipys(n):
     expected = np.rint(qmc.Halton(4, scramble=False).random(n)[:, 1:] * n)
-    assert (np.array([Halton(base).values(n) for base in (3, 5, 7)]).T == expected).all()
+    assert (expected == np.array([Halton(base).values(n) for base in (3, 5, 7)]).T).all()
 
 
-@pytest.mark.parametrize(
-    ("width", "count"), [(1, 1), (2, 1), (3, 2), (4, 2), (5, 6), (6, 6), (7, 18), (8, 16)]
-)
+@pytest.mark.parametrize(("width", "count"), [(1, 1), (2, 1), (3, 2), (4, 2), (5, 6), (6, 6), (7, 18), (8, 16)])
 def test_there_are_as_many_maximal_registers_as_primitive_polynomials(width, count):
     every = list(maximal_taps(width))
     assert len(every) == count

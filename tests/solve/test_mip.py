@@ -1,9 +1,7 @@
-import time
-
 import highspy
 import numpy as np
 import pytest
-from support import brute_force, random_pair_problem, random_problem, random_weights, task_for
+from support import brute_force, ignore_every_limit, random_pair_problem, random_problem, random_weights, task_for
 
 from sngrtl.errors import InputError, ToolError
 from sngrtl.problem.loading import load_problem
@@ -29,9 +27,7 @@ def solve_here(task, method):
 @pytest.mark.parametrize("seed", range(24))
 def test_the_papers_mip_agrees_with_brute_force(seed):
     problem = random_problem(seed, inputs=1 + seed % 2)
-    task = task_for(
-        problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3]
-    )
+    task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
     rows, bound = solve_here(task, "mip")
     best = brute_force(task)
     assert task.cost(task.sequences(rows)) == pytest.approx(best, abs=1e-5)
@@ -55,9 +51,7 @@ def test_the_strong_mip_and_its_lp_agree_with_brute_force(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_warm_start_is_feasible_and_costs_what_the_model_says(seed):
     method = "strong-mip" if seed >= 12 else "mip"
-    task = task_for(
-        random_pair_problem(seed) if seed >= 12 else random_problem(seed), 4, OBJECTIVES[seed % 3]
-    )
+    task = task_for(random_pair_problem(seed) if seed >= 12 else random_problem(seed), 4, OBJECTIVES[seed % 3])
     incumbent = Incumbent(task)
     incumbent.offer([np.random.default_rng([seed, group]).permutation(4) for group in range(len(task.free))])
     model = run.formulate(task, incumbent.rows, method).model
@@ -80,11 +74,6 @@ def test_stopping_on_a_gap_is_not_called_optimal():
     result = synthesize("mul", 24, method="mip", fresh=True, gap=0.4)
     assert (result.status, result.optimal) == ("gap reached", False)
     assert result.bound >= 0.6 * result.error.mae
-
-
-def ignore_every_limit(send, *arguments):
-    send(("MIP", 60.0))
-    time.sleep(3600)
 
 
 def test_a_solver_that_ignores_its_time_limit_is_stopped_and_its_bound_kept(monkeypatch):

@@ -35,9 +35,7 @@ def optimum(table):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_floor_is_never_above_the_optimum(seed):
     problem = random_problem(seed, inputs=1 + seed % 2)
-    task = task_for(
-        problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3]
-    )
+    task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
     assert rounding_floor(task.cases, task.objective) <= brute_force(task) + 1e-9
 
 
@@ -95,9 +93,7 @@ def test_the_path_through_runs_is_optimal_for_every_gate_on_a_bit_and_its_delay(
     a, b, c, d = f"{truth_table:04b}"
     circuit = f"q = dff(x, init={truth_table % 3 % 2})\nz = mux(x, mux(q, {a}, {b}), mux(q, {c}, {d}))"
     function = ["x**2", "2*x*(1 - x)", "sqrt(x)"][truth_table % 3]
-    task = task_for(
-        quiet_problem(inputs=["x"], function=function, circuit=circuit), 5 + truth_table % 2, objective
-    )
+    task = task_for(quiet_problem(inputs=["x"], function=function, circuit=circuit), 5 + truth_table % 2, objective)
     assert runs.applies(task)
     assert task.cost({"x": runs.solve(task)}) == pytest.approx(brute_force(task))
 

@@ -127,10 +127,7 @@ def test_a_gate_network_keeps_to_its_limit_and_beats_the_plain_counter(name, gat
 
 def test_a_gate_search_goes_on_from_its_start():
     start = synthesize("mul", 64, generator="gates")
-    assert (
-        synthesize("mul", 64, generator="gates", gates=9, start=start, effort=0.002).error.mae
-        <= start.error.mae
-    )
+    assert synthesize("mul", 64, generator="gates", gates=9, start=start, effort=0.002).error.mae <= start.error.mae
     with pytest.raises(InputError, match="more than 2 gates"):
         synthesize("mul", 64, generator="gates", gates=2, start=start)
 

@@ -37,9 +37,7 @@ def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, 
     outcome = sngrtl.verify(tmp_path)
     assert (failures(outcome), outcome.passed, outcome.exhaustive) == ({}, True, True)
     if design.part == "core":
-        assert outcome.error == pytest.approx(
-            {key: getattr(result.error, key) for key in outcome.error}, abs=1e-12
-        )
+        assert outcome.error == pytest.approx({key: getattr(result.error, key) for key in outcome.error}, abs=1e-12)
 
 
 def test_verilator_passes_a_core_and_saves_waves(tmp_path):

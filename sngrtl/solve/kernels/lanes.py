@@ -44,9 +44,7 @@ class _Vector(types.Type):  # type: ignore[misc]
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(
-            ir.FloatType() if self.element == "f32" else ir.IntType(int(self.element[1:])), self.count
-        )
+        return ir.VectorType(ir.FloatType() if self.element == "f32" else ir.IntType(int(self.element[1:])), self.count)
 
 
 register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
@@ -121,19 +119,14 @@ def _dot(builder: Any, sums: Any, a: Any, b: Any) -> Any:
 
 def _squares(builder: Any, sums: Any, error: Any, weight: Any) -> Any:
     for start in (0, LANES // 2):
-        e, w = (
-            builder.sitofp(_pick(builder, x, range(start, start + LANES // 2)), sums.type)
-            for x in (error, weight)
-        )
+        e, w = (builder.sitofp(_pick(builder, x, range(start, start + LANES // 2)), sums.type) for x in (error, weight))
         sums = builder.fadd(sums, builder.fmul(builder.fmul(e, e), w))
     return sums
 
 
 def _total(builder: Any, sums: Any) -> Any:
     while (count := sums.type.count) > 1:
-        sums = builder.fadd(
-            _pick(builder, sums, range(count // 2)), _pick(builder, sums, range(count // 2, count))
-        )
+        sums = builder.fadd(_pick(builder, sums, range(count // 2)), _pick(builder, sums, range(count // 2, count)))
     return builder.fpext(builder.extract_element(sums, _I32(0)), ir.DoubleType())
 
 
@@ -143,9 +136,7 @@ def _spread(builder: Any, bits: Any) -> Any:
 
 
 def _any(builder: Any, value: Any) -> Any:
-    flags = builder.bitcast(
-        builder.icmp_unsigned("!=", value, value.type(None)), ir.IntType(value.type.count)
-    )
+    flags = builder.bitcast(builder.icmp_unsigned("!=", value, value.type(None)), ir.IntType(value.type.count))
     return builder.icmp_unsigned("!=", flags, flags.type(0))
 
 

@@ -102,9 +102,7 @@ def anneal(
         if stop[0]:
             break
         state = advance(advance(advance(state)))
-        limit = cost * (
-            1 + hot * (cold / hot) ** (move / (moves + 1)) * PATIENCE[below(state, 0, len(PATIENCE))]
-        )
+        limit = cost * (1 + hot * (cold / hot) ** (move / (moves + 1)) * PATIENCE[below(state, 0, len(PATIENCE))])
         if move:
             _mutate(trial, gates, width, advance(state))
             if below(state, 1, 4) == 0:

@@ -48,9 +48,7 @@ def _shift(errors: Array, corner: int, rows: int, width: int, step: int) -> None
 
 
 @inlined
-def _try(
-    errors: Array, weights: Array, order: Array, side: int, i: int, j: int, scale: int, slack: int
-) -> float:
+def _try(errors: Array, weights: Array, order: Array, side: int, i: int, j: int, scale: int, slack: int) -> float:
     """The change in cost if entries i < j of `order[side]` were swapped."""
     a, b = order[side, i], order[side, j]
     corner = (side * errors.shape[1] + i + 1) * errors.shape[2] + min(a, b) + 1
@@ -118,7 +116,8 @@ def anneal(
     """
     n = order.shape[1]
     span = min(int(np.sqrt(reach)), n - 1)
-    best, cost, lowest, unsaved = order[0].copy(), 0.0, 0.0, False
+    best: Array = order[0].copy()
+    cost, lowest, unsaved = 0.0, 0.0, False
     swaps, drawn = np.zeros((len(group), 5), np.int64), np.zeros(_STAGE, np.uint64)
     state = np.uint64(seed) | np.uint64(1)
     for done in range(0, moves, _STAGE):
@@ -146,9 +145,7 @@ def anneal(
             # Images may overlap, so each is priced after those before it are made.
             for k in range(count):
                 if k:
-                    change += _try(
-                        errors, weights, order, swaps[k, 0], swaps[k, 1], swaps[k, 2], scale, slack
-                    )
+                    change += _try(errors, weights, order, swaps[k, 0], swaps[k, 1], swaps[k, 2], scale, slack)
                 _swap(errors, order, swaps[k, 0], swaps[k, 1], swaps[k, 2], scale)
             if change > allowed * len(group):
                 for k in range(count - 1, -1, -1):

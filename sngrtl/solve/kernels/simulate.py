@@ -8,6 +8,8 @@ from sngrtl.solve.kernels import lanes as v
 from sngrtl.solve.kernels.lanes import LANES, WORDS, Array, compiled, inlined
 
 BLOCK = 64 * WORDS
+Flag = np.bool_
+"""numba would compile a function again for each literal True or False that it is given."""
 
 
 class Program(NamedTuple):
@@ -98,8 +100,8 @@ def replay(
     new: Array,
     changed: Array,
     slack: int,
-    keep: bool,
-    everything: bool,
+    keep: Flag,
+    everything: Flag,
 ) -> float:
     """The change in cost from the sequences `old`, which `trace` follows, to `new`.
 
@@ -141,11 +143,9 @@ def replay(
                     touched = True
                     if keep:
                         v.store(outputs, (block * n + t) * WORDS, output)
-                t, astray = t + 1, everything
+                t, astray = t + 1, bool(everything)
                 for flop in range(flops):
-                    v.store(
-                        signals, (following + flop) * WORDS, v.load(signals, program.flops[flop, 0] * WORDS)
-                    )
+                    v.store(signals, (following + flop) * WORDS, v.load(signals, program.flops[flop, 0] * WORDS))
                 for flop in range(flops):
                     value, place = (
                         v.load(signals, (following + flop) * WORDS),
@@ -183,7 +183,5 @@ def objective(program: Program, trace: Trace, sequences: Array, power: int) -> f
         return cost
     peak = v.splat(0)
     for place in range(0, trace.errors.size, LANES):
-        peak = v.larger(
-            peak, v.multiply(v.magnitude(v.load(trace.errors, place)), v.load(program.weights, place))
-        )
+        peak = v.larger(peak, v.multiply(v.magnitude(v.load(trace.errors, place)), v.load(program.weights, place)))
     return float(v.peak(peak))

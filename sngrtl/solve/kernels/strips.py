@@ -38,9 +38,7 @@ def _column(
 
 
 @compiled
-def window_costs(
-    target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, out: Array
-) -> None:
+def window_costs(target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, out: Array) -> None:
     """Fill `out[m, strip, i, mask]`. A state that no sequence reaches costs infinity."""
     columns, strips, window, _ = out.shape
     for m in range(columns):
@@ -111,9 +109,7 @@ def _weigh(values: Array, likely: Array) -> None:
 
 
 @compiled
-def _backward(
-    likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array
-) -> None:
+def _backward(likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array) -> None:
     """`ahead`: the likelihood of the rest of a strip from each state. `within`: the same after a move inside."""
     columns, strips, window, size = likely.shape
     factors, nothing = np.zeros((3, ones[-1] + 1)), np.zeros(size)
@@ -131,9 +127,7 @@ def _backward(
                 _factors(factors, gains, low, s, m, i, rows)
                 for mask in range(1 << rows):
                     k = ones[mask]
-                    out[mask] = (
-                        factors[0, k] * stay[mask] + factors[1, k] * inner[mask] + factors[2, k] * climb[mask]
-                    )
+                    out[mask] = factors[0, k] * stay[mask] + factors[1, k] * inner[mask] + factors[2, k] * climb[mask]
             _weigh(ahead[m, s], likely[m, s])
 
 
@@ -162,9 +156,7 @@ def _agree(joint: Array, gains: Array, low: Array, m: int) -> None:
 
 
 @compiled
-def sweep(
-    likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array
-) -> None:
+def sweep(likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array) -> None:
     """One pass of coordinate ascent. `likely` and `gains` are exp(-cost / T) and exp(-price / T)."""
     _backward(likely, gains, edges, low, ones, ahead, within)
     columns, strips, window, size = likely.shape

@@ -14,6 +14,11 @@ def _find(index: Array, sets: Array, key: np.uint64) -> int:
     return int(slot)
 
 
+@inlined
+def _member(members: np.uint64, value: int) -> int:
+    return int(np.int64(members >> np.uint64(value) & np.uint64(1)))
+
+
 @compiled
 def expand(
     parents: Array,
@@ -44,16 +49,16 @@ def expand(
         # A new value leaves the columns before it as they are, and raises those after it by one.
         members, h = parents[parent], 1
         for m in range(n):
-            h += np.int64(members >> np.uint64(m) & np.uint64(1))
+            h += _member(members, m)
         cost_after[n] = outlook_after[n] = costs[n, h]
         for m in range(n - 1, -1, -1):
-            step = np.int64(members >> np.uint64(m) & np.uint64(1))
+            step = _member(members, m)
             h -= step
             cost_after[m] = cost_after[m + 1] + costs[m, h]
             outlook_after[m] = outlook_after[m + 1] + outlook[m, h, step]
         h, cost, estimate = 0, paid[parent], paid[parent]
         for m in range(n):
-            step = np.int64(members >> np.uint64(m) & np.uint64(1))
+            step = _member(members, m)
             cost += costs[m, h]
             whole = estimate + outlook[m, h, 1] + outlook_after[m + 1]
             if whole < cutoff and step == 0:

@@ -49,9 +49,7 @@ class PaperFormulation(Formulation):
         self.matrices += [
             self._matrix(group[0], row) for group, row in zip(task.free[ramps:], start[ramps:], strict=True)
         ]
-        streams = {
-            name: matrix for group, matrix in zip(task.free, self.matrices, strict=True) for name in group
-        }
+        streams = {name: matrix for group, matrix in zip(task.free, self.matrices, strict=True) for name in group}
         streams |= {name: self._constant(generator.values(task.n)) for name, generator in task.pinned.items()}
         cases, circuit = task.cases, task.cases.circuit
         for row in range(len(cases)):
@@ -59,9 +57,7 @@ class PaperFormulation(Formulation):
             state = {flop.name: _ONE if flop.init else _ZERO for flop in circuit.flops}
             outputs = []
             for t in range(task.n):
-                signals = circuit.settle(
-                    {name: streams[name][counts[name]][t] for name in streams} | state, self._gate
-                )
+                signals = circuit.settle({name: streams[name][counts[name]][t] for name in streams} | state, self._gate)
                 state = {flop.name: signals[flop.d] for flop in circuit.flops}
                 outputs.append(signals[circuit.output])
             count = pulp.lpSum(bit.term for bit in outputs)

@@ -19,11 +19,7 @@ _GRACE_SECONDS = 1.5
 
 
 def formulate(task: Task, start: Ints, method: str) -> Formulation:
-    return (
-        strong.StrongFormulation(task, start)
-        if method == "strong-mip"
-        else paper.PaperFormulation(task, start)
-    )
+    return strong.StrongFormulation(task, start) if method == "strong-mip" else paper.PaperFormulation(task, start)
 
 
 def check(task: Task, method: str) -> None:
@@ -103,7 +99,5 @@ def _solve(
         send(("MIP", value))
 
     listener = mip_solver.Listener(lambda value: send(("rows", formulation.rows(value))), bound)
-    if mip_solver.solve(
-        formulation.model, solver, dataclasses.replace(limits, seconds=seconds()), listener, warm
-    ):
+    if mip_solver.solve(formulation.model, solver, dataclasses.replace(limits, seconds=seconds()), listener, warm):
         send(("closed", max(bounds)))

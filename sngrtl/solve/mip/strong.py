@@ -35,20 +35,14 @@ class StrongFormulation(Formulation):
         n, warm = task.n, table.overlaps(table.second(start)).tolist()
         low, high = (bound.tolist() for bound in table.range())
         self.cells = [
-            [self.variable("h", warm[a][b], low[a][b], high[a][b], True) for b in range(n + 1)]
-            for a in range(n + 1)
+            [self.variable("h", warm[a][b], low[a][b], high[a][b], True) for b in range(n + 1)] for a in range(n + 1)
         ]
         for a, b in zip(*np.nonzero(table.weight), strict=True):
             target, weight = float(table.target[a, b]), float(table.weight[a, b])
-            self.charge_by_secants(
-                self.cells[a][b], warm[a][b], target, weight, low[a][b], high[a][b], table.slope
-            )
+            self.charge_by_secants(self.cells[a][b], warm[a][b], target, weight, low[a][b], high[a][b], table.slope)
         h = self.cells
         self.differences = [
-            pulp.LpAffineExpression(
-                [(h[a + 1][b + 1], 1), (h[a + 1][b], -1), (h[a][b + 1], -1), (h[a][b], 1)]
-            )
-            >= 0
+            pulp.LpAffineExpression([(h[a + 1][b + 1], 1), (h[a + 1][b], -1), (h[a][b + 1], -1), (h[a][b], 1)]) >= 0
             for a in range(n)
             for b in range(n)
         ]
@@ -71,8 +65,6 @@ class StrongFormulation(Formulation):
         least = np.full((n + 1, n + 1), np.inf)
         for rise in range(n // 2 + 1):
             h = np.minimum(low + rise, high)
-            least = np.minimum(
-                least, table.factor * table.cell_costs(h - table.target, table.weight) - price * h
-            )
+            least = np.minimum(least, table.factor * table.cell_costs(h - table.target, table.weight) - price * h)
         rounding = 64 * np.finfo(float).eps * (np.abs(least).sum() + 4 * n * multipliers.sum())
         return float(least.sum() - rounding)

@@ -31,9 +31,7 @@ class PairBounds:
         self.height, near = height, table.second(incumbent.rows)
 
         def bound(limit: float) -> float:
-            return self.budget.map(
-                "Bounding", lambda _: strip_bound(table, near, height, self.budget, limit), [0]
-            )[0]
+            return self.budget.map("Bounding", lambda _: strip_bound(table, near, height, self.budget, limit), [0])[0]
 
         if table.power:
             incumbent.prove(bound(0.0) * table.factor, "strip relaxation")
@@ -62,8 +60,6 @@ class PairBounds:
             if outcome.sequence is not None and self.offers:
                 incumbent.offer(table.rows(outcome.sequence))
             if table.power or (outcome.sequence is None and outcome.bound > 0):
-                incumbent.prove(
-                    (outcome.bound if table.power else cutoff) * table.factor, "subset shortest path"
-                )
+                incumbent.prove((outcome.bound if table.power else cutoff) * table.factor, "subset shortest path")
             if table.power or incumbent.cost == before:
                 return

@@ -46,10 +46,7 @@ def affordable_height(n: int, work: float) -> int:
     def fits(height: int) -> bool:
         states = n * -(-n // height) * _WINDOW * (1 << height)
         # The exact evaluation covers about N/4 entries in a column, and each strip has a fixed cost too.
-        return (
-            states <= _MAX_STATES
-            and (1 + 12 / 2**height) * states * (len(_TEMPERATURES) * _SWEEPS + n / 8) <= work
-        )
+        return states <= _MAX_STATES and (1 + 12 / 2**height) * states * (len(_TEMPERATURES) * _SWEEPS + n / 8) <= work
 
     return max((height for height in range(2, min(n, 16) + 1) if fits(height)), default=0)
 
@@ -61,9 +58,7 @@ def strip_bound(table: PairTable, near: Ints, height: int, budget: Budget, limit
     return 0.0 if prices is None else table.first_row_cost(limit) + float(prices.least.sum())
 
 
-def find_prices(
-    table: PairTable, near: Ints, edges: Ints, budget: Budget, limit: float = 0.0
-) -> Prices | None:
+def find_prices(table: PairTable, near: Ints, edges: Ints, budget: Budget, limit: float = 0.0) -> Prices | None:
     """Coordinate ascent on a smoothed bound, ever less smoothed. None if the budget ends first."""
     n, strips, height = table.n, len(edges) - 1, int(np.diff(edges).max())
     target, weight, shape = table.target, table.weight.astype(np.float64), (table.power, limit)
@@ -86,9 +81,7 @@ def find_prices(
         prices[[0, -1]] = 0.0  # nothing is there to pay these back
         if n <= 128 and warmth > _TEMPERATURES[-2]:
             continue
-        least = np.array(
-            [kernel.cheapest(target, weight, shape, edges, low, ones, prices, s) for s in range(strips)]
-        )
+        least = np.array([kernel.cheapest(target, weight, shape, edges, low, ones, prices, s) for s in range(strips)])
         # A path adds up n * (height + 2) terms, and no partial sum on the best one is larger than this.
         largest = np.abs(least) + 4 * n * np.abs(prices).max()
         least -= n * (height + 2) * np.finfo(float).eps * largest

@@ -59,9 +59,7 @@ def _outlooks(table: PairTable, near: Ints, height: int, budget: Budget) -> dict
     """For each row, a bound on the rows above it. It takes one set of strips for each offset."""
     partitions = [np.unique([0, *range(offset, table.n, height), table.n]) for offset in range(height)]
     found = budget.map("Bounding", lambda edges: find_prices(table, near, edges, budget), partitions)
-    return {
-        int(row): prices.above(b) for prices in found if prices for b, row in enumerate(prices.edges[:-1])
-    }
+    return {int(row): prices.above(b) for prices in found if prices for b, row in enumerate(prices.edges[:-1])}
 
 
 def _layer(

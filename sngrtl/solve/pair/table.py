@@ -89,9 +89,7 @@ class PairTable:
         a, live = np.arange(self.n + 1), self.weight > 0
 
         def same(target: Floats, weight: NDArray[Any]) -> bool:
-            return np.array_equal(weight, self.weight) and bool(
-                (abs(target - self.target)[live] < 1e-12).all()
-            )
+            return np.array_equal(weight, self.weight) and bool((abs(target - self.target)[live] < 1e-12).all())
 
         if same(a[:, None] - self.target[::-1].T, self.weight[::-1].T):
             return 4
@@ -154,9 +152,7 @@ def pair_table(task: Task) -> PairTable | None:
 def sequences_are_irrelevant(task: Task) -> bool:
     """Whether every choice of permutations gives the same outputs."""
     terms = _terms(task)
-    return (
-        not task.free or (task.order_is_free and len(task.free) == 1) or (terms is not None and terms[3] == 0)
-    )
+    return not task.free or (task.order_is_free and len(task.free) == 1) or (terms is not None and terms[3] == 0)
 
 
 def _terms(task: Task) -> tuple[int, int, int, int] | None:
@@ -164,9 +160,7 @@ def _terms(task: Task) -> tuple[int, int, int, int] | None:
     circuit, inputs = task.cases.circuit, list(task.cases.operands)
     if len(inputs) != 2 or circuit.flops or task.cases.constants or len(task.free) + len(task.pinned) != 2:
         return None
-    if not task.free or not all(
-        is_permutation(generator.values(task.n)) for generator in task.pinned.values()
-    ):
+    if not task.free or not all(is_permutation(generator.values(task.n)) for generator in task.pinned.values()):
         return None
     z00, z01, z10, z11 = (
         int(circuit.settle(dict(zip(inputs, map(np.bool_, bits), strict=True)), apply_gate)[circuit.output])
