@@ -1,5 +1,11 @@
-"""The solvers against their targets. Prints Markdown. It takes some ten minutes, and needs idle cores."""
+"""The solvers against their targets. Prints Markdown. It takes some ten minutes, and needs idle cores.
 
+Name some of its parts, such as `proofs`, to run only those.
+"""
+
+import math
+import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -9,6 +15,8 @@ import numpy as np
 
 from sngrtl import Result, load_problem, synthesize
 from sngrtl.accuracy.cases import build_cases
+from sngrtl.errors import choose
+from sngrtl.problem.problem import parsed
 from sngrtl.report.sweep import Job, run_sweep
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.assembly import make_task
@@ -16,8 +24,9 @@ from sngrtl.result.designs import TUNED_RIVALS
 from sngrtl.result.options import Options
 from sngrtl.result.result import certified_gap
 from sngrtl.solve.budget import Budget, available_cores
+from sngrtl.solve.methods import Plan, solve
 from sngrtl.solve.mip.run import run_mip
-from sngrtl.solve.task import Incumbent
+from sngrtl.solve.task import Incumbent, Task
 
 Row = tuple[str, str, str, bool]
 """What, the target, what was measured, and whether that meets the target."""
@@ -104,12 +113,28 @@ def against_the_paper() -> Iterator[Row]:
     cold.offer([np.arange(32)] * 2)
     budget = Budget(time_limit=60.0)
     run_mip(cold, budget, "mip", "HiGHS", warm=False)
-    theirs, effort, began = budget.elapsed, 1 / 512, time.perf_counter()
-    while total(synthesize(mul, 32, fresh=True, method="search", effort=effort)) > cold.cost + 1e-6:
-        effort *= 4
-    ratio = theirs / (time.perf_counter() - began)
+    theirs, ours = budget.elapsed, []
+    for seed in range(9):
+        began = time.perf_counter()
+        race = _Race(make_task(mul, build_cases(mul, 32), "mae"), goal=cold.cost)
+        solve(race, Plan("auto", "table", 0, "HiGHS", parsed(mul), []), Budget(seed=seed))
+        ours.append(time.perf_counter() - began if race.settled else math.inf)
+    ratio, worst = theirs / statistics.median(ours), theirs / max(ours)
     what = "Time to equal the paper's MIP, cold, after 60 s at N=32"
-    yield what, "100 times less", f"{ratio:.0f} times less, to reach {cold.cost:g}", ratio >= 100
+    measured = f"{ratio:.0f} times less to reach {cold.cost:g} (median of 9 seeds; the slowest, {worst:.0f})"
+    yield what, "100 times less", measured, worst >= 100
+
+
+class _Race(Incumbent):
+    """Ends a default run as soon as it has equalled `goal`."""
+
+    def __init__(self, task: Task, goal: float) -> None:
+        super().__init__(task)
+        self.goal = goal
+
+    @property
+    def settled(self) -> bool:
+        return self.cost <= self.goal
 
 
 def longest() -> Iterator[Row]:
@@ -127,7 +152,8 @@ def main() -> int:
         ("mul", "gates"),
     ):  # compile before any timing
         synthesize(name, 32, generator=generator, fresh=True, effort=0.05)
-    rows = [*proofs(), *catalogue(), *searches(), *against_the_paper(), *longest()]
+    parts = {part.__name__: part for part in (proofs, catalogue, searches, against_the_paper, longest)}
+    rows = [row for name in sys.argv[1:] or parts for row in parts[choose("part", name, parts)]()]
     cells = [[what, target, measured, "yes" if met else "NO"] for what, target, measured, met in rows]
     print(to_markdown(Sheet(["What", "Target", f"Measured on {available_cores()} cores", "Met"], cells)), end="")
     return int(not all(row[3] for row in rows))

@@ -74,9 +74,11 @@ def main() -> None:
     parser.add_argument("--liberty", help="a cell library; without one, area is in transistors and power in toggles")
     parser.add_argument("--work", default="build/kernels", help="keeps finished jobs, so a run can resume")
     parser.add_argument("-n", type=int, default=64)
+    parser.add_argument("--objectives-only", action="store_true", help="skip the slow part, which runs Yosys")
     args = parser.parse_args()
     print(to_markdown(objectives(args.n, args.work)), flush=True)
-    print(to_markdown(shares(args.n, args.work, args.liberty)), end="")
+    if not args.objectives_only:
+        print(to_markdown(shares(args.n, args.work, args.liberty)), end="")
 
 
 if __name__ == "__main__":

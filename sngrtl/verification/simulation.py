@@ -108,6 +108,7 @@ def _job(emitted: Emitted, vectors: Vectors | None, limit: int) -> dict[str, Any
         "constants": constant_counts(result.problem, n),
     }
     if vectors:
+        job["sequences"]["tick"] = list(range(n))  # inside a core, a ramp has no wire of its own
         operands = {name: [f"{pack(row, n.bit_length()):x}" for row in rows] for name, rows in vectors.operands.items()}
         expected = [f"{pack(row, vectors.width):x}" for row in vectors.expected]
         return job | {

@@ -20,9 +20,10 @@ _GROUPS = {
     2: np.array([(0, 0, 0), (0, 1, 1)]),
     4: np.array([(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)]),
 }
-# Tuned on the multiplier at N = 64 to 1024. Temperatures are in counts, for each unit of N.
+# Tuned on the multiplier at N = 32 to 1024. Temperatures are in counts, for each unit of N.
 _MOVES = 2.5e8
 _RUN_MOVES_PER_ENTRY = 40_000
+_FEWEST_MOVES_PER_CELL = 4_000
 _HOT, _COLD = 0.013, 0.0045
 
 
@@ -47,8 +48,12 @@ class PairSearch:
         table, n = self.table, self.table.n
         # A short sequence needs fewer moves, and a long one's moves each take longer.
         moves = _MOVES * effort * min((n / 64) ** 2, 1.0, (1024 / n) ** 0.5)
-        size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 2 if n > 512 else 4, 512)) // 2 * 2
-        heats = (1.0, 1.5, 0.85) if self.plain else (1.0, 0.2, 3.0, 0.04, 0.008)
+        # Below N=64, many short and hot runs find the optimum sooner than a few long ones.
+        short = min(n / 64, 1.0)
+        moves = max(moves, _FEWEST_MOVES_PER_CELL * n * n * (short < 1))
+        size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n * short**5), 2 if n > 512 else 4, 512)) // 2 * 2
+        heats: tuple[float, ...] = (1.0, 1.5, 0.85) if self.plain else (1.0, 0.2, 3.0, 0.04, 0.008)
+        heats = tuple(heat / max(short, 0.5) for heat in heats)
         starts = {turns: self._starts(turns, size, effort) for turns in dict.fromkeys(self.symmetries)}
         if moves < n * n / 2:  # setting the runs up would take longer than running them
             incumbent.offer(table.rows(starts[2 if 2 in starts else 0][0]))

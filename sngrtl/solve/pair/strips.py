@@ -81,7 +81,11 @@ def find_prices(table: PairTable, near: Ints, edges: Ints, budget: Budget, limit
         prices[[0, -1]] = 0.0  # nothing is there to pay these back
         if n <= 128 and warmth > _TEMPERATURES[-2]:
             continue
-        least = np.array([kernel.cheapest(target, weight, shape, edges, low, ones, prices, s) for s in range(strips)])
+        least = np.zeros(strips)
+        for strip in range(strips):
+            if budget.over:
+                return best
+            least[strip] = kernel.cheapest(target, weight, shape, edges, low, ones, prices, strip)
         # A path adds up n * (height + 2) terms, and no partial sum on the best one is larger than this.
         largest = np.abs(least) + 4 * n * np.abs(prices).max()
         least -= n * (height + 2) * np.finfo(float).eps * largest
