@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sngrtl.errors import InputError, InputWarning
 from sngrtl.problem.circuit import OUTPUT, Circuit
 from sngrtl.problem.formula import Floats
-from sngrtl.problem.problem import Problem, parsed
+from sngrtl.problem.problem import Problem, origin, parsed
 
 Counts = NDArray[np.int16]
 
@@ -126,7 +126,7 @@ def build_cases(problem: Problem, n: int, data: NDArray[Any] | None = None, seed
         inside = in_domain(problem, n, columns)
         if not inside.any():
             among = "of the given operands" if data is not None else "sampled operands" if too_many else "operands"
-            raise InputError(f"{problem.name}: domain: it is empty; no {among} satisfy it at N={n}")
+            raise InputError(f"{origin(problem)}: domain: it is empty; no {among} satisfy it at N={n}")
         columns, weight = columns[:, inside], None if weight is None else weight[inside]
     operands = dict(zip(problem.inputs, columns, strict=True))
     bipolar = OUTPUT in parts.bipolar
@@ -134,7 +134,7 @@ def build_cases(problem: Problem, n: int, data: NDArray[Any] | None = None, seed
     outside = int(np.count_nonzero((target < -1e-9) | (target > n + 1e-9)))
     if outside:
         warnings.warn(
-            f"{problem.name}: {outside} of {len(target)} targets lie outside the output's range, "
+            f"{origin(problem)}: {outside} of {len(target)} targets lie outside the output's range, "
             f"{-1 if bipolar else 0} to 1, so no sequences can reach them",
             InputWarning,
             stacklevel=2,
@@ -165,7 +165,7 @@ def function_values(problem: Problem, n: int, operands: Mapping[str, Counts]) ->
         place = ", ".join(f"{name}={value:g}" for name, value in at.items())
         cause = f"beyond the limit of {MAX_TARGET:g}" if np.isfinite(values[bad[0]]) else "undefined"
         raise InputError(
-            f"{problem.name}: function: {cause} at {place} ({len(bad)} of {len(values)} operand combinations); "
+            f"{origin(problem)}: function: {cause} at {place} ({len(bad)} of {len(values)} operand combinations); "
             "leave them out with `domain`"
         )
     return values

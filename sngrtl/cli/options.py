@@ -95,7 +95,9 @@ emitted = _together(
 )
 verification = _together(
     _choice("--simulator", ("auto", "icarus", "verilator"), "auto is Icarus if it is installed, else Verilator."),
-    click.option("--samples", type=int, metavar="K", help="The most operations.  [default: about 15 s of them]"),
+    click.option(
+        "--samples", type=click.IntRange(1), metavar="K", help="The most operations.  [default: about 15 s of them]"
+    ),
     click.option("--waves", is_flag=True, help="Save waveforms beside the Verilog."),
     click.option("--formal", is_flag=True, help="Also prove the sequences and the mapped netlist."),
 )

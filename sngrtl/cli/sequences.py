@@ -32,7 +32,7 @@ def synth(**given: Any) -> None:
         check_writable(path)
         write_model(problem, given["n"], settings(given), given_counts(problem, given), path)
         return show_json({"model": path}) if given["as_json"] else say([f"Wrote {path}"])
-    if given["output"]:
+    if given["output"] is not None:
         check_writable(given["output"])
     return _deliver(find_result(problem, given), given)
 
@@ -109,7 +109,7 @@ def _deliver(result: "Result", given: dict[str, Any]) -> None:
     from sngrtl.report.tables import accuracy_sheet, describe
     from sngrtl.result.storage import save_result, to_json
 
-    if given["output"]:
+    if given["output"] is not None:
         save_result(result, given["output"])
     if given["as_json"]:
         return show_json(to_json(result))

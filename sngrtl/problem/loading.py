@@ -44,7 +44,7 @@ def load_problem(source: PathLike, *, encoding: str | None = None) -> Problem:
                 raise InputError("give `circuit` or `verilog`, not both")
             with located("verilog"):
                 table["circuit"] = import_circuit(table.pop("verilog"), path.parent, _streams(table))
-        return from_mapping(table | ({"encoding": encoding} if encoding else {}))
+        return from_mapping(table | ({"encoding": encoding} if encoding else {}), str(path))
 
 
 def as_problem(problem: Problem | PathLike) -> Problem:

@@ -69,6 +69,7 @@ class Problem:
     pinned: Mapping[str, str | Sequence[int]] = field(default_factory=dict)
     stages: Sequence[Mapping[str, str]] = ()
     _parsed: Parsed = field(init=False, repr=False, compare=False)
+    _file: str | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for key in KEYS:
@@ -84,13 +85,20 @@ def parsed(problem: Problem) -> Parsed:
     return problem._parsed
 
 
-def from_mapping(table: Mapping[str, Any]) -> Problem:
+def origin(problem: Problem) -> str:
+    """What a message calls the problem: its file, if it came from one."""
+    return problem._file or problem.name
+
+
+def from_mapping(table: Mapping[str, Any], file: str | None = None) -> Problem:
     for key in table:
         choose("key", key, KEYS)
     for key in KEYS[:3]:
         if key not in table:
             raise InputError(f"the key {key!r} is missing")
-    return Problem(**table)
+    problem = Problem(**table)
+    object.__setattr__(problem, "_file", file)
+    return problem
 
 
 def to_mapping(problem: Problem) -> dict[str, Any]:

@@ -16,7 +16,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: white; }
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 svg { max-width: 52rem; }
 .wide { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
+table { font-size: 13px; border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #ddd; }
 th:first-child, td:first-child { text-align: left; }
 .front { font-weight: 600; background: #eef5fb; }

@@ -15,10 +15,11 @@ from sngrtl.report.comparison import Comparison
 from sngrtl.result.designs import design_title
 from sngrtl.solve.rivals import FAMILIES
 
-_WIDTH, _HEIGHT = 760, 460
-_LEFT, _RIGHT, _TOP, _BOTTOM = 80, 740, 40, 405
+_WIDTH, _HEIGHT = 760, 520
+_LEFT, _RIGHT, _TOP, _BOTTOM = 80, 740, 40, 465
 _OURS, _KNOWN = "#0b62a4", "#b35900"
 _FONT = 'font-family="sans-serif" font-size="12"'
+_HALO = 'stroke="white" stroke-width="3" paint-order="stroke"'
 _MAP_CELLS = 129
 
 Box = tuple[float, float, float, float]
@@ -55,24 +56,23 @@ def pareto_svg(comparison: Comparison) -> str:
         fill = colour if candidate.pareto else "white"
         parts.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4.5" fill="{fill}" stroke="{colour}" stroke-width="1.5"/>')
         taken.append(box := _free_place(x, y, 6.4 * len(label), taken))
-        if not y - 22 < box[1] < y + 10:
-            parts.append(
-                f'<path d="M{x:.1f} {y:.1f}V{box[1] if box[1] > y else box[3]:.1f}" stroke="{colour}" opacity=".4"/>'
-            )
+        if not box[1] < y < box[3]:
+            end = f"{min(max(x, box[0] + 4), box[2] - 4):.1f} {box[1] if box[1] > y else box[3]:.1f}"
+            parts.insert(1, f'<path d="M{x:.1f} {y:.1f}L{end}" stroke="{colour}" opacity=".5"/>')
         parts.append(_text(box[0], box[3] - 3, label, "start", colour))
     opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" {_FONT} role="img">'
     return "\n".join([opening, f"<title>{escape(title)}</title>", *parts, "</svg>\n"])
 
 
 def _text(x: float, y: float, text: str, anchor: str, colour: str = "#222") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}">{escape(text)}</text>'
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}" {_HALO}>{escape(text)}</text>'
 
 
 def _axis(values: list[float], start: float, end: float) -> tuple[Callable[[float], float], list[float]]:
     """A logarithmic scale and its ticks. Zero, which has no place on one, sits at the low end."""
     positive = [value for value in values if value > 0] or [1.0]
     low, high = min(positive) / (2 if min(values) <= 0 else 1.25), max(positive) * 1.2
-    leads = (1, 1.5, 2, 3, 4, 5, 7) if high / low < 15 else (1, 2, 5) if high / low < 1000 else (1,)
+    leads = (1, 1.5, 2, 2.5, 3, 4, 5, 7) if high / low < 15 else (1, 2, 5) if high / low < 1000 else (1,)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
     ticks = [tick for power in powers for lead in leads if low * 1.1 <= (tick := lead * 10.0**power) <= high]
 
@@ -85,9 +85,7 @@ def _axis(values: list[float], start: float, end: float) -> tuple[Callable[[floa
 def _free_place(x: float, y: float, width: float, taken: list[Box]) -> Box:
     """The nearest place for a point's label that covers nothing else."""
     places = [(x + 8, y - 7), (x - 8 - width, y - 7)]
-    places += [
-        (x + dx, y + dy) for k in range(12) for dy in (-21 - 15 * k, 8 + 15 * k) for dx in (-width / 2, -4, 4 - width)
-    ]
+    places += [(x + dx, y + dy) for k in range(12) for dy in (14 + 16 * k, -28 - 16 * k) for dx in (-4, 4 - width)]
     boxes = [(left, top, left + width, top + 14) for left, top in places]
     inside = [
         box for box in boxes if box[0] >= _LEFT and box[2] <= _WIDTH and box[1] >= _TOP - 10 and box[3] <= _BOTTOM

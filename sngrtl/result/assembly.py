@@ -7,7 +7,7 @@ from sngrtl.accuracy.cases import Cases
 from sngrtl.accuracy.score import score
 from sngrtl.errors import located
 from sngrtl.problem.loading import builtin_encoding
-from sngrtl.problem.problem import Problem, parsed
+from sngrtl.problem.problem import Problem, origin, parsed
 from sngrtl.result.result import Result
 from sngrtl.sequences.generators import Generator, Ints, Table
 from sngrtl.sequences.names import generator_name, parse_generator
@@ -18,7 +18,7 @@ def pinned_generators(problem: Problem, n: int) -> dict[str, Generator]:
     """For each pinned stream, and each that shares its generator."""
     pinned: dict[str, Generator] = {}
     for name, source in problem.pinned.items():
-        with located(f"{problem.name}: pinned: {name}"):
+        with located(f"{origin(problem)}: pinned: {name}"):
             generator = parse_generator(source) if isinstance(source, str) else Table(tuple(source))
             generator.values(n)
         pinned |= dict.fromkeys(next(group for group in parsed(problem).groups if name in group), generator)

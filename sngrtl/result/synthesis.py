@@ -96,6 +96,8 @@ def write_model(problem: Problem, n: int, options: Options, counts: Ints | None,
 
     data = None if counts is None else tally(hold_out(counts)[0])
     task = make_task(problem, build_cases(problem, n, data), options.objective)
+    if not task.free:
+        raise InputError("every sequence is pinned, so there is no model to write")
     mip.check(task, options.method)
     mip.write_model(task, starting_points(task, Budget())[0], options.method, path)
 

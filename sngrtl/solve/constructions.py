@@ -76,8 +76,9 @@ def starting_points(task: Task, budget: Budget) -> list[Ints]:
         array = np.array(rows, np.int64)
         key = array.tobytes()
         if key not in scored:
-            finished = len(scored) >= allowance or budget.over or any(c <= floor for c, _ in scored.values())
-            if scored and finished:
+            # The four classic choices are scored even if time is up: a pair of ramps would be a poor answer.
+            out_of_time = len(scored) >= allowance or (budget.over and len(scored) >= 4)
+            if out_of_time or any(c <= floor for c, _ in scored.values()):
                 return math.inf
             scored[key] = sample.cost(sample.sequences(array)), array
         return scored[key][0]

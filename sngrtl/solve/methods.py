@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.problem.problem import Parsed
 from sngrtl.sequences.generators import Folded, Generator, Ints, Ramp, ranks, table_or_ramp
-from sngrtl.solve import runs
+from sngrtl.solve import last_sequence, runs
 from sngrtl.solve.budget import Budget
 from sngrtl.solve.constructions import bit_reversal, starting_points, subsample
 from sngrtl.solve.floor import rounding_floor
@@ -53,8 +53,7 @@ def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
         incumbent.prove(table.floor() * table.factor, "rounding floor")
     staged = None
     if sequences_are_irrelevant(task):
-        incumbent.offer([np.arange(task.n)] * len(task.free))
-        incumbent.prove(incumbent.cost, "all permutations are equal")
+        _take_optimum(incumbent, [np.arange(task.n)] * len(task.free), "all permutations are equal")
         return Answer([Ramp()] * len(task.free))
     if plan.generator == "gates":
         from sngrtl.solve.networks import NetworkSearch
@@ -97,9 +96,10 @@ def _improvers(
     if incumbent.settled or budget.over:
         return []
     if runs.applies(task):
-        exact = [runs.solve(task)]
-        incumbent.offer(exact)
-        incumbent.prove(task.cost(task.sequences(exact)), "shortest path through runs")
+        _take_optimum(incumbent, [runs.solve(task)], "shortest path through runs")
+        return []
+    if prove and not table and last_sequence.applies(task):
+        _take_optimum(incumbent, last_sequence.solve(task), "subset shortest path")
         return []
     if table:
         from sngrtl.solve.pair.bounds import PairBounds
@@ -109,6 +109,11 @@ def _improvers(
     from sngrtl.solve.circuit_search import CircuitSearch
 
     return [CircuitSearch(task, subsample(task.cases, SEARCH_ROWS, 5), starts, budget)]
+
+
+def _take_optimum(incumbent: Incumbent, rows: list[Ints], proof: str) -> None:
+    incumbent.offer(rows)
+    incumbent.prove(incumbent.task.cost(incumbent.task.sequences(rows)), proof)
 
 
 def _improve(incumbent: Incumbent, improvers: list[Improver], budget: Budget, share: float = 1.0) -> None:

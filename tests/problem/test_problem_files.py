@@ -117,6 +117,21 @@ def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
     assert 50 < accepted < 550
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (FMA.replace("x*y", "x/y"), "function: undefined at x=0, y=0, w=0"),
+        (FMA + 'domain = "x > 1"', "domain: it is empty"),
+        (FMA + "pinned = { x = [0, 1] }", "pinned: x: the sequence has 2 entries, and N is 4"),
+        (FMA + 'pinned = { x = "sobel" }', "pinned: x: unknown generator"),
+    ],
+    ids=lambda text: text[-20:],
+)
+def test_a_fault_that_shows_only_at_some_n_names_the_file_too(tmp_path, text, cause):
+    with pytest.raises(InputError, match=f"p.toml: {cause}"):
+        evaluate(load(tmp_path, text), 4, dict.fromkeys("xyw", "ramp"))
+
+
 def test_an_input_that_the_output_ignores_gets_a_warning():
     with pytest.warns(InputWarning, match="does not depend on 'y'"):
         Problem(inputs=["x", "y"], function="x*y", circuit="z = x")

@@ -8,7 +8,7 @@ from support import brute_force, quiet_problem, random_pair_problem, random_prob
 
 from sngrtl.problem.loading import load_problem
 from sngrtl.result.synthesis import synthesize
-from sngrtl.solve import runs
+from sngrtl.solve import last_sequence, runs
 from sngrtl.solve.budget import Budget
 from sngrtl.solve.floor import rounding_floor
 from sngrtl.solve.kernels import strips as strip_kernel
@@ -116,6 +116,22 @@ def test_auto_never_claims_more_than_brute_force_finds(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_stateless_two_input_problems_are_proved_at_16_by_default(seed, objective):
     assert synthesize(random_pair_problem(seed), 16, objective=objective).optimal
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_last_free_sequence_is_solved_exactly(seed):
+    problem = dataclasses.replace(random_problem(seed, inputs=2 + seed % 2, stateful=False), shared=[])
+    others = [*problem.inputs[:-1], *problem.constants]
+    problem = dataclasses.replace(problem, pinned=dict(zip(others, ["halton", "lfsr:zero=0", "vdc"], strict=False)))
+    task = task_for(problem, 5, OBJECTIVES[seed % 3], random_weights(seed, 5) if seed % 4 == 0 else None)
+    assert last_sequence.applies(task)
+    assert task.cost(task.sequences(last_sequence.solve(task))) == pytest.approx(brute_force(task))
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_pair_is_proved_at_16_even_beside_a_pinned_sequence_that_is_no_permutation(objective):
+    problem = dataclasses.replace(load_problem("mul", encoding="bipolar"), pinned={"x": "halton"})
+    assert synthesize(problem, 16, objective=objective).optimal
 
 
 @pytest.mark.parametrize(("n", "total"), [(16, 70.5), (32, 306.125)])

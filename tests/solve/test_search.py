@@ -92,6 +92,10 @@ def test_a_short_search_beats_the_tuned_van_der_corput_sequence(name, n, objecti
     assert ours.bound <= getattr(ours.error, objective) < getattr(rival.error, objective)
 
 
+def test_a_time_limit_that_leaves_no_time_still_gives_a_classic_construction():
+    assert synthesize("mul", 64, fresh=True, time_limit=0.001).error.mae < 0.012
+
+
 def test_the_divider_beats_the_reference_figure():
     assert synthesize("div", 16, fresh=True, effort=0.2).error.mae <= 0.016287
 
