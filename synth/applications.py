@@ -36,15 +36,15 @@ class Figures:
 
 
 class Blur:
-    """A 5x5 Gaussian with sigma 1.2. Weights are scaled so that the largest is 1, and sums are scaled back."""
+    """A 5x5 Gaussian. Weights are scaled so that the largest is 1, and sums are scaled back."""
 
     title, problem, kernel = "PSNR, dB", load_problem("mul"), Kernel("conv", (8, 8), (5, 5))
 
-    def __init__(self) -> None:
+    def __init__(self, sigma: float = 1.2) -> None:
         from skimage import data
 
         self.photograph, self.other = data.camera() / 255, data.coins() / 255
-        self.weights = np.exp(-((np.indices((5, 5)) - 2) ** 2).sum(axis=0) / (2 * 1.2**2))
+        self.weights = np.exp(-((np.indices((5, 5)) - 2) ** 2).sum(axis=0) / (2 * sigma**2))
         self.exact = (self._windows(self.photograph) * self.weights).sum(axis=(2, 3)) / self.weights.sum()
 
     def _windows(self, image: np.ndarray) -> np.ndarray:
@@ -140,6 +140,23 @@ def report(application: Blur | Digits, results: dict[str, dict[int, Result]], le
     print(to_markdown(Sheet(["Length needed to match our table at", *columns], rows)))
 
 
+def report_bank(results: dict[str, dict[int, Result]], lengths: list[int]) -> None:
+    """One filter has six distinct weights, so luck decides much. A bank of them shows what to expect."""
+    bank = [Blur(sigma) for sigma in np.linspace(0.7, 2.9, 12)]
+    rows = [
+        [title, *(f"{-10 * np.log10(np.mean([blur.score(row[n]).rms ** 2 for blur in bank])):.1f}" for n in lengths)]
+        for title, row in results.items()
+        if "tuned" not in title
+    ]
+    print(to_markdown(Sheet(["PSNR over 12 filters, dB", *(f"N={n}" for n in lengths)], rows)))
+
+
+def report_tuning(results: dict[int, Result]) -> None:
+    held = [result.notes["held_out"] for result in results.values()]
+    row = ["MSE of one product, held-out rows", *(f"{each['tuned'] / each['untuned'] - 1:+.0%}" for each in held)]
+    print(to_markdown(Sheet(["Tuning our table changes", *(f"N={n}" for n in results)], [row])))
+
+
 def check_in_verilog(application: Blur | Digits, result: Result) -> None:
     x, y = (side.astype(np.int64) for side in application.slice(result.n))
     with tempfile.TemporaryDirectory() as folder:
@@ -170,7 +187,7 @@ def main() -> None:
     parser.add_argument("application", choices=["blur", "digits"])
     parser.add_argument("-n", type=int, nargs="+", default=[16, 32, 64, 128, 256])
     parser.add_argument("--effort", type=float, default=0.3, help="of the searches that tune to the data")
-    parser.add_argument("--picture", type=Path, help="for blur: the pictures and their errors, at the first N")
+    parser.add_argument("--picture", type=Path, help="for blur: the pictures and their errors, at the middle N")
     parser.add_argument("--work", default="build/applications", help="keeps finished jobs, so a run can resume")
     args = parser.parse_args()
     application = Blur() if args.application == "blur" else Digits()
@@ -179,10 +196,13 @@ def main() -> None:
         application, lengths, args.effort
     )
     report(application, results, lengths)
+    report_tuning(results["sngrtl table, tuned"])
     if isinstance(application, Digits):
         print(f"In floating point the accuracy is {application.accuracy(application.exact):.1f}%.")
-    elif args.picture:
-        draw(application, results, lengths[0], args.picture)
+    else:
+        report_bank(results, lengths)
+        if args.picture:
+            draw(application, results, lengths[len(lengths) // 2], args.picture)
     check_in_verilog(application, results["sngrtl table"][lengths[len(lengths) // 2]])
 
 

@@ -15,9 +15,11 @@ def main() -> None:
     parser.add_argument("--work", default="build/examples", help="keeps finished jobs, so a run can resume")
     parser.add_argument("-n", type=int, default=32)
     parser.add_argument("--effort", type=float, default=1.0)
+    parser.add_argument("--only", help="one problem's name")
     args = parser.parse_args()
     problems = [load_problem(path) for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))]
     problems.append(load_problem("fma"))
+    problems = [problem for problem in problems if args.only in (None, problem.name)]
     designs, options = ("table", "gates", *TUNED_RIVALS), Options(effort=args.effort)
     results = iter(
         results_of([Job(problem, args.n, design, options) for problem in problems for design in designs], args.work)
@@ -28,7 +30,8 @@ def main() -> None:
         rival, design = min((next(results).error.mae, design) for design in TUNED_RIVALS)
         bound = "optimal" if table.optimal else figure(table.bound, 4)
         ours = [figure(table.error.mae, 4), bound, figure(gates.error.mae, 4)]
-        rows.append([f"`{problem.name}`", *ours, figure(rival, 4), design_title(design).split(",")[0]])
+        family = "a tie" if abs(rival - table.error.mae) < 1e-12 else design_title(design).split(",")[0]
+        rows.append([f"`{problem.name}`", *ours, figure(rival, 4), family])
     print(to_markdown(Sheet(["Problem", "Table", "Bound", "8 gates", "Best known", "Its family"], rows)), end="")
 
 

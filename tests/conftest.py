@@ -62,3 +62,9 @@ def sngrtl(capsys, tmp_path, monkeypatch):
         return Run(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def few(monkeypatch):
+    """Three candidates, since each costs two runs of Yosys."""
+    monkeypatch.setattr("sngrtl.report.comparison.candidate_designs", lambda *_: ["table", "vdc:best", "halton"])

@@ -42,8 +42,8 @@ def python(*arguments):
 
 
 @having("sh")
-def test_the_commands_run(page, checkout, sngrtl, icarus):
-    """`make` and `pip` lines are run by .ci/run. Slow commands are in `text` blocks, and have tests below."""
+def test_the_commands_run(page, checkout, sngrtl, icarus, few):
+    """.ci/run covers the `make` and `pip` lines. Slow commands are in `text` blocks; some are run small, below."""
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert program in ("sngrtl", "python", "make", "pip")
@@ -92,6 +92,7 @@ def test_the_accuracy_table_shows_the_catalogue():
     ("command", "expected"),
     [
         ("paper_area.py -n 4", "| sngrtl table | 0.03 |"),
+        ("compare_examples.py -n 4 --effort 0.002 --only cube", "| `cube` |"),
         ("kernel_study.py -n 4 --objectives-only", "RMS error, K=1024"),
         ("applications.py blur -n 8 --effort 0.01 --picture blur.png", "matched the model on 20 operations"),
         ("applications.py digits -n 8 --effort 0.01", "matched the model on 10 operations"),

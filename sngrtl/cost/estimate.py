@@ -180,7 +180,8 @@ def map_to_library(design: Design, verilog: str, library: Library) -> tuple[Netl
         "read_verilog design.v",
         yosys.synthesis(design.name),
         "dfflibmap -liberty cells.lib",
-        "abc -liberty cells.lib",
+        # For area. ABC's default aims at the shortest path, which made equal arrays differ by 12%.
+        "abc -liberty cells.lib -script +strash;dc2;dch;map,-a",
         "opt_clean -purge",
         "write_json gates.json",
         "splitnets -ports; opt_clean -purge; write_verilog -noattr -noexpr -simple-lhs gates.v",

@@ -22,12 +22,6 @@ from sngrtl.result.options import Options
 NASTY = '=cmd|"<script>alert(1)</script>",\n<img src=x>'
 
 
-@pytest.fixture
-def few(monkeypatch):
-    """Three candidates, since each costs two runs of Yosys."""
-    monkeypatch.setattr("sngrtl.report.comparison.candidate_designs", lambda *_: ["table", "vdc:best", "halton"])
-
-
 def test_the_front_keeps_what_nothing_beats():
     assert pareto_front([(1, 5), (2, 5), (2, 3), (2, 3), (3, 4), (4, 1)]) == [True, False, True, True, False, True]
 
