@@ -19,7 +19,7 @@
 //
 // Accuracy    MAE 0.00494765, MSE 3.89325e-05, largest error 0.0187988, bias 0.000237
 //             These are the errors over all 4225 operand combinations.
-//             The MAE cannot be lowered by more than 4.1% (strip relaxation).
+//             The MAE cannot be lowered by more than 4.2% (strip relaxation).
 // Made by     sngrtl synth mul -n 64 --generator gates --gates 8 --effort 3 --fresh
 //             sngrtl emit mul_gates_64.json -o . --name mul_gates_64
 

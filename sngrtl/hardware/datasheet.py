@@ -1,5 +1,6 @@
 """The comment that opens an emitted file."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable
@@ -135,11 +136,8 @@ def _accuracy(result: Result, design: Design) -> list[str]:
     error = result.error
     whose = " of one term" if design.kernel else "" if design.part == "core" else " of the circuit"
     which = "a sample of" if error.interval else "the user's" if result.operands else "all"
-    gap = (
-        f"cannot be lowered by more than {certified_gap(result):.1%} ({result.proof})"
-        if result.bound
-        else "has no bound"
-    )
+    percent = math.ceil(certified_gap(result) * 1000) / 10  # rounded up, so that the claim stays true
+    gap = f"cannot be lowered by more than {percent}% ({result.proof})" if result.bound else "has no bound"
     return [
         f"MAE {error.mae:.6g}, MSE {error.mse:.6g}, largest error {error.max:.6g}, bias {error.bias:.3g}",
         f"These are the errors{whose} over {which} {error.combinations} operand combinations.",
