@@ -3,13 +3,15 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from operator import and_, or_, xor
+from typing import Any
 
 import numpy as np
 
 from sngrtl.errors import InputError, excerpt
 
-Logic = Callable[[Mapping[str, int]], int]
-"""Works on integers bit by bit, so one call simulates many operations. True is all ones, which is -1."""
+Logic = Callable[[Mapping[str, Any]], Any]
+"""Works on arrays of integers bit by bit, so one call simulates many operations. True is all ones, which is -1."""
 
 STATE, NOT_STATE = "state", "not state"
 
@@ -96,7 +98,7 @@ def parse_logic(text: str, names: Mapping[str, str] | None = None) -> Logic:
     return logic
 
 
-_LEVELS = ((("|", "+"), int.__or__), (("&", "*"), int.__and__), (("^",), int.__xor__))
+_LEVELS = ((("|", "+"), or_), (("&", "*"), and_), (("^",), xor))
 
 
 def _signal(name: str) -> Logic:
@@ -107,7 +109,7 @@ def _negated(logic: Logic) -> Logic:
     return lambda pins: ~logic(pins)
 
 
-def _joined(operator: Callable[[int, int], int], left: Logic, right: Logic) -> Logic:
+def _joined(operator: Callable[[Any, Any], Any], left: Logic, right: Logic) -> Logic:
     return lambda pins: operator(left(pins), right(pins))
 
 

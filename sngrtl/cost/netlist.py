@@ -1,12 +1,11 @@
-"""A mapped netlist, and a cycle-by-cycle simulation that counts its toggles."""
+"""A netlist of library cells, as Yosys mapped it."""
 
 import graphlib
 import json
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
 from dataclasses import dataclass
 
-from sngrtl.cost.cells import NOT_STATE, STATE, Cell, Library
+from sngrtl.cost.cells import Cell, Library
 from sngrtl.errors import InputError
 
 Net = int | str
@@ -56,60 +55,15 @@ class Netlist:
         return sum(instance.cell.area for instance in self.instances)
 
     @property
-    def depth(self) -> int:
-        """The most gates on a path between ports and flip-flops."""
-        level: dict[Net, int] = {}
+    def levels(self) -> dict[Instance, int]:
+        """For each gate, the most gates on a path from a port or a flip-flop through it."""
+        at_net: dict[Net, int] = {}
+        levels = {}
         for gate in self.gates:
-            level |= dict.fromkeys(
-                gate.outputs.values(), 1 + max((level.get(net, 0) for net in gate.inputs.values()), default=0)
-            )
-        return max(level.values(), default=0)
+            levels[gate] = 1 + max((at_net.get(net, 0) for net in gate.inputs.values()), default=0)
+            at_net |= dict.fromkeys(gate.outputs.values(), levels[gate])
+        return levels
 
-
-class Simulation:
-    """Runs `lanes` operations side by side, one in each bit of an integer. Gates have no delay, so no glitches."""
-
-    def __init__(self, netlist: Netlist, lanes: int) -> None:
-        self.netlist, self.lanes = netlist, lanes
-        self.values: defaultdict[Net, int] = defaultdict(int, {"1": -1})
-        self.state = dict.fromkeys(netlist.flops, 0)
-        self.toggles: Counter[Net] = Counter()
-
-    def drive(self, port: str, words: list[int]) -> dict[Net, int]:
-        """The values of a port's nets, given a word for each lane."""
-        return {
-            net: sum((word >> place & 1) << lane for lane, word in enumerate(words))
-            for place, net in enumerate(self.netlist.ports[port])
-        }
-
-    def read(self, port: str) -> list[int]:
-        nets = self.netlist.ports[port]
-        return [
-            sum((self.values[net] >> lane & 1) << place for place, net in enumerate(nets)) for lane in range(self.lanes)
-        ]
-
-    def clock(self, inputs: Mapping[Net, int]) -> None:
-        """Apply `inputs`, let the gates settle, and take the rising edge. `read` then shows what was before it."""
-        values, toggles, mask = self.values, self.toggles, (1 << self.lanes) - 1
-
-        def assign(net: Net, value: int) -> None:
-            if changed := (value ^ values[net]) & mask:
-                toggles[net] += changed.bit_count()
-                values[net] = value
-
-        for net, value in inputs.items():
-            assign(net, value)
-        for instance in self.netlist.instances:
-            pins = self._pins(instance)
-            for pin, net in instance.outputs.items():
-                function = instance.cell.pins[pin].function
-                assert function
-                assign(net, function(pins))
-        self.state = {flop: flop.cell.next_state(self._pins(flop)) for flop in self.state if flop.cell.next_state}
-        toggles[self.netlist.ports["clk"][0]] += 2 * self.lanes
-
-    def _pins(self, instance: Instance) -> dict[str, int]:
-        pins = {pin: self.values[net] for pin, net in instance.inputs.items()}
-        if instance.cell.next_state:
-            pins[STATE], pins[NOT_STATE] = self.state[instance], ~self.state[instance]
-        return pins
+    @property
+    def depth(self) -> int:
+        return max(self.levels.values(), default=0)

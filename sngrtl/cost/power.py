@@ -8,7 +8,8 @@ import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.cost.cells import Library
-from sngrtl.cost.netlist import Net, Netlist, Simulation
+from sngrtl.cost.netlist import Net, Netlist
+from sngrtl.cost.toggles import Simulation
 from sngrtl.design import Design
 from sngrtl.hardware.vectors import make_vectors, pack
 from sngrtl.result.result import Result
@@ -34,7 +35,7 @@ def measure_activity(netlist: Netlist, result: Result, design: Design) -> Activi
 
     simulation.clock(level(design.reset_port, design.reset_level))
     for operands in _random_operands(result, design):
-        simulation.toggles.clear()
+        simulation.take_toggles()
         inputs = level(design.reset_port, 1 - design.reset_level)
         for port, words in operands.items():
             inputs |= simulation.drive(port, words)
@@ -46,7 +47,7 @@ def measure_activity(netlist: Netlist, result: Result, design: Design) -> Activi
         for _ in range(n):
             simulation.clock(inputs)
             inputs = {}
-    return Activity({net: count / lanes for net, count in simulation.toggles.items()}, n + (design.part == "core"))
+    return Activity(simulation.take_toggles(), n + (design.part == "core"))
 
 
 def _random_operands(result: Result, design: Design) -> list[dict[str, list[int]]]:

@@ -40,7 +40,10 @@ def run(script: Sequence[str], inputs: Mapping[str, str], outputs: Sequence[str]
             log = folder / "yosys.log"
             text = done.stderr + (log.read_text(errors="replace") if log.exists() else "")
             reason = re.search(r"^.*ERROR.*$", text, re.MULTILINE)
-            raise YosysError(f"Yosys: {reason[0].replace('ERROR: ', '') if reason else text[-500:]}")
+            if reason is None:
+                last = done.stderr.strip().rsplit("\n", 1)[-1]
+                raise ToolError(f"Yosys crashed; the design may be too large for it. {last}".strip())
+            raise YosysError(f"Yosys: {reason[0].replace('ERROR: ', '')}")
         return {file: (folder / file).read_text(encoding="utf-8", errors="replace") for file in outputs}
 
 

@@ -10,6 +10,8 @@ from sngrtl.sequences.generators import word_width
 from sngrtl.tools import yosys
 
 _MAX_INDUCTION = 40
+# `proc` makes a table a ROM, and `memory` makes that a tree. Left as a chain, a long table overflows Yosys's stack.
+_TO_LOGIC = "proc; flatten; memory -nordff"
 
 
 def prove(emitted: Emitted) -> dict[str, str | None]:
@@ -41,11 +43,11 @@ def _prove_sequences(emitted: Emitted) -> str | None:
     inner = [name for name in (*watched, *["busy"] * (part == "core")) if name not in ports]
     script = [
         "read_verilog design.v",
-        "proc -norom",
+        "proc",
         *([f"expose {' '.join(f'{top}/w:{name}' for name in inner)}"] if inner else []),
         "read_verilog -formal check.v",
         f"hierarchy -top {top}_check",
-        "proc -norom; flatten; memory -nordff; async2sync; opt -fast -keepdc; dffunmap",
+        f"{_TO_LOGIC}; async2sync; opt -fast -keepdc; dffunmap",
         f"tee -o proof.log sat -tempinduct -prove-asserts -seq 1 -set-at 1 _reset 1 -maxsteps {_MAX_INDUCTION}",
     ]
     files = {"design.v": emitted.verilog, "check.v": _checker(emitted, watched)}
@@ -109,7 +111,7 @@ def differences(read_gold: list[str], read_gate: list[str], top: str, files: dic
     hide = "rename -hide w:* t:$*ff* %co:+[Q] w:* %i %d"
     script = []
     for name, read, extra in (("_gold", read_gold, [hide]), ("_gate", read_gate, [])):
-        script += [*read, f"hierarchy -top {top}", "proc -norom; flatten; memory -nordff; opt_clean", *extra]
+        script += [*read, f"hierarchy -top {top}", _TO_LOGIC, "opt_clean", *extra]
         script += ["async2sync", f"rename {top} {name}", f"design -stash {name}"]
     script += [f"design -copy-from {name} -as {name} {name}" for name in ("_gold", "_gate")]
     script += [

@@ -8,8 +8,9 @@ import sngrtl
 from sngrtl.cost.cells import GENERIC
 from sngrtl.cost.estimate import generator_transistors, map_to_library
 from sngrtl.cost.liberty import read_liberty
-from sngrtl.cost.netlist import Netlist, Simulation
+from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import Activity, energy, measure_activity
+from sngrtl.cost.toggles import Simulation
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.emission import to_verilog, write_design
 from sngrtl.tools import opensta as sta

@@ -111,6 +111,11 @@ def test_the_formal_proof_fails_a_wrong_table_entry(tmp_path, part, t):
     assert prove(find_one(tmp_path, None))["proof of the sequences"]
 
 
+def test_a_long_table_is_proved_without_overflowing_yosyss_stack(tmp_path):
+    sngrtl.emit(sngrtl.evaluate("square", 1024, {"x": [t // 512 for t in range(1024)]}), tmp_path)
+    assert not any(prove(find_one(tmp_path, None)).values())
+
+
 def test_the_formal_proof_does_not_pass_with_nothing_to_look_at(tmp_path):
     sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path)
     emitted = find_one(tmp_path, None)

@@ -1,0 +1,87 @@
+"""A clock-by-clock simulation of a netlist that counts its toggles. Gates have no delay, so there are no glitches."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sngrtl.cost.cells import NOT_STATE, STATE, Cell
+from sngrtl.cost.netlist import Instance, Net, Netlist
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Cells of one kind that do not depend on each other within a clock, and so are evaluated at once."""
+
+    cell: Cell
+    inputs: dict[str, np.ndarray]
+    outputs: dict[str, np.ndarray]
+    state: np.ndarray
+
+
+class Simulation:
+    """Runs `lanes` operations side by side. A net's value is an integer with a bit for each."""
+
+    def __init__(self, netlist: Netlist, lanes: int) -> None:
+        self.netlist, self.lanes, self.words = netlist, lanes, -(-lanes // 64)
+        nets = ["0", "1", *(net for bits in netlist.ports.values() for net in bits)]
+        nets += [net for instance in netlist.instances for net in (instance.inputs | instance.outputs).values()]
+        self.rows = {net: row for row, net in enumerate(dict.fromkeys(nets))}
+        self.values = np.zeros((len(self.rows), self.words), np.int64)
+        self.values[self.rows["1"]] = -1
+        self.counts = np.zeros(self.values.shape, np.int64)
+        self.live, self.clocks = self._to_words(-1), 0
+        levels = netlist.levels
+        alike: defaultdict[tuple[int, int, tuple[str, ...]], list[Instance]] = defaultdict(list)
+        for instance in netlist.instances:
+            alike[levels.get(instance, 0), id(instance.cell), (*instance.inputs, *instance.outputs)].append(instance)
+        self.batches = [self._batch(alike[key]) for key in sorted(alike)]
+
+    def drive(self, port: str, words: list[int]) -> dict[Net, int]:
+        """The values of a port's nets, given a word for each lane."""
+        return {
+            net: sum((word >> place & 1) << lane for lane, word in enumerate(words))
+            for place, net in enumerate(self.netlist.ports[port])
+        }
+
+    def read(self, port: str) -> list[int]:
+        nets = [int.from_bytes(self.values[self.rows[net]].tobytes(), "little") for net in self.netlist.ports[port]]
+        return [sum((net >> lane & 1) << place for place, net in enumerate(nets)) for lane in range(self.lanes)]
+
+    def clock(self, inputs: Mapping[Net, int]) -> None:
+        """Apply `inputs`, let the gates settle, and take the rising edge. `read` then shows what was before it."""
+        before = self.values.copy()
+        for net, value in inputs.items():
+            self.values[self.rows[net]] = self._to_words(value)
+        for batch in self.batches:
+            pins = self._pins(batch)
+            for pin, rows in batch.outputs.items():
+                function = batch.cell.pins[pin].function
+                assert function
+                self.values[rows] = function(pins)
+        for batch in self.batches:
+            if batch.cell.next_state:
+                batch.state[:] = batch.cell.next_state(self._pins(batch))
+        self.counts += np.bitwise_count(((before ^ self.values) & self.live).view(np.uint64))
+        self.clocks += 1
+
+    def take_toggles(self) -> dict[Net, float]:
+        """Each net's toggles in a lane, on average, since this was last called."""
+        toggles = dict(zip(self.rows, (self.counts.sum(axis=1) / self.lanes).tolist(), strict=True))
+        toggles[self.netlist.ports["clk"][0]] = 2.0 * self.clocks
+        self.counts[:], self.clocks = 0, 0
+        return toggles
+
+    def _to_words(self, value: int) -> np.ndarray:
+        return np.frombuffer((value & (1 << self.lanes) - 1).to_bytes(8 * self.words, "little"), np.int64)
+
+    def _batch(self, instances: list[Instance]) -> _Batch:
+        first = instances[0]
+        inputs = {pin: np.array([self.rows[each.inputs[pin]] for each in instances]) for pin in first.inputs}
+        outputs = {pin: np.array([self.rows[each.outputs[pin]] for each in instances]) for pin in first.outputs}
+        return _Batch(first.cell, inputs, outputs, np.zeros((len(instances), self.words), np.int64))
+
+    def _pins(self, batch: _Batch) -> dict[str, np.ndarray]:
+        pins = {pin: self.values.take(rows, axis=0) for pin, rows in batch.inputs.items()}
+        return pins | {STATE: batch.state, NOT_STATE: ~batch.state} if batch.cell.next_state else pins
