@@ -67,6 +67,10 @@ class Cases:
             return 0.0
         return 1 / self.denominator ** (2 if objective == "mse" else 1)
 
+    def counts(self, stream: str) -> NDArray[Any]:
+        """An input's or a constant's count in each row."""
+        return self.operands[stream] if stream in self.operands else np.full(len(self), self.constants[stream])
+
     def weighted(self, weight: Floats | None) -> "Cases":
         return dataclasses.replace(self, weight=weight)
 

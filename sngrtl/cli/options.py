@@ -9,6 +9,7 @@ import click
 from sngrtl.design import CONVERTERS, FPGAS, PARTS, RESETS, TABLE_STYLES
 from sngrtl.errors import InputError, excerpt
 from sngrtl.result.options import DEFAULT_GATES, GENERATORS, METHODS, OBJECTIVES
+from sngrtl.tools.simulator import SIMULATORS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -94,7 +95,7 @@ emitted = _together(
     click.argument("folder", metavar="DIR"), click.option("--name", help="One design, if DIR holds several.")
 )
 verification = _together(
-    _choice("--simulator", ("auto", "icarus", "verilator"), "auto is Icarus if it is installed, else Verilator."),
+    _choice("--simulator", SIMULATORS, "auto is Icarus if it is installed, else Verilator."),
     click.option(
         "--samples", type=click.IntRange(1), metavar="K", help="The most operations.  [default: about 15 s of them]"
     ),

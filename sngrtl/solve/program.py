@@ -20,9 +20,7 @@ def compile_program(task: Task, cases: Cases) -> Program:
 
     planes = np.empty((blocks, len(circuit.streams), n, WORDS), np.int64)
     for index, name in enumerate(circuit.streams):
-        counts = in_blocks(
-            cases.operands[name] if name in cases.operands else np.full(len(cases), cases.constants[name])
-        )
+        counts = in_blocks(cases.counts(name))
         for block in range(blocks):
             bits = np.arange(n, dtype=np.int16)[:, None] < counts[block]
             planes[block, index] = np.packbits(bits, axis=1, bitorder="little").view("<i8")
@@ -54,8 +52,8 @@ def compile_program(task: Task, cases: Cases) -> Program:
     row_of = {name: row for row, group in enumerate([*task.free, *zip(task.pinned)]) for name in group}
     target = np.clip(cases.target, -n, 2 * n)
     scale = 1 << min(int(32_000 / max(float(target.max()), n - float(target.min()), n)).bit_length() - 1, 10)
-    uniform = cases.weight is None or task.objective == "max"
-    weights = in_blocks(np.ones(len(cases)) if uniform or cases.weight is None else short_weights(cases.weight))
+    weight = None if task.objective == "max" else cases.weight
+    weights = in_blocks(np.ones(len(cases)) if weight is None else short_weights(weight))
     weights.reshape(-1)[len(cases) :] = 0
     return Program(
         planes=planes,

@@ -44,9 +44,7 @@ def stage_cases(cases: Cases, parts: Parsed, stage: Stage, known: dict[str, Gene
     keys = []
     for name in stage.circuit.streams:
         if name in parts.streams:
-            counts[name] = (
-                cases.operands[name] if name in cases.operands else np.full(len(cases), cases.constants[name])
-            )
+            counts[name] = cases.counts(name)
             keys.append(counts[name])
         else:
             earlier = cases.circuit.cone(name)
