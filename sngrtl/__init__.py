@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sngrtl.cost.estimate import measure
-    from sngrtl.errors import InputError, InputWarning, ToolError
-    from sngrtl.finding.evaluation import evaluate
-    from sngrtl.finding.fitting import fit_kernel
-    from sngrtl.finding.synthesis import synthesize
+    from sngrtl.flow.comparison import compare
+    from sngrtl.flow.evaluation import evaluate
+    from sngrtl.flow.synthesis import synthesize
+    from sngrtl.kernels.fitting import fit_kernel
     from sngrtl.problem.loading import load_problem
     from sngrtl.problem.problem import Problem
     from sngrtl.result.result import Result
     from sngrtl.result.storage import load_result, save_result
-    from sngrtl.study.comparison import compare
-    from sngrtl.verification.simulation import verify
-    from sngrtl.verilog.emission import emit
+    from sngrtl.support.errors import InputError, InputWarning, ToolError
+    from sngrtl.verification.verifier import verify
+    from sngrtl.verilog_out.emission import emit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,17 +42,17 @@ __all__ = [
 
 _HOMES = {
     "cost.estimate": ("measure",),
-    "errors": ("InputError", "InputWarning", "ToolError"),
-    "verilog.emission": ("emit",),
+    "support.errors": ("InputError", "InputWarning", "ToolError"),
+    "verilog_out.emission": ("emit",),
     "problem.loading": ("load_problem",),
     "problem.problem": ("Problem",),
-    "study.comparison": ("compare",),
-    "finding.fitting": ("fit_kernel",),
-    "finding.evaluation": ("evaluate",),
+    "flow.comparison": ("compare",),
+    "kernels.fitting": ("fit_kernel",),
+    "flow.evaluation": ("evaluate",),
     "result.result": ("Result",),
     "result.storage": ("load_result", "save_result"),
-    "finding.synthesis": ("synthesize",),
-    "verification.simulation": ("verify",),
+    "flow.synthesis": ("synthesize",),
+    "verification.verifier": ("verify",),
 }
 
 

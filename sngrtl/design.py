@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sngrtl.errors import InputError, choose, excerpt, whole
-from sngrtl.identifiers import check_identifier
+from sngrtl.support.errors import InputError, choose, excerpt, whole
+from sngrtl.support.identifiers import check_identifier
 
 if TYPE_CHECKING:
     from sngrtl.problem.problem import Problem

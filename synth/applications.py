@@ -18,16 +18,16 @@ from sngrtl.accuracy.cases import nearest_count
 from sngrtl.accuracy.sums import Sums
 from sngrtl.cost.estimate import Area, Targets, make_targets, measure_subjects, subject_of
 from sngrtl.design import Design
-from sngrtl.finding.fitting import as_result, general_multiplier, general_sums
+from sngrtl.flow.alternatives import beside_kernel
+from sngrtl.generators.models import Sobol, VanDerCorput
 from sngrtl.hardware.fitted import kernel_of
+from sngrtl.kernels.fitting import as_result, general_multiplier, general_sums
+from sngrtl.kernels.least_squares import spread_evenly, with_heights
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.weights import Weights
-from sngrtl.sequences.generators import Sobol, VanDerCorput
-from sngrtl.solve.streams import spread_evenly, with_heights
-from sngrtl.study.alternatives import beside_kernel
-from sngrtl.verification.simulation import verify_emitted
-from sngrtl.verilog.emission import find_one
-from sngrtl.verilog.vectors import fitted_vectors
+from sngrtl.verification.verifier import verify_emitted
+from sngrtl.verilog_out.emission import find_one
+from sngrtl.verilog_out.vectors import fitted_vectors
 
 POWERS = [1 << bits for bits in range(2, 11)]
 QUARTERS = [*(power * k // 4 for power in POWERS[:-1] for k in (4, 5, 6, 7)), POWERS[-1]]

@@ -9,9 +9,9 @@ import sys
 
 import benchmarks
 
-from sngrtl.errors import choose
 from sngrtl.report.tables import Sheet, to_markdown
-from sngrtl.tools.cores import available_cores
+from sngrtl.support.cores import available_cores
+from sngrtl.support.errors import choose
 
 
 def main() -> int:

@@ -4,11 +4,12 @@ import argparse
 
 from sngrtl import Result, synthesize
 from sngrtl.cost.estimate import Targets, make_targets
-from sngrtl.finding.functions import design, function_problem
+from sngrtl.flow.alternatives import faster, in_binary
+from sngrtl.functions.design import design
+from sngrtl.functions.requests import function_problem
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.options import Options
 from sngrtl.result.storage import cases_of
-from sngrtl.study.alternatives import faster, in_binary
 
 OPERATIONS = [("mul", 16), ("mul", 64), ("mul", 256), ("add", 64)]
 FUNCTIONS = [("sin(x)", 256), ("x**0.45", 256), ("tanh(4*x)", 256)]

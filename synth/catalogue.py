@@ -11,14 +11,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sngrtl.cost.estimate import generator_transistors
-from sngrtl.finding import catalogue
-from sngrtl.finding.schemes import options_for
+from sngrtl.flow import catalogue
+from sngrtl.flow.schemes import options_for
+from sngrtl.flow.sweep import Job, run_sweep
 from sngrtl.problem.loading import load_problem
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result, objective_value
 from sngrtl.result.storage import load_result, save_result
-from sngrtl.solve.networks import PRICE
-from sngrtl.study.sweep import Job, run_sweep
+from sngrtl.search.networks import PRICE
 
 LENGTHS = [1 << bits for bits in range(2, 11)]
 

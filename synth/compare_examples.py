@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from sngrtl import load_problem
-from sngrtl.finding.schemes import TUNED_RIVALS, scheme_title
+from sngrtl.flow.schemes import TUNED_RIVALS, scheme_title
+from sngrtl.flow.sweep import Job, results_of
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.options import Options
-from sngrtl.study.sweep import Job, results_of
 
 
 def main() -> None:

@@ -6,10 +6,10 @@ import math
 from sngrtl import evaluate, load_problem
 from sngrtl.cost.estimate import generator_module, make_targets, measure_modules
 from sngrtl.design import Design, Kernel
+from sngrtl.flow.sweep import Job, results_of
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.options import OBJECTIVES, Options
-from sngrtl.study.sweep import Job, results_of
-from sngrtl.verilog.module import to_verilog
+from sngrtl.verilog_out.module import to_verilog
 
 KERNELS = (Kernel("conv", (8, 8), (5, 5)), Kernel("matvec", (32, 32)))
 TERMS = (1, 25, 1024)

@@ -3,9 +3,9 @@
 import argparse
 
 from sngrtl import load_problem
-from sngrtl.finding.schemes import TUNED_RIVALS, scheme_title
+from sngrtl.flow.schemes import TUNED_RIVALS, scheme_title
+from sngrtl.flow.sweep import Job, results_of
 from sngrtl.report.tables import Sheet, figure, to_markdown
-from sngrtl.study.sweep import Job, results_of
 
 LENGTHS = (16, 32, 64, 128)
 

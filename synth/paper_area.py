@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from sngrtl import Result, evaluate, load_problem
 from sngrtl.cost.estimate import Area, converter_transistors, generator_module, make_targets, measure_modules
-from sngrtl.finding.schemes import scheme_title
+from sngrtl.flow.schemes import scheme_title
+from sngrtl.flow.sweep import Job, results_of
 from sngrtl.report.tables import Sheet, figure, to_markdown
-from sngrtl.study.sweep import Job, results_of
 
 OURS = ("gates:4", "gates:8", "gates:16", "folded", "table")
 KNOWN = {"Van der Corput": "vdc:start=0", "LFSR": "lfsr", "Halton": "halton"}

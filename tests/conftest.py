@@ -67,4 +67,4 @@ def sngrtl(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def few(monkeypatch):
     """Three candidates, since each costs two runs of Yosys."""
-    monkeypatch.setattr("sngrtl.study.comparison.candidate_schemes", lambda *_: ["table", "vdc:best", "halton"])
+    monkeypatch.setattr("sngrtl.flow.comparison.candidate_schemes", lambda *_: ["table", "vdc:best", "halton"])

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import sngrtl
 from sngrtl.design import Design
-from sngrtl.verilog.emission import Emitted
-from sngrtl.verilog.module import to_verilog
+from sngrtl.verilog_out.emission import Emitted
+from sngrtl.verilog_out.module import to_verilog
 
 
 @functools.cache

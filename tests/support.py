@@ -13,9 +13,9 @@ import numpy as np
 
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.design import CONVERTERS, RESETS, Design
-from sngrtl.finding.assembly import make_task
-from sngrtl.finding.evaluation import evaluate
+from sngrtl.flow.evaluation import evaluate
 from sngrtl.problem.problem import Problem, parsed, to_mapping
+from sngrtl.search.assembly import make_task
 from sngrtl.tools.simulator import verilator_environment
 
 ROOT = Path(__file__).parent.parent

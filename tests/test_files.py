@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from sngrtl.errors import InputError
-from sngrtl.files import read_text, write_text
+from sngrtl.support.errors import InputError
+from sngrtl.support.files import read_text, write_text
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):

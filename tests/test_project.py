@@ -13,17 +13,26 @@ import sngrtl.hardware
 from sngrtl.cli import cli
 
 # A module may import from its own layer and those before it.
-LAYERS = ["errors", "progress", "files", "keeping", "identifiers", "tools", "problem", "sequences", "accuracy"]
-LAYERS += [
+LAYERS = [
+    "support",
+    "tools",
+    "logic",
+    "generators",
+    "datafiles",
+    "verilog_in",
+    "problem",
+    "accuracy",
     "result",
     "design",
     "hardware",
-    "verilog",
+    "verilog_out",
     "verification",
     "cost",
-    "solve",
-    "finding",
-    "study",
+    "search",
+    "functions",
+    "baselines",
+    "flow",
+    "kernels",
     "report",
     "cli",
 ]
@@ -44,9 +53,9 @@ def surface():
     """A line for each public function's argument, class's field, command and flag."""
     from sngrtl.accuracy.score import Accuracy
     from sngrtl.cost.estimate import Area, Cost
-    from sngrtl.study.alternatives import Implementation
-    from sngrtl.study.comparison import Candidate
-    from sngrtl.verification.simulation import Verification
+    from sngrtl.flow.alternatives import Implementation
+    from sngrtl.flow.comparison import Candidate
+    from sngrtl.verification.verifier import Verification
 
     things = {
         f"{module.__name__}.{name}": getattr(module, name)

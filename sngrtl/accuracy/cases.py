@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.errors import InputError, InputWarning, located, whole
-from sngrtl.problem.circuit import OUTPUT, Circuit
+from sngrtl.logic.circuit import OUTPUT, Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, origin, parsed
+from sngrtl.support.errors import InputError, InputWarning, located, whole
 
 Counts = NDArray[np.int16]
 

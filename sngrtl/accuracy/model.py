@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.accuracy.cases import MAX_LISTED, Cases, Counts
-from sngrtl.problem.circuit import TICK, Circuit, Gate
+from sngrtl.generators.models import Ints
+from sngrtl.logic.circuit import TICK, Circuit, Gate
 from sngrtl.problem.formula import Floats
-from sngrtl.sequences.generators import Ints
 
 Sequences = Mapping[str, Ints]
 _BLOCK = 1 << 16

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sngrtl.accuracy.cases import in_domain, nearest_count, random_counts
-from sngrtl.errors import InputError, InputWarning, choose
-from sngrtl.files import PathLike
+from sngrtl.datafiles.sources import Source, Text, opened
+from sngrtl.datafiles.tabular import DECIMAL_COMMAS, Table, from_array, from_text, one_column
+from sngrtl.generators.models import Ints
 from sngrtl.problem.problem import Problem, parsed
-from sngrtl.sequences.generators import Ints
-from sngrtl.sequences.sources import Source, Text, opened
-from sngrtl.sequences.tabular import DECIMAL_COMMAS, Table, from_array, from_text, one_column
+from sngrtl.support.errors import InputError, InputWarning, choose
+from sngrtl.support.files import PathLike
 
 UNITS = ("values", "counts")
 HELD_OUT_SHARE = 0.2

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from sngrtl.accuracy.cases import Counts
-from sngrtl.problem.circuit import Circuit
-from sngrtl.problem.lowering import Multiplexers, lower
-from sngrtl.sequences.generators import Ints
-from sngrtl.tools import simd as v
-from sngrtl.tools.cores import available_cores
-from sngrtl.tools.jit import Array, compiled, inlined
+from sngrtl.generators.models import Ints
+from sngrtl.logic.circuit import Circuit
+from sngrtl.logic.lowering import Multiplexers, lower
+from sngrtl.support import simd as v
+from sngrtl.support.cores import available_cores
+from sngrtl.support.jit import Array, compiled, inlined
 
 _VECTORS = 4
 """For each signal. Several hide the wait for one gate's result before the next can use it."""

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.accuracy.cases import decode, nearest_count
+from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
-from sngrtl.sequences.generators import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ from typing import NoReturn
 
 import click
 
-from sngrtl import __version__, progress
+from sngrtl import __version__
 from sngrtl.cli import hardware, kernels, sequences, studies
 from sngrtl.cli.display import ProgressDisplay
-from sngrtl.errors import CheckFailed, InputError, InputWarning, ToolError, printable
+from sngrtl.support import progress
+from sngrtl.support.errors import CheckFailed, InputError, InputWarning, ToolError, printable
 from sngrtl.tools import lifetime
 
 _COMMANDS = [

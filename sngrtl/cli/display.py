@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sngrtl.errors import printable
-from sngrtl.progress import Report
+from sngrtl.support.errors import printable
+from sngrtl.support.progress import Report
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -27,7 +27,7 @@ _CHECKING = ("simulator", "samples", "waves", "formal")
 def emit(**given: Any) -> None:
     """Write a result as Verilog: DIR/NAME.v, and DIR/NAME.json beside it."""
     from sngrtl.result.storage import load_result
-    from sngrtl.verilog.emission import own_kernel, write_design
+    from sngrtl.verilog_out.emission import own_kernel, write_design
 
     result = load_result(given["source"])
     design = given_design(result.problem, result.n, given, own_kernel(result))
@@ -42,8 +42,8 @@ def emit(**given: Any) -> None:
 def verify(**given: Any) -> int:
     """Simulate the Verilog in DIR with cocotb, against the bit-exact model."""
     from sngrtl.report.tables import describe_verification
-    from sngrtl.verification.simulation import verify_emitted
-    from sngrtl.verilog.emission import find_emitted
+    from sngrtl.verification.verifier import verify_emitted
+    from sngrtl.verilog_out.emission import find_emitted
 
     outcomes = [
         verify_emitted(each, **options.pick(given, *_CHECKING)) for each in find_emitted(given["folder"], given["name"])
@@ -64,7 +64,7 @@ def cost(**given: Any) -> None:
     """Measure the Verilog in DIR with Yosys, and its generator alone."""
     from sngrtl.cost.estimate import measure_emitted
     from sngrtl.report.tables import cost_sheet
-    from sngrtl.verilog.emission import find_emitted
+    from sngrtl.verilog_out.emission import find_emitted
 
     designs, targets = find_emitted(given["folder"], given["name"]), _targets(given)
     costs = [measure_emitted(each, targets) for each in designs]
@@ -87,14 +87,14 @@ def cost(**given: Any) -> None:
 def rtl(**given: Any) -> int:
     """The whole flow: synth, emit, verify and cost."""
     from sngrtl.cost.estimate import measure_emitted
-    from sngrtl.finding.schemes import usual_rivals
+    from sngrtl.flow.schemes import usual_rivals
     from sngrtl.report import tables
     from sngrtl.result.storage import to_json
     from sngrtl.tools.simulator import find_simulator
-    from sngrtl.verification.original import check_original
-    from sngrtl.verification.simulation import verify_emitted
-    from sngrtl.verilog.emission import check_destination, find_one, write_design
-    from sngrtl.verilog.module import check_name, check_size
+    from sngrtl.verification.simulation.original import check_original
+    from sngrtl.verification.verifier import verify_emitted
+    from sngrtl.verilog_out.emission import check_destination, find_one, write_design
+    from sngrtl.verilog_out.module import check_name, check_size
 
     problem = given_problem(given)
     design, targets = given_design(problem, given["n"], given), _targets(given)
@@ -128,7 +128,7 @@ def rtl(**given: Any) -> int:
 
 
 def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | None = None) -> Design:
-    from sngrtl.verilog.emission import default_name
+    from sngrtl.verilog_out.emission import default_name
 
     style = options.pick(given, "part", "reset", "converter", "table_style", "lanes", "early")
     check_lanes(given["lanes"], n)

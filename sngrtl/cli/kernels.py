@@ -12,8 +12,8 @@ from sngrtl.cli.display import say, show_json, show_sheet
 from sngrtl.cli.hardware import given_design, say_written
 from sngrtl.cli.sequences import given_problem, heading, settings
 from sngrtl.design import Design, Kernel, check_lanes
-from sngrtl.errors import InputError
 from sngrtl.result.options import OBJECTIVES, Options
+from sngrtl.support.errors import InputError
 
 if TYPE_CHECKING:
     from sngrtl.problem.problem import Problem
@@ -124,7 +124,7 @@ def _stored_result(given: dict[str, Any]) -> "Result":
 
 def _checked_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel) -> Design:
     """Refuses, before any long work, what could not be written."""
-    from sngrtl.verilog.emission import check_destination
+    from sngrtl.verilog_out.emission import check_destination
 
     design = given_design(problem, n, given, shape)
     check_lanes(design.lanes, n)
@@ -134,8 +134,8 @@ def _checked_design(problem: "Problem", n: int, given: dict[str, Any], shape: Ke
 
 def _write_general(shape: Kernel, stored: "Result | None", given: dict[str, Any]) -> None:
     from sngrtl.report.tables import describe_errors
-    from sngrtl.verilog.emission import write_design
-    from sngrtl.verilog.vectors import kernel_errors
+    from sngrtl.verilog_out.emission import write_design
+    from sngrtl.verilog_out.vectors import kernel_errors
 
     n = stored.n if stored else _length(given)
     problem = stored.problem if stored else given_problem(given | {"source": "mul"})
@@ -155,8 +155,8 @@ def _write_general(shape: Kernel, stored: "Result | None", given: dict[str, Any]
 
 
 def _multiplier(problem: "Problem", given: dict[str, Any]) -> "Result":
-    from sngrtl.finding.evaluation import evaluate
-    from sngrtl.finding.schemes import run_scheme
+    from sngrtl.flow.evaluation import evaluate
+    from sngrtl.flow.schemes import run_scheme
 
     if given["sequences"]:
         keywords = options.pick(given, "objective", "sequence_unit")
@@ -166,7 +166,7 @@ def _multiplier(problem: "Problem", given: dict[str, Any]) -> "Result":
 
 
 def _write_fitted(given: dict[str, Any], tile: Size | None, size: str) -> None:
-    from sngrtl.finding import fitting
+    from sngrtl.kernels import fitting
 
     if flag := _first_given(_GENERAL_ONLY):
         raise InputError(f"{flag} has no meaning with --weights, whose streams come from the fit")
@@ -178,8 +178,8 @@ def _write_fitted(given: dict[str, Any], tile: Size | None, size: str) -> None:
     if not given["compare"]:
         return _deliver_fitted(fitting.run(request)[0], design, given)
     from sngrtl.cost.estimate import make_targets
+    from sngrtl.flow.alternatives import beside_kernel
     from sngrtl.report.comparison import alternatives_sheet
-    from sngrtl.study.alternatives import beside_kernel
 
     targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
     result, held = fitting.run(request)
@@ -208,8 +208,8 @@ def _fitted_design(weights: "Weights", given: dict[str, Any], size: str) -> Desi
 
 def _deliver_fitted(result: "Result", design: Design, given: dict[str, Any], *sheets: "Sheet", **records: Any) -> None:
     from sngrtl.report.fit import describe_fit, fit_sheet
-    from sngrtl.verilog.emission import write_design
-    from sngrtl.verilog.vectors import kernel_errors
+    from sngrtl.verilog_out.emission import write_design
+    from sngrtl.verilog_out.vectors import kernel_errors
 
     assert result.weights
     files = write_design(result, design, given["folder"], given["extras"], force=given["force"])

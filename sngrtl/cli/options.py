@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import click
 
 from sngrtl.design import CONVERTERS, FPGAS, PARTS, RESETS, TABLE_STYLES
-from sngrtl.errors import InputError, excerpt
 from sngrtl.result.options import DEFAULT_GATES, GENERATORS, METHODS, OBJECTIVES
+from sngrtl.support.errors import InputError, excerpt
 from sngrtl.tools.simulator import SIMULATORS
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -9,14 +9,14 @@ import click
 from sngrtl.cli import options
 from sngrtl.cli.display import say, show_json, show_sheet
 from sngrtl.design import Design
-from sngrtl.errors import InputError
-from sngrtl.keeping import check_replaceable
 from sngrtl.result.options import Options
+from sngrtl.support.errors import InputError
+from sngrtl.support.overwriting import check_replaceable
 
 if TYPE_CHECKING:
+    from sngrtl.generators.models import Ints
     from sngrtl.problem.problem import Problem
     from sngrtl.result.result import Result
-    from sngrtl.sequences.generators import Ints
 
 _MODEL_OPENING = r"\\\* sngrtl \*\\\n|\*SENSE:Minimize\nNAME +sngrtl\n"
 """How an LP file and an MPS file of ours begin."""
@@ -33,7 +33,7 @@ def synth(**given: Any) -> None:
     """Find the best sequences for a circuit, or design both for a function."""
     problem = given_problem(given)
     if path := given["write_model"]:
-        from sngrtl.finding.synthesis import write_model
+        from sngrtl.flow.synthesis import write_model
 
         check_replaceable(path, lambda text: re.match(_MODEL_OPENING, text), given["force"])
         write_model(problem, given["n"], settings(given), given_counts(problem, given), path)
@@ -56,7 +56,7 @@ def eval_(**given: Any) -> None:
     A SOURCE is a file of numbers, a Verilog module (FILE.v), or one of ramp, vdc, halton, sobol, lfsr,
     additive and gates, with any parameters after a colon: sobol:dim=2, lfsr:taps=6.5,seed=3.
     """
-    from sngrtl.finding.evaluation import evaluate
+    from sngrtl.flow.evaluation import evaluate
 
     _check_output(given)
     keywords = options.pick(given, "objective", "progressive", "sequence_unit", "operands", "operand_unit")
@@ -71,7 +71,7 @@ def given_problem(given: dict[str, Any]) -> "Problem":
     if (given["source"] is None) == (given.get("function") is None):
         raise InputError("give a PROBLEM, such as mul or a .toml file, or a formula with --function, and not both")
     if given["source"] is None:
-        from sngrtl.finding.functions import function_problem
+        from sngrtl.functions.requests import function_problem
 
         return function_problem(given["function"], given["encoding"])
     return load_problem(given["source"], encoding=given["encoding"])
@@ -93,7 +93,7 @@ def settings(given: dict[str, Any]) -> Options:
 
 def find_result(problem: "Problem", given: dict[str, Any], design: Design | None = None) -> "Result":
     """`design` is what will be emitted, which `--max-error` keeps small."""
-    from sngrtl.finding import synthesis
+    from sngrtl.flow import synthesis
     from sngrtl.result.storage import load_result
 
     chosen, counts, limits = (
@@ -107,7 +107,7 @@ def find_result(problem: "Problem", given: dict[str, Any], design: Design | None
         )
     if problem.circuit is None:
         return synthesis.design(problem, given["n"], chosen, given["start"], counts, **limits)
-    from sngrtl.study.choice import choose_within
+    from sngrtl.flow.choice import choose_within
 
     if given["start"] or chosen.kind != "table":
         raise InputError(
@@ -117,7 +117,7 @@ def find_result(problem: "Problem", given: dict[str, Any], design: Design | None
 
 
 def heading(result: "Result") -> str:
-    from sngrtl.sequences.names import short_name
+    from sngrtl.generators.names import short_name
 
     generators = ", ".join(f"{name}={short_name(generator)}" for name, generator in result.generators.items())
     encoding = result.problem.encoding if isinstance(result.problem.encoding, str) else "mixed encodings"

@@ -11,9 +11,9 @@ import click
 from sngrtl.cli import options
 from sngrtl.cli.display import say, show_json, show_sheet
 from sngrtl.cli.sequences import given_counts, given_problem, heading, settings
-from sngrtl.errors import InputError, excerpt
-from sngrtl.files import write_text
-from sngrtl.keeping import check_replaceable, existing_text, set_aside
+from sngrtl.support.errors import InputError, excerpt
+from sngrtl.support.files import write_text
+from sngrtl.support.overwriting import check_replaceable, existing_text, set_aside
 
 _MAX_JOBS = 100_000
 _COMPARE_COLUMNS = (
@@ -38,10 +38,10 @@ _SWEEP_COLUMNS = "seed|mae|mse|max|bound|optimal|seconds|transistors|file|failur
 def compare(**given: Any) -> None:
     """Our generators or circuits beside known ones, yours, and binary: error, area, clocks and energy."""
     from sngrtl.cost.estimate import make_targets
+    from sngrtl.flow.comparison import DESIGNED, run_comparison, with_alternatives
     from sngrtl.report.comparison import binary_sheet, comparison_sheet
     from sngrtl.report.page import comparison_page, is_released_page, is_untouched_page
     from sngrtl.report.tables import to_csv
-    from sngrtl.study.comparison import DESIGNED, run_comparison, with_alternatives
 
     problem, page = given_problem(given), given["html_file"]
     _check_csv(given, _COMPARE_COLUMNS)
@@ -114,11 +114,11 @@ def _check_distinct(given: dict[str, Any]) -> None:
 @options.as_json
 def sweep(**given: Any) -> int:
     """Run problems x lengths x generators x seeds. Run it again to resume."""
-    from sngrtl.finding.schemes import options_for
+    from sngrtl.flow.schemes import options_for
+    from sngrtl.flow.sweep import Job, run_sweep
     from sngrtl.problem.loading import load_problem
     from sngrtl.problem.problem import check_length
     from sngrtl.report.tables import sweep_rows, sweep_sheet, to_csv
-    from sngrtl.study.sweep import Job, run_sweep
 
     problems = [load_problem(source, encoding=given["encoding"]) for source in dict.fromkeys(given["sources"])]
     lengths = [check_length(n) for n in _numbers("-n", given["lengths"])]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.errors import InputError, excerpt
+from sngrtl.support.errors import InputError, excerpt
 
 Logic = Callable[[Mapping[str, Any]], Any]
 """Works on arrays of integers bit by bit, so one call simulates many operations. True is all ones, which is -1."""

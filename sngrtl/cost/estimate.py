@@ -9,22 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from sngrtl import progress
 from sngrtl.cost.cells import GENERIC, Library
 from sngrtl.cost.liberty import check_cells, read_liberty
 from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import energy, measure_activity, weighted_toggles
 from sngrtl.cost.workload import Workload, workload_of
 from sngrtl.design import CONVERTERS, FPGAS, Design
-from sngrtl.errors import InputError, choose, excerpt
-from sngrtl.files import PathLike
 from sngrtl.hardware.blocks import Comparator
 from sngrtl.result.result import Result
+from sngrtl.support import progress
+from sngrtl.support.cores import available_cores
+from sngrtl.support.errors import InputError, choose, excerpt
+from sngrtl.support.files import PathLike
 from sngrtl.tools import nextpnr, opensta, yosys
-from sngrtl.tools.cores import available_cores
-from sngrtl.verilog.emission import Emitted, find_one
-from sngrtl.verilog.module import to_verilog
-from sngrtl.verilog.printer import print_module
+from sngrtl.verilog_out.emission import Emitted, find_one
+from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.printer import print_module
 
 CORE = Design(name="_core")
 LibertyFiles = PathLike | Iterable[PathLike] | None

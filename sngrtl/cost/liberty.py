@@ -10,8 +10,8 @@ import numpy as np
 
 from sngrtl.cost.cells import NOT_STATE, STATE, Cell, Curve, Library, Logic, Pin, parse_logic
 from sngrtl.cost.liberty_syntax import Group, parse, plain
-from sngrtl.errors import InputError, excerpt, located
-from sngrtl.files import MEGABYTE, PathLike, read_text
+from sngrtl.support.errors import InputError, excerpt, located
+from sngrtl.support.files import MEGABYTE, PathLike, read_text
 
 MAX_FILE = 512 * MEGABYTE
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from sngrtl.errors import InputError, excerpt
+from sngrtl.support.errors import InputError, excerpt
 
 _COMMENT_OR_STRING = re.compile(r'/\*.*?(?:\*/|\Z)|//[^\n]*|"[^"]*"', re.DOTALL)
 _TOKEN = re.compile(r'"[^"]*"|[(){}:;\n]|[^\s(){}:;,"\\]+')

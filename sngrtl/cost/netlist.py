@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from sngrtl.cost.cells import Cell, Library
-from sngrtl.errors import InputError
+from sngrtl.support.errors import InputError
 
 Net = int | str
 """Its number in Yosys's JSON, or a constant such as "0"."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.design import Design
+from sngrtl.generators.models import Ints
 from sngrtl.hardware import timing
 from sngrtl.problem.formula import Floats
 from sngrtl.result.result import Result
 from sngrtl.result.storage import cases_of
-from sngrtl.sequences.generators import Ints
-from sngrtl.verilog.vectors import make_vectors, pack
+from sngrtl.verilog_out.vectors import make_vectors, pack
 
 OPERATIONS = 256
 """In each round. They are simulated side by side."""

@@ -6,9 +6,9 @@ from amaranth import Module, Mux
 from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.design import CONVERTERS
-from sngrtl.errors import choose, whole
+from sngrtl.generators.models import is_power_of_two, word_width
 from sngrtl.problem.problem import check_length
-from sngrtl.sequences.generators import is_power_of_two, word_width
+from sngrtl.support.errors import choose, whole
 
 
 class Counter(Component):

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from amaranth import Module, Value
 
+from sngrtl.generators.models import Ints, word_width
 from sngrtl.hardware.bits import ONE, ZERO, Word, both, either, inverse, named, widened
-from sngrtl.sequences.generators import Ints, word_width
 
 _Field = tuple[int, int]
 """The bits from the first up to the second."""

@@ -7,17 +7,17 @@ from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.accuracy.cases import constant_counts
 from sngrtl.design import CONVERTERS, TABLE_STYLES, check_lanes
-from sngrtl.errors import choose
+from sngrtl.generators.models import word_width
 from sngrtl.hardware.adders import Sum
 from sngrtl.hardware.bits import constant_bits, named, side_by_side
 from sngrtl.hardware.datapath import add_circuit, lane_sources
 from sngrtl.hardware.operation import Operation, Run
 from sngrtl.hardware.strata import StratifiedPair, stratified_pair
 from sngrtl.hardware.streams import Streams
-from sngrtl.problem.circuit import TICK
+from sngrtl.logic.circuit import TICK
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
-from sngrtl.sequences.generators import word_width
+from sngrtl.support.errors import choose
 
 
 def _counts(result: Result, component: Component) -> dict[str, Value | int]:

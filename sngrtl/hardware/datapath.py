@@ -8,11 +8,11 @@ from amaranth import C, Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.design import MAX_LANES, check_lanes
-from sngrtl.errors import InputError, whole
+from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ZERO, Word, named, widened
-from sngrtl.problem.circuit import TICK, Circuit, Gate
+from sngrtl.logic.circuit import TICK, Circuit, Gate
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
-from sngrtl.sequences.generators import word_width
+from sngrtl.support.errors import InputError, whole
 
 
 class Datapath(Component):

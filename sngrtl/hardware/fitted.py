@@ -9,11 +9,11 @@ from amaranth import Cat, Module, Value
 from numpy.typing import NDArray
 
 from sngrtl.design import Kernel
-from sngrtl.errors import InputError
 from sngrtl.hardware.bits import ZERO, both, either
 from sngrtl.hardware.operation import Operation
 from sngrtl.result.result import Result
 from sngrtl.result.weights import Weights
+from sngrtl.support.errors import InputError
 
 _MAX_GROUP = 16
 """A longer chain of ORs would be slower than the adders that it saves."""

@@ -1,4 +1,4 @@
-"""Each generator's natural hardware. The models are in `sngrtl.sequences.generators`."""
+"""Each generator's natural hardware. The models are in `sngrtl.generators.models`."""
 
 import dataclasses
 import functools
@@ -14,14 +14,8 @@ from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.accuracy.model import apply_gate
 from sngrtl.design import TABLE_STYLES, check_lanes
-from sngrtl.errors import choose
-from sngrtl.hardware.bits import ONE, ZERO, Word, both, constant_bits, differ, inverse, joined, named, side_by_side
-from sngrtl.hardware.blocks import Counter
-from sngrtl.hardware.datapath import registers_of, unroll
-from sngrtl.hardware.tables import block_ram, lookup, packed
-from sngrtl.problem.circuit import Circuit
-from sngrtl.result.result import Result, generators_of
-from sngrtl.sequences.generators import (
+from sngrtl.generators.custom import Logic
+from sngrtl.generators.models import (
     Additive,
     Folded,
     Gates,
@@ -35,7 +29,13 @@ from sngrtl.sequences.generators import (
     is_power_of_two,
     word_width,
 )
-from sngrtl.sequences.logic import Logic
+from sngrtl.hardware.bits import ONE, ZERO, Word, both, constant_bits, differ, inverse, joined, named, side_by_side
+from sngrtl.hardware.blocks import Counter
+from sngrtl.hardware.datapath import registers_of, unroll
+from sngrtl.hardware.tables import block_ram, lookup, packed
+from sngrtl.logic.circuit import Circuit
+from sngrtl.result.result import Result, generators_of
+from sngrtl.support.errors import choose
 
 
 class SequenceGenerator(Component):

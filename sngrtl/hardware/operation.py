@@ -13,7 +13,7 @@ from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import CONVERTERS, TABLE_STYLES, check_lanes, check_switch
-from sngrtl.errors import choose
+from sngrtl.generators.models import is_power_of_two, word_width
 from sngrtl.hardware.adders import Sum
 from sngrtl.hardware.bits import ONE, ZERO, both, either, every, inverse, named, some, widened
 from sngrtl.hardware.blocks import OutputCounter
@@ -21,7 +21,7 @@ from sngrtl.hardware.schedule import Schedule
 from sngrtl.hardware.streams import Streams
 from sngrtl.hardware.timing import delay_steps, early_ending, full_steps, warn_of_no_gain
 from sngrtl.result.result import Result
-from sngrtl.sequences.generators import is_power_of_two, word_width
+from sngrtl.support.errors import choose
 
 Term = Sequence[Value]
 """A stream: one bit for each lane."""

@@ -2,11 +2,11 @@
 
 from amaranth import Cat, Module, Signal, Value
 
+from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ONE, ZERO, both, either, every, inverse, named, some
 from sngrtl.hardware.generators import Sequences
 from sngrtl.hardware.timing import full_steps
 from sngrtl.result.result import Result
-from sngrtl.sequences.generators import word_width
 
 
 class Schedule:

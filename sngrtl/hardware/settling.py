@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sngrtl.problem.circuit import Circuit, Gate
+from sngrtl.logic.circuit import Circuit, Gate
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 

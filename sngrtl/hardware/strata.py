@@ -15,12 +15,12 @@ import numpy as np
 from amaranth import Cat, Module, Value
 
 from sngrtl.accuracy.model import apply_gate
+from sngrtl.generators.models import Ints, is_permutation, is_power_of_two, word_width
 from sngrtl.hardware.adders import Sum
 from sngrtl.hardware.bits import ZERO, Word, both, constant_bits, differ, either, every, inverse, named
 from sngrtl.hardware.tables import lookup
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
-from sngrtl.sequences.generators import Ints, is_permutation, is_power_of_two, word_width
 
 _MAX_TERMS = 32
 """In an entry's bit as an XOR of ANDs. Beyond that, it is a table."""

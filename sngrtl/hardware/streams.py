@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from amaranth import Cat, Module, Signal, Value
 
+from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ONE, ZERO, Word, constant_bits, joined, named
 from sngrtl.hardware.blocks import Comparator
 from sngrtl.hardware.comparators import LaneComparators
 from sngrtl.hardware.generators import Sequences
 from sngrtl.hardware.tables import block_ram, lookup, packed
 from sngrtl.result.result import Result
-from sngrtl.sequences.generators import word_width
 
 _TABLE_WIDTH = 1024
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from sngrtl.accuracy.cases import SHIFT, constant_counts
 from sngrtl.design import Design
-from sngrtl.errors import InputWarning
+from sngrtl.generators.models import Ints
 from sngrtl.hardware.settling import Ending, find_ending, settling_streams
 from sngrtl.result.result import Result
-from sngrtl.sequences.generators import Ints
+from sngrtl.support.errors import InputWarning
 
 
 def full_steps(result: Result, lanes: int, shift: int = 0) -> int:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.errors import InputError, unknown
-from sngrtl.problem import syntax
+from sngrtl.logic import syntax
+from sngrtl.support.errors import InputError, unknown
 
 MAX_EXPONENT = 1_000
 

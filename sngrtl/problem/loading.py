@@ -7,11 +7,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from sngrtl.errors import InputError, InputWarning, choose, located, unknown
-from sngrtl.files import MEGABYTE, PathLike, read_text
-from sngrtl.problem.importing.options import file_in
 from sngrtl.problem.problem import ENCODINGS, KEYS, Problem, from_mapping, parsed
-from sngrtl.problem.verilog_import import Origins, import_circuit, import_generator
+from sngrtl.support.errors import InputError, InputWarning, choose, located, unknown
+from sngrtl.support.files import MEGABYTE, PathLike, read_text
+from sngrtl.verilog_in.importer import Origins, import_circuit, import_generator
+from sngrtl.verilog_in.options import file_in
 
 MAX_FILE = MEGABYTE
 FORMAT = 1

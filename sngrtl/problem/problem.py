@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sngrtl.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
-from sngrtl.identifiers import check_identifier
-from sngrtl.problem.circuit import OUTPUT, Circuit, parse_circuit
+from sngrtl.logic.circuit import OUTPUT, Circuit, parse_circuit
 from sngrtl.problem.formula import Formula
+from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
+from sngrtl.support.identifiers import check_identifier
 
 MAX_N = 4096
 MAX_INPUTS = 32

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from sngrtl.baselines.baselines import binary_length
 from sngrtl.cost.estimate import Targets
+from sngrtl.flow.alternatives import Implementation
+from sngrtl.flow.comparison import Comparison
 from sngrtl.report.tables import Sheet, figure
-from sngrtl.study.alternatives import Implementation
-from sngrtl.study.binary.baselines import binary_length
-from sngrtl.study.comparison import Comparison
 
 _ERROR_DIGITS = {"mae": 5, "mse": 4, "max": 4, "bias": 3, "scc_mean": 3, "scc_mean_abs": 3}
 _ERROR_TITLES = ("MAE", "MSE", "max", "bias", "SCC", "|SCC|")

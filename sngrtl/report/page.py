@@ -9,16 +9,16 @@ import numpy as np
 
 from sngrtl.accuracy.cases import decode
 from sngrtl.accuracy.model import count_errors
-from sngrtl.errors import printable
-from sngrtl.keeping import digest
-from sngrtl.problem.circuit import OUTPUT
+from sngrtl.flow.comparison import DESIGNED, Candidate, Comparison, cases_for
+from sngrtl.logic.circuit import OUTPUT
 from sngrtl.problem.problem import parsed
 from sngrtl.report.comparison import binary_sheet, comparison_sheet
 from sngrtl.report.heat import error_map, heat_png
 from sngrtl.report.plot import pareto_svg, response_svg
 from sngrtl.report.tables import Sheet, figure
 from sngrtl.result.result import arrays_of
-from sngrtl.study.comparison import DESIGNED, Candidate, Comparison, cases_for
+from sngrtl.support.errors import printable
+from sngrtl.support.overwriting import digest
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: white; }

@@ -8,9 +8,9 @@ from html import escape
 
 import numpy as np
 
-from sngrtl.errors import printable
+from sngrtl.flow.comparison import YOURS, Comparison, title_of
 from sngrtl.problem.formula import Floats
-from sngrtl.study.comparison import YOURS, Comparison, title_of
+from sngrtl.support.errors import printable
 
 _WIDTH, _LEFT, _RIGHT = 760, 80, 745
 _OURS, _KNOWN, _YOURS, _BINARY = "#0b62a4", "#b35900", "#8a1f8a", "#1b7a43"

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sngrtl.errors import printable
 from sngrtl.problem.problem import circuit_text
 from sngrtl.result.result import Result, certified_gap
+from sngrtl.support.errors import printable
 
 if TYPE_CHECKING:
     from sngrtl.cost.estimate import Area, Cost
-    from sngrtl.study.sweep import Outcome
-    from sngrtl.verification.simulation import Verification
+    from sngrtl.flow.sweep import Outcome
+    from sngrtl.verification.verifier import Verification
 
 
 _PROOFS = {

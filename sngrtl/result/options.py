@@ -5,7 +5,7 @@ import math
 import shlex
 from dataclasses import dataclass
 
-from sngrtl.errors import InputError, choose, excerpt, whole
+from sngrtl.support.errors import InputError, choose, excerpt, whole
 
 # The command line imports this for its help, so nothing here may import NumPy.
 OBJECTIVES = ("mae", "mse", "max")

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from sngrtl.accuracy.cases import SHIFT, constant_counts
 from sngrtl.accuracy.model import output_counts
 from sngrtl.accuracy.score import Accuracy
-from sngrtl.errors import InputError, choose, located
+from sngrtl.generators.models import Folded, Generator, Ints, Table
+from sngrtl.generators.names import parse_generator
 from sngrtl.problem.problem import Problem, origin, parsed
 from sngrtl.result.weights import Weights
-from sngrtl.sequences.generators import Folded, Generator, Ints, Table
-from sngrtl.sequences.names import parse_generator
+from sngrtl.support.errors import InputError, choose, located
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl import progress
 from sngrtl.accuracy.cases import Cases, build_cases
 from sngrtl.accuracy.score import Accuracy, score
-from sngrtl.errors import InputError, InputWarning, choose, excerpt, located, whole
-from sngrtl.files import MEGABYTE, PathLike, read_text, write_text
+from sngrtl.generators.models import Generator, Table
 from sngrtl.problem.problem import Problem, check_length, circuit_text, from_mapping, parsed, to_mapping
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, pinned_generators, restore_generators
 from sngrtl.result.stored_function import restore_function, store_function
 from sngrtl.result.weights import Weights
-from sngrtl.sequences.generators import Generator, Table
+from sngrtl.support import progress
+from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, whole
+from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
 
 FORMAT = 2
 MAX_FILE = 256 * MEGABYTE

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from sngrtl.accuracy.cases import MAX_LISTED, Cases, decode, function_values
-from sngrtl.errors import InputError
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, parsed
+from sngrtl.support.errors import InputError
 
 
 @dataclass(frozen=True)

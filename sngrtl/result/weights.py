@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike, NDArray
 from sngrtl.accuracy.cases import decode, nearest_count, random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.accuracy.sums import Sums
-from sngrtl.errors import InputError, excerpt, located, whole
+from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem
-from sngrtl.sequences.generators import Ints
+from sngrtl.support.errors import InputError, excerpt, located, whole
 
 MAX_BITS = 1 << 24
 """Of all streams together."""

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 
-from sngrtl.errors import InputError, ToolError
+from sngrtl.support.errors import InputError, ToolError
 from sngrtl.tools import lifetime
 
 Send = Callable[[Any], None]

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sngrtl.errors import ToolError
+from sngrtl.support.errors import ToolError
 
 _GRACE_SECONDS = 3
 _running: set[int] = set()

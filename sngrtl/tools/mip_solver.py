@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from sngrtl.errors import ToolError, unknown
+from sngrtl.support.errors import ToolError, unknown
 from sngrtl.tools import lifetime
 
 HIGHS = "HiGHS"

@@ -4,7 +4,7 @@ import re
 import shutil
 from collections.abc import Sequence
 
-from sngrtl.errors import ToolError
+from sngrtl.support.errors import ToolError
 from sngrtl.tools import lifetime
 
 

@@ -14,9 +14,9 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from sngrtl.errors import ToolError, choose
+from sngrtl.support.cores import available_cores
+from sngrtl.support.errors import ToolError, choose
 from sngrtl.tools import lifetime
-from sngrtl.tools.cores import available_cores
 
 SIMULATORS = ("auto", "icarus", "verilator")
 Ports = dict[str, tuple[str, int]]

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sngrtl import progress
-from sngrtl.errors import ToolError
+from sngrtl.support import progress
+from sngrtl.support.errors import ToolError
 from sngrtl.tools import lifetime
 
 _ADDRESS_SPACE_GB = 10

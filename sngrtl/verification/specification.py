@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from sngrtl.accuracy.cases import constant_counts
 from sngrtl.design import Design
 from sngrtl.hardware.timing import ending_of
-from sngrtl.problem.circuit import TICK
+from sngrtl.logic.circuit import TICK
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
-from sngrtl.verilog.ports import data_ports
-from sngrtl.verilog.vectors import literal
+from sngrtl.verilog_out.ports import data_ports
+from sngrtl.verilog_out.vectors import literal
 
 _GATES = {
     "zero": "1'b0",

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from benchmarks import Row
 from sngrtl.accuracy.cases import build_cases
+from sngrtl.baselines.baselines import for_function
 from sngrtl.cost.estimate import map_to_cmos
-from sngrtl.finding.functions import function_problem
-from sngrtl.study.binary.baselines import for_function
+from sngrtl.functions.requests import function_problem
 
 # The function, N, an MAE, and the transistors of a one-clock design that has it.
 TEXTBOOK = [

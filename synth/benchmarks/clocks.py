@@ -12,7 +12,7 @@ from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.design import Design
 from sngrtl.hardware.timing import clocks
 from sngrtl.report.tables import Sheet, to_markdown
-from sngrtl.verilog.module import to_verilog
+from sngrtl.verilog_out.module import to_verilog
 
 N = 64
 CHOICES = [(1, False), (1, True), (4, True), (8, False), (8, True), (16, True), (32, True), (N, False)]

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks import Row
 from sngrtl import load_problem
 from sngrtl.accuracy.operands import hold_out, operand_counts, tally
-from sngrtl.sequences.sources import MAX_TEXT
+from sngrtl.datafiles.sources import MAX_TEXT
+from sngrtl.support.cores import peak_megabytes
 from sngrtl.tools import child, lifetime
-from sngrtl.tools.cores import peak_megabytes
 
 # What, the problem, N, the header, a row, and what the row's numbers are drawn up to.
 FILES = [

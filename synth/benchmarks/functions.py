@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from benchmarks import Row
 from sngrtl import Problem, Result, load_problem, synthesize
+from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.cost.estimate import core_transistors
-from sngrtl.finding.exploration import Exploration
-from sngrtl.finding.functions import bernstein_rivals, design, function_problem
+from sngrtl.functions.design import design
+from sngrtl.functions.exploration import Exploration
+from sngrtl.functions.requests import function_problem
 from sngrtl.result.options import Options
 
 USUAL = [

@@ -16,16 +16,16 @@ from typing import Any
 from benchmarks import Row
 from sngrtl import Problem, Result, evaluate, load_problem, synthesize
 from sngrtl.design import Design, Kernel
-from sngrtl.finding.fitting import fit_kernel
 from sngrtl.hardware.fitted import kernel_of
+from sngrtl.kernels.fitting import fit_kernel
+from sngrtl.support.cores import available_cores
 from sngrtl.tools import abc, yosys
-from sngrtl.tools.cores import available_cores
 from sngrtl.verification import specification
-from sngrtl.verification.formal import prove_module
-from sngrtl.verification.prover import UndecidedError
-from sngrtl.verification.simulation import verify_emitted
-from sngrtl.verilog.emission import Emitted
-from sngrtl.verilog.module import to_verilog
+from sngrtl.verification.proof.formal import prove_module
+from sngrtl.verification.proof.prover import UndecidedError
+from sngrtl.verification.verifier import verify_emitted
+from sngrtl.verilog_out.emission import Emitted
+from sngrtl.verilog_out.module import to_verilog
 
 EACH = 21
 _PREPARE = ["read_verilog design.v", "proc; opt -keepdc; memory -nordff; opt -keepdc -fast"]

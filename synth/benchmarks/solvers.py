@@ -12,17 +12,17 @@ import numpy as np
 from benchmarks import Row
 from sngrtl import Result, load_problem, synthesize
 from sngrtl.accuracy.cases import build_cases
-from sngrtl.finding.assembly import make_task
-from sngrtl.finding.schemes import TUNED_RIVALS
+from sngrtl.flow.schemes import TUNED_RIVALS
+from sngrtl.flow.sweep import Job, run_sweep
 from sngrtl.problem.problem import parsed
 from sngrtl.report.tables import figure
 from sngrtl.result.options import Options
 from sngrtl.result.result import certified_gap
-from sngrtl.solve.budget import Budget
-from sngrtl.solve.methods import Plan, solve
-from sngrtl.solve.mip.run import run_mip
-from sngrtl.solve.task import Incumbent, Task
-from sngrtl.study.sweep import Job, run_sweep
+from sngrtl.search.assembly import make_task
+from sngrtl.search.budget import Budget
+from sngrtl.search.methods import Plan, solve
+from sngrtl.search.mip.run import run_mip
+from sngrtl.search.task import Incumbent, Task
 
 PROTOTYPE_MUL = {64: 1298.66, 128: 5480.96, 256: 22968.21, 512: 95692.74, 1024: 399651.14}
 PROTOTYPE_DIV = {16: 0.016287, 32: 0.011580, 64: 0.008816}

@@ -13,15 +13,15 @@ from benchmarks import Row
 from sngrtl import synthesize
 from sngrtl.cost.estimate import core_transistors
 from sngrtl.design import Design, Kernel
-from sngrtl.finding.fitting import exact_sums
 from sngrtl.hardware.fitted import kernel_of
+from sngrtl.kernels.fitting import exact_sums
 
 # In a process of its own, so that the memory is that of one fit.
 _TIMED = """
 import json, sys, tempfile, time
 import numpy as np
 import sngrtl
-from sngrtl.tools.cores import peak_megabytes
+from sngrtl.support.cores import peak_megabytes
 n, tile, weights, data = json.loads(sys.argv[1])
 random = np.random.default_rng(0)
 weights, data = random.normal(size=weights), (random.random(data) + random.random((*data[:-1], 1))) / 2

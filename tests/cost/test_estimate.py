@@ -16,8 +16,8 @@ from sngrtl.design import Design, Kernel
 from sngrtl.hardware import timing
 from sngrtl.tools import opensta as sta
 from sngrtl.tools import yosys
-from sngrtl.verilog.emission import write_design
-from sngrtl.verilog.module import to_verilog
+from sngrtl.verilog_out.emission import write_design
+from sngrtl.verilog_out.module import to_verilog
 
 
 def test_the_counts_are_yosyss_own(tmp_path):

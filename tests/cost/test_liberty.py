@@ -8,7 +8,7 @@ import pytest
 
 from sngrtl.cost.cells import parse_logic
 from sngrtl.cost.liberty import check_cells, read_liberty
-from sngrtl.errors import InputError
+from sngrtl.support.errors import InputError
 from sngrtl.tools import yosys
 from sngrtl.tools.opensta import shortest_period
 

@@ -16,9 +16,9 @@ from sngrtl.design import CONVERTERS, PARTS, RESETS, TABLE_STYLES, Design, Kerne
 from sngrtl.hardware import Core, Datapath, SequenceGenerator, StreamGenerator
 from sngrtl.hardware.timing import clocks, deciding_inputs
 from sngrtl.problem.problem import parsed, to_mapping
-from sngrtl.verilog.datasheet import datasheet
-from sngrtl.verilog.module import build, check_size, to_verilog
-from sngrtl.verilog.vectors import pack, unpack
+from sngrtl.verilog_out.datasheet import datasheet
+from sngrtl.verilog_out.module import build, check_size, to_verilog
+from sngrtl.verilog_out.vectors import pack, unpack
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 

@@ -19,7 +19,7 @@ from sngrtl.hardware import (
     OutputCounter,
     SequenceGenerator,
 )
-from sngrtl.verilog.vectors import pack, unpack
+from sngrtl.verilog_out.vectors import pack, unpack
 
 
 def simulate(component, bench, clocked=True):

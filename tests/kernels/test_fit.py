@@ -11,10 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 import sngrtl
 from sngrtl import InputError, fit_kernel
 from sngrtl.accuracy.windows import split_windows
-from sngrtl.finding.fitting import general_sums
-from sngrtl.solve import streams
-from sngrtl.solve.budget import Budget
-from sngrtl.solve.streams import Evidence, fit_streams, spread_evenly
+from sngrtl.kernels import least_squares as streams
+from sngrtl.kernels.fitting import general_sums
+from sngrtl.kernels.least_squares import Evidence, fit_streams, spread_evenly
+from sngrtl.search.budget import Budget
 
 BLUR = np.exp(-((np.indices((5, 5)) - 2) ** 2).sum(axis=0) / 2.88)
 SIGNED = np.array([[0.7, -2.0, 0.0], [0.31, 1.1, -0.9]])

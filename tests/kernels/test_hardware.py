@@ -11,13 +11,13 @@ from support import verilator_lint
 
 from sngrtl import InputError, emit, fit_kernel, load_result, synthesize
 from sngrtl.design import Design, Kernel
-from sngrtl.finding.fitting import as_result
 from sngrtl.hardware import Convolution, FittedKernel, MatrixVector
 from sngrtl.hardware.fitted import disjoint_groups, kernel_of
 from sngrtl.hardware.timing import clocks
-from sngrtl.solve.streams import spread_evenly, with_heights
-from sngrtl.verilog.fitted import operations
-from sngrtl.verilog.vectors import kernel_vectors, pack
+from sngrtl.kernels.fitting import as_result
+from sngrtl.kernels.least_squares import spread_evenly, with_heights
+from sngrtl.verilog_out.fitted import operations
+from sngrtl.verilog_out.vectors import kernel_vectors, pack
 
 
 def random_fit(rng):

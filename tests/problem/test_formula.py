@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from sngrtl.errors import InputError
-from sngrtl.problem.circuit import parse_circuit
+from sngrtl.logic.circuit import parse_circuit
 from sngrtl.problem.formula import Formula
+from sngrtl.support.errors import InputError
 
 
 def value(text, x=0.25, y=0.5):

@@ -12,8 +12,8 @@ import sngrtl
 from sngrtl.design import Design
 from sngrtl.problem.problem import parsed
 from sngrtl.result.storage import dumps, from_json, to_json
-from sngrtl.verilog.emission import own_kernel
-from sngrtl.verilog.module import to_verilog
+from sngrtl.verilog_out.emission import own_kernel
+from sngrtl.verilog_out.module import to_verilog
 
 FORMAT_1 = Path(__file__).parent.parent / "data/format1"
 

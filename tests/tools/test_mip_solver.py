@@ -5,7 +5,7 @@ import time
 import pulp
 import pytest
 
-from sngrtl.errors import ToolError
+from sngrtl.support.errors import ToolError
 from sngrtl.tools.mip_solver import Limits, Listener, solve
 
 

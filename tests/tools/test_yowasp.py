@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from sngrtl import progress
-from sngrtl.errors import ToolError
+from sngrtl.support import progress
+from sngrtl.support.errors import ToolError
 from sngrtl.tools import yosys, yowasp
 
 # The smallest WebAssembly program, on the real runtime, which compiles it in no time.

@@ -11,10 +11,10 @@ from sngrtl.design import RESETS, Kernel
 from sngrtl.hardware import timing
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import parsed
-from sngrtl.verification import formal, prover
-from sngrtl.verification.prover import UndecidedError
-from sngrtl.verification.simulation import verify_emitted
-from sngrtl.verilog.emission import find_one, write_design
+from sngrtl.verification.proof import formal, prover
+from sngrtl.verification.proof.prover import UndecidedError
+from sngrtl.verification.verifier import verify_emitted
+from sngrtl.verilog_out.emission import find_one, write_design
 
 
 @pytest.mark.parametrize("seed", range(12, 16))

@@ -4,7 +4,7 @@ import warnings
 import pytest
 
 from sngrtl import ToolError, evaluate, load_problem
-from sngrtl.verification import original, original_bench
+from sngrtl.verification.simulation import original, original_bench
 
 pytestmark = pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
 

@@ -10,9 +10,9 @@ from support import ROOT, random_design, random_result
 
 import sngrtl
 from sngrtl.design import Design, Kernel
-from sngrtl.verification.simulation import verify_emitted
-from sngrtl.verilog.emission import find_emitted, write_design
-from sngrtl.verilog.vectors import make_vectors
+from sngrtl.verification.verifier import verify_emitted
+from sngrtl.verilog_out.emission import find_emitted, write_design
+from sngrtl.verilog_out.vectors import make_vectors
 
 
 @pytest.mark.parametrize("seed", range(12))

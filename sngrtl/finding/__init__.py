@@ -1,1 +1,0 @@
-"""From a problem to a result: running the solvers, scoring given sequences, and the catalogue."""

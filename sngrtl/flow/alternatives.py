@@ -1,0 +1,102 @@
+"""Other ways to the same accuracy: our design in fewer clocks, and plain binary."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases, nearest_count
+from sngrtl.accuracy.score import Accuracy
+from sngrtl.baselines import baselines
+from sngrtl.baselines.baselines import Baseline
+from sngrtl.cost.estimate import CORE, Area, Subject, Targets, measure_subjects, subject_of
+from sngrtl.design import Design
+from sngrtl.hardware.strata import stratified_pair
+from sngrtl.hardware.timing import early_ending
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import parsed
+from sngrtl.result.options import OBJECTIVES
+from sngrtl.result.result import Result
+from sngrtl.support import progress
+
+LANES = (8, 32, 64)
+"""The most lanes of each try. The first is always shown."""
+_MAX_LANE_GATES = 1 << 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Implementation:
+    title: str
+    binary: bool
+    error: dict[str, float]
+    """`mae`, `mse` and `max`."""
+    area: Area
+    verilog: str = field(repr=False)
+    """The module that was measured."""
+
+    def record(self) -> dict[str, Any]:
+        area = self.area
+        figures = {key: getattr(area, key) for key in ("transistors", "clocks", "depth", "toggles")}
+        if area.energy_pj:
+            figures |= {"library_area": area.library_area, "energy_pj": area.energy_pj["total"]}
+        return {"title": self.title, "binary": self.binary, **self.error, **figures}
+
+
+def errors_of(accuracy: Accuracy) -> dict[str, float]:
+    return {objective: getattr(accuracy, objective) for objective in OBJECTIVES}
+
+
+def faster(title: str, result: Result, error: Accuracy, targets: Targets, plain: bool = False) -> list[Implementation]:
+    """The core if `plain`; then ending early, with a few lanes, and with the least area times clocks."""
+    divisors = [count for count in range(1, result.n + 1) if result.n % count == 0]
+    room = _MAX_LANE_GATES // max(len(parsed(result.problem).circuit.gates), 1)
+    limits = [1, *(min(most, max(room, 1)) for most in LANES)]
+    if stratified_pair(result, result.n, CORE.converter):  # which makes all lanes at once cheap
+        limits.append(result.n)
+    tried = dict.fromkeys(max(count for count in divisors if count <= most) for most in limits)
+    designs = [dataclasses.replace(CORE, lanes=k, early=early_ending(result, k) is not None) for k in tried]
+    designs = [CORE] * plain + [design for design in designs if design != CORE]
+    subjects = {title + _flags(design): subject_of(result, design) for design in designs}
+    found = _measured([(name, False, errors_of(error), subject) for name, subject in subjects.items()], targets)
+    best = min(found, key=lambda each: each.area.size * each.area.clocks, default=None)
+    return [each for each, design in zip(found, designs, strict=True) if design.lanes <= LANES[0] or each is best]
+
+
+def in_binary(result: Result, cases: Cases, errors: Sequence[float], targets: Targets) -> list[list[Implementation]]:
+    """For each of `errors`, the smallest design of each kind that is as accurate on `cases`."""
+    with progress.step("Designing binary baselines"):
+        levels = baselines.for_function(result.problem, cases, result.objective, errors)
+    measured = iter(_measured([_entry(each) for level in levels for each in level], targets))
+    return [[next(measured) for _ in level] for level in levels]
+
+
+def beside_kernel(result: Result, design: Design, values: Floats, targets: Targets) -> list[Implementation]:
+    """A fitted kernel, and binary ones in which each sum is as accurate on `values`, which are `[row, term]`."""
+    weights, values = result.weights, baselines.sample_rows(values)
+    assert weights
+    errors = weights.sums(nearest_count(values, result.n, weights.bipolar)) / result.n - values @ weights.matrix.T
+    with progress.step("Designing binary baselines"):
+        found = baselines.for_kernel(weights, values, np.square(errors).mean(axis=0))
+    ours = "sngrtl" + _flags(design), False, baselines.summary(errors.ravel()), subject_of(result, design)
+    return _measured([ours, *map(_entry, found)], targets)
+
+
+_Entry = tuple[str, bool, dict[str, float], Subject]
+
+
+def _entry(baseline: Baseline) -> _Entry:
+    return f"binary {baseline.title}", True, baseline.error, baseline.subject
+
+
+def _measured(entries: list[_Entry], targets: Targets) -> list[Implementation]:
+    areas = measure_subjects([entry[-1] for entry in entries], targets)
+    return [
+        Implementation(title=title, binary=binary, error=error, area=area, verilog=subject.verilog)
+        for (title, binary, error, subject), area in zip(entries, areas, strict=True)
+    ]
+
+
+def _flags(design: Design) -> str:
+    return f" --lanes {design.lanes}" * (design.lanes > 1) + " --early" * design.early

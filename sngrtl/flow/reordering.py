@@ -1,0 +1,48 @@
+"""Uses the freedom to reorder time in a stateless circuit to make a gate network smaller.
+
+If x is the counter and y is gates G then H of it, then x = G⁻¹(counter) and y = H(counter) visit the
+same pairs in another order. Each gate is its own inverse, so the gates are the same ones, and only a
+measurement can say which arrangement maps to less.
+"""
+
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+
+from sngrtl.cost.estimate import generator_transistors
+from sngrtl.generators.models import Gates, Ramp
+from sngrtl.generators.names import generator_name
+from sngrtl.problem.problem import parsed
+from sngrtl.result.result import Result, generators_of
+from sngrtl.search.assembly import eval_command
+from sngrtl.support.cores import available_cores
+
+_CUTS = 4
+
+
+def smaller_reordering(result: Result) -> Result | None:
+    """The smallest of a few arrangements, if it is smaller than `result`. Its errors are the same."""
+    arrangements = reorderings(result)
+    if not arrangements:
+        return None
+    with ThreadPoolExecutor(available_cores()) as pool:
+        own, *sizes = pool.map(generator_transistors, [result, *arrangements])
+    return arrangements[sizes.index(min(sizes))] if min(sizes) < own else None
+
+
+def reorderings(result: Result) -> list[Result]:
+    match list(generators_of(result).items()):
+        case [(x, Ramp()), (y, Gates() as gates)] if parsed(result.problem).circuit.orderless and not (
+            result.progressive or result.problem.pinned
+        ):
+            arrangements = []
+            for cut in sorted({len(gates.network) * k // _CUTS for k in range(1, _CUTS + 1)} - {0}):
+                pair = {x: Gates(gates.network[:cut][::-1]), y: dataclasses.replace(gates, network=gates.network[cut:])}
+                sequences = {name: tuple(generator.values(result.n).tolist()) for name, generator in pair.items()}
+                names = {name: generator_name(generator) for name, generator in pair.items()}
+                repeat = eval_command(result.problem, result.n, pair, result.objective, bool(result.operands))
+                commands = (*result.commands, repeat)
+                arrangements.append(
+                    dataclasses.replace(result, sequences=sequences, generators=names, commands=commands)
+                )
+            return arrangements
+    return []

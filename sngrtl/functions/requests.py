@@ -1,0 +1,92 @@
+"""A problem that has only a function: making one from a formula, and refusing what cannot be designed."""
+
+import keyword
+import math
+import re
+import zlib
+
+from sngrtl.accuracy.cases import Cases, decode
+from sngrtl.generators.models import is_power_of_two
+from sngrtl.logic.circuit import OUTPUT
+from sngrtl.problem.formula import FUNCTION_NAMES, NUMBER_NAMES, Formula
+from sngrtl.problem.problem import Problem, origin, parsed
+from sngrtl.result.options import Options
+from sngrtl.support.errors import InputError, excerpt, located
+
+MAX_INPUTS = 3
+_LONGEST_NAME = 32
+_SPOKEN = {"**": "pow", "^": "pow", "*": "times", "/": "over", "+": "plus", "-": "minus", "<": "below", ">": "above"}
+
+
+def function_problem(text: str, encoding: str | None = None) -> Problem:
+    """The inputs are the formula's variables, in alphabetical order."""
+    words = set(re.findall(r"(?<![\w.])[^\W\d]\w*(?!\w|\s*\()", text))
+    inputs = sorted(words - {*NUMBER_NAMES, *keyword.kwlist}, key=lambda name: (name.lower(), name))
+    with located("--function"):
+        Formula(text, tuple(inputs))
+        for name in sorted(words & FUNCTION_NAMES):
+            raise InputError(f"{name} needs an argument, as in {name}(x)")
+        if not inputs:
+            raise InputError(f"{excerpt(text)} has no variable, such as x")
+        if OUTPUT in inputs:
+            raise InputError(f"{OUTPUT!r} is the name of the output, so call that variable something else")
+        return Problem(name=_name(text), inputs=inputs, function=text, encoding=encoding or "unipolar")
+
+
+def _name(text: str) -> str:
+    """`tanh(4*x)` gives `tanh_4x`, and `x**0.45` gives `x_pow_0p45`."""
+    text = re.sub(r"(?<=\d)\s*\*\s*(?=[A-Za-z])", "", re.sub(r"\.(?=\d)", "p", text))
+    words = [_SPOKEN.get(token, token) for token in re.findall(r"\*\*|[-+*/^<>]|[A-Za-z0-9]+", text)]
+    name = "_".join(["f"] * (not words or words[0][0].isdigit()) + words)
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return f"{name[: _LONGEST_NAME - 5].rpartition('_')[0] or 'f'}_{zlib.crc32(name.encode()) & 0xFFFF:04x}"
+
+
+def check_request(problem: Problem, n: int, options: Options) -> None:
+    if len(problem.inputs) > MAX_INPUTS:
+        raise InputError(
+            f"{origin(problem)}: a circuit is designed for 1 to {MAX_INPUTS} inputs, and there are "
+            f"{len(problem.inputs)}: {', '.join(problem.inputs)}"
+        )
+    if problem.constants:
+        raise InputError(
+            f"{origin(problem)}: constants: a designed circuit makes its own; put the numbers in `function`"
+        )
+    if problem.shared:
+        raise InputError(f"{origin(problem)}: shared: a designed circuit's generators are the search's to choose")
+    given = {
+        f"--method {options.method}": options.method not in ("auto", "search"),
+        "--generator folded": options.generator == "folded",
+        "--progressive": options.progressive,
+        "--gap": options.gap,
+    }
+    for flag in filter(given.get, given):
+        raise InputError(f"{flag} is for a problem that has a circuit, and this one is to be designed")
+    if (options.generator == "gates" or options.gates is not None) and not is_power_of_two(n):
+        raise InputError(f"a generator of gates needs N to be a power of two, and {n} is not")
+
+
+def check_range(problem: Problem, cases: Cases) -> None:
+    """A target that would round into the range is let through."""
+    if cases.target.min() >= -0.5 and cases.target.max() <= cases.n + 0.5:
+        return
+    bipolar = OUTPUT in parsed(problem).bipolar
+    low, high = (float(decode(end, cases.n, bipolar)) for end in (cases.target.min(), cases.target.max()))
+    formula = " ".join(problem.function.split()) if isinstance(problem.function, str) else "f"
+    shift = 0.0 if bipolar or low >= 0 else _rounded_up(-low)
+    scale = _rounded_up(max(high + shift, -low * bipolar))
+    fitting = f"({formula}) + {shift:g}" if shift else formula
+    fitting = f"({fitting}) / {scale:g}" if scale > 1 else fitting
+    signed = ", or take --encoding bipolar" * (not bipolar and low < 0)
+    raise InputError(
+        f"{origin(problem)}: the function takes values from {low:.4g} to {high:.4g}, and a "
+        f"{'bipolar' if bipolar else 'unipolar'} stream holds {-bipolar} to 1. "
+        f"Scale it, as `{fitting}`, or saturate it, as `clip({formula}, {-bipolar}, 1)`{signed}"
+    )
+
+
+def _rounded_up(value: float) -> float:
+    """To four digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 3) if value > 0 else 1.0
+    return float(f"{math.ceil(value / step - 1e-6) * step:.4g}")

@@ -1,0 +1,232 @@
+"""Anneals a circuit and its generators together, for the logarithm of the error plus a price on area."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sngrtl.functions.small.genome import (
+    FIRST_FRESH,
+    FIRST_NODE,
+    FIRST_STREAM,
+    GATE_COUNT,
+    GATES,
+    LAST,
+    LENGTH,
+    NETWORK,
+    NETWORKS,
+    SIGNALS,
+)
+from sngrtl.functions.small.move_loops import edit_circuit, edit_network
+from sngrtl.functions.small.netlist_loops import Scratch, commit, survey
+from sngrtl.functions.small.score_loops import (
+    FRACTION,
+    LARGEST,
+    Rows,
+    at,
+    error_in_counts,
+    errors,
+    held,
+    run_network,
+    simulate,
+)
+from sngrtl.support.jit import Array, compiled, inlined
+from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.simd import bit_count, lowest_bit
+
+AREA_STEP = 4
+_NETWORK_PERCENT = 16
+_FRESH_SET = (1 << FIRST_NODE) - (1 << FIRST_FRESH)
+
+
+class Rules(NamedTuple):
+    """What holds for every run of a search."""
+
+    free: int
+    """The set of the streams whose generators may change."""
+    sources: int
+    """How many entries of the pool are sources."""
+    comparator: int
+    tables: Array
+    """For each stream, its generator's area, or -1 where that is the area of its gates."""
+    gate_limit: int
+    generator_limit: int
+    floor: float
+    """Taken from the error before its logarithm, so that progress still counts near the rounding floor."""
+
+
+class Schedule(NamedTuple):
+    work: float
+    """In nanoseconds on a typical core. It is counted and not timed, so a run repeats."""
+    first_heat: float
+    last_heat: float
+    price: float
+    """What one transistor adds to the logarithm of the error."""
+    area_limit: int
+    seed: int
+
+
+class Archive(NamedTuple):
+    """The most accurate genome at each step of area. Its last place holds the run's best."""
+
+    figures: Array
+    """Three for each genome: the objective in counts, the error that the search descends, and the area."""
+    genomes: Array
+    least: Array
+    """One number: the energy of the run's best."""
+
+
+@inlined
+def _copy(to: Array, to_place: int, source: Array, place: int, count: int) -> None:
+    index = 0
+    while index < count:
+        to[at(to_place + index)] = source[at(place + index)]
+        index += 1
+
+
+@inlined
+def _twins(genome: Array, base: int, streams: int) -> int:
+    """Those of `streams` that have the generator at `base`."""
+    twins = 0
+    while streams:
+        signal, same = lowest_bit(streams), True
+        streams &= streams - 1
+        for place in range(GATES + genome[at(base + GATE_COUNT)]):
+            same &= genome[at(base + place)] == genome[at(NETWORKS + (signal - FIRST_STREAM) * NETWORK + place)]
+        twins |= same << signal
+    return twins
+
+
+@inlined
+def _set_networks(genome: Array, streams: int, source: Array, base: int) -> None:
+    while streams:
+        to = NETWORKS + (lowest_bit(streams) - FIRST_STREAM) * NETWORK
+        streams &= streams - 1
+        _copy(genome, to, source, base, GATES + source[at(base + GATE_COUNT)])
+
+
+@inlined
+def _move_generator(
+    rows: Rows, rules: Rules, genome: Array, scratch: Scratch, choices: int, dice: np.uint64
+) -> tuple[np.uint64, int, int]:
+    """Saves and edits one of `choices`. Returns the random state, the streams edited, and the signals changed."""
+    streams = choices
+    for _ in range(below(dice, 1, bit_count(choices))):
+        streams &= streams - 1
+    base = NETWORKS + (lowest_bit(streams) - FIRST_STREAM) * NETWORK
+    # Streams that are correlated on purpose stay so, mostly.
+    streams = _twins(genome, base, choices) if bit_count(choices) > 1 and dice & 3 else streams & -streams
+    _copy(scratch.spare, 0, genome, base, GATES + genome[at(base + GATE_COUNT)])
+    state, moved = edit_network(genome, base, rows.width, rules.gate_limit, dice)
+    if moved and bit_count(streams) > 1:
+        _set_networks(genome, streams, genome, base)
+    changed, left = 0, streams if moved else 0
+    while left:
+        changed, left = changed | scratch.users[at(lowest_bit(left))], left & left - 1
+    return state, streams, changed
+
+
+@inlined
+def _move_node(rules: Rules, genome: Array, scratch: Scratch, node: int, dice: np.uint64) -> tuple[np.uint64, int]:
+    """Saves and edits a node. Returns the random state and the signals changed."""
+    _copy(scratch.spare, 0, genome, 4 * node, 4)
+    size, users = rules.sources + genome[LAST] - FIRST_NODE, scratch.users[at(node)]
+    state, fresh = edit_circuit(genome, scratch.pool, size, node, users, dice)
+    return state, fresh | users if fresh >= 0 else 0
+
+
+@inlined
+def _record(archive: Archive, place: int, genome: Array, objective: float, error: float, area: int) -> None:
+    figures = archive.figures
+    figures[at(3 * place)], figures[at(3 * place + 1)], figures[at(3 * place + 2)] = objective, error, area
+    _copy(archive.genomes, place * LENGTH, genome, 0, LENGTH)
+
+
+@inlined
+def _anneal(
+    rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, archive: Archive, stop: Array
+) -> None:
+    so_far, saved = scratch.errors, scratch.spare
+    stages, best_place, state = len(rows.ends), len(archive.figures) // 3 - 1, np.uint64(schedule.seed | 1)
+    work, heat, cool_at = 0.0, schedule.first_heat, 0.0
+    error, area, generators, live, started = math.inf, 0, 0, 0, False
+    while not started or work < schedule.work:
+        if started and work >= cool_at:
+            if stop[0]:
+                break
+            heat = schedule.first_heat * (schedule.last_heat / schedule.first_heat) ** (work / schedule.work)
+            cool_at = work + min(schedule.work / 64, 1e6)
+        work += 80
+        dice = state = advance(state)
+        last, node, streams = genome[LAST], 0, 0
+        if not started:  # the start is a move that changes everything, and is always accepted
+            streams = rules.free
+            changed = ((1 << rows.streams) - 1) << FIRST_STREAM | (2 << last) - (1 << FIRST_NODE)
+        elif live & rules.free and below(dice, 0, 100) < _NETWORK_PERCENT:
+            state, streams, changed = _move_generator(rows, rules, genome, scratch, live & rules.free, dice)
+        else:
+            node = FIRST_NODE + below(dice, 1, last + 1 - FIRST_NODE)
+            state, changed = _move_node(rules, genome, scratch, node, dice)
+        if not changed:
+            continue
+        left = streams
+        while left:
+            run_network(rows, genome, scratch.planes, lowest_bit(left) - FIRST_STREAM)
+            left &= left - 1
+
+        # Score the move in stages, and drop it at the first that shows it to be hopeless.
+        output, simulated = genome[at(4 * last + 1)], changed & ~(1 << last)
+        source, load = held(scratch.buffers, changed, output), 2 + bit_count(simulated) + 5 * bit_count(streams)
+        total = largest = first = stage = new_area = new_generators = new_live = 0
+        limit, ratio, found = math.inf, 1 + 2 * heat, 0.0
+        while stage < stages:
+            end = rows.ends[at(stage)]
+            simulate(rows, genome, scratch.planes, scratch.values, scratch.buffers, simulated, first, end)
+            more, worst = errors(rows, scratch.values, source, output & 1, first, end)
+            # The charges are fitted to a profile of the loop.
+            work += load * (4 + (end - first) * rows.words * 1.4)
+            total, largest, first = total + more, max(largest, worst), end
+            found = so_far[at(stages + stage)] = error_in_counts(rows, stage, total, largest)
+            before = so_far[at(stage)] if stage else (so_far[0] + error) / 2
+            if started and stage + 1 < stages and found > before * ratio * rows.margins[at(stage)]:
+                break
+            if stage == 0:
+                new_live, new_area, new_generators = survey(genome, changed, rules.comparator, rules.tables)
+                work += 60
+                if started:
+                    # A move that does nothing only piles up gates, and is the dearest kind to score.
+                    idle = found == so_far[0] and new_area >= area and below(dice, 3, 48) > 0
+                    full = last + 3 >= SIGNALS and new_live & _FRESH_SET != 0
+                    if idle or full or new_area > max(schedule.area_limit, area):
+                        break
+                    if new_generators > max(rules.generator_limit, generators):
+                        break
+                    allowed = heat * PATIENCE[below(dice, 2, 1024)] + schedule.price * (area - new_area)
+                    limit = rules.floor + (error - rules.floor) * math.exp(allowed)
+                    ratio = limit / max(error, 1e-9)
+            stage += 1
+        if stage < stages or found > limit:
+            _copy(genome, 4 * node, saved, 0, 4 if node else 0)
+            _set_networks(genome, streams, saved, 0)
+            continue
+
+        error, area, generators, live, started = found, new_area, new_generators, new_live, True
+        _copy(so_far, 0, so_far, stages, stages)
+        commit(genome, scratch, changed, live)
+        work += 300
+        objective = largest / (1 << FRACTION) if rows.objective == LARGEST else error
+        step = min(area // AREA_STEP, best_place - 1)
+        if objective < archive.figures[at(3 * step)]:
+            _record(archive, step, genome, objective, error, area)
+        energy = math.log(error - rules.floor) + schedule.price * area
+        if energy < archive.least[0]:
+            archive.least[0] = energy
+            _record(archive, best_place, genome, objective, error, area)
+
+
+@compiled
+def anneal(
+    rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, archive: Archive, stop: Array
+) -> None:
+    """Fills `archive`. `genome` is left where the run ended."""
+    _anneal(rows, rules, schedule, genome, scratch, archive, stop)

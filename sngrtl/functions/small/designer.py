@@ -1,0 +1,112 @@
+"""Runs the search for a function's circuit, and hands on its designs as candidates."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+
+from sngrtl.accuracy.cases import Cases
+from sngrtl.accuracy.model import count_errors
+from sngrtl.functions.finalists import Candidate, merit, with_circuit
+from sngrtl.functions.small.blueprint import Blueprint, blueprint
+from sngrtl.functions.small.search import Search
+from sngrtl.functions.small.space import Found, Space, comparator_area, fixed_area, plan_streams, table_area
+from sngrtl.functions.small.tables import inverse_table
+from sngrtl.generators.models import Table, is_power_of_two, word_width
+from sngrtl.problem.problem import Problem, parsed
+from sngrtl.result.options import Options
+from sngrtl.result.result import pinned_generators
+from sngrtl.search.budget import Budget
+from sngrtl.search.constructions import subsample
+from sngrtl.search.methods import Plan, solve
+from sngrtl.search.task import Incumbent, Task
+
+_CHECK_ROWS = 70_000
+_TABLE_GATES, _TABLE_SHARE = 16, 0.3
+
+
+def uses_tables(n: int, options: Options) -> bool:
+    return options.generator == "table" or not is_power_of_two(n)
+
+
+def allowance(problem: Problem, n: int, options: Options) -> float:
+    """The most transistors that the default core has: about half as many again as one with no circuit at all."""
+    if uses_tables(n, options) or problem.pinned:
+        return math.inf
+    return (100 + 50 * len(problem.inputs)) * max(word_width(n), 5)
+
+
+@contextlib.contextmanager
+def part_of(budget: Budget, share: float) -> Iterator[None]:
+    """For a while, the budget has only this share of its effort, or of the time that is left."""
+    effort, time_limit = budget.effort, budget.time_limit
+    budget.effort *= share
+    budget.time_limit = time_limit and budget.elapsed + share * max(budget.remaining, 1e-3)
+    try:
+        yield
+    finally:
+        budget.effort, budget.time_limit = effort, time_limit
+        budget.stop[0] = budget.interrupted
+
+
+class Designer:
+    """`generator_area` is the most that the generator may take beyond its counter."""
+
+    def __init__(self, problem: Problem, cases: Cases, options: Options, generator_area: float = math.inf) -> None:
+        self.problem, self.options, self.n = problem, options, cases.n
+        self.cases = subsample(cases, _CHECK_ROWS, 13)
+        self.tables = uses_tables(self.n, options)
+        streams = plan_streams(list(problem.inputs), self.n, pinned_generators(problem, self.n))
+        gates = _TABLE_GATES if self.tables else options.gate_limit
+        self.space = Space(cases, options.objective, streams, self.tables, gates, generator_area)
+        self.found: list[Found] = []
+
+    def run(self, budget: Budget, earlier: "Designer | None" = None) -> list[Candidate]:
+        """`earlier` searched the same problem on other rows."""
+        fixed = fixed_area(self.n)
+        search = Search(self.space, budget, allowance(self.problem, self.n, self.options) - fixed)
+        exact = inverse_table(self.cases) if self.tables and not self.problem.pinned else None
+        anneals_tables = self.tables and not exact
+        with budget.excluding_compilation():
+            with part_of(budget, 1 - _TABLE_SHARE * anneals_tables):
+                self.found = search.run(earlier.found if earlier else ())
+            designs = [(blueprint(self.space, each.genome), fixed + each.area) for each in self.found]
+            if exact:  # a sorted table is about half the size of another
+                designs.append((exact, fixed + comparator_area(self.n) + table_area(self.n) // 2))
+            candidates = [self._candidate(design, area) for design, area in designs]
+            if anneals_tables and not budget.over:
+                with part_of(budget, 1 if budget.time_limit else _TABLE_SHARE):
+                    candidates += self._with_tables_annealed(candidates, budget)
+        return candidates
+
+    def _candidate(self, design: Blueprint, area: int) -> Candidate:
+        return Candidate(design, error_of(self.problem, design, self.cases, self.options.objective), area)
+
+    def _with_tables_annealed(self, candidates: list[Candidate], budget: Budget) -> list[Candidate]:
+        """The best circuit with tables goes to the search that a given circuit gets."""
+        objective = self.options.objective
+        for best in sorted(candidates, key=lambda each: merit(each.error, each.area, objective)):
+            generators = best.blueprint.generators
+            free = [
+                name for name, each in generators.items() if isinstance(each, Table) and name not in self.problem.pinned
+            ]
+            if free:
+                break
+        else:
+            return []
+        parts = parsed(with_circuit(self.problem, best.blueprint))
+        cases = dataclasses.replace(self.cases, circuit=parts.circuit)
+        kept = {name: each for name, each in generators.items() if name not in free}
+        incumbent = Incumbent(Task(cases, objective, tuple((name,) for name in free), kept))
+        plan = Plan("search", "table", 0, self.options.solver, parts, [generators[name] for name in free])
+        answer = solve(incumbent, plan, budget)
+        annealed = dataclasses.replace(
+            best.blueprint, generators=kept | dict(zip(free, answer.generators, strict=True))
+        )
+        return [self._candidate(annealed, best.area)]
+
+
+def error_of(problem: Problem, design: Blueprint, cases: Cases, objective: str) -> float:
+    cases = dataclasses.replace(cases, circuit=parsed(with_circuit(problem, design)).circuit)
+    errors = count_errors(cases, {name: generator.values(cases.n) for name, generator in design.generators.items()})
+    return cases.value(cases.cost(errors, objective), objective)

@@ -1,0 +1,4 @@
+"""Fits bitstreams to a kernel's fixed weights.
+
+Start with `fitting`.
+"""

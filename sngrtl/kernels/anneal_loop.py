@@ -1,0 +1,88 @@
+"""Least squares over staircases: the running counts of the weights' streams.
+
+A stair is a stream's count of ones before some clock. Stairs are numbered `clock * streams + stream`. Raising or
+lowering one by 1 moves a bit of the stream by one clock.
+"""
+
+import numpy as np
+
+from sngrtl.support.jit import Array, compiled, inlined
+from sngrtl.support.prng import PATIENCE, advance, below
+
+# Temperatures, as shares of a stair's own curvature, and the sweeps at the end that take gains only.
+_HOT, _COLD, _QUENCH = 0.12, 0.01, 20
+
+
+@compiled
+def add_rows(gram: Array, slopes: Array, stairs: Array, signs: Array, errors: Array, worth: float) -> None:
+    """Add to the normal equations. Term `j` of a row reads `stairs[row, j]`, if `gram` has it, times `signs[j]`."""
+    inside, factors = np.empty(len(signs), np.uint32), np.empty(len(signs), np.float32)
+    for row in range(len(stairs)):
+        found = 0
+        for term in range(len(signs)):
+            if 0 <= stairs[row, term] < len(gram):
+                inside[found], factors[found] = stairs[row, term], signs[term]
+                found += 1
+        for first in range(found):
+            line, slope, factor = gram[inside[first]], slopes[inside[first]], np.float32(factors[first] * worth)
+            for second in range(found):
+                line[inside[second]] += factor * factors[second]
+            for output in range(len(slope)):
+                slope[output] += factor * errors[row, output]
+
+
+@inlined
+def _can_move(heights: Array, stair: int, streams: int, step: int) -> bool:
+    """A stream's bit is the rise from one stair to the next, which must stay 0 or 1."""
+    height = heights[stair] + step
+    if not 0 <= height - heights[stair - streams] <= 1:
+        return False
+    return bool(stair + streams >= len(heights) or 0 <= heights[stair + streams] - height <= 1)
+
+
+@inlined
+def _move(line: Array, slope: Array, change: np.float32) -> None:
+    for stair in range(len(slope)):
+        slope[stair] += change * line[stair]
+
+
+@compiled
+def anneal(gram: Array, slope: Array, heights: Array, signs: Array, sweeps: int, seed: int, stop: Array) -> None:
+    """Change `heights` by `d`, to minimise `u @ gram @ u + 2 * slope @ u`, where `u` is `d` times its stream's sign.
+
+    `heights` has one more clock's stairs before those of `gram`, and may have one after. Those stay as they are.
+    Where operands are alike a stair is costly to move alone, so a second at the same clock may make up for it.
+    """
+    streams, state = len(signs), np.uint64(seed | 1)
+    alike = np.empty((len(gram), streams), np.float32)  # the entries that most moves read, kept in the cache
+    for stair in range(len(gram)):
+        for partner in range(streams):
+            alike[stair, partner] = gram[stair, stair - stair % streams + partner]
+    for sweep in range(sweeps + _QUENCH):
+        heat = _HOT * (_COLD / _HOT) ** (sweep / sweeps) if sweep < sweeps else 0.0
+        if stop[0]:
+            return
+        for base in range(0, len(gram), streams):
+            for stream in range(streams):
+                state, stair = advance(state), base + stream
+                step = 2 * below(state, 0, 2) - 1
+                if not _can_move(heights, stair + streams, streams, step):
+                    step = -step
+                if not (signs[stream] and _can_move(heights, stair + streams, streams, step)):
+                    continue
+                change = np.float32(step * signs[stream])
+                cost = alike[stair, stream] + 2 * change * slope[stair]
+                allowed = heat * alike[stair, stream] * PATIENCE[below(state, 1, 1024)]
+                if cost >= allowed:
+                    partner = below(state, 2, streams)
+                    second, answer = base + partner, change if alike[stair, partner] < 0 else -change
+                    back = int(answer) * signs[partner]
+                    if partner == stream or not (back and _can_move(heights, second + streams, streams, back)):
+                        continue
+                    cost += alike[second, partner] + 2 * answer * (slope[second] + change * alike[stair, partner])
+                    if cost >= allowed:
+                        continue
+                    heights[second + streams] += back
+                    _move(gram[second], slope, answer)
+                heights[stair + streams] += step
+                _move(gram[stair], slope, change)

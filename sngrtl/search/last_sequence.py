@@ -1,0 +1,69 @@
+"""The exact optimum up to N=16, for a stateless circuit in which one input's sequence is all that is left to choose.
+
+That input's stream for the count k is a set of k clocks, and the errors at that count depend on nothing
+else. So the optimum is a shortest path through all 2**N sets. This covers what a `PairTable` cannot:
+pinned sequences that are not permutations, constants, and more inputs.
+"""
+
+import itertools
+
+import numpy as np
+
+from sngrtl.accuracy.model import clocks
+from sngrtl.generators.models import Ints
+from sngrtl.search.task import Incumbent, Task
+from sngrtl.search.way import Improver, Setting, take_optimum
+
+_MAX_N = 16
+_MAX_WORK = 1 << 27
+
+
+def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
+    if not setting.proves or setting.table or not applies(incumbent.task):
+        return None
+    return take_optimum(incumbent, solve(incumbent.task), "subset shortest path")
+
+
+def applies(task: Task) -> bool:
+    movable = task.free[task.order_is_free :]
+    if (
+        task.cases.circuit.flops
+        or task.cases.circuit.copies
+        or task.cases.progressive
+        or len(movable) != 1
+        or len(movable[0]) != 1
+        or movable[0][0] not in task.cases.operands
+    ):
+        return False
+    return task.n <= _MAX_N and (len(task.cases) // task.n) << task.n <= _MAX_WORK
+
+
+def solve(task: Task) -> list[Ints]:
+    n, cases, (name,) = task.n, task.cases, task.free[-1]
+    rows = [np.arange(n)] * len(task.free)
+
+    def output_bits(count: int) -> np.ndarray:
+        """`[clock, row]`, with the chosen input's stream all zeros or all ones."""
+        signals = clocks(cases.circuit, n, task.sequences(rows), {**cases.operands, **cases.constants, name: count})
+        period = itertools.islice(signals, n)  # with no state, a latency only turns the period round
+        return np.array([np.broadcast_to(clock[cases.circuit.output], len(cases)) for clock in period], np.float64)
+
+    low, high = output_bits(0), output_bits(n)
+    weight = np.ones(len(cases)) if cases.weight is None else cases.weight
+    every = np.arange(1 << n)
+    least, last = np.full(1 << n, np.inf), np.zeros(1 << n, np.int64)
+    for count in range(n + 1):
+        sets, at = every[np.bitwise_count(every) == count], cases.operands[name] == count
+        members = sets[:, None] >> np.arange(n) & 1
+        sizes = np.abs(members @ (high - low)[:, at] + low[:, at].sum(axis=0) - cases.target[at])
+        before = np.where(members, least[sets[:, None] ^ 1 << np.arange(n)], np.inf if count else 0.0)
+        last[sets], paid = before.argmin(axis=1), before.min(axis=1)
+        if task.objective == "max":
+            least[sets] = np.maximum(paid, sizes.max(axis=1, initial=0))
+        else:
+            least[sets] = paid + sizes ** (2 if task.objective == "mse" else 1) @ weight[at]
+    sequence, remaining = np.zeros(n, np.int64), (1 << n) - 1
+    for value in range(n - 1, -1, -1):
+        sequence[last[remaining]] = value
+        remaining ^= 1 << int(last[remaining])
+    return [*rows[:-1], sequence]

@@ -1,0 +1,57 @@
+"""Lays a task out for the bit-parallel simulator."""
+
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases
+from sngrtl.generators.models import Ints
+from sngrtl.logic.circuit import TICK
+from sngrtl.logic.lowering import lower
+from sngrtl.search.loops.simulate import BLOCK, Program
+from sngrtl.search.task import Task, short_weights
+from sngrtl.support.simd import WORDS
+
+
+def compile_program(task: Task, cases: Cases) -> Program:
+    """Sequences are numbered as `stack` orders them. `cases` is the task's, or a sample of them."""
+    n, circuit = task.n, cases.circuit
+    blocks = -(-len(cases) // BLOCK)
+
+    def in_blocks(column: np.ndarray) -> np.ndarray:
+        return np.pad(column.astype(np.int16), (0, blocks * BLOCK - len(cases)), "edge").reshape(blocks, BLOCK)
+
+    planes = np.empty((blocks, len(circuit.streams), n, WORDS), np.int64)
+    for index, name in enumerate(circuit.streams):
+        counts = in_blocks(cases.counts(name))
+        for block in range(blocks):
+            bits = np.arange(n, dtype=np.int16)[:, None] < counts[block]
+            planes[block, index] = np.packbits(bits, axis=1, bitorder="little").view("<i8")
+    row_of = {name: row for row, group in enumerate([*task.free, *zip(task.pinned), (TICK,)]) for name in group}
+    target = np.clip(cases.target, -n, 2 * n)
+    scale = 1 << min(int(32_000 / max(float(target.max()), n - float(target.min()), n)).bit_length() - 1, 10)
+    weight = None if task.objective == "max" else cases.weight
+    weights = in_blocks(np.ones(len(cases)) if weight is None else short_weights(weight))
+    weights.reshape(-1)[len(cases) :] = 0
+    bits = [(row_of[bit.word], 0 if (place := bit.place(n)) is None else 1 << place) for bit in circuit.bits]
+    return Program(
+        planes=planes,
+        sequence_of=np.array([row_of[name] for name in circuit.streams], np.int64),
+        bits=np.array(bits, np.int64).reshape(-1, 2),
+        **lower(circuit)._asdict(),
+        latency=circuit.latency,
+        ends=np.repeat([circuit.latency + (n >> shift) for shift in cases.shifts], blocks),
+        targets=np.concatenate([in_blocks(np.rint(target * scale / 2**shift)) for shift in cases.shifts]),
+        weights=np.tile(weights, (len(cases.shifts), 1)),
+        scale=scale,
+    )
+
+
+def stack(task: Task, rows: "list[Ints] | Ints") -> Ints:
+    """The free groups' sequences, the pinned streams', and the counter if the circuit reads it."""
+    ticks = [np.arange(task.n)] * any(bit.word == TICK for bit in task.cases.circuit.bits)
+    return np.array([*rows, *(generator.values(task.n) for generator in task.pinned.values()), *ticks], np.int64)
+
+
+def work_per_clock(program: Program) -> int:
+    """What one clock of all blocks costs, in nanoseconds on a typical core. Budgets are set by it."""
+    blocks, streams = program.ends.sum() / program.planes.shape[2], program.planes.shape[1] + len(program.bits)
+    return int(blocks * (20 + 2 * (streams + len(program.gates)) + 4 * len(program.flops)))

@@ -1,1 +1,0 @@
-"""Number sequences: the generators that make them, and the files that hold them."""

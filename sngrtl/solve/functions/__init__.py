@@ -1,1 +1,0 @@
-"""Designs a circuit for a function, together with its generator."""

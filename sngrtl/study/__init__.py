@@ -1,1 +1,0 @@
-"""Many results at once: comparisons, choices among them, and sweeps."""

@@ -1,0 +1,115 @@
+"""Reading users' files however they were saved, and writing files atomically."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import secrets
+import zlib
+from pathlib import Path
+
+from sngrtl.support.errors import InputError, located
+
+PathLike = str | os.PathLike[str]
+MEGABYTE = 1 << 20
+_GZIP = b"\x1f\x8b\x08"
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A gzipped file is unpacked, and `limit` holds for that too."""
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) <= limit and data.startswith(_GZIP):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path}: a damaged gzip file: {error}") from None
+    if too_large or len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB")
+    return data
+
+
+def read_text(path: PathLike, limit: int, *, unicode_only: bool = False) -> str:
+    """The file's text, less any byte-order mark or Markdown fence, and with every line end made `\\n`."""
+    data = read_bytes(path, limit)
+    with located(path):
+        return decode(data, unicode_only=unicode_only)
+
+
+def decode(data: bytes, *, unicode_only: bool = False) -> str:
+    """As `read_text`, for what has been read."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        if unicode_only:
+            raise InputError(f"byte {error.start} is not valid {error.encoding}: save it as UTF-8") from None
+        # Everything that sngrtl interprets is ASCII, so a legacy code page affects only comments and titles.
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("not a text file")
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"\A\s*```\w*(\n.*\n)```\s*\Z", r"\1", text, flags=re.DOTALL)
+    return text.replace("\u00a0", " ").replace("\u2212", "-").removesuffix("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = data[:200]
+    if head[1::2].count(0) > len(head) // 3:
+        return "utf-16-le"
+    return "utf-16-be" if head[0::2].count(0) > len(head) // 3 else "utf-8"
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, and not after a long search, if the file `path` could not be written."""
+    target = Path(path)
+    try:
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
+        if not _is_stream(target):
+            probe = _scratch_name(folder)
+            probe.touch(exist_ok=False)
+            probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Replace `path` in one step, so that a reader never sees half a file."""
+    try:
+        if _is_stream(Path(path)):
+            Path(path).write_text(text, encoding="utf-8")
+            return
+        target = Path(path).resolve()  # keeps a symbolic link, and replaces what it points to
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = _scratch_name(target.parent)
+        try:
+            with open(scratch, "x", encoding="utf-8", newline="\n") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or a pipe must be written to, never replaced."""
+    return path.is_char_device() or path.is_fifo()
+
+
+def _scratch_name(folder: Path) -> Path:
+    return folder / f".sngrtl-{secrets.token_hex(6)}.tmp"

@@ -1,0 +1,81 @@
+"""Decides whether a design can ever differ from its specification, with ABC's model checkers."""
+
+import time
+from collections.abc import Sequence
+
+from sngrtl.logic.aig import Graph
+from sngrtl.tools import abc, yosys
+from sngrtl.verification.proof.hints import MANY_TERMS, guess_invariants, random_operations
+from sngrtl.verification.proof.sums import outputs_stay_equal
+
+Trace = list[list[int]]
+"""For each clock, a bit for each of the graph's inputs."""
+
+# Induction over the claims alone suits long sequences. Matching every inner signal too helps with adders.
+_CLAIMS_ALONE, _ALL_SIGNALS = "scorr -o -C 1000000", "scorr -C 50000"
+_SHALLOW = "bmc3 -F 40 -C 1000"
+
+
+class UndecidedError(Exception):
+    """The prover found neither a proof nor a counter-example."""
+
+
+def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:
+    """Inputs under which the ports `found` and `outputs` differ, or None where it is proved that there are none.
+
+    An operation takes up to `steps`. Induction keeps the largest set of guessed invariants that holds at first and
+    implies itself a clock later. The cheaper engines come first.
+    """
+    ports, guesses = graph.ports, guess_invariants(graph, steps)
+    bad = graph.any(map(graph.differ, ports["found"], ports["outputs"]))
+    deadline, claims = time.monotonic() + seconds, [bad, *(bound ^ 1 for bound in ports["sane"][1:]), *guesses]
+    try:
+        if len(ports["terms"]) < MANY_TERMS:
+            proved, trace = _abc(graph, claims, _CLAIMS_ALONE, _SHALLOW, deadline)
+        else:
+            proved, _ = _abc(graph, [0, *guesses], _CLAIMS_ALONE, "", deadline)
+            if outputs_stay_equal(graph, guesses, proved, deadline - time.monotonic()):
+                return None
+            trace = _by_chance(graph, steps, bad) or _abc(graph, [bad], "", _SHALLOW, deadline)[1]
+        if bad in proved or (trace := trace or _by_chance(graph, steps, bad)):
+            return trace
+        proved |= _abc(graph, claims, _ALL_SIGNALS, "", deadline)[0]
+        if bad in proved:
+            return None
+        # What is proved already can never be the cause of a counter-example, and saves finding it again.
+        claim = graph.any([bad, *sorted(proved)])
+        proved, trace = _abc(graph, [claim], "", "pdr", deadline)
+    except yosys.YosysTimeout:
+        raise UndecidedError(f"no answer within {seconds:g} s") from None
+    if claim not in proved and trace is None:
+        raise UndecidedError("the prover gave up")
+    return trace
+
+
+def _by_chance(graph: Graph, steps: int, bad: int) -> Trace | None:
+    """A fault that is late in an operation, or inside a wide sum, is slow to search for and often easy to run into."""
+    clock, past = graph.simulator(), []
+    for inputs in random_operations(graph, steps):
+        past.append(inputs)
+        if runs := int(clock(inputs)[bad]):
+            return [[word >> runs.bit_length() - 1 & 1 for word in words.tolist()] for words in past]
+    return None
+
+
+def _abc(
+    graph: Graph, claims: Sequence[int], induction: str, search: str, deadline: float
+) -> tuple[set[int], Trace | None]:
+    """Those of `claims` that are proved never to be 1, and a trace that makes the first one 1 if `search` finds one."""
+    commands = ["read_blif graph.blif", "strash", induction, "write_blif swept.blif"]
+    # The searches take one output, and refuse a graph with no register left.
+    commands += ["&get", "&cone -a -O 0", "&put", "addflop", search, "write_status status.txt"]
+    seconds = max(deadline - time.monotonic(), 0.1)
+    written = abc.run(commands, {"graph.blif": graph.to_blif(claims)}, ["swept.blif", "status.txt"], seconds=seconds)
+    proved = {claims[place] for place in abc.never_one(written["swept.blif"])}
+    verdict, _, bits = written["status.txt"].splitlines()[:3]
+    if search and verdict.startswith("snl_UNSAT"):
+        proved.add(claims[0])
+    if not verdict.startswith("snl_SAT"):
+        return proved, None
+    size = len(graph.inputs)
+    return proved, [list(map(int, bits[low : low + size])) for low in range(0, len(bits), size)]

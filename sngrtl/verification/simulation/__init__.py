@@ -1,0 +1,4 @@
+"""Simulates an emitted file beside its specification, with cocotb.
+
+Start with `harness`, which is the Verilog that is simulated.
+"""

@@ -1,0 +1,188 @@
+"""Verifies an emitted file: simulates it beside its specification and the bit-exact model, and proves it."""
+
+import contextlib
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sngrtl.problem.problem import parsed
+from sngrtl.support import progress
+from sngrtl.support.errors import InputError, ToolError, whole
+from sngrtl.support.files import PathLike
+from sngrtl.tools import lifetime
+from sngrtl.tools import simulator as simulators
+from sngrtl.verification.proof import formal as proofs
+from sngrtl.verification.simulation import stimulus
+from sngrtl.verification.simulation.harness import describe_first, harness
+from sngrtl.verification.simulation.signals import PERIOD
+from sngrtl.verification.simulation.sweep import Sweep, plan_sweep
+from sngrtl.verification.specification import longest
+from sngrtl.verilog_out.emission import Emitted, find_one
+from sngrtl.verilog_out.ports import data_ports, port_widths
+from sngrtl.verilog_out.vectors import Vectors
+
+# The sweep's clocks, for a small design.
+_CLOCKS, _WAVE_CLOCKS = 2_500_000, 20_000
+# Each other check has this many operations' worth of clocks, within these limits.
+_SCRIPT_OPERATIONS, _SCRIPT_CLOCKS = 60, (500, 4_000)
+MAX_SAMPLES = 20_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    name: str
+    passed: bool
+    simulator: str
+    checks: dict[str, str | None]
+    """For each check, why it failed, or None if it passed."""
+    operations: int
+    """Those of the sweep that were run."""
+    exhaustive: bool
+    """Whether they were every combination of the counts 0 to N, and not the corners and a seeded sample."""
+    error: dict[str, float] | None
+    """The `mae`, `mse`, `max` and `bias` that the hardware showed. None for a part with no result."""
+    waves: str | None
+    proof: str
+    """`proved`, `failed` or `undecided`; or why there was no proof: `too large` or `not asked for`."""
+
+
+@dataclass(frozen=True)
+class _Simulated:
+    checks: dict[str, str | None]
+    observed: list[str] | None = None
+    """A core's outputs at the end of each operation of the sweep. None if nothing was run."""
+    waves: str | None = None
+
+
+def verify(
+    folder: PathLike,
+    *,
+    name: str | None = None,
+    simulator: str = "auto",
+    samples: int | None = None,
+    waves: bool = False,
+    formal: bool | None = False,
+) -> Verification:
+    """Check the design in `folder`. The keywords are the options of `sngrtl verify`.
+
+    `formal=None` runs the proof where it is quick, as `sngrtl rtl` does.
+    """
+    return verify_emitted(find_one(folder, name), simulator=simulator, samples=samples, waves=waves, formal=formal)
+
+
+def verify_emitted(
+    emitted: Emitted,
+    *,
+    simulator: str = "auto",
+    samples: int | None = None,
+    waves: bool = False,
+    formal: bool | None = False,
+    vectors: Vectors | None = None,
+) -> Verification:
+    """`vectors` replaces the operands that a core or a kernel would be swept with."""
+    chosen, result, design = simulators.find_simulator(simulator), emitted.result, emitted.design
+    steps, weight = longest(result, design), _weight(emitted, chosen)
+    if samples is None:
+        samples = max(int((_WAVE_CLOCKS if waves else _CLOCKS) / weight / (steps + 1)), 16)
+    sweep = plan_sweep(result, design, whole("samples", samples, 1, MAX_SAMPLES), vectors)
+    least, most = _SCRIPT_CLOCKS
+    clocks = min(max(_SCRIPT_OPERATIONS * steps, least), most, int(_CLOCKS / 100 / weight) + 1)
+    run = _simulate(emitted, sweep, clocks, chosen, waves)
+    # A file that does not compile, or has the wrong ports, cannot be put beside its specification.
+    proof, claims = proofs.prove(emitted, run.observed is not None and formal)
+    if run.observed is None and formal is not False:
+        proof = "failed"
+    checks = run.checks | claims
+    return Verification(
+        name=design.name,
+        passed=not any(checks.values()),
+        simulator=chosen,
+        checks=checks,
+        operations=0 if run.observed is None else len(sweep.operations),
+        exhaustive=sweep.exhaustive and run.observed is not None,
+        error=sweep.shown_error(run.observed or []),
+        waves=run.waves,
+        proof=proof,
+    )
+
+
+def _weight(emitted: Emitted, simulator: str) -> float:
+    """The cost of a clock, against that of a small multiplier."""
+    result, design = emitted.result, emitted.design
+    weight = 1 + len(parsed(result.problem).circuit.gates) / 20
+    if simulator == "icarus":  # it searches a case statement from the top
+        weight += sum(kind in ("table", "folded") for kind in result.generators.values()) * (result.n // 256)
+    if kernel := design.kernel:
+        weight = 1 + (kernel.outputs * kernel.terms + sum(kernel.operands)) / 4
+    return weight * design.lanes
+
+
+def _simulate(emitted: Emitted, sweep: Sweep, clocks: int, simulator: str, waves: bool) -> _Simulated:
+    result, design = emitted.result, emitted.design
+    label = f"Verifying with {'Verilator, which builds first' if simulator == 'verilator' else 'Icarus'}"
+    with lifetime.temporary_folder() as folder, progress.step(label) as report:
+        source, bench = folder / f"{design.name}.v", folder / "test-bench.v"
+        source.write_text(emitted.verilog, encoding="utf-8")
+        try:
+            wrong = _wrong_ports(emitted, simulators.ports_of(simulator, source, design.name))
+        except simulators.BuildError as error:
+            return _Simulated({"compiles": str(error)})
+        if wrong:
+            return _Simulated({"ports": wrong})
+        scripts = stimulus.scripts(result, design, clocks)
+        nanoseconds = sum(event[0] for events in scripts.values() for event in events)
+        nanoseconds += PERIOD * sum(steps + 1 for _, steps in sweep.operations)
+        job = {"scripts": scripts, "reset": stimulus.first_reset(design), "sweep": sweep.operations}
+        (folder / "job.json").write_text(
+            json.dumps(job | {"is_core": design.part == "core", "nanoseconds": nanoseconds})
+        )
+        bench.write_text(harness(emitted))
+
+        def poll() -> None:
+            with contextlib.suppress(OSError, ValueError):
+                report(float((folder / "progress").read_text()))
+
+        # The design compiles alone and has the right ports, so whatever stops this is not its fault.
+        top, module = f"{design.name}_bench", "sngrtl.verification.simulation.bench"
+        recorded = simulators.simulate(simulator, bench, top, module, waves, poll, others=[source])
+        if not (folder / "report.json").exists():
+            log = (folder / "simulator.log").read_text(errors="replace")
+            raise ToolError(f"the simulation ended before the test bench did: {log.strip()[-1500:]}")
+        found: dict[str, Any] = json.loads((folder / "report.json").read_text())
+        swept = sweep.failure(found["observed"]) or (found["sweep"] and describe_first(emitted, found["sweep"]))
+        checks = {"ports": None, sweep.title: swept}
+        checks |= {name: first and describe_first(emitted, first) for name, first in found["scripts"].items()}
+        return _Simulated(checks, found["observed"], _keep(recorded, emitted.path))
+
+
+def _wrong_ports(emitted: Emitted, found: simulators.Ports) -> str | None:
+    """Their order counts too, for those who connect by position."""
+    outputs = data_ports(emitted.result, emitted.design)[1]
+    widths = port_widths(emitted.result, emitted.design)
+    wanted = {name: ("output" if name in outputs else "input", width) for name, width in widths.items()}
+    faults = [f"{name} is not in the data sheet" for name in found if name not in wanted]
+    for name, (direction, width) in wanted.items():
+        if name not in found:
+            faults.append(f"{name} is missing")
+        elif found[name] != wanted[name]:
+            faults.append(
+                f"{name} is an {found[name][0]} of width {found[name][1]}, not an {direction} of width {width}"
+            )
+    if not faults and list(found) != list(wanted):
+        faults.append(f"the order is not {', '.join(wanted)}")
+    return "; ".join(faults) or None
+
+
+def _keep(recorded: Path | None, beside: Path) -> str | None:
+    if recorded is None:
+        return None
+    target = beside.with_suffix(f".waves{recorded.suffix}")
+    scratch = target.with_name(f".{target.name}.tmp")
+    try:
+        shutil.copyfile(recorded, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return str(target)

@@ -1,0 +1,79 @@
+"""Yosys turns the source into one module of word-level cells. Nothing is optimised, so every X is still there."""
+
+import itertools
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sngrtl.support.errors import InputError, ToolError
+from sngrtl.tools import yosys
+from sngrtl.verilog_in.outline import MAX_SECONDS, SLANG_OPTIONS, Outline, slang_parameters
+from sngrtl.verilog_in.sources import Sources
+
+# `insbuf` keeps the two sides of an assignment apart, so that a net keeps its own name and its own drivers.
+_LOWERING = [
+    "proc -norom -noopt",
+    "setattr -unset keep_hierarchy",
+    "setattr -mod -unset keep_hierarchy",
+    "flatten -wb",
+    "memory_collect",
+    "memory_map -keepdc",
+    "insbuf",
+    "write_json design.json",
+]
+
+
+def elaborate(sources: Sources, outline: Outline, parameters: Mapping[str, str]) -> dict[str, Any]:
+    """slang reads the whole language, strictly. Yosys's own reader takes less of it, and forgives more."""
+    readers = [] if outline.local else [_with_slang]
+    if not readers or not any(shape.unpacked for shape in outline.shapes.values()):  # it orders arrays otherwise
+        readers.append(_with_yosys)
+    versions = [sources, *[sources.edited(outline.rewrites)] * bool(outline.rewrites)]
+    refusals: list[ToolError] = []
+    for version, reader in itertools.product(versions, readers):
+        script, files = reader(version, outline.top, parameters)
+        try:
+            text = yosys.run([*script, *_LOWERING], version.files() | files, ["design.json"], seconds=MAX_SECONDS)
+        except yosys.YosysTimeout:
+            raise InputError(f"Yosys did not finish reading it within the limit of {MAX_SECONDS} s") from None
+        except ToolError as error:
+            refusals.append(error)
+        else:
+            modules = json.loads(text["design.json"])["modules"].values()
+            top: dict[str, Any] = next(module for module in modules if "top" in module["attributes"])
+            return top
+    refusal = next((each for each in refusals if isinstance(each, yosys.YosysError)), None)
+    if refusal is None:
+        raise refusals[0]
+    message = re.sub(r"^Yosys: | \[-W.*\]$|, set '--.*", "", sources.translate(str(refusal)))
+    if re.search("unknown (module|package|class or package)", message):
+        message += ": add its file to the list `file`"
+    elif "No such file" in message:
+        message += ": add its folder to the list `include`"
+    raise InputError(message)
+
+
+def _with_slang(sources: Sources, top: str, parameters: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
+    options = f"{SLANG_OPTIONS} --no-proc --no-implicit-memories --ignore-timing --ignore-assertions --top {top}"
+    # A value such as 64'd5 needs quotes, which survive only in a file.
+    script = [f"read_slang {options} -f parameters.f {' '.join(sources.arguments)}"]
+    return script, {"parameters.f": slang_parameters(parameters) + "\n"}
+
+
+def _with_yosys(sources: Sources, top: str, parameters: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
+    script = [
+        f"read_verilog {'' if sources.legacy and name.endswith('.v') else '-sv'} -noassert -noopt -mem2reg {name}"
+        for name in sources.arguments
+    ]
+    if not parameters:
+        return [*script, f"hierarchy -check -top {top}"], {}
+    # `-chparam` would make each value unsigned, so an instance sets them.
+    script += ["read_verilog holder.v", "hierarchy -check -top sngrtl_holder", "delete sngrtl_holder"]
+    holder = f"module sngrtl_holder; \\{top} {overrides(parameters)} held(); endmodule"
+    return [*script, "hierarchy -auto-top"], {"holder.v": holder}
+
+
+def overrides(parameters: Mapping[str, str]) -> str:
+    """What sets the parameters in an instance."""
+    return f"#({', '.join(f'.{name}({value})' for name, value in parameters.items())})" if parameters else ""

@@ -1,0 +1,164 @@
+"""Every bound, and every claim of optimality, against brute force."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from support import brute_force, quiet_problem, random_pair_problem, random_problem, random_weights, task_for
+
+from sngrtl.flow.synthesis import synthesize
+from sngrtl.problem.loading import load_problem
+from sngrtl.search import last_sequence, runs
+from sngrtl.search.budget import Budget
+from sngrtl.search.floor import rounding_floor
+from sngrtl.search.loops import strips as strip_kernel
+from sngrtl.search.pair import subsets
+from sngrtl.search.pair.bounds import PairBounds
+from sngrtl.search.pair.strips import strip_bound
+from sngrtl.search.pair.table import pair_table
+from sngrtl.search.task import Incumbent
+
+pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarning")
+OBJECTIVES = ["mae", "mse", "max"]
+
+
+def pair_case(seed, n):
+    problem = random_pair_problem(seed // 7 * 8 + seed % 7)  # the eighth circuit ignores y
+    return task_for(problem, n, OBJECTIVES[seed % 3], random_weights(seed, n) if seed % 4 == 0 else None)
+
+
+def optimum(table):
+    """By the unpruned subset search, which the tests below hold to brute force."""
+    return subsets.shortest_path(table, np.arange(table.n), np.inf, 1 << 20, 2, Budget()).bound
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_floor_is_never_above_the_optimum(seed):
+    problem = random_problem(seed, inputs=1 + seed % 2)
+    task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
+    assert rounding_floor(task.cases, task.objective) <= brute_force(task) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_pair_proofs_reach_the_optimum_from_a_poor_start(seed):
+    task = pair_case(seed, 4 + seed % 3)
+    table, best, incumbent = pair_table(task), brute_force(task), Incumbent(task)
+    assert table.floor() * table.factor <= best + 1e-9
+    incumbent.offer([np.arange(task.n)] * 2)
+    PairBounds(table, Budget()).improve(incumbent, 0.01)
+    assert incumbent.cost == pytest.approx(best, abs=1e-9)
+    assert incumbent.optimal
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_strip_bounds_are_never_above_the_optimum(seed):
+    task = pair_case(seed, 6)
+    table, best = pair_table(task), brute_force(task)
+    near = np.random.default_rng(seed).permutation(6)
+    for height in (2, 3, 6):
+        if table.power:
+            assert strip_bound(table, near, height, Budget()) * table.factor <= best
+        else:
+            assert strip_bound(table, near, height, Budget(), best / table.factor + 1e-9) <= 0
+    if table.power:
+        assert strip_bound(table, near, 6, Budget()) * table.factor == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(15) if seed % 3 != 2])
+def test_any_prices_at_all_give_a_bound(seed):
+    table, rng = pair_table(pair_case(seed, 12)), np.random.default_rng(seed)
+    edges, ones = np.array([0, 3, 7, 8, 12]), np.bitwise_count(np.arange(16))
+    prices, low = rng.normal(0, 0.1, (5, 12, 5, 2)), rng.integers(-2, 6, (5, 13))
+    prices[[0, -1]] = 0
+    arguments = (table.target, table.weight.astype(float), (table.power, 0.0), edges, low, ones, prices)
+    total = table.first_row_cost() + sum(strip_kernel.cheapest(*arguments, strip) for strip in range(4))
+    assert total <= optimum(table) + 1e-9
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(18) if seed % 3 != 2])
+def test_pruning_and_lack_of_room_never_lose_the_optimum(seed, monkeypatch):
+    table = pair_table(pair_case(seed, 13))
+    best = optimum(table)
+    monkeypatch.setattr(subsets, "_UNPRUNED_N", 0)
+    near = np.random.default_rng(seed).permutation(13)
+    pruned = subsets.shortest_path(table, near, best + 0.01, 1 << 20, 3, Budget())
+    assert pruned.bound == pytest.approx(best)
+    assert table.cost_of(table.overlaps(pruned.sequence)) == pytest.approx(best)
+    assert subsets.shortest_path(table, near, best + 50, 3, 3, Budget()).bound <= best + 1e-9
+
+
+@pytest.mark.parametrize("truth_table", range(16))
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_path_through_runs_is_optimal_for_every_gate_on_a_bit_and_its_delay(truth_table, objective):
+    a, b, c, d = f"{truth_table:04b}"
+    circuit = f"q = dff(x, init={truth_table % 3 % 2})\nz = mux(x, mux(q, {a}, {b}), mux(q, {c}, {d}))"
+    function = ["x**2", "2*x*(1 - x)", "sqrt(x)"][truth_table % 3]
+    task = task_for(quiet_problem(inputs=["x"], function=function, circuit=circuit), 5 + truth_table % 2, objective)
+    assert runs.applies(task)
+    assert task.cost({"x": runs.solve(task)}) == pytest.approx(brute_force(task))
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_auto_never_claims_more_than_brute_force_finds(seed):
+    problem = random_problem(100 + seed, inputs=1 + seed % 2)
+    if seed % 6 == 5:
+        problem = dataclasses.replace(random_pair_problem(seed), pinned={"xy"[seed % 4 // 2]: [2, 0, 3, 1]})
+    n, objective = 4 if len(problem.inputs) + len(problem.constants) < 3 else 3, OBJECTIVES[seed % 3]
+    task = task_for(problem, n, objective)
+    best = task.cases.value(brute_force(task), objective)
+    result = synthesize(problem, n, objective=objective, effort=0.02)
+    assert result.bound <= best + 1e-9
+    assert getattr(result.error, objective) == pytest.approx(best)
+    assert result.optimal
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("seed", range(8))
+def test_stateless_two_input_problems_are_proved_at_16_by_default(seed, objective):
+    assert synthesize(random_pair_problem(seed), 16, objective=objective).optimal
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_last_free_sequence_is_solved_exactly(seed):
+    problem = dataclasses.replace(random_problem(seed, inputs=2 + seed % 2, stateful=False), shared=[])
+    others = [*problem.inputs[:-1], *problem.constants]
+    problem = dataclasses.replace(problem, pinned=dict(zip(others, ["halton", "lfsr:zero=0", "vdc"], strict=False)))
+    task = task_for(problem, 5, OBJECTIVES[seed % 3], random_weights(seed, 5) if seed % 4 == 0 else None)
+    assert last_sequence.applies(task)
+    assert task.cost(task.sequences(last_sequence.solve(task))) == pytest.approx(brute_force(task))
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_pair_is_proved_at_16_even_beside_a_pinned_sequence_that_is_no_permutation(objective):
+    problem = dataclasses.replace(load_problem("mul", encoding="bipolar"), pinned={"x": "halton"})
+    assert synthesize(problem, 16, objective=objective).optimal
+
+
+@pytest.mark.parametrize(("n", "total"), [(16, 70.5), (32, 306.125)])
+def test_the_multiplier_is_proved(n, total):
+    result = synthesize("mul", n, fresh=True)
+    assert result.optimal
+    assert result.error.mae == result.bound == pytest.approx(total / n / (n + 1) ** 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 16, 17, 100, 255, 1000])
+@pytest.mark.parametrize("name", ["square", "add"])
+def test_the_squarer_and_the_adder_reach_the_floor(name, n):
+    result = synthesize(name, n, fresh=True)
+    assert (result.optimal, result.proof) == (True, "rounding floor")
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "floor"),
+    [("square", 16, 0.014706), ("square", 128, 0.001877), ("add", 16, 0.015571), ("mul", 64, 0.003728)],
+)
+def test_floors_match_the_reference_figures(name, n, floor):
+    cases = task_for(load_problem(name), n).cases
+    assert cases.value(rounding_floor(cases, "mae"), "mae") == pytest.approx(floor, abs=5e-7)
+
+
+@pytest.mark.parametrize("name", ["satadd", "min", "max"])
+@pytest.mark.parametrize("n", [7, 64])
+def test_correlated_operations_are_exact(name, n):
+    result = synthesize(name, n, fresh=True)
+    assert (result.error.max, result.optimal) == (0, True)
