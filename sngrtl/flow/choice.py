@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.accuracy.operands import hold_out, tally
@@ -16,8 +15,7 @@ from sngrtl.hardware.timing import ending_of
 from sngrtl.problem.problem import Problem
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result
-from sngrtl.support import progress
-from sngrtl.support.cores import available_cores
+from sngrtl.support.cores import map_on_cores
 from sngrtl.support.errors import CheckFailed, InputError
 
 
@@ -66,5 +64,4 @@ def choose_within(
 
 
 def _sizes(measure: Callable[[Result], int], results: Mapping[str, Result]) -> dict[str, int]:
-    with progress.step("Measuring with Yosys"), ThreadPoolExecutor(available_cores()) as pool:
-        return dict(zip(results, pool.map(measure, results.values()), strict=True))
+    return dict(zip(results, map_on_cores("Measuring with Yosys", measure, results.values()), strict=True))

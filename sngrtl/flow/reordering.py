@@ -6,7 +6,6 @@ measurement can say which arrangement maps to less.
 """
 
 import dataclasses
-from concurrent.futures import ThreadPoolExecutor
 
 from sngrtl.cost.estimate import generator_transistors
 from sngrtl.generators.models import Gates, Ramp
@@ -14,7 +13,7 @@ from sngrtl.generators.names import generator_name
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result, generators_of
 from sngrtl.search.assembly import eval_command
-from sngrtl.support.cores import available_cores
+from sngrtl.support.cores import map_on_cores
 
 _CUTS = 4
 
@@ -24,8 +23,7 @@ def smaller_reordering(result: Result) -> Result | None:
     arrangements = reorderings(result)
     if not arrangements:
         return None
-    with ThreadPoolExecutor(available_cores()) as pool:
-        own, *sizes = pool.map(generator_transistors, [result, *arrangements])
+    own, *sizes = map_on_cores("Measuring with Yosys", generator_transistors, [result, *arrangements])
     return arrangements[sizes.index(min(sizes))] if min(sizes) < own else None
 
 
