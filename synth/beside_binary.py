@@ -6,7 +6,7 @@ from sngrtl import Result, synthesize
 from sngrtl.cost.estimate import Targets, make_targets
 from sngrtl.flow.alternatives import faster, in_binary
 from sngrtl.functions.design import design
-from sngrtl.functions.requests import function_problem
+from sngrtl.problem.from_formula import function_problem
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.options import Options
 from sngrtl.result.storage import cases_of

@@ -3,14 +3,17 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.logic.circuit import OUTPUT, Circuit
+from sngrtl.accuracy.targets import function_values as function_values
+from sngrtl.accuracy.targets import in_domain as in_domain
+from sngrtl.accuracy.targets import warn_of_domain, warn_of_units
+from sngrtl.logic.circuit import Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, origin, parsed
 from sngrtl.support.errors import InputError, InputWarning, located, whole
@@ -23,7 +26,6 @@ MAX_LISTED_CLOCKS = 2_200_000_000
 SAMPLE_SIZE = 1 << 18
 SCORE_SEED, SEARCH_SEED = 1, 2
 
-MAX_TARGET = 1e6
 SHIFT = "shift"
 """The input that picks a progressive core's length."""
 
@@ -35,8 +37,10 @@ class Cases:
     n: int
     circuit: Circuit
     operands: dict[str, Counts]
+    """For each of the problem's operands: a plain input, or an element such as `x[0][1]`."""
     constants: dict[str, int]
     target: Floats
+    """`[row]` for a circuit with one output, and `[output, row]` for one with several. So are counts and errors."""
     weight: Floats | None
     """How often each row occurs, as whole numbers. None if all count the same."""
     unit: float
@@ -45,16 +49,32 @@ class Cases:
     """Every target is a multiple of one over this, if such a number was found."""
     progressive: int = 0
     """The output is also read after N/2, ... N/2**progressive clocks."""
+    scales: tuple[float, ...] = ()
+    """For several outputs whose ranges differ in size, the value of a count of each, in `unit`s. The largest is 1."""
 
     def __len__(self) -> int:
-        return len(self.target)
+        return int(self.target.shape[-1])
+
+    def only(self, output: str) -> "Cases":
+        """The same rows, for one output and the logic that drives it."""
+        if len(self.circuit.outputs) == 1:
+            return self
+        place = self.circuit.outputs.index(output)
+        unit = self.unit * self.scales[place] if self.scales else self.unit
+        circuit = self.circuit.cone(output)
+        return dataclasses.replace(self, circuit=circuit, target=self.target[place], unit=unit, scales=())
+
+    def scaled(self, errors: Floats) -> Floats:
+        """Errors in each output's own counts, as multiples of `unit`."""
+        return errors * np.array(self.scales)[:, None] if self.scales else errors
 
     @property
     def total_weight(self) -> float:
         return float(len(self) if self.weight is None else self.weight.sum())
 
     def cost(self, errors: Floats, objective: str) -> float:
-        """The objective in the solvers' unit: a weighted sum of count errors, or the largest."""
+        """The objective in the solvers' unit: a weighted sum of count errors over all outputs, or the largest."""
+        errors = self.scaled(errors)
         sizes = np.square(errors) if objective == "mse" else np.abs(errors)
         if objective == "max":
             return float(sizes.max())
@@ -63,7 +83,7 @@ class Cases:
     def value(self, cost: float, objective: str) -> float:
         """A cost in the unit that users see."""
         scaled = cost * self.unit ** (2 if objective == "mse" else 1)
-        return scaled if objective == "max" else scaled / self.total_weight
+        return scaled if objective == "max" else scaled / (self.total_weight * len(self.circuit.outputs))
 
     def combined(self, cost_at: Callable[[int], float], objective: str) -> float:
         """The cost of all lengths, given the cost for each shift.
@@ -79,7 +99,7 @@ class Cases:
 
     def grain(self, objective: str) -> float:
         """Every cost is a multiple of this. Zero if no such number is known."""
-        if self.denominator is None:
+        if self.denominator is None or self.scales:
             return 0.0
         return 1 / (self.denominator << self.progressive) ** (2 if objective == "mse" else 1)
 
@@ -95,7 +115,7 @@ class Cases:
         return dataclasses.replace(
             self,
             operands={name: column[chosen] for name, column in self.operands.items()},
-            target=self.target[chosen],
+            target=self.target[..., chosen],
             weight=None if self.weight is None else self.weight[chosen],
         )
 
@@ -115,7 +135,7 @@ def nearest_count(values: Any, n: int, bipolar: bool) -> Any:
 
 def constant_counts(problem: Problem, n: int) -> dict[str, int]:
     parts = parsed(problem)
-    return {name: int(nearest_count(value, n, name in parts.bipolar)) for name, value in parts.constants.items()}
+    return {name: int(parts.ranges[name].nearest_count(value, n)) for name, value in parts.constants.items()}
 
 
 def random_counts(seed: int, shape: tuple[int, ...], limit: int, start: int = 0) -> NDArray[np.int64]:
@@ -144,7 +164,7 @@ def check_fit(problem: Problem, n: int, progressive: int = 0) -> None:
         raise InputError(
             f"--progressive {progressive} needs N to be {2 << progressive} or a larger multiple of {1 << progressive}"
         )
-    if progressive and SHIFT in parsed(problem).streams:
+    if progressive and SHIFT in (*parsed(problem).streams, *parsed(problem).outputs):
         raise InputError(f"a progressive core has a port {SHIFT!r}: give that stream another name")
 
 
@@ -153,11 +173,11 @@ def build_cases(
 ) -> Cases:
     """Every combination in the domain, or a seeded sample where they are too many.
 
-    `data` replaces them by the user's rows: a count for each input, and last how often the row occurs.
+    `data` replaces them by the user's rows: a count for each operand, and last how often the row occurs.
     """
     parts = parsed(problem)
     check_fit(problem, n, progressive)
-    inputs = len(problem.inputs)
+    inputs = len(parts.operands)
     combinations = (n + 1) ** inputs
     needs_clocks = bool(parts.circuit.flops or parts.circuit.copies) or inputs > 4
     too_many = combinations > MAX_LISTED or (needs_clocks and combinations * n > MAX_LISTED_CLOCKS)
@@ -169,86 +189,34 @@ def build_cases(
     else:
         columns = np.indices((n + 1,) * inputs, dtype=np.int16).reshape(inputs, -1)
     if parts.domain:
+        warn_of_domain(problem)
         inside = in_domain(problem, n, columns)
         if not inside.any():
             among = "of the given operands" if data is not None else "sampled operands" if too_many else "operands"
             raise InputError(f"{origin(problem)}: domain: it is empty; no {among} satisfy it at N={n}")
         columns, weight = columns[:, inside], None if weight is None else weight[inside]
-    operands = dict(zip(problem.inputs, columns, strict=True))
-    bipolar = OUTPUT in parts.bipolar
-    target, denominator = on_lattice(encode(function_values(problem, n, operands), n, bipolar), n)
-    outside = int(np.count_nonzero((target < -1e-9) | (target > n + 1e-9)))
-    if outside:
-        warnings.warn(
-            f"{origin(problem)}: {outside} of {len(target)} targets lie outside the output's range, "
-            f"{-1 if bipolar else 0} to 1, so no sequences can reach them",
-            InputWarning,
-            stacklevel=2,
-        )
-    unit = (2 if bipolar else 1) / n
-    sampled = too_many and data is None
+    operands = dict(zip(parts.operands, columns, strict=True))
+    ranges = [parts.ranges[name] for name in parts.outputs]
+    values = function_values(problem, n, operands).reshape(len(ranges), -1)
+    exact = np.array([ends.exact_count(row, n) for ends, row in zip(ranges, values, strict=True)])
+    targets, denominator = on_lattice(exact.ravel(), n)
+    targets = targets.reshape(exact.shape)
+    warn_of_units(problem, n, targets, everywhere=data is None)
+    widest = max(ends.span for ends in ranges)
+    scales = tuple(ends.span / widest for ends in ranges)
     return Cases(
-        n, parts.circuit, operands, constant_counts(problem, n), target, weight, unit, sampled, denominator, progressive
+        n=n,
+        circuit=parts.circuit,
+        operands=operands,
+        constants=constant_counts(problem, n),
+        target=targets if len(targets) > 1 else targets[0],
+        weight=weight,
+        unit=widest / n,
+        sampled=too_many and data is None,
+        denominator=denominator,
+        progressive=progressive,
+        scales=scales if min(scales) < 1 else (),
     )
-
-
-def in_domain(problem: Problem, n: int, columns: NDArray[Any]) -> NDArray[np.bool_]:
-    domain = parsed(problem).domain
-    operands = dict(zip(problem.inputs, columns, strict=True))
-    truth = _in_blocks(domain, problem, n, operands) if domain else np.ones(columns.shape[1])
-    inside: NDArray[np.bool_] = (truth != 0) & ~np.isnan(truth)
-    return inside
-
-
-def function_values(problem: Problem, n: int, operands: Mapping[str, Counts]) -> Floats:
-    function, formula = problem.function, parsed(problem).function
-    if formula:
-        values = _in_blocks(formula, problem, n, operands)
-    else:
-        assert callable(function)
-        values = _call(function, [decode(c, n, name in parsed(problem).bipolar) for name, c in operands.items()])
-    bad = np.flatnonzero(~(np.abs(values) <= MAX_TARGET))
-    if len(bad):
-        at = {name: decode(int(c[bad[0]]), n, name in parsed(problem).bipolar) for name, c in operands.items()}
-        place = ", ".join(f"{name}={value:g}" for name, value in at.items())
-        cause = f"beyond the limit of {MAX_TARGET:g}" if np.isfinite(values[bad[0]]) else "undefined"
-        raise InputError(
-            f"{origin(problem)}: function: {cause} at {place} ({len(bad)} of {len(values)} operand combinations); "
-            "leave them out with `domain` in a problem file, or give them a value with where(condition, a, b)"
-        )
-    return values
-
-
-def _in_blocks(
-    formula: Callable[[Mapping[str, Any]], Floats], problem: Problem, n: int, operands: Mapping[str, Counts]
-) -> Floats:
-    """A formula on every row. Blocks keep its temporary arrays small."""
-    parts = parsed(problem)
-    results = np.empty(len(next(iter(operands.values()))))
-    for start in range(0, len(results), 1 << 16):
-        block = slice(start, start + (1 << 16))
-        values = {name: decode(column[block], n, name in parts.bipolar) for name, column in operands.items()}
-        results[block] = formula({name: np.float64(v) for name, v in parts.constants.items()} | values)
-    return results
-
-
-def _call(function: Callable[..., Any], columns: list[Floats]) -> Floats:
-    def one_row(*row: float) -> float:
-        try:
-            return float(function(*row))
-        except (ArithmeticError, ValueError):
-            return math.nan
-
-    with np.errstate(all="ignore"):
-        try:
-            values = np.asarray(function(*columns), dtype=np.float64)
-            if values.shape == columns[0].shape:
-                return values
-        except InputError:
-            raise
-        except (TypeError, ValueError):
-            pass  # written for single numbers, as with math.sqrt or min
-        return np.array([one_row(*row) for row in zip(*(column.tolist() for column in columns), strict=True)])
 
 
 def on_lattice(target: Floats, n: int) -> tuple[Floats, int | None]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sngrtl.accuracy.cases import MAX_LISTED, Cases, Counts
 from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import TICK, Circuit, Gate
+from sngrtl.logic.elements import array_of
 from sngrtl.problem.formula import Floats
 
 Sequences = Mapping[str, Ints]
@@ -53,7 +54,9 @@ def clocks(circuit: Circuit, n: int, sequences: Sequences, counts: Mapping[str, 
     This is the plain model, to which the faster ones are held.
     """
     state = {flop.name: np.bool_(flop.init) for flop in circuit.flops}
-    streams = {name: (sequences[name].astype(np.int16), counts[circuit.operand(name)]) for name in circuit.streams}
+    streams = {
+        name: (sequences[array_of(name)].astype(np.int16), counts[circuit.operand(name)]) for name in circuit.streams
+    }
     bits = word_bits(circuit, n, sequences)
     for t in (clock % n for clock in range(n + circuit.latency)):
         sources = {name: entries[t] < count for name, (entries, count) in streams.items()}
@@ -70,19 +73,23 @@ def output_counts(
     constants: Mapping[str, int],
     shift: int = 0,
 ) -> Counts:
-    """The output for each row of `operands`: the ones in `N >> shift` clocks, shifted left by `shift`."""
+    """The output for each row of `operands`: the ones in `N >> shift` clocks, shifted left by `shift`.
+
+    For a circuit with several outputs, the counts are `[output, row]`.
+    """
     rows = len(next(iter(operands.values())))
     grid, length = (n + 1) ** len(operands), n >> shift
     polynomial = not circuit.flops and not circuit.copies and len(operands) <= 4
     total: Counts
     if polynomial and grid <= min(MAX_LISTED, max(rows * n // 16, 100 * n)):
-        total = count_grid(circuit, n, sequences, list(operands), constants, length)[tuple(operands.values())]
+        cones = [circuit.cone(name) for name in circuit.outputs]
+        grids = (count_grid(cone, n, sequences, list(operands), constants, length) for cone in cones)
+        total = _squeezed(np.array([grid[tuple(operands.values())] for grid in grids]))
     elif length * len(circuit.signals) * (rows + _CALL_ROWS) > _WORTH_COMPILING:
         from sngrtl.accuracy.sliced import sliced_counts
 
-        total = sliced_counts(
-            circuit, n, sequences, {**constants, **operands}, word_bits(circuit, n, sequences), length
-        )
+        bits = word_bits(circuit, n, sequences)
+        total = _squeezed(sliced_counts(circuit, n, sequences, {**constants, **operands}, bits, length))
     else:
         total = plain_counts(circuit, n, sequences, operands, constants, length)
     return total << shift if shift else total
@@ -96,13 +103,19 @@ def plain_counts(
     constants: Mapping[str, int],
     length: int,
 ) -> Counts:
-    total = np.zeros(len(next(iter(operands.values()))), np.int16)
-    for start in range(0, len(total), _BLOCK):
+    totals = np.zeros((len(circuit.outputs), len(next(iter(operands.values())))), np.int16)
+    for start in range(0, totals.shape[1], _BLOCK):
         block = {name: column[start : start + _BLOCK].astype(np.int16) for name, column in operands.items()}
         every = clocks(circuit, n, sequences, {**constants, **block})
         for signals in itertools.islice(every, circuit.latency, circuit.latency + length):
-            total[start : start + _BLOCK] += signals[circuit.output]
-    return total
+            for total, output in zip(totals, circuit.outputs, strict=True):
+                total[start : start + _BLOCK] += signals[output]
+    return _squeezed(totals)
+
+
+def _squeezed(totals: Counts) -> Counts:
+    """One output needs no axis of its own."""
+    return totals if len(totals) > 1 else totals[0]
 
 
 def count_grid(
@@ -130,7 +143,7 @@ def count_grid(
         terms = np.diff(terms, axis=axis, prepend=np.int16(0))
     grid = np.zeros((n + 1,) * len(inputs), np.int16)
     for bits in corners:
-        place = tuple((sequences[name][counted] + 1) * bit for name, bit in zip(inputs, bits, strict=True))
+        place = tuple((sequences[array_of(name)][counted] + 1) * bit for name, bit in zip(inputs, bits, strict=True))
         np.add.at(grid, place, terms[bits])
     return _running_sums(grid)
 

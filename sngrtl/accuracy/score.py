@@ -1,12 +1,15 @@
 """The accuracy figures of a set of sequences."""
 
+import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.accuracy.model import Sequences, count_errors, overlaps
+from sngrtl.logic.elements import array_of
 from sngrtl.problem.formula import Floats
 
 
@@ -27,23 +30,42 @@ class Accuracy:
     combinations: int
     interval: dict[str, tuple[float, float]] | None
     """95% confidence intervals of `mae` and `mse` if the combinations are a sample, otherwise None."""
+    outputs: "dict[str, Accuracy]" = field(default_factory=dict)
+    """If there are several outputs, the figures of each. The other fields are then pooled over them all."""
+
+
+def accuracy_json(error: Accuracy) -> dict[str, Any]:
+    """As files and `--json` show it. With one output there is no key `outputs`."""
+    document = dataclasses.asdict(dataclasses.replace(error, outputs={}))
+    del document["outputs"]
+    outputs = {name: accuracy_json(each) for name, each in error.outputs.items()}
+    return document | {"outputs": outputs} if outputs else document
 
 
 def score(cases: Cases, sequences: Sequences, shift: int = 0) -> Accuracy:
     """After `N >> shift` clocks."""
     errors = count_errors(cases, sequences, shift)
-    worst = int(np.abs(errors).argmax())
+    correlation = (None, None) if shift else _correlation(cases, sequences)
+    pooled, names = _figures(cases, errors, *correlation), cases.circuit.outputs
+    if len(names) == 1:
+        return pooled
+    each = {name: _figures(cases.only(name), row, *correlation) for name, row in zip(names, errors, strict=True)}
+    return dataclasses.replace(pooled, outputs=each)
+
+
+def _figures(cases: Cases, errors: Floats, scc_mean: float | None, scc_mean_abs: float | None) -> Accuracy:
     mae, mse, largest = (cases.value(cases.cost(errors, name), name) for name in ("mae", "mse", "max"))
+    by_output = np.atleast_2d(cases.scaled(errors))
+    worst = int(np.abs(by_output).max(axis=0).argmax())
     interval = None
     if cases.sampled:
-        sizes = np.abs(errors) * cases.unit
-        interval = {"mae": _interval(mae, sizes), "mse": _interval(mse, sizes**2)}
-    scc_mean, scc_mean_abs = (None, None) if shift else _correlation(cases, sequences)
+        sizes = np.abs(by_output) * cases.unit
+        interval = {"mae": _interval(mae, sizes.mean(axis=0)), "mse": _interval(mse, (sizes**2).mean(axis=0))}
     return Accuracy(
         mae=mae,
         mse=mse,
         max=largest,
-        bias=_tidy(float(np.average(errors, weights=cases.weight)) * cases.unit),
+        bias=_tidy(float(np.average(by_output.mean(axis=0), weights=cases.weight)) * cases.unit),
         worst={name: int(column[worst]) for name, column in cases.operands.items()},
         scc_mean=scc_mean,
         scc_mean_abs=scc_mean_abs,
@@ -71,7 +93,7 @@ def _correlation(cases: Cases, sequences: Sequences) -> tuple[float | None, floa
     if len(cases.operands) < 2:
         return None, None
     (x_name, x), (y_name, y) = list(cases.operands.items())[:2]
-    table, n = overlaps(sequences[x_name], sequences[y_name]), cases.n
+    table, n = overlaps(sequences[array_of(x_name)], sequences[array_of(y_name)]), cases.n
     signed = absolute = 0.0
     for start in range(0, len(cases), 1 << 16):
         rows = slice(start, start + (1 << 16))

@@ -9,6 +9,7 @@ import numpy as np
 from sngrtl.accuracy.cases import Counts
 from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import Circuit
+from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import Multiplexers, lower
 from sngrtl.support import simd as v
 from sngrtl.support.cores import available_cores
@@ -30,10 +31,11 @@ def sliced_counts(
     bits: Mapping[str, Array],
     length: int,
 ) -> Counts:
-    """The ones in `length` clocks, for each row. `counts` holds an array or a number for each input and constant."""
+    """The ones in `length` clocks, as `[output, row]`. `counts` holds an array or a number for each operand."""
     rows, muxes, width = max(np.size(count) for count in counts.values()), lower(circuit), n.bit_length()
     columns = [np.broadcast_to(counts[circuit.operand(name)], rows) for name in circuit.streams]
-    entries = np.array([*(sequences[name] for name in circuit.streams), *bits.values()], np.int64).reshape(-1, n)
+    rows_of_entries = [*(sequences[array_of(name)] for name in circuit.streams), *bits.values()]
+    entries = np.array(rows_of_entries, np.int64).reshape(-1, n)
     size = _ROWS * min(max(_WORK_A_CALL // ((circuit.latency + length) * (len(circuit.signals) + width)), 1), 64)
 
     def run(start: int) -> Counts:
@@ -44,17 +46,17 @@ def sliced_counts(
             padded[0, :used] = column[start : start + used]
         places = np.arange(width, dtype=np.int16)[:, None]
         planes = np.packbits(operands & 1 << places != 0, axis=2, bitorder="little").view("<i8")
-        totals = np.zeros((width, blocks * _WORDS), "<i8")
+        totals = np.zeros((len(circuit.outputs), width, blocks * _WORDS), "<i8")
         _simulate(muxes, planes, entries, circuit.latency, length, totals)
-        digits = np.unpackbits(totals.view(np.uint8), axis=1, bitorder="little")[:, :used]
-        ones: Counts = (digits << places).sum(axis=0, dtype=np.int16)
+        digits = np.unpackbits(totals.view(np.uint8), axis=2, bitorder="little")[:, :, :used]
+        ones: Counts = (digits << places).sum(axis=1, dtype=np.int16)
         return ones
 
     if rows <= size:
         return run(0)
     pool = ThreadPoolExecutor(available_cores())
     try:
-        return np.concatenate(list(pool.map(run, range(0, rows, size))))
+        return np.concatenate(list(pool.map(run, range(0, rows, size))), axis=1)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -65,13 +67,24 @@ def _copy(signals: Array, to: int, source: int) -> None:
         v.store(signals, to * _WORDS + word, v.load(signals, source * _WORDS + word))
 
 
+@inlined
+def _count(totals: Array, start: int, stride: int, width: int, signals: Array, signal: int) -> None:
+    """Adds a signal to the bit-sliced counters whose lowest bits are at `start`."""
+    for word in range(0, _WORDS, v.WORDS):
+        carry = v.load(signals, signal * _WORDS + word)
+        for bit in range(width):
+            before = v.load(totals, start + bit * stride + word)
+            v.store(totals, start + bit * stride + word, v.bit_xor(before, carry))
+            carry = v.bit_and(before, carry)
+
+
 @compiled
 def _simulate(muxes: Multiplexers, planes: Array, entries: Array, latency: int, length: int, totals: Array) -> None:
-    """`planes` holds the counts, `[stream, bit, word]`, and `totals` gets the output's, `[bit, word]`.
+    """`planes` holds the counts, `[stream, bit, word]`, and `totals` gets the outputs', `[output, bit, word]`.
 
     `entries` has a row for each stream's sequence, and then one for each bit of a word.
     """
-    gates, flops, output = muxes
+    gates, flops, outputs = muxes
     streams, width, stride = planes.shape
     state = 2 + len(entries)
     first = state + len(flops)
@@ -101,12 +114,8 @@ def _simulate(muxes: Multiplexers, planes: Array, entries: Array, latency: int, 
                     change = v.bit_and(v.load(signals, select + word), v.bit_xor(v.load(signals, one + word), low))
                     v.store(signals, (first + gate) * _WORDS + word, v.bit_xor(low, change))
             if clock >= latency:
-                for word in range(0, _WORDS, v.WORDS):
-                    carry = v.load(signals, output * _WORDS + word)
-                    for bit in range(width):
-                        before = v.load(totals, bit * stride + block + word)
-                        v.store(totals, bit * stride + block + word, v.bit_xor(before, carry))
-                        carry = v.bit_and(before, carry)
+                for output in range(len(outputs)):
+                    _count(totals, output * width * stride + block, stride, width, signals, outputs[output])
             for flop in range(len(flops)):
                 _copy(signals, following + flop, flops[flop, 0])
             for flop in range(len(flops)):

@@ -71,7 +71,7 @@ def given_problem(given: dict[str, Any]) -> "Problem":
     if (given["source"] is None) == (given.get("function") is None):
         raise InputError("give a PROBLEM, such as mul or a .toml file, or a formula with --function, and not both")
     if given["source"] is None:
-        from sngrtl.functions.requests import function_problem
+        from sngrtl.problem.from_formula import function_problem
 
         return function_problem(given["function"], given["encoding"])
     return load_problem(given["source"], encoding=given["encoding"])

@@ -1,46 +1,15 @@
-"""A problem that has only a function: making one from a formula, and refusing what cannot be designed."""
+"""A problem that has only a function: refusing what cannot be designed."""
 
-import keyword
 import math
-import re
-import zlib
 
 from sngrtl.accuracy.cases import Cases, decode
 from sngrtl.generators.models import is_power_of_two
 from sngrtl.logic.circuit import OUTPUT
-from sngrtl.problem.formula import FUNCTION_NAMES, NUMBER_NAMES, Formula
 from sngrtl.problem.problem import Problem, origin, parsed
 from sngrtl.result.options import Options
-from sngrtl.support.errors import InputError, excerpt, located
+from sngrtl.support.errors import InputError
 
 MAX_INPUTS = 3
-_LONGEST_NAME = 32
-_SPOKEN = {"**": "pow", "^": "pow", "*": "times", "/": "over", "+": "plus", "-": "minus", "<": "below", ">": "above"}
-
-
-def function_problem(text: str, encoding: str | None = None) -> Problem:
-    """The inputs are the formula's variables, in alphabetical order."""
-    words = set(re.findall(r"(?<![\w.])[^\W\d]\w*(?!\w|\s*\()", text))
-    inputs = sorted(words - {*NUMBER_NAMES, *keyword.kwlist}, key=lambda name: (name.lower(), name))
-    with located("--function"):
-        Formula(text, tuple(inputs))
-        for name in sorted(words & FUNCTION_NAMES):
-            raise InputError(f"{name} needs an argument, as in {name}(x)")
-        if not inputs:
-            raise InputError(f"{excerpt(text)} has no variable, such as x")
-        if OUTPUT in inputs:
-            raise InputError(f"{OUTPUT!r} is the name of the output, so call that variable something else")
-        return Problem(name=_name(text), inputs=inputs, function=text, encoding=encoding or "unipolar")
-
-
-def _name(text: str) -> str:
-    """`tanh(4*x)` gives `tanh_4x`, and `x**0.45` gives `x_pow_0p45`."""
-    text = re.sub(r"(?<=\d)\s*\*\s*(?=[A-Za-z])", "", re.sub(r"\.(?=\d)", "p", text))
-    words = [_SPOKEN.get(token, token) for token in re.findall(r"\*\*|[-+*/^<>]|[A-Za-z0-9]+", text)]
-    name = "_".join(["f"] * (not words or words[0][0].isdigit()) + words)
-    if len(name) <= _LONGEST_NAME:
-        return name
-    return f"{name[: _LONGEST_NAME - 5].rpartition('_')[0] or 'f'}_{zlib.crc32(name.encode()) & 0xFFFF:04x}"
 
 
 def check_request(problem: Problem, n: int, options: Options) -> None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sngrtl.generators.models import Generator, Ints, word_width
-from sngrtl.logic.circuit import OUTPUT, Circuit, Gate, parse_circuit
+from sngrtl.logic.circuit import OUTPUT, Circuit, Gate
+from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.support.errors import InputError, whole
 
 MAX_WIDTH = 32
@@ -37,7 +38,7 @@ class Logic(Generator):
         if any("[" in name for name in joined.signals):
             raise InputError("a generator's logic has no input")
         gates = tuple(gate for gate in joined.gates if gate.name.partition(".")[0] != OUTPUT)
-        return dataclasses.replace(joined, gates=gates, output=self.outputs[-1])
+        return dataclasses.replace(joined, gates=gates, outputs=self.outputs[-1:])
 
     def words(self, n: int) -> Ints:
         return np.array(_words(self, n), np.int64)

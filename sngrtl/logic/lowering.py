@@ -15,7 +15,7 @@ class Multiplexers(NamedTuple):
     """(select, when one, when zero)."""
     flops: NDArray[np.int64]
     """(signal at D, initial value)."""
-    output: int
+    outputs: NDArray[np.int64]
 
 
 def lower(circuit: Circuit) -> Multiplexers:
@@ -47,5 +47,5 @@ def lower(circuit: Circuit) -> Multiplexers:
     return Multiplexers(
         np.array(list(gates), np.int64).reshape(-1, 3),
         np.array(flops, np.int64).reshape(-1, 2),
-        signals[circuit.output],
+        np.array([signals[name] for name in circuit.outputs], np.int64),
     )

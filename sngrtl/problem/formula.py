@@ -2,9 +2,6 @@
 
 import ast
 import functools
-import math
-import operator
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,198 +10,227 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.logic import syntax
-from sngrtl.support.errors import InputError, unknown
+from sngrtl.logic.circuit import OUTPUT
+from sngrtl.logic.elements import Index, array_of, check_dimensions, element, index_of, moved, read_element, shapes_of
+from sngrtl.problem.arithmetic import ALIASES, FUNCTIONS, NUMBERS, OPERATORS, both
+from sngrtl.problem.notation import Line, split_lines, to_python
+from sngrtl.support.errors import InputError, choose, excerpt, located, unknown
 
 MAX_EXPONENT = 1_000
+MAX_STEPS = 1_000
 
 Floats = NDArray[np.float64]
-_Compiled = Callable[[Mapping[str, Any]], Any]
-
-# Operand values are multiples of 1/N, which floats hold inexactly. This slack makes 0.1 + 0.2 <= 0.3 true.
-_SLACK = 1e-12
-
-
-def _snap(value: Any) -> Any:
-    nearest = np.rint(value)
-    return np.where(np.abs(value - nearest) < _SLACK, nearest, value)
-
-
-def _where(condition: Any, then: Any, otherwise: Any) -> Any:
-    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
-
-
-def _both(a: Any, b: Any) -> Any:
-    return _where(a, _where(b, 1.0, 0.0), 0.0)
-
-
-def _either(a: Any, b: Any) -> Any:
-    return _where(a, 1.0, _where(b, 1.0, 0.0))
-
-
-def _comparison(test: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
-    def compare(a: Any, b: Any) -> Any:
-        difference = a - b
-        return np.where(np.isnan(difference), np.nan, test(difference))
-
-    return compare
-
-
-_UNARY = "abs exp log log2 log10 sin cos tan sinh cosh tanh asin acos atan"
-# Name: (number of arguments, or 0 for two and more; implementation)
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    "min": (0, lambda *values: functools.reduce(np.minimum, values)),
-    "max": (0, lambda *values: functools.reduce(np.maximum, values)),
-    "sqrt": (1, lambda value: np.sqrt(_snap(value))),
-    "sign": (1, lambda value: np.sign(_snap(value))),
-    "floor": (1, lambda value: np.floor(_snap(value))),
-    "ceil": (1, lambda value: np.ceil(_snap(value))),
-    "round": (1, lambda value: np.floor(_snap(value + 0.5))),
-    "ln": (1, np.log),
-    "sigmoid": (1, lambda value: 1 / (1 + np.exp(-value))),
-    "relu": (1, lambda value: np.maximum(value, 0.0)),
-    "pow": (2, np.power),
-    "hypot": (2, np.hypot),
-    "clip": (3, np.clip),
-    "where": (3, _where),
-    **{name: (1, getattr(np, name)) for name in _UNARY.split()},
-}
-_TYPED = str.maketrans({"^": "**", "\u2013": "-", "\u2212": "-", "\u00d7": "*", "\u00b7": "*"})
-_NUMBERS = {"pi": math.pi, "e": math.e}
-FUNCTION_NAMES, NUMBER_NAMES = frozenset(_FUNCTIONS), frozenset(_NUMBERS)
-"""The words of a formula that are not variables."""
-_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Not: lambda value: _where(value, 0.0, 1.0),
-    ast.And: _both,
-    ast.Or: _either,
-    ast.Lt: _comparison(lambda d: d < -_SLACK),
-    ast.LtE: _comparison(lambda d: d <= _SLACK),
-    ast.Gt: _comparison(lambda d: d > _SLACK),
-    ast.GtE: _comparison(lambda d: d >= -_SLACK),
-    ast.Eq: _comparison(lambda d: np.abs(d) <= _SLACK),
-    ast.NotEq: _comparison(lambda d: np.abs(d) > _SLACK),
-}
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Evaluates on arrays. A truth is 1.0 or 0.0, and an undefined value is NaN or infinite."""
+    """An expression, or several assignments, that is evaluated on arrays.
+
+    A truth is 1.0 or 0.0, and an undefined value is NaN or infinite.
+    """
 
     text: str
     names: tuple[str, ...]
-    _run: _Compiled = field(init=False, repr=False, compare=False)
+    """The variables that it may read, whole or by their elements."""
+    outputs: tuple[str, ...] = ()
+    """If none are given, they are the assigned names that no later line reads. A bare expression is `z`."""
+    steps: dict[str, ast.expr] = field(init=False, repr=False, compare=False)
+    """Each assigned name that the outputs need, with its expression, in an order in which they can be evaluated.
+
+    A name that is read with an index is a step of its own, such as `b[0][1]`. In an expression, every `ast.Name` is an
+    operand or an earlier step, `pi` and `e` are numbers, a power is `ast.Pow`, a conditional expression is a call of
+    `where`, and each function has its name in `FUNCTIONS`.
+    """
+    operands: tuple[str, ...] = field(init=False, repr=False, compare=False)
+    """The variables and the elements that the outputs read."""
 
     def __post_init__(self) -> None:
-        source = _decimal_points(self.text.translate(_TYPED))
-        object.__setattr__(self, "_run", _compile(syntax.parse(source), self.names))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.text, self.names)
+        assigned = _assignments(split_lines(self.text), self.names, self.outputs)
+        outputs = self.outputs or _unread(assigned, self.names)
+        expansion = _Expansion(assigned, self.names)
+        for name in outputs:
+            expansion.add(choose("output of the function", name, assigned), ())
+        shapes_of(expansion.operands)
+        object.__setattr__(self, "outputs", outputs)
+        object.__setattr__(self, "steps", expansion.steps)
+        object.__setattr__(self, "operands", tuple(expansion.operands))
 
     def __call__(self, values: Mapping[str, Any]) -> Floats:
+        """The value of the first output."""
+        return self.evaluate(values)[self.outputs[0]]
+
+    def evaluate(self, values: Mapping[str, Any]) -> dict[str, Floats]:
+        """The value of every step, given those of the operands."""
+        known, results = dict(values), {}
         with np.errstate(all="ignore"):
-            return np.asarray(self._run(values), dtype=np.float64)
+            for name, expression in self.steps.items():
+                known[name] = results[name] = np.asarray(value_of(expression, known), dtype=np.float64)
+        return results
 
 
-def _compile(node: ast.expr, names: Collection[str]) -> _Compiled:
-    def call(function: Callable[..., Any], *nodes: ast.expr) -> _Compiled:
-        parts = [_compile(part, names) for part in nodes]
-        return lambda values: function(*(part(values) for part in parts))
+def value_of(node: ast.expr, values: Mapping[str, Any]) -> Any:
+    """The value of an expression from `Formula.steps`, or of a part of one."""
 
-    def fold(function: Callable[..., Any], parts: list[_Compiled]) -> _Compiled:
-        return lambda values: functools.reduce(function, (part(values) for part in parts))
+    def call(function: Callable[..., Any], *parts: ast.expr) -> Any:
+        return function(*(value_of(part, values) for part in parts))
 
+    match node:
+        case ast.Constant(value=float(number)):
+            return np.float64(number)
+        case ast.Name():
+            return values[node.id]
+        case ast.BinOp():
+            return call(OPERATORS[type(node.op)], node.left, node.right)
+        case ast.UnaryOp():
+            return call(OPERATORS[type(node.op)], node.operand)
+        case ast.BoolOp():
+            return functools.reduce(OPERATORS[type(node.op)], (value_of(part, values) for part in node.values))
+        case ast.Compare():
+            sides = [value_of(side, values) for side in (node.left, *node.comparators)]
+            return functools.reduce(both, (OPERATORS[type(op)](*sides[i : i + 2]) for i, op in enumerate(node.ops)))
+        case ast.Call(func=ast.Name(id=name)):
+            return call(FUNCTIONS[name][1], *node.args)
+    raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
+
+
+def names_in(node: ast.expr) -> list[str]:
+    """The names that an expression reads, apart from those of functions."""
+    called = {id(part.func) for part in ast.walk(node) if isinstance(part, ast.Call)}
+    return [part.id for part in ast.walk(node) if isinstance(part, ast.Name) and id(part) not in called]
+
+
+def _assignments(lines: list[Line], names: tuple[str, ...], outputs: tuple[str, ...]) -> dict[str, ast.expr]:
+    """Each line's name and its checked expression, which may read the variables and the lines before it."""
+    assigned: dict[str, ast.expr] = {}
+    unnamed = outputs[0] if len(lines) == len(outputs) == 1 else OUTPUT
+    for line in lines:
+        name = line.name or unnamed
+        if line.parameters is not None and len(lines) > 1:
+            raise InputError("a line such as `f(x) = ...` must be the whole formula: name a value, as in `f = ...`")
+        if line.name in names:
+            raise InputError(f"{name!r} is an input or a constant, so it cannot be assigned")
+        if name in assigned:
+            raise InputError(f"{name!r} is assigned twice: give each value a name of its own")
+        known = {*map(array_of, names), *assigned}
+        if len(lines) == 1:
+            assigned[name] = _checked(syntax.parse(to_python(line.text, known)), known)
+        else:
+            with located(excerpt(name)):
+                assigned[name] = _checked(syntax.parse(to_python(line.text, known)), known)
+    return assigned
+
+
+def _unread(assigned: Mapping[str, ast.expr], names: Collection[str]) -> tuple[str, ...]:
+    read = {array_of(name) for expression in assigned.values() for name in names_in(expression)}
+    return tuple(name for name in assigned if name not in read or name in names)
+
+
+def _checked(node: ast.expr, names: Collection[str]) -> ast.expr:
+    """The expression in the few forms that `value_of` knows. Anything else is refused."""
     match node:
         case ast.Constant(value=int(number) | float(number)):
             if abs(number) > 1e300:
                 raise InputError("a number is larger than the limit of 1e300")
-            return lambda values: np.float64(number)
+            return ast.Constant(float(number))
         case ast.Name(id=name):
-            if name in names:
-                return lambda values: values[name]
-            if name in _NUMBERS:
-                return lambda values: np.float64(_NUMBERS[name])
-            raise unknown("name", name, [*names, *_NUMBERS])
-        case ast.BinOp() if type(node.op) in _OPERATORS:
-            compiled = call(_OPERATORS[type(node.op)], node.left, node.right)
+            if name not in names and name not in NUMBERS:
+                raise unknown("name", name, [*sorted(names), "pi", "e"])
+            return node if name in names else ast.Constant(NUMBERS[name])
+        case ast.Subscript():
+            array, index = read_element(node)
+            return ast.Name(element(choose("name", array, sorted(names)), index))
+        case ast.BinOp() if type(node.op) in OPERATORS:
+            left, right = _checked(node.left, names), _checked(node.right, names)
             if isinstance(node.op, ast.Pow):
-                _check_exponent(node.right)
-            return compiled
-        case ast.UnaryOp() if type(node.op) in _OPERATORS:
-            return call(_OPERATORS[type(node.op)], node.operand)
+                _check_exponent(right, node.right)
+            return ast.BinOp(left, node.op, right)
+        case ast.UnaryOp() if type(node.op) in OPERATORS:
+            return ast.UnaryOp(node.op, _checked(node.operand, names))
         case ast.BoolOp():
-            return fold(_OPERATORS[type(node.op)], [_compile(part, names) for part in node.values])
-        case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
-            sides = [_compile(side, names) for side in (node.left, *node.comparators)]
-            tests = [_OPERATORS[type(op)] for op in node.ops]
-            return lambda values: _chain(tests, [side(values) for side in sides])
+            return ast.BoolOp(node.op, [_checked(part, names) for part in node.values])
+        case ast.Compare() if all(type(op) in OPERATORS for op in node.ops):
+            return ast.Compare(_checked(node.left, names), node.ops, [_checked(n, names) for n in node.comparators])
         case ast.IfExp():
-            return call(_where, node.test, node.body, node.orelse)
+            return _checked_call("where", [node.test, node.body, node.orelse], names)
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            if name not in _FUNCTIONS:
-                raise unknown("function", name, _FUNCTIONS)
-            count, function = _FUNCTIONS[name]
-            if len(node.args) != count if count else len(node.args) < 2:
-                raise InputError(f"{name}() takes {count or '2 or more'} argument(s), not {len(node.args)}")
-            compiled = call(function, *node.args)
-            if name == "pow":
-                _check_exponent(node.args[1])
-            return compiled
+            return _checked_call(name, node.args, names)
     raise InputError(f"{syntax.quote(node)} is not allowed: use arithmetic, comparisons, and, or, not and calls")
 
 
-def _chain(tests: list[Callable[..., Any]], sides: list[Any]) -> Any:
-    return functools.reduce(_both, (test(*sides[i : i + 2]) for i, test in enumerate(tests)))
+def _checked_call(written: str, args: list[ast.expr], names: Collection[str]) -> ast.expr:
+    name = ALIASES.get(written, written)
+    if name not in FUNCTIONS:
+        raise unknown("function", name, FUNCTIONS)
+    count = FUNCTIONS[name][0]
+    if not count and len(args) == 1 and isinstance(args[0], ast.List | ast.Tuple):
+        args = args[0].elts
+    if len(args) != count if count else len(args) < 2:
+        raise InputError(f"{written}() takes {count or '2 or more'} argument(s), not {len(args)}")
+    if name == "pow":
+        return _checked(ast.BinOp(args[0], ast.Pow(), args[1]), names)
+    return ast.Call(ast.Name(name), [_checked(arg, names) for arg in args], [])
 
 
-def _check_exponent(node: ast.expr) -> None:
-    if any(isinstance(part, ast.Name) for part in ast.walk(node)):
+def _check_exponent(exponent: ast.expr, written: ast.expr) -> None:
+    if any(isinstance(part, ast.Name) for part in ast.walk(written)):
         return
     with np.errstate(all="ignore"):
-        if abs(_compile(node, ())({})) > MAX_EXPONENT:
-            raise InputError(f"the exponent {syntax.quote(node)} is larger than the limit of {MAX_EXPONENT}")
+        if abs(value_of(exponent, {})) > MAX_EXPONENT:
+            raise InputError(f"the exponent {syntax.quote(written)} is larger than the limit of {MAX_EXPONENT}")
 
 
-def _decimal_points(text: str) -> str:
-    """Turn decimal commas into points, wherever a comma between digits cannot be separating arguments."""
-    characters = list(text)
-    # One entry for each open bracket: the name before it, and the places of its commas.
-    groups: list[tuple[str, list[int]]] = [("", [])]
+class _Expansion:
+    """Writes out an assigned name once for each offset at which it is read."""
 
-    def close() -> None:
-        name, commas = groups.pop()
-        tight = [i for i in commas if re.fullmatch(r"\d,\d", text[max(i - 1, 0) : i + 2]) and _after_number(text, i)]
-        count = _FUNCTIONS.get(name, (1,))[0]
-        separators = (count or 2) - 1
-        if not tight or len(commas) <= separators:
-            return
-        if not count or len(commas) - len(tight) != separators:
-            raise InputError(
-                f"in {name}(), the comma in {text[tight[0] - 1 : tight[0] + 2]!r} may be a decimal comma or "
-                "may separate arguments: write a point, or put a space after it"
-            )
-        for i in tight:
-            characters[i] = "."
+    def __init__(self, assigned: Mapping[str, ast.expr], variables: Collection[str]) -> None:
+        self._assigned, self._variables = assigned, set(map(array_of, variables))
+        self.steps: dict[str, ast.expr] = {}
+        self.operands: dict[str, None] = {}
+        self._moving: set[str] = set()
+        read = {name: names_in(expression) for name, expression in assigned.items()}
+        check_dimensions(index_of(name) for names in read.values() for name in names)
+        for name, names in read.items():
+            for other in names:
+                if index_of(other) and self._is_step(other) and array_of(other) not in self._moving:
+                    raise InputError(f"{other} shifts {array_of(other)!r}, which reads no input that has an index")
+            if any(index_of(other) or other in self._moving for other in names):
+                self._moving.add(name)
 
-    for token in re.finditer(r"(\w+\s*)?\(|\w+|[),]", text[: syntax.MAX_LENGTH]):
-        if token[0] == ",":
-            groups[-1][1].append(token.start())
-        elif token[0].endswith("("):
-            groups.append(((token[1] or "").strip(), []))
-        elif token[0] == ")" and len(groups) > 1:
-            close()
-    while groups:
-        close()
-    return "".join(characters)
+    def add(self, name: str, offset: Index) -> None:
+        """Adds the step for `name` at `offset`, after those that it reads."""
+        pending = [(name, offset)]
+        while pending:
+            name, offset = pending[-1]
+            read = [other for other in names_in(self._assigned[name]) if self._is_step(other)]
+            missing = [other for other in read if self._name(other, offset) not in self.steps]
+            if missing:
+                pending.append((array_of(missing[0]), moved(index_of(missing[0]), offset)))
+                continue
+            if len(self.steps) >= MAX_STEPS:
+                raise InputError(f"with its shifted copies, the formula has more than the limit of {MAX_STEPS} values")
+            step = element(name, offset) if name in self._moving and any(offset) else name
+            self.steps[step] = self._shifted(self._assigned[name], offset)
+            pending.pop()
 
+    def _is_step(self, name: str) -> bool:
+        return array_of(name) not in self._variables
 
-def _after_number(text: str, place: int) -> bool:
-    """Whether an integer ends at `place`, and not a name such as x1."""
-    return bool(re.search(r"(?<![\w.])\d+$", text[max(place - 40, 0) : place]))
+    def _name(self, name: str, offset: Index) -> str:
+        array, index = array_of(name), moved(index_of(name), offset)
+        if self._is_step(name):
+            return element(array, index) if array in self._moving and any(index) else array
+        return element(array, index) if index_of(name) else name
+
+    def _shifted(self, node: Any, offset: Index) -> Any:
+        if isinstance(node, list):
+            return [self._shifted(part, offset) for part in node]
+        if isinstance(node, ast.Name):
+            name = self._name(node.id, offset)
+            if not self._is_step(name):
+                self.operands[name] = None
+            return ast.Name(name)
+        if isinstance(node, ast.Call):
+            return ast.Call(node.func, self._shifted(node.args, offset), [])
+        if isinstance(node, ast.expr) and not isinstance(node, ast.Constant):
+            return type(node)(**{key: self._shifted(part, offset) for key, part in ast.iter_fields(node)})
+        return node

@@ -4,10 +4,12 @@ import functools
 import re
 import tomllib
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sngrtl.problem.problem import ENCODINGS, KEYS, Problem, from_mapping, parsed
+from sngrtl.problem.keys import frozen
+from sngrtl.problem.problem import ENCODINGS, KEYS, Problem, from_mapping, parsed, to_mapping
 from sngrtl.support.errors import InputError, InputWarning, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, read_text
 from sngrtl.verilog_in.importer import Origins, import_circuit, import_generator
@@ -22,15 +24,22 @@ def builtins() -> dict[str, dict[str, Any]]:
     return tomllib.loads(Path(__file__).with_name("builtin.toml").read_text(encoding="utf-8"))
 
 
-def load_problem(source: PathLike, *, encoding: str | None = None) -> Problem:
+def load_problem(
+    source: PathLike,
+    *,
+    encoding: str | None = None,
+    range: Mapping[str, Sequence[float]] | None = None,
+    stream_ports: Sequence[str] = (),
+) -> Problem:
     """A built-in problem by name, or the problem in a `.toml` file.
 
-    `encoding` selects a built-in problem's form, and overrides every encoding in a file.
+    `encoding` selects a built-in problem's form, and overrides every encoding in a file. `range` and `stream_ports`
+    add to the keys of those names.
     """
     if encoding is not None:
         choose("encoding", encoding, ENCODINGS)
     if isinstance(source, str) and source in builtins():
-        return _builtin(source, encoding)
+        return from_mapping(_with_options(to_mapping(_builtin(source, encoding)), range, stream_ports))
     path = Path(source)
     if isinstance(source, str) and re.fullmatch(r"[\w-]{0,100}", source) and not path.is_file():
         raise InputError(f"{unknown('operation', source, builtins())}; or give a .toml problem file")
@@ -42,20 +51,32 @@ def load_problem(source: PathLike, *, encoding: str | None = None) -> Problem:
         if table.pop("format", FORMAT) != FORMAT:
             raise InputError(f"this release reads problem format {FORMAT} only; upgrade sngrtl")
         origins = _import_verilog(table, path.parent)
-        problem = from_mapping(table | ({"encoding": encoding} if encoding else {}), str(path), origins)
+        table |= {"encoding": encoding} if encoding else {}
+        problem = from_mapping(_with_options(table, range, stream_ports), str(path), origins)
     _warn_of_bipolar_selects(problem)
     return problem
+
+
+def _with_options(table: dict[str, Any], ranges: object, stream_ports: object) -> dict[str, Any]:
+    with located("range"):
+        ranges = frozen("range", table.get("range", {})) | frozen("range", {} if ranges is None else ranges)
+    with located("stream_ports"):
+        listed = frozen("stream_ports", table.get("stream_ports", ()))
+        added = [name for name in dict.fromkeys(frozen("stream_ports", stream_ports)) if name not in listed]
+    return table | {"range": ranges, "stream_ports": [*listed, *added]}
 
 
 def as_problem(problem: Problem | PathLike) -> Problem:
     return problem if isinstance(problem, Problem) else load_problem(problem)
 
 
-def builtin_encoding(problem: Problem) -> str | None:
-    """The problem's encoding if it is a built-in one, and not merely named like one."""
-    entry = builtins().get(problem.name, {})
-    for encoding in ENCODINGS[: bool(entry) + ("bipolar" in entry)]:
-        if problem == _builtin(problem.name, encoding):
+def builtin_encoding(problem: Problem, ignoring: Sequence[str] = ()) -> str | None:
+    """The problem's encoding if it is a built-in one in all keys but those in `ignoring`, and not just in name."""
+    if problem.name not in builtins():
+        return None
+    for encoding in ENCODINGS if "bipolar" in builtins()[problem.name] else ["unipolar"]:
+        builtin = _builtin(problem.name, encoding)
+        if all(getattr(problem, key) == getattr(builtin, key) for key in KEYS if key not in ignoring):
             return encoding
     return None
 
@@ -100,7 +121,7 @@ def _warn_of_bipolar_selects(problem: Problem) -> None:
     parts = parsed(problem)
     selects = {gate.args[0] for gate in parts.circuit.gates if gate.op == "mux"}
     for name, value in parts.constants.items():
-        if value == 0.5 or (name in selects and 0 < value < 1):
+        if name not in problem.range and (value == 0.5 or (name in selects and 0 < value < 1)):
             warnings.warn(
                 f"the constant {name} = {value:g} is bipolar, so its stream is {(value + 1) / 2:.0%} ones. "
                 f"For {value:.0%} ones write {name} = {2 * value - 1:g}; to keep it, give `encoding` as a table",

@@ -7,19 +7,25 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sngrtl.logic.circuit import OUTPUT, Circuit, parse_circuit
+from sngrtl.logic.circuit import OUTPUT, Circuit
+from sngrtl.logic.circuit_text import parse_circuit
+from sngrtl.logic.elements import Index, array_of, element, index_of, shapes_of
 from sngrtl.problem.formula import Formula
+from sngrtl.problem.keys import MAX_LATENCY as MAX_LATENCY
+from sngrtl.problem.keys import MAX_N as MAX_N
+from sngrtl.problem.keys import frozen
+from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR, Range
+from sngrtl.problem.ranges import ENCODINGS as ENCODINGS
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
 from sngrtl.support.identifiers import check_identifier
 
-MAX_N = 4096
 MAX_INPUTS = 32
+MAX_OUTPUTS = 32
 MAX_STREAMS = 64
-MAX_LATENCY = 256
-ENCODINGS = ("unipolar", "bipolar")
 
 # Ports, signals that verification looks for, and attributes of an Amaranth component.
-RESERVED = f"clk rst rst_n start done en clear {OUTPUT} busy tick signature elaborate metadata src_loc".split()
+RESERVED = ["clk", "rst", "rst_n", "start", "done", "en", "clear", "busy", "tick"]
+RESERVED += ["signature", "elaborate", "metadata", "src_loc"]
 _RESERVED_PREFIXES = ("seq_", "stream_", "_")
 
 
@@ -49,10 +55,24 @@ class Parsed:
     """The inputs, the constants, the copies and the words. Each has a sequence."""
     groups: tuple[tuple[str, ...], ...]
     """The streams, grouped by the generator that they share."""
-    bipolar: frozenset[str]
+    ranges: dict[str, Range]
+    """For each input, constant, copy, stage and output."""
     copies: dict[str, str]
     """For each copy, the input or constant whose count it has."""
     words: tuple[str, ...]
+    outputs: tuple[str, ...]
+    shapes: dict[str, Index]
+    """For each input that is read by its elements, how far the indexes reach."""
+    operands: tuple[str, ...]
+    """The values that one operation takes: each plain input, and each element of an array that is read."""
+
+    def range_of(self, name: str) -> Range:
+        """An element has the range of its array."""
+        return self.ranges[array_of(name)]
+
+    @property
+    def bipolar(self) -> frozenset[str]:
+        return frozenset(name for name, ends in self.ranges.items() if ends == BIPOLAR)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +81,7 @@ class Problem:
 
     The arguments are the keys of a problem file. `function` may also be a callable, which gets one
     argument for each input, in order: NumPy arrays if it takes them, otherwise one float at a time.
-    With no `circuit`, `synthesize` designs one.
+    With several `outputs`, it returns a value for each. With no `circuit`, `synthesize` designs one.
     """
 
     inputs: Sequence[str]
@@ -77,6 +97,9 @@ class Problem:
     copies: Mapping[str, str] = field(default_factory=dict)
     words: Sequence[str] = ()
     latency: int = 0
+    range: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    outputs: Sequence[str] = ()
+    stream_ports: Sequence[str] = ()
     _parsed: Parsed = field(init=False, repr=False, compare=False)
     _file: str | None = field(default=None, init=False, repr=False, compare=False)
     _source: object | None = field(default=None, init=False, repr=False, compare=False)
@@ -84,7 +107,7 @@ class Problem:
     def __post_init__(self) -> None:
         for key in KEYS:
             with located(key):
-                object.__setattr__(self, key, _frozen(key, getattr(self, key)))
+                object.__setattr__(self, key, frozen(key, getattr(self, key)))
         object.__setattr__(self, "_parsed", _parse(self))
 
 
@@ -138,49 +161,6 @@ def to_mapping(problem: Problem) -> dict[str, Any]:
     return {key: getattr(problem, key) for key in ("name", *KEYS) if getattr(problem, key)}
 
 
-def _frozen(key: str, value: Any) -> Any:
-    """Check the type of one argument, and copy it so that the caller cannot change it later."""
-
-    def expect(item: Any, kind: Any, what: str) -> Any:
-        if not isinstance(item, kind) or isinstance(item, bool):
-            raise InputError(f"expected {what}, found {excerpt(item)}")
-        return item
-
-    def names(items: Any) -> tuple[str, ...]:
-        return tuple(expect(item, str, "a name") for item in expect(items, list | tuple, "a list of names"))
-
-    match key:
-        case "inputs" | "words":
-            return names(value)
-        case "copies":
-            return {name: expect(item, str, "a name") for name, item in expect(value, Mapping, "a table").items()}
-        case "latency":
-            return whole("it", value, 0, MAX_LATENCY)
-        case "shared":
-            return tuple(names(group) for group in expect(value, list | tuple, "a list of lists of names"))
-        case "stages":
-            return tuple(dict(expect(s, Mapping, "a table")) for s in expect(value, list | tuple, "a list"))
-        case "constants":
-            table = expect(value, Mapping, "a table")
-            return {name: expect(item, int | float | str, "a number") for name, item in table.items()}
-        case "pinned":
-            return {
-                name: item if isinstance(item, str) else tuple(_counts(expect(item, list | tuple, "a sequence")))
-                for name, item in expect(value, Mapping, "a table").items()
-            }
-        case "encoding" if isinstance(value, Mapping):
-            return dict(value)
-        case "function" if callable(value):
-            return value
-        case "domain" | "circuit" if value is None:
-            return None
-    return expect(value, str, "a string")
-
-
-def _counts(items: Sequence[object]) -> list[int]:
-    return [whole("an entry", item, 0, MAX_N - 1) for item in items]
-
-
 def _parse(problem: Problem) -> Parsed:
     valued = (*problem.inputs, *problem.constants)
     streams = (*valued, *problem.copies, *problem.words)
@@ -188,66 +168,84 @@ def _parse(problem: Problem) -> Parsed:
     for name, source in problem.copies.items():
         with located(f"copies: {name}"):
             choose("input or constant", source, valued)
-    circuit = _circuit(problem, streams)
     with located("function"):
-        function = Formula(problem.function, valued) if isinstance(problem.function, str) else None
+        text = problem.function
+        function = Formula(text, valued, tuple(problem.outputs)) if isinstance(text, str) else None
+    outputs = function.outputs if function else tuple(problem.outputs) or (OUTPUT,)
+    _check_outputs(problem, outputs, streams)
+    circuit = _circuit(problem, streams, outputs)
     with located("domain"):
         domain = None if problem.domain is None else Formula(problem.domain, valued)
+        if domain and len(domain.outputs) > 1:
+            raise InputError("it must end in one condition: join them with `and`")
+    shapes, operands = _operands(problem, circuit, [formula for formula in (function, domain) if formula])
     with located("stages"):
         stages = _stages(problem, circuit)
-    with located("encoding"):
-        bipolar = _bipolar(problem.encoding, [*valued, *problem.copies, *(s.circuit.output for s in stages), OUTPUT])
-    bipolar = _with_copies(bipolar, problem)
+    ranges = _ranges(problem, [*valued, *problem.copies, *(stage.circuit.output for stage in stages), *outputs])
     constants = {}
     for name, value in problem.constants.items():
         with located(f"constants: {name}"):
-            constants[name] = _constant(value, name in bipolar)
+            constants[name] = _constant(value, ranges[name])
     with located("shared"):
         groups = _groups(problem.shared, streams)
     with located("pinned"):
-        for name in problem.pinned:
-            choose("stream", name, streams)
-        for group in groups:
-            if len({problem.pinned[name] for name in group if name in problem.pinned}) > 1:
-                raise InputError(f"{' and '.join(group)} share a generator, but are pinned to different ones")
+        _check_pins(problem, streams, groups)
+    with located("stream_ports"):
+        _check_stream_ports(problem, outputs)
     return Parsed(
-        circuit,
-        function,
-        domain,
-        constants,
-        stages,
-        streams,
-        groups,
-        bipolar,
-        dict(problem.copies),
-        tuple(problem.words),
+        circuit=circuit,
+        function=function,
+        domain=domain,
+        constants=constants,
+        stages=stages,
+        streams=streams,
+        groups=groups,
+        ranges=ranges,
+        copies=dict(problem.copies),
+        words=tuple(problem.words),
+        outputs=outputs,
+        shapes=shapes,
+        operands=operands,
     )
 
 
-def _circuit(problem: Problem, streams: tuple[str, ...]) -> Circuit:
+def _circuit(problem: Problem, streams: tuple[str, ...], outputs: tuple[str, ...]) -> Circuit:
     if problem.circuit is None:
         for key in ("copies", "words", "latency", "stages"):
             if getattr(problem, key):
                 raise InputError(f"`{key}` describes a circuit, and there is no `circuit` or `verilog`")
-        return parse_circuit(f"{OUTPUT} = 0", ())
+        return parse_circuit("; ".join(f"{name} = 0" for name in outputs), (), (), outputs)
     with located("circuit"):
-        circuit = parse_circuit(problem.circuit, [name for name in streams if name not in problem.words], problem.words)
-    copies = tuple(pair for pair in problem.copies.items() if pair[0] in circuit.streams)
+        bitstreams = [name for name in streams if name not in problem.words]
+        circuit = parse_circuit(problem.circuit, bitstreams, problem.words, outputs)
+    copies = tuple(
+        (name, element(source, index_of(name)))
+        for copy, source in problem.copies.items()
+        for name in circuit.streams
+        if array_of(name) == copy
+    )
     circuit = dataclasses.replace(circuit, copies=copies, latency=problem.latency)
-    used = {*circuit.sequenced, *(source for _, source in copies)}
+    used = {*circuit.sequenced, *(array_of(source) for _, source in copies)}
     for name in streams:
         if name not in used:
             warnings.warn(f"the circuit's output does not depend on {name!r}", InputWarning, stacklevel=5)
     return circuit
 
 
-def _with_copies(bipolar: frozenset[str], problem: Problem) -> frozenset[str]:
-    """A copy has its source's encoding."""
-    for name, source in problem.copies.items():
-        stated = isinstance(problem.encoding, Mapping) and name in problem.encoding
-        if stated and (name in bipolar) != (source in bipolar):
-            raise InputError(f"encoding: {name!r} is a copy of {source!r}, so it has the same encoding")
-    return bipolar | {name for name, source in problem.copies.items() if source in bipolar}
+def _operands(problem: Problem, circuit: Circuit, formulas: list[Formula]) -> tuple[dict[str, Index], tuple[str, ...]]:
+    """The shape of each array, and the operands in the order of the inputs and then row by row."""
+    read = {*map(circuit.operand, circuit.streams), *(name for formula in formulas for name in formula.operands)}
+    shapes = shapes_of(sorted(read))
+    for name in shapes.keys() & problem.constants.keys():
+        raise InputError(f"{name!r} is a constant, so it takes no index")
+    if shapes and callable(problem.function):
+        raise InputError("function: a circuit that reads an input by its elements needs a formula, and not a callable")
+    operands: list[str] = []
+    for port in problem.inputs:
+        operands += sorted((name for name in read if array_of(name) == port), key=index_of) or [port]
+    if len(operands) > MAX_INPUTS:
+        raise InputError(f"{len(operands)} inputs and elements are read, and the limit is {MAX_INPUTS}")
+    return {name: shapes[name] for name in problem.inputs if name in shapes}, tuple(operands)
 
 
 def _check_streams(problem: Problem, streams: tuple[str, ...]) -> None:
@@ -257,26 +255,66 @@ def _check_streams(problem: Problem, streams: tuple[str, ...]) -> None:
         raise InputError(f"the limit is {MAX_STREAMS} inputs, constants, copies and words together")
     for name in streams:
         with located(next(key for key in ("inputs", "constants", "copies", "words") if name in getattr(problem, key))):
-            check_identifier("the name", name)
-            if name in RESERVED or name.startswith(_RESERVED_PREFIXES):
-                raise InputError(f"{name!r} clashes with a name in the emitted hardware: choose another")
-            if streams.count(name) > 1:
-                raise InputError(f"{name!r} is listed twice")
+            _check_name(name, streams)
 
 
-def _bipolar(encoding: str | Mapping[str, str], names: list[str]) -> frozenset[str]:
-    table = dict.fromkeys(names, encoding) if isinstance(encoding, str) else encoding
-    for name, value in table.items():
-        choose("stream", name, dict.fromkeys(names))
-        choose("encoding", value, ENCODINGS)
-    return frozenset(name for name, value in table.items() if value == "bipolar")
+def _check_outputs(problem: Problem, outputs: tuple[str, ...], streams: tuple[str, ...]) -> None:
+    with located("outputs" if problem.outputs else "function"):
+        if len(outputs) > MAX_OUTPUTS:
+            raise InputError(f"there are {len(outputs)} outputs, and the limit is {MAX_OUTPUTS}")
+        for name in outputs:
+            if name in streams:
+                raise InputError(f"{name!r} clashes with the name of an output: rename one of them")
+            _check_name(name, outputs)
 
 
-def _constant(value: float | str, bipolar: bool) -> float:
+def _check_name(name: str, among: tuple[str, ...]) -> None:
+    check_identifier("the name", name)
+    if name in RESERVED or name.startswith(_RESERVED_PREFIXES):
+        raise InputError(f"{name!r} clashes with a name in the emitted hardware: choose another")
+    if among.count(name) > 1:
+        raise InputError(f"{name!r} is listed twice")
+
+
+def _check_pins(problem: Problem, streams: tuple[str, ...], groups: tuple[tuple[str, ...], ...]) -> None:
+    for name in problem.pinned:
+        choose("stream", name, streams)
+    for group in groups:
+        if len({problem.pinned[name] for name in group if name in problem.pinned}) > 1:
+            raise InputError(f"{' and '.join(group)} share a generator, but are pinned to different ones")
+
+
+def _check_stream_ports(problem: Problem, outputs: tuple[str, ...]) -> None:
+    for name in problem.stream_ports:
+        choose("input or output", name, (*problem.inputs, *outputs))
+        if problem.stream_ports.count(name) > 1:
+            raise InputError(f"{name!r} is listed twice")
+        if name in problem.copies.values():
+            raise InputError(f"{name!r} arrives as a bitstream, so it has no count to copy: delay it with dff()")
+
+
+def _ranges(problem: Problem, names: list[str]) -> dict[str, Range]:
+    """A range overrides the encoding of its name, and a copy has the range of its source."""
+    encodings = dict.fromkeys(names, problem.encoding) if isinstance(problem.encoding, str) else problem.encoding
+    ranges = dict.fromkeys(names, UNIPOLAR)
+    with located("encoding"):
+        for name, encoding in encodings.items():
+            ranges[choose("stream", name, ranges)] = ENCODINGS[choose("encoding", encoding, ENCODINGS)]
+        for name, source in problem.copies.items():
+            if name in encodings and ranges[name] != ranges[source]:
+                raise InputError(f"{name!r} is a copy of {source!r}, so it has the same encoding")
+    with located("range"):
+        for name, (low, high) in problem.range.items():
+            if name in problem.copies:
+                raise InputError(f"{name!r} is a copy, so it has the range of {problem.copies[name]!r}")
+            ranges[choose("name", name, ranges)] = Range(low, high)
+    return ranges | {name: ranges[source] for name, source in problem.copies.items()}
+
+
+def _constant(value: float | str, ends: Range) -> float:
     number = float(Formula(value, ())({})) if isinstance(value, str) else value
-    low = -1 if bipolar else 0
-    if not low <= number <= 1 or math.isnan(number):
-        raise InputError(f"{excerpt(value)} is outside the encoding's range, {low} to 1")
+    if not ends.low <= number <= ends.high or math.isnan(number):
+        raise InputError(f"{excerpt(value)} is outside the encoding's range, {ends}")
     return float(number)
 
 
@@ -304,8 +342,9 @@ def _stages(problem: Problem, circuit: Circuit) -> tuple[Stage, ...]:
         if output in functions:
             raise InputError(f"{output!r} is listed twice")
         functions[output] = function
-    if functions and OUTPUT not in functions:
-        raise InputError(f"one stage must have the output {OUTPUT!r}")
+    for output in circuit.outputs:
+        if functions and output not in functions:
+            raise InputError(f"one stage must have the output {output!r}")
     waiting = {name: circuit.cone(name, [other for other in functions if other != name]) for name in functions}
     stages = []
     while waiting:

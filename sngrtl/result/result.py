@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sngrtl.accuracy.cases import SHIFT, constant_counts
 from sngrtl.accuracy.model import output_counts
 from sngrtl.accuracy.score import Accuracy
-from sngrtl.generators.models import Folded, Generator, Ints, Table
+from sngrtl.generators.models import Folded, Generator, Ints, Ramp, Table
 from sngrtl.generators.names import parse_generator
+from sngrtl.problem.layout import slide
 from sngrtl.problem.problem import Problem, origin, parsed
 from sngrtl.result.weights import Weights
 from sngrtl.support.errors import InputError, choose, located
@@ -56,11 +57,13 @@ class Result:
         """The largest `shift` that the core takes, or 0."""
         return len(self.shortened)
 
-    def compute(self, **counts: ArrayLike) -> NDArray[np.int64]:
+    def compute(self, **counts: ArrayLike) -> Any:
         """The output counts that the hardware gives. Each input is a count, or an array of counts.
 
-        A progressive result also takes `shift`, which is 0 if it is left out. A fitted kernel takes a whole picture,
-        stack, signal or batch of vectors as `x`, and gives its sums.
+        With several outputs, it returns a dictionary of them. An input that is read by its elements is a window, or a
+        whole picture or signal, over whose last axes the window slides. A progressive result also takes `shift`, which
+        is 0 if it is left out. A fitted kernel takes a whole picture, stack, signal or batch of vectors as `x`, and
+        gives its sums.
         """
         limits = dict.fromkeys(self.problem.inputs, self.n)
         if self.progressive:
@@ -71,18 +74,25 @@ class Result:
             raise InputError(f"no count is given for {', '.join(missing)}")
         if self.weights:
             return self.weights.compute(counts["x"])
-        arrays = np.broadcast_arrays(*(np.asarray(counts[name]) for name in limits))
-        for (name, limit), array in zip(limits.items(), arrays, strict=True):
-            if array.dtype.kind not in "iu" or array.min(initial=0) < 0 or array.max(initial=0) > limit:
-                raise InputError(f"{name} must hold whole counts from 0 to {limit}")
+        ports = {name: np.asarray(counts[name]) for name in limits}
+        for name, array in ports.items():
+            if array.dtype.kind not in "iu" or array.min(initial=0) < 0 or array.max(initial=0) > limits[name]:
+                raise InputError(f"{name} must hold whole counts from 0 to {limits[name]}")
+        operands = slide(self.problem, ports)
+        shifts = ports[SHIFT] if self.progressive else np.array(0)
+        try:
+            shifts, *columns = np.broadcast_arrays(shifts, *operands.values())
+        except ValueError:
+            shapes = ", ".join(f"{name} has {array.shape}" for name, array in ports.items())
+            raise InputError(f"the inputs' shapes do not go together: {shapes}") from None
         circuit, constants = parsed(self.problem).circuit, constant_counts(self.problem, self.n)
-        outputs = np.zeros(arrays[0].shape, np.int64)
+        outputs = np.zeros((len(circuit.outputs), shifts.size), np.int64)
         for shift in range(self.progressive + 1):
-            rows: Any = arrays[-1] == shift if self.progressive else ...
-            operands = {name: array[rows].ravel() for name, array in zip(self.problem.inputs, arrays, strict=False)}
-            found = output_counts(circuit, self.n, arrays_of(self), operands, constants, shift)
-            outputs[rows] = found.reshape(outputs[rows].shape)
-        return outputs
+            rows = shifts.ravel() == shift
+            chosen = {name: column.ravel()[rows] for name, column in zip(operands, columns, strict=True)}
+            outputs[:, rows] = output_counts(circuit, self.n, arrays_of(self), chosen, constants, shift)
+        found = {name: row.reshape(shifts.shape) for name, row in zip(circuit.outputs, outputs, strict=True)}
+        return found if len(found) > 1 else found[circuit.output]
 
 
 def arrays_of(result: Result) -> dict[str, Ints]:
@@ -94,8 +104,9 @@ def generators_of(result: Result) -> dict[str, Generator]:
 
 
 def pinned_generators(problem: Problem, n: int) -> dict[str, Generator]:
-    """For each pinned stream, and each that shares its generator."""
-    pinned: dict[str, Generator] = {}
+    """For each pinned stream, and each that shares its generator. An input on a stream port is a ramp unless pinned."""
+    groups = [group for group in parsed(problem).groups if not set(group).isdisjoint(problem.stream_ports)]
+    pinned: dict[str, Generator] = {name: Ramp() for group in groups for name in group}
     for name, source in problem.pinned.items():
         with located(f"{origin(problem)}: pinned: {name}"):
             generator = parse_generator(source) if isinstance(source, str) else Table(tuple(source))

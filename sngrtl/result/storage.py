@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases, build_cases
-from sngrtl.accuracy.score import Accuracy, score
+from sngrtl.accuracy.score import Accuracy, accuracy_json, score
 from sngrtl.generators.models import Generator, Table
+from sngrtl.logic.circuit import OUTPUT
 from sngrtl.problem.problem import Problem, check_length, circuit_text, from_mapping, parsed, to_mapping
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, pinned_generators, restore_generators
@@ -22,7 +23,7 @@ from sngrtl.support import progress
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, whole
 from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
 
-FORMAT = 2
+FORMAT = 3
 MAX_FILE = 256 * MEGABYTE
 _OWN_NOTES = {"staged", "held_out", "designed", "fit"}
 # A file has the oldest format that can hold it. In an older one, a later format's key is the user's own.
@@ -81,14 +82,14 @@ def to_json(result: Result) -> dict[str, Any]:
     problem = to_mapping(result.problem)
     if callable(result.problem.function):
         problem["function"] = store_function(result.problem, cases_of(result.problem, result.n, result.operands))
-    added: dict[str, Any] = {"shortened": list(map(dataclasses.asdict, result.shortened))} if result.shortened else {}
+    added: dict[str, Any] = {"shortened": list(map(accuracy_json, result.shortened))} if result.shortened else {}
     added |= {"weights": result.weights.to_json()} if result.weights else {}
     document = {
-        "format": 2 if added else 1,
+        "format": 3 if _needs_format_3(result.problem) else 2 if added else 1,
         "n": result.n,
         "problem": problem,
         "objective": result.objective,
-        "error": dataclasses.asdict(result.error),
+        "error": accuracy_json(result.error),
         "bound": result.bound,
         "optimal": result.optimal,
         "proof": result.proof,
@@ -100,6 +101,12 @@ def to_json(result: Result) -> dict[str, Any]:
         "sequences": result.sequences,
     }
     return document | added | ({"operands": result.operands} if result.operands else {}) | result.extra
+
+
+def _needs_format_3(problem: Problem) -> bool:
+    parts = parsed(problem)
+    has_lines = parts.function is not None and list(parts.function.steps) != [OUTPUT]
+    return bool(problem.range or problem.outputs or problem.stream_ports or parts.shapes or has_lines)
 
 
 def from_json(document: Any) -> Result:
@@ -125,7 +132,7 @@ def from_json(document: Any) -> Result:
         _check_generators(restore_generators(names, sequences), sequences, n)
     with located("sequences"):
         _check_ties(problem, sequences, n, document.get("status") == "evaluated")
-    operands = _operands(_get(document, "operands", list, []), len(problem.inputs), n)
+    operands = _operands(_get(document, "operands", list, []), len(parsed(problem).operands), n)
     figures = [_get(document, "error", dict), *_get(added, "shortened", list, [])]
     cases = cases_of(problem, n, operands, len(figures) - 1)
     arrays = {name: np.array(entries) for name, entries in sequences.items()}
@@ -220,6 +227,9 @@ def _checked(error: Accuracy, stated: object) -> Accuracy:
         claimed, found = _get(stated, name, float), getattr(error, name)
         if not math.isclose(claimed, found, rel_tol=1e-6, abs_tol=1e-12):
             raise InputError(f"{name} is given as {claimed:.6g}, but the sequences score {found:.6g}")
+    for output, figures in error.outputs.items():
+        with located(f"outputs: {output}"):
+            _checked(figures, _get(_get(stated, "outputs", dict), output, dict))
     return error
 
 

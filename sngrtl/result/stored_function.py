@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.accuracy.cases import MAX_LISTED, Cases, decode, function_values
+from sngrtl.accuracy.cases import MAX_LISTED, Cases, function_values
 from sngrtl.problem.formula import Floats
-from sngrtl.problem.problem import Problem, parsed
+from sngrtl.problem.problem import MAX_OUTPUTS, Problem, parsed
 from sngrtl.support.errors import InputError
 
 
@@ -23,25 +23,26 @@ class StoredFunction:
     operands: str
     """A digest of them."""
     values: str
-    """Little-endian doubles, compressed by zlib, in base 64."""
+    """Little-endian doubles, output after output, compressed by zlib, in base 64."""
 
     def __call__(self, *columns: Floats) -> Floats:
         if _digest(columns) != self.operands:
             raise InputError("the function was a Python callable, and is stored for this result's operands only")
         try:
-            data = zlib.decompressobj().decompress(base64.b64decode(self.values), 8 * MAX_LISTED)
+            data = zlib.decompressobj().decompress(base64.b64decode(self.values), 8 * MAX_LISTED * MAX_OUTPUTS)
         except (zlib.error, binascii.Error, ValueError):
             data = b""
-        if len(data) != 8 * len(columns[0]):
+        if not data or len(data) % (8 * len(columns[0])):
             raise InputError("the function's stored values are damaged")
-        return np.frombuffer(data, "<f8")
+        values = np.frombuffer(data, "<f8").reshape(-1, len(columns[0]))
+        return values if len(values) > 1 else values[0]
 
 
 def store_function(problem: Problem, cases: Cases) -> dict[str, str]:
-    bipolar = parsed(problem).bipolar
+    ranges = parsed(problem).ranges
     values = function_values(problem, cases.n, cases.operands).astype("<f8")
     return {
-        "operands": _digest(decode(column, cases.n, name in bipolar) for name, column in cases.operands.items()),
+        "operands": _digest(ranges[name].value(column, cases.n) for name, column in cases.operands.items()),
         "values": base64.b64encode(zlib.compress(values.tobytes())).decode(),
     }
 

@@ -12,12 +12,15 @@ from sngrtl.generators.custom import Logic
 from sngrtl.generators.models import Generator, Ints, Table
 from sngrtl.generators.names import generator_name
 from sngrtl.problem.loading import builtin_encoding
+from sngrtl.problem.notation import one_line
 from sngrtl.problem.problem import Problem, amended, circuit_text, file_of, origin, parsed, to_mapping
 from sngrtl.result.options import command
 from sngrtl.result.result import Result, pinned_generators
 from sngrtl.search.floor import floor_at, rounding_floor
 from sngrtl.search.task import Incumbent, Task
 from sngrtl.support.errors import InputWarning
+
+_KEYS_OF_A_FORMULA = {"name", "inputs", "function", "encoding", "range", "stream_ports"}
 
 
 def make_task(problem: Problem, cases: Cases, objective: str) -> Task:
@@ -72,16 +75,20 @@ def assemble(
 def problem_words(problem: Problem, n: int) -> list[object]:
     """How a command names the problem. It has no folder, so that the same input gives the same bytes."""
     file, formula = file_of(problem), problem.circuit is None and isinstance(problem.function, str)
-    if builtin_encoding(problem):
+    if builtin_encoding(problem, ignoring=("range", "stream_ports")):
         words = [problem.name]
     elif file:
         words = [re.sub("^(?=-)", "./", Path(file).name)]
-    elif formula and to_mapping(problem).keys() <= {"name", "inputs", "function", "encoding"}:
-        words = ["--function", " ".join(str(problem.function).split())]
+    elif formula and to_mapping(problem).keys() <= _KEYS_OF_A_FORMULA:
+        words = ["--function", one_line(str(problem.function))]
     else:
         words = ["PROBLEM.toml"]  # it was made in Python, or came from a result
-    bipolar = problem.encoding == "bipolar"
-    return [*words, "-n", n, *(["--encoding", "bipolar"] if bipolar else [])]
+    flags: list[object] = ["--encoding", "bipolar"] if problem.encoding == "bipolar" else []
+    for name in problem.range:
+        flags += ["--range", parsed(problem).ranges[name].flag(name)]
+    for name in problem.stream_ports:
+        flags += ["--stream-port", name]
+    return [*words, "-n", n, *flags]
 
 
 def scored(

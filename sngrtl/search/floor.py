@@ -20,8 +20,11 @@ def rounding_floor(cases: Cases, objective: str) -> float:
 
 def floor_at(cases: Cases, objective: str, shift: int = 0) -> float:
     """After `N >> shift` clocks."""
-    low, high = _reachable(cases, cases.n >> shift)
-    return cases.cost(np.clip(np.rint(cases.target / 2**shift), low, high) * 2**shift - cases.target, objective)
+    errors = []
+    for single in map(cases.only, cases.circuit.outputs):
+        low, high = _reachable(single, cases.n >> shift)
+        errors.append(np.clip(np.rint(single.target / 2**shift), low, high) * 2**shift - single.target)
+    return cases.cost(np.reshape(errors, cases.target.shape), objective)
 
 
 def _reachable(cases: Cases, length: int) -> tuple[np.ndarray, np.ndarray]:

@@ -32,11 +32,14 @@ def compile_program(task: Task, cases: Cases) -> Program:
     weights = in_blocks(np.ones(len(cases)) if weight is None else short_weights(weight))
     weights.reshape(-1)[len(cases) :] = 0
     bits = [(row_of[bit.word], 0 if (place := bit.place(n)) is None else 1 << place) for bit in circuit.bits]
+    muxes = lower(circuit)
     return Program(
         planes=planes,
         sequence_of=np.array([row_of[name] for name in circuit.streams], np.int64),
         bits=np.array(bits, np.int64).reshape(-1, 2),
-        **lower(circuit)._asdict(),
+        gates=muxes.gates,
+        flops=muxes.flops,
+        output=int(muxes.outputs[circuit.outputs.index(circuit.output)]),
         latency=circuit.latency,
         ends=np.repeat([circuit.latency + (n >> shift) for shift in cases.shifts], blocks),
         targets=np.concatenate([in_blocks(np.rint(target * scale / 2**shift)) for shift in cases.shifts]),

@@ -46,7 +46,7 @@ def to_verilog(result: Result, design: Design) -> str:
 
 def check_name(design: Design, problem: Problem, progressive: int = 0) -> None:
     """Verilator refuses a module that is named as one of its own signals."""
-    taken = [*parsed(problem).streams, *RESERVED, *[SHIFT] * bool(progressive)]
+    taken = [*parsed(problem).streams, *parsed(problem).outputs, *RESERVED, *[SHIFT] * bool(progressive)]
     if design.name in taken or design.name.startswith(("seq_", "stream_")):
         raise InputError(f"the name {design.name!r} clashes with a port or a signal of the design: choose another")
 

@@ -6,7 +6,7 @@ from benchmarks import Row
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.baselines.baselines import for_function
 from sngrtl.cost.estimate import map_to_cmos
-from sngrtl.functions.requests import function_problem
+from sngrtl.problem.from_formula import function_problem
 
 # The function, N, an MAE, and the transistors of a one-clock design that has it.
 TEXTBOOK = [

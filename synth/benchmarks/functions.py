@@ -12,7 +12,7 @@ from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.cost.estimate import core_transistors
 from sngrtl.functions.design import design
 from sngrtl.functions.exploration import Exploration
-from sngrtl.functions.requests import function_problem
+from sngrtl.problem.from_formula import function_problem
 from sngrtl.result.options import Options
 
 USUAL = [

@@ -12,7 +12,7 @@ from sngrtl.cost.estimate import core_transistors, generator_transistors
 from sngrtl.functions import finalists
 from sngrtl.functions.design import design, design_front
 from sngrtl.functions.exploration import Exploration
-from sngrtl.functions.requests import function_problem
+from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import parsed
 from sngrtl.result.options import Options
 from sngrtl.support.errors import CheckFailed

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from sngrtl.logic.circuit import parse_circuit
+from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.problem.formula import Formula
 from sngrtl.support.errors import InputError
 

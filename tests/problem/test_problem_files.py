@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, plain_output
 
 from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem
-from sngrtl.logic.circuit import parse_circuit
+from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.problem.loading import builtin_encoding, builtins
 from sngrtl.problem.problem import parsed
 

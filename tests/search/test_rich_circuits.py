@@ -30,7 +30,7 @@ def test_every_model_agrees_with_one_bit_at_a_time(seed):
     given = (cases.circuit, n, sequences)
     assert output_counts(*given, cases.operands, cases.constants, shift).tolist() == expected
     assert (plain_counts(*given, cases.operands, cases.constants, n >> shift) << shift).tolist() == expected
-    sliced = sliced_counts(*given, cases.operands | cases.constants, word_bits(*given), n >> shift)
+    (sliced,) = sliced_counts(*given, cases.operands | cases.constants, word_bits(*given), n >> shift)
     assert (sliced << shift).tolist() == expected
 
 
@@ -103,7 +103,7 @@ def test_a_shift_counts_the_first_clocks_and_scales_them():
     ("keys", "message"),
     [
         ({"circuit": "z = x & d", "words": ["d"]}, "'d' is a number"),
-        ({"circuit": "z = x[0]"}, "unknown word 'x'"),
+        ({"circuit": "z = x & w[0]"}, "unknown word or array 'w'"),
         ({"circuit": "z = tick[x]"}, "not a word's bit"),
         ({"circuit": "z = x & tick[3]"}, r"at N=8 the top bit is tick\[2\]"),
         ({"circuit": "z = a", "copies": {"a": "b"}}, "copies: a: unknown input or constant 'b'"),

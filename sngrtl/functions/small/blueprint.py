@@ -28,7 +28,8 @@ from sngrtl.functions.small.genome import (
 )
 from sngrtl.functions.small.space import Space
 from sngrtl.generators.models import Gates, Generator, Ramp, ReversibleGate, table_or_ramp, word_width
-from sngrtl.logic.circuit import OUTPUT, TICK, parse_circuit
+from sngrtl.logic.circuit import OUTPUT, TICK
+from sngrtl.logic.circuit_text import parse_circuit
 
 _MOST_SPACES = 6
 """In a gate that is written inside its reader: three operators."""
