@@ -1,9 +1,9 @@
 """Maps of where a design's errors fall, as PNG."""
 
-import struct
-import zlib
+import io
 
 import numpy as np
+from PIL import Image
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.accuracy.model import Sequences, count_errors
@@ -13,11 +13,12 @@ _MAP_CELLS = 129
 
 
 def error_map(cases: Cases, sequences: Sequences) -> Floats:
-    """The mean signed error by the first two inputs, with the first across. NaN where there are no operands."""
+    """The mean signed error by the first two operands, with the first across. NaN where there are no operands."""
     size = min(cases.n + 1, _MAP_CELLS)
     across, *others = (column.astype(np.int64) * size // (cases.n + 1) for column in list(cases.operands.values())[:2])
     cell, rows = (across + size * (size - 1 - others[0]), size) if others else (across, 1)
-    total = np.bincount(cell, count_errors(cases, sequences) * cases.unit, size * rows)
+    errors = np.atleast_2d(cases.scaled(count_errors(cases, sequences))).mean(axis=0)
+    total = np.bincount(cell, errors * cases.unit, size * rows)
     with np.errstate(invalid="ignore"):
         return (total / np.bincount(cell, minlength=size * rows)).reshape(rows, size)
 
@@ -27,10 +28,6 @@ def heat_png(errors: Floats, limit: float) -> bytes:
     share = np.clip(np.nan_to_num(errors) / (limit or 1), -1, 1)[..., None]
     colours = 255 + np.abs(share) * (np.where(share > 0, (178, 24, 43), (33, 102, 172)) - 255)
     pixels = np.where(np.isnan(errors)[..., None], 215, colours).astype(np.uint8)
-
-    def chunk(kind: bytes, data: bytes) -> bytes:
-        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
-
-    header = struct.pack(">IIBBBBB", errors.shape[1], errors.shape[0], 8, 2, 0, 0, 0)
-    data = zlib.compress(b"".join(b"\0" + row.tobytes() for row in pixels))
-    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", data) + chunk(b"IEND", b"")
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "PNG")
+    return file.getvalue()
