@@ -77,11 +77,9 @@ def surface():
         yield name
         commands += [(f"{name} {child}", each) for child, each in getattr(command, "commands", {}).items()]
         for option in (parameter for parameter in command.params if isinstance(parameter, click.Option)):
-            yield from (
-                f"{name} {flag} {choice}".strip()
-                for flag in (option.opts[0], *option.secondary_opts)
-                for choice in getattr(option.type, "choices", [""])
-            )
+            for flag in (*option.opts, *option.secondary_opts):
+                yield f"{name} {flag}"
+                yield from (f"{name} {flag} {choice}" for choice in getattr(option.type, "choices", ()))
 
 
 def test_the_public_surface_is_the_recorded_one():

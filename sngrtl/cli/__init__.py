@@ -10,33 +10,36 @@ import click
 from sngrtl import __version__
 from sngrtl.cli import hardware, kernels, sequences, studies
 from sngrtl.cli.display import ProgressDisplay
+from sngrtl.cli.help import Group
 from sngrtl.support import progress
 from sngrtl.support.errors import CheckFailed, InputError, InputWarning, ToolError, printable
 from sngrtl.tools import lifetime
 
 _COMMANDS = [
     hardware.rtl,
+    kernels.kernel,
+    studies.compare,
     sequences.synth,
     sequences.eval_,
     hardware.emit,
     hardware.verify,
     hardware.cost,
-    studies.compare,
-    kernels.kernel,
     studies.sweep,
 ]
+_SETTINGS = {"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110}
 
 
-@click.group(commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(cls=Group, commands=_COMMANDS, context_settings=_SETTINGS)
 @click.version_option(__version__, prog_name="sngrtl")
 def cli() -> None:
-    """Number sequences and drop-in Verilog for stochastic computing.
+    """Verified, drop-in Verilog for stochastic computing.
 
     \b
     An operation:  sngrtl rtl mul -n 64 -o out
-    A function:    sngrtl rtl --function "tanh(4*x)" -n 256 -o out
+    A formula:     sngrtl rtl --function "a*f + (1-a)*g" -n 64 -o out
     Your weights:  sngrtl kernel conv --tile 8x8 --weights w.csv -n 32 -o out
-    PROBLEM is mul, add, square, satadd, min, max, div, fma, or a .toml file.
+    A network:     sngrtl kernel network --model net.onnx --data x.npy -n 16 -o out
+
     Exit status: 0 done, 1 a check failed, 2 bad input or a tool that cannot run.
     """
 

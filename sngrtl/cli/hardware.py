@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sngrtl.cli import options
+from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.cli.help import Command
 from sngrtl.cli.sequences import find_result, given_problem, heading
 from sngrtl.design import FPGAS, Design, Kernel, check_lanes
 
@@ -18,29 +19,37 @@ if TYPE_CHECKING:
 _CHECKING = ("simulator", "samples", "waves", "formal")
 
 
-@click.command()
+@click.command(cls=Command, examples=["sngrtl emit mul.json -o out --reset async-low --with testbench"])
 @click.argument("source", metavar="RESULT.json")
 @options.folder
 @options.emission
 @options.part
 @options.as_json
 def emit(**given: Any) -> None:
-    """Write a result as Verilog: DIR/NAME.v, and DIR/NAME.json beside it."""
+    """Write a stored result as Verilog.
+
+    The module goes to DIR/NAME.v, and what it was made from to DIR/NAME.json.
+    """
     from sngrtl.result.storage import load_result
     from sngrtl.verilog_out.emission import own_kernel, write_design
 
     result = load_result(given["source"])
+    checks.warn_of_idle_flags(given)
+    checks.warn_of_idle_style(result)
     design = given_design(result.problem, result.n, given, own_kernel(result))
     files = write_design(result, design, given["folder"], given["extras"], force=given["force"])
     return show_json({"name": design.name, "files": list(map(str, files))}) if given["as_json"] else say_written(files)
 
 
-@click.command()
+@click.command(cls=Command, examples=["sngrtl verify out --formal"])
 @options.emitted
 @options.verification(False)
 @options.as_json
 def verify(**given: Any) -> int:
-    """Simulate the Verilog in DIR with cocotb, against the bit-exact model."""
+    """Simulate and prove the Verilog in a folder.
+
+    cocotb runs each module beside its specification and the bit-exact model.
+    """
     from sngrtl.report.tables import describe_verification
     from sngrtl.verification.verifier import verify_emitted
     from sngrtl.verilog_out.emission import find_emitted
@@ -56,16 +65,20 @@ def verify(**given: Any) -> int:
     return int(not passed)
 
 
-@click.command()
+@click.command(cls=Command, examples=["sngrtl cost out --liberty cells.lib --fpga none"])
 @options.emitted
 @options.costing(*FPGAS)
 @options.as_json
 def cost(**given: Any) -> None:
-    """Measure the Verilog in DIR with Yosys, and its generator alone."""
+    """Measure the area, delay and power of the Verilog in a folder.
+
+    Yosys maps each module, and its random number generator alone.
+    """
     from sngrtl.cost.estimate import measure_emitted
     from sngrtl.report.tables import cost_sheet
     from sngrtl.verilog_out.emission import find_emitted
 
+    checks.warn_of_idle_flags(given)
     designs, targets = find_emitted(given["folder"], given["name"]), _targets(given)
     costs = [measure_emitted(each, targets) for each in designs]
     if given["as_json"]:
@@ -75,7 +88,14 @@ def cost(**given: Any) -> None:
             show_sheet(cost_sheet(each))
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "sngrtl rtl mul -n 64 -o out",
+        'sngrtl rtl --function "sigmoid(x)" --range x=-8:8 -n 256 --bits 8 -o out',
+    ],
+    first=["--range", "--bits", "--interface", "--max-error"],
+)
 @options.problem
 @options.folder
 @options.synthesis
@@ -85,7 +105,11 @@ def cost(**given: Any) -> None:
 @options.costing("ice40")
 @options.as_json
 def rtl(**given: Any) -> int:
-    """The whole flow: synth, emit, verify and cost."""
+    """Go from a problem to verified, measured Verilog. Start here.
+
+    This runs synth, emit, verify and cost. PROBLEM is mul, add, square, satadd, min, max, div, fma, or a .toml file.
+    """
+    from sngrtl.accuracy.score import accuracy_json
     from sngrtl.cost.estimate import measure_emitted
     from sngrtl.flow.schemes import usual_rivals
     from sngrtl.report import tables
@@ -103,6 +127,7 @@ def rtl(**given: Any) -> int:
     check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
     find_simulator(given["simulator"])
     result = find_result(problem, given, design)
+    checks.warn_of_idle_style(result)
     files = write_design(result, design, given["folder"], given["extras"], force=given["force"])
     rivals = usual_rivals(problem, result)
     if not given["as_json"]:
@@ -119,9 +144,9 @@ def rtl(**given: Any) -> int:
     original = check_original(problem, result, simulator=given["simulator"])
     if given["as_json"]:
         document = {"files": list(map(str, files)), "result": to_json(result)}
-        document["rivals"] = {title: dataclasses.asdict(rival.error) for title, rival in rivals.items()}
-        checks: dict[str, Any] = {"verification": outcome, "cost": measured, "original": original}
-        show_json(document | {key: dataclasses.asdict(each) for key, each in checks.items() if each})
+        document["rivals"] = {title: accuracy_json(rival.error) for title, rival in rivals.items()}
+        steps: dict[str, Any] = {"verification": outcome, "cost": measured, "original": original}
+        show_json(document | {key: dataclasses.asdict(each) for key, each in steps.items() if each})
     elif original:
         say(original.describe())
     return int(not outcome.passed or (original is not None and not original.passed))

@@ -1,166 +1,43 @@
-"""Options that several commands share."""
+"""The options that several commands share. `given` holds a command's options by their names."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import click
 
-from sngrtl.design import CONVERTERS, FPGAS, PARTS, RESETS, TABLE_STYLES
-from sngrtl.result.options import DEFAULT_GATES, GENERATORS, METHODS, OBJECTIVES
-from sngrtl.support.errors import InputError, excerpt
+from sngrtl.cli.help import COST, FIRST, MODULE, OUTPUT, PROBLEM, SEARCH, VERIFICATION, Option
+from sngrtl.design import FPGAS
+from sngrtl.result.options import DEFAULT_GATES, SCHEMES
+from sngrtl.support.errors import InputError, excerpt, located
 from sngrtl.tools.simulator import SIMULATORS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+def option(heading: str, *names: str, **keywords: Any) -> Callable[[F], F]:
+    """As `click.option`, under one of the headings in `help`."""
+    return click.option(*names, cls=Option, heading=heading, **keywords)
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
-        for option in reversed(options):
-            command = option(command)
+        for each in reversed(options):
+            command = each(command)
         return command
 
     return decorate
 
 
-def _choice(flag: str, choices: tuple[str, ...], text: str) -> Callable[[F], F]:
-    return click.option(flag, type=click.Choice(choices), default=choices[0], help=text)
+def choice(heading: str, flag: str, text: str, meanings: Mapping[str, str], **keywords: Any) -> Callable[[F], F]:
+    """An option that takes one of some words, and says what each does. By default it is the first."""
+    explained = "; ".join(f"{word}: {meaning}" for word, meaning in meanings.items())
+    keywords = {"default": next(iter(meanings)), "metavar": "WORD"} | keywords
+    name = keywords.pop("name", flag.removeprefix("--").replace("-", "_"))
+    return option(heading, flag, name, type=click.Choice(list(meanings)), help=f"{text} {explained}.", **keywords)
 
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
-length = click.option("-n", "n", type=int, required=True, metavar="N", help="Stream length, 2 to 4096.")
-encoding = click.option(
-    "--encoding",
-    type=click.Choice(["unipolar", "bipolar"]),
-    help="Unipolar unless the problem says otherwise.",
-)
-objective = _choice("--objective", OBJECTIVES, "The error to minimise.")
-circuit = _together(click.argument("source", metavar="PROBLEM"), length, encoding, objective)
-problem = _together(
-    click.argument("source", metavar="[PROBLEM]", required=False),
-    click.option("--function", metavar="FORMULA", help="Design a circuit for this, in place of PROBLEM."),
-    length,
-    encoding,
-    objective,
-)
-result_file = click.option("-o", "output", metavar="RESULT.json", help="Write the result here.")
-force = click.option("--force", is_flag=True, help="Replace files that were edited, or that sngrtl did not write.")
-folder = click.option("-o", "folder", required=True, metavar="DIR", help="The folder to write to.")
-seed = click.option("--seed", type=int, default=0, metavar="K", help="Seed of the search.")
-progressive = click.option(
-    "--progressive", type=int, default=0, metavar="K", help="Be accurate after N/2, ... N/2^K clocks too."
-)
-budget = _together(
-    click.option("--effort", type=float, default=1.0, metavar="E", help="Amount of work; 1 takes some ten seconds."),
-    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop by the clock instead."),
-    click.option("--fresh", is_flag=True, help="Ignore the catalogue."),
-)
-method = _choice("--method", METHODS, "How to solve.")
-gates = click.option(
-    "--gates",
-    type=int,
-    metavar="K",
-    help=f"The most reversible gates.  [default: {DEFAULT_GATES}; twice that if progressive]",
-)
-operands = _together(
-    click.option("--operands", metavar="FILE", help="Weight errors by these operands (CSV or .npy)."),
-    click.option("--operand-unit", type=click.Choice(["values", "counts"]), help="What the operands' numbers are."),
-)
-synthesis = _together(
-    method,
-    click.option(
-        "--generator",
-        type=click.Choice(GENERATORS),
-        help="A table, half a table, or a network of gates.  [default: table; gates for a function]",
-    ),
-    gates,
-    progressive,
-    budget,
-    seed,
-    click.option("--gap", type=float, default=0.0, metavar="G", help="Stop within this share of the bound."),
-    click.option("--solver", default="HiGHS", metavar="NAME", help="Any MIP solver that PuLP drives."),
-    click.option("--start", metavar="RESULT.json", help="Improve on this result."),
-    operands,
-    click.option("--max-error", type=float, metavar="E", help="Pick the smallest design within this error."),
-    click.option("--max-area", type=float, metavar="T", help="Pick the best generator within this many transistors."),
-)
-sequences = _together(
-    click.option(
-        "--sequence",
-        "sequences",
-        multiple=True,
-        metavar="INPUT=SOURCE",
-        help="A generator's name, or a file.",
-    ),
-    click.option(
-        "--sequence-unit",
-        type=click.Choice(["zero-based", "one-based", "fractions"]),
-        help="What a file's numbers are.",
-    ),
-)
-part = _choice("--part", PARTS, "The whole core, its streams, or its sequences alone.")
-emission = _together(
-    click.option("--name", help="The module's name.  [default: from the problem and N]"),
-    click.option("--lanes", type=int, default=1, metavar="K", help="Stream bits in each clock. K must divide N."),
-    click.option("--early", is_flag=True, help="End an operation as soon as its result is final."),
-    _choice("--reset", RESETS, "Reset style."),
-    _choice("--converter", CONVERTERS, "What turns a count into a stream."),
-    _choice("--table-style", TABLE_STYLES, "Tables as logic, or in an FPGA's block RAM."),
-    click.option(
-        "--with",
-        "extras",
-        multiple=True,
-        type=click.Choice(["testbench", "fusesoc", "mem", "coe", "mif", "csv"]),
-        help="Write this beside the Verilog too.",
-    ),
-    force,
-)
-emitted = _together(
-    click.argument("folder", metavar="DIR"), click.option("--name", help="One design, if DIR holds several.")
-)
-_simulation = _together(
-    _choice("--simulator", SIMULATORS, "auto is Icarus if it is installed, else Verilator."),
-    click.option(
-        "--samples", type=click.IntRange(1), metavar="K", help="The most operations.  [default: about 15 s of them]"
-    ),
-    click.option("--waves", is_flag=True, help="Save waveforms beside the Verilog."),
-)
-library = _together(
-    click.option(
-        "--liberty",
-        multiple=True,
-        metavar="FILE",
-        help="A cell library (.lib or .lib.gz), for area, power and delay. Repeat it for one in several files.",
-    ),
-    click.option("--clock-mhz", type=float, default=100.0, metavar="F", help="The clock that power is given at."),
-)
-csv = click.option("--csv", "csv_file", metavar="FILE", help="Write the table as CSV.")
-
-
-def verification(formal: bool | None) -> Callable[[F], F]:
-    text = "Prove the whole module, and the mapped netlist." + "  [default: the module, where that is quick]" * (
-        formal is None
-    )
-    return _together(_simulation, click.option("--formal/--no-formal", default=formal, help=text))
-
-
-def costing(*default: str) -> Callable[[F], F]:
-    choices = click.Choice([*FPGAS, "none"])
-    return _together(
-        click.option(
-            "--fpga",
-            "fpgas",
-            multiple=True,
-            type=choices,
-            default=default,
-            help="Count LUTs for this family.",
-        ),
-        library,
-        click.option("--fmax", is_flag=True, help="Place and route for iCE40 (the `fmax` extra)."),
-    )
-
-
-def size(flag: str, text: str, required: bool = True) -> Callable[[F], F]:
+def size(flag: str, text: str, required: bool = True, heading: str = FIRST) -> Callable[[F], F]:
     def parse(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, int] | None:
         if value is None:
             return None
@@ -169,19 +46,299 @@ def size(flag: str, text: str, required: bool = True) -> Callable[[F], F]:
             raise click.BadParameter(f"expected rows and columns, such as 8x8, not {excerpt(value)}")
         return int(match[1]), int(match[2])
 
-    return click.option(flag, required=required, metavar="RxC", callback=parse, help=text)
+    return option(heading, flag, required=required, metavar="RxC", callback=parse, help=text)
 
 
-def assignments(items: tuple[str, ...]) -> dict[str, str]:
-    """The values of `--sequence`."""
+def _read_ranges(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> dict[str, list[float]]:
+    """Each end may be a formula of numbers, as in `x=-pi:pi`."""
+    ranges = {}
+    for name, text in assignments(items, "--range", "NAME=LOW:HIGH, such as x=-8:8").items():
+        from sngrtl.problem.formula import Formula
+
+        with located(f"--range {name}"):
+            if text.count(":") != 1:
+                raise InputError(f"expected LOW:HIGH, such as -8:8, not {excerpt(text)}")
+            ranges[name] = [float(Formula(end, ())({})) for end in text.split(":")]
+    return ranges
+
+
+class Scheme(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A word for `--generator`. The library checks it, since `gates:K` takes any number."""
+
+    name = "scheme"
+    choices = SCHEMES
+
+
+SCHEME_HELP = (
+    "table: a ROM, the most accurate; folded: half a ROM; gates or gates:K: at most K reversible gates on a counter, "
+    "the smallest; vdc, sobol, halton, lfsr or additive: a known generator, as taught or, as in lfsr:best, at its best."
+)
+
+as_json = option(OUTPUT, "--json", "as_json", is_flag=True, help="Print one JSON document.")
+result_file = option(FIRST, "-o", "output", metavar="RESULT.json", help="Write the result to this file.")
+folder = option(FIRST, "-o", "folder", required=True, metavar="DIR", help="The folder to write to.")
+force = option(OUTPUT, "--force", is_flag=True, help="Replace files that were edited, or that hold something else.")
+csv = option(OUTPUT, "--csv", "csv_file", metavar="FILE", help="Write the table as CSV.")
+
+length = option(FIRST, "-n", "n", type=int, required=True, metavar="N", help="The bitstream length, 2 to 4096.")
+encoding = choice(
+    PROBLEM,
+    "--encoding",
+    "What the counts stand for, unless the problem or --range says.",
+    {"unipolar": "0 to 1, the default", "bipolar": "-1 to 1"},
+    default=None,
+)
+ranges = option(
+    PROBLEM,
+    "--range",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    callback=_read_ranges,
+    help="The units of an input or an output, as in x=-8:8. Repeat it for each.",
+)
+stream_ports = option(
+    PROBLEM,
+    "--stream-port",
+    "stream_ports",
+    multiple=True,
+    metavar="NAME",
+    help="Pass this input or output as a bitstream, with no comparator or counter. Repeat it for each.",
+)
+objective = choice(
+    PROBLEM,
+    "--objective",
+    "The error to minimise.",
+    {"mae": "the mean absolute error", "mse": "the mean squared error", "max": "the largest error"},
+)
+circuit = together(click.argument("source", metavar="PROBLEM"), length, encoding, ranges, stream_ports, objective)
+problem = together(
+    click.argument("source", metavar="[PROBLEM]", required=False),
+    option(FIRST, "--function", metavar="FORMULA", help="Design a circuit for this formula, in place of PROBLEM."),
+    length,
+    encoding,
+    ranges,
+    stream_ports,
+    objective,
+)
+progressive = option(
+    PROBLEM,
+    "--progressive",
+    type=int,
+    default=0,
+    metavar="K",
+    help="Progressive precision: be accurate after N/2, ... N/2^K cycles too.",
+)
+operands = together(
+    option(
+        PROBLEM,
+        "--operands",
+        "--data",
+        "operands",
+        metavar="FILE",
+        help="Minimise the error on these typical operands: a table, or a picture for a window.",
+    ),
+    choice(
+        PROBLEM,
+        "--operand-unit",
+        "What the operands' numbers are.",
+        {"values": "in each input's range", "counts": "0 to N"},
+        default=None,
+    ),
+)
+
+seed = option(SEARCH, "--seed", type=int, default=0, metavar="K", help="The seed of the search.")
+budget = together(
+    option(SEARCH, "--effort", type=float, default=1.0, metavar="E", help="The amount of work. 1 takes 10 to 60 s."),
+    option(SEARCH, "--time-limit", type=float, metavar="SECONDS", help="Stop after this time instead."),
+    option(SEARCH, "--fresh", is_flag=True, help="Search, although the catalogue has a result for this problem."),
+)
+method = choice(
+    SEARCH,
+    "--method",
+    "How the sequences are found.",
+    {
+        "auto": "an exact method if one suits, else annealing with lower bounds",
+        "search": "as auto, without the bounds that take time",
+        "mip": "the paper's mixed integer program (MILP)",
+        "strong-mip": "a tighter MILP, for two inputs and no state",
+        "stages": "the problem's stages one after another",
+    },
+)
+gates = option(
+    SEARCH,
+    "--gates",
+    type=int,
+    metavar="K",
+    help=f"The same as --generator gates:K.  [default: {DEFAULT_GATES}; twice that if progressive]",
+)
+sequences = together(
+    option(
+        SEARCH,
+        "--sequence",
+        "sequences",
+        multiple=True,
+        metavar="INPUT=SOURCE",
+        help="Give one stream this sequence: a generator such as sobol:dim=2, a file of numbers, or a Verilog module.",
+    ),
+    choice(
+        SEARCH,
+        "--sequence-unit",
+        "What the numbers in a sequence's file are.",
+        {"zero-based": "0 to N-1", "one-based": "1 to N", "fractions": "0 to 1"},
+        default=None,
+    ),
+)
+synthesis = together(
+    option(
+        SEARCH,
+        "--generator",
+        type=Scheme(),
+        metavar="KIND",
+        help=f"What makes the random numbers. {SCHEME_HELP}  [default: table; gates for a function]",
+    ),
+    gates,
+    option(SEARCH, "--max-error", type=float, metavar="E", help="Take the smallest design within this error."),
+    option(
+        SEARCH,
+        "--max-area",
+        type=float,
+        metavar="T",
+        help="Take the most accurate design whose generator has at most T transistors.",
+    ),
+    sequences,
+    progressive,
+    operands,
+    budget,
+    seed,
+    method,
+    option(SEARCH, "--gap", type=float, default=0.0, metavar="G", help="Stop within this share of the lower bound."),
+    option(SEARCH, "--solver", default="HiGHS", metavar="NAME", help="Any MILP solver that PuLP drives."),
+    option(SEARCH, "--start", metavar="RESULT.json", help="Go on from this result, and improve it."),
+)
+
+part = choice(
+    MODULE,
+    "--part",
+    "How much to build.",
+    {
+        "core": "the whole operation",
+        "sng": "the stochastic number generators, for your own logic",
+        "generator": "the random numbers, for your own comparators",
+    },
+)
+emission = together(
+    option(MODULE, "--name", metavar="NAME", help="The module's name.  [default: from the problem and N]"),
+    option(
+        MODULE,
+        "--lanes",
+        type=int,
+        default=1,
+        metavar="K",
+        help="Handle K bits of each stream in a cycle, for K times the throughput. K must divide N.",
+    ),
+    option(MODULE, "--early", is_flag=True, help="Early termination: end an operation once its result is final."),
+    choice(
+        MODULE,
+        "--reset",
+        "The reset.",
+        {"sync": "synchronous", "async": "asynchronous", "async-low": "asynchronous and active low, as rst_n"},
+    ),
+    choice(
+        MODULE,
+        "--converter",
+        "What turns a count into a bitstream.",
+        {"comparator": "a less-than", "mux-chain": "the same function as a chain of multiplexers"},
+    ),
+    choice(MODULE, "--table-style", "How a ROM is built.", {"logic": "from gates", "bram": "in an FPGA's block RAM"}),
+    choice(
+        OUTPUT,
+        "--with",
+        "Write this beside the Verilog too. Repeat it for each.",
+        {
+            "testbench": "a self-checking Verilog bench",
+            "fusesoc": "a FuseSoC core file",
+            "mem": "the sequences for $readmemh",
+            "coe": "for Xilinx",
+            "mif": "for Intel",
+            "csv": "for a spreadsheet",
+        },
+        name="extras",
+        multiple=True,
+        default=(),
+    ),
+    force,
+)
+emitted = together(
+    click.argument("folder", metavar="DIR"),
+    option(FIRST, "--name", metavar="NAME", help="Take only this design, if DIR holds several."),
+)
+
+library = together(
+    option(
+        COST,
+        "--liberty",
+        multiple=True,
+        metavar="FILE",
+        help="An ASIC cell library (.lib or .lib.gz), for area, power and delay. Repeat it for one in several files.",
+    ),
+    option(COST, "--clock-mhz", type=float, default=100.0, metavar="F", help="The frequency that power is given at."),
+)
+
+
+def verification(formal: bool | None) -> Callable[[F], F]:
+    proof = "Prove the module equal to its specification, and its mapped netlist too."
+    if formal is None:
+        proof += "  [default: the module, where that is quick]"
+    return together(
+        option(VERIFICATION, "--formal/--no-formal", default=formal, help=proof),
+        option(
+            VERIFICATION,
+            "--simulator",
+            type=click.Choice(SIMULATORS),
+            default=SIMULATORS[0],
+            metavar="WORD",
+            help="icarus or verilator. auto takes Icarus Verilog if it is installed.",
+        ),
+        option(
+            VERIFICATION,
+            "--samples",
+            type=click.IntRange(1),
+            metavar="K",
+            help="Simulate at most K operations.  [default: about 15 s of them]",
+        ),
+        option(VERIFICATION, "--waves", is_flag=True, help="Save waveforms beside the Verilog."),
+    )
+
+
+def costing(*default: str) -> Callable[[F], F]:
+    return together(
+        option(
+            COST,
+            "--fpga",
+            "fpgas",
+            multiple=True,
+            type=click.Choice([*FPGAS, "none"]),
+            default=default,
+            metavar="WORD",
+            help=f"Count the LUTs of this FPGA family: {', '.join(FPGAS)} or none. Repeat it for each.",
+        ),
+        library,
+        option(COST, "--fmax", is_flag=True, help="Place and route for iCE40, for the highest clock frequency."),
+    )
+
+
+def assignments(
+    items: tuple[str, ...], flag: str = "--sequence", form: str = "INPUT=SOURCE, such as y=vdc"
+) -> dict[str, str]:
+    """The values of an option that takes NAME=TEXT, by name."""
     chosen: dict[str, str] = {}
     for item in items:
-        name, equals, source = item.partition("=")
-        if not equals or not source:
-            raise InputError(f"--sequence takes INPUT=SOURCE, such as y=vdc, not {excerpt(item)}")
+        name, equals, text = item.partition("=")
+        if not equals or not text:
+            raise InputError(f"{flag} takes {form}, not {excerpt(item)}")
         if name in chosen:
-            raise InputError(f"--sequence is given twice for {excerpt(name)}")
-        chosen[name] = source
+            raise InputError(f"{flag} is given twice for {excerpt(name)}")
+        chosen[name] = text
     return chosen
 
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sngrtl.cli import options
+from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.cli.help import OUTPUT, Command
 from sngrtl.design import Design
-from sngrtl.result.options import Options
+from sngrtl.result.options import Options, read_scheme
 from sngrtl.support.errors import InputError
 from sngrtl.support.overwriting import check_replaceable
 
@@ -22,19 +23,26 @@ _MODEL_OPENING = r"\\\* sngrtl \*\\\n|\*SENSE:Minimize\nNAME +sngrtl\n"
 """How an LP file and an MPS file of ours begin."""
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=["sngrtl synth mul -n 64 --generator gates -o mul.json", 'sngrtl synth --function "sqrt(x)" -n 64'],
+    first=["--generator"],
+)
 @options.problem
 @options.result_file
 @options.force
 @options.synthesis
-@click.option("--write-model", metavar="FILE", help="Write the MIP as .lp or .mps, and do not solve it.")
+@options.option(OUTPUT, "--write-model", metavar="FILE", help="Write the MILP as .lp or .mps, and do not solve it.")
 @options.as_json
 def synth(**given: Any) -> None:
-    """Find the best sequences for a circuit, or design both for a function."""
+    """Find the best sequences for a circuit, or design a circuit too."""
     problem = given_problem(given)
     if path := given["write_model"]:
         from sngrtl.flow.synthesis import write_model
 
+        unused = ["output", "generator", "gates", "max_error", "max_area", "sequences", "start", "fresh"]
+        checks.warn_of_no_effect([*unused, *checks.SEARCH_OPTIONS], "with --write-model, which solves nothing")
+        checks.check_distinct(given, path)
         check_replaceable(path, lambda text: re.match(_MODEL_OPENING, text), given["force"])
         write_model(problem, given["n"], settings(given), given_counts(problem, given), path)
         return show_json({"model": path}) if given["as_json"] else say([f"Wrote {path}"])
@@ -42,7 +50,9 @@ def synth(**given: Any) -> None:
     return _deliver(find_result(problem, given), given)
 
 
-@click.command("eval")
+@click.command(
+    "eval", cls=Command, examples=["sngrtl eval mul -n 16 --sequence x=ramp --sequence y=sobol"], first=["--sequence"]
+)
 @options.circuit
 @options.sequences
 @options.progressive
@@ -51,7 +61,7 @@ def synth(**given: Any) -> None:
 @options.force
 @options.as_json
 def eval_(**given: Any) -> None:
-    """Score named or given sequences.
+    """Score known generators, or your own sequences, on a circuit.
 
     A SOURCE is a file of numbers, a Verilog module (FILE.v), or one of ramp, vdc, halton, sobol, lfsr,
     additive and gates, with any parameters after a colon: sobol:dim=2, lfsr:taps=6.5,seed=3.
@@ -68,52 +78,55 @@ def given_problem(given: dict[str, Any]) -> "Problem":
     from sngrtl.problem.problem import check_length
 
     check_length(given["n"])
+    checks.warn_of_idle_flags(given)
+    ranges, stream_ports = given.get("range"), given.get("stream_ports", ())
     if (given["source"] is None) == (given.get("function") is None):
         raise InputError("give a PROBLEM, such as mul or a .toml file, or a formula with --function, and not both")
     if given["source"] is None:
         from sngrtl.problem.from_formula import function_problem
 
-        return function_problem(given["function"], given["encoding"])
-    return load_problem(given["source"], encoding=given["encoding"])
+        return function_problem(given["function"], given["encoding"], ranges, stream_ports)
+    return load_problem(given["source"], encoding=given["encoding"], range=ranges, stream_ports=stream_ports)
 
 
 def given_counts(problem: "Problem", given: dict[str, Any]) -> "Ints | None":
     from sngrtl.accuracy.operands import operand_counts
 
-    return (
-        None
-        if given["operands"] is None
-        else operand_counts(given["operands"], problem, given["n"], given["operand_unit"])
-    )
+    if given["operands"] is None:
+        return None
+    return operand_counts(given["operands"], problem, given["n"], given["operand_unit"])
 
 
 def settings(given: dict[str, Any]) -> Options:
-    return Options(**options.pick(given, *(field.name for field in dataclasses.fields(Options))))
+    """The options of a search. A known family in `--generator` is no search, so it is not among them."""
+    generator, gates, _ = read_scheme(given.get("generator"), given.get("gates"))
+    names = [field.name for field in dataclasses.fields(Options)]
+    return Options(**options.pick(given | {"generator": generator, "gates": gates}, *names))
 
 
 def find_result(problem: "Problem", given: dict[str, Any], design: Design | None = None) -> "Result":
     """`design` is what will be emitted, which `--max-error` keeps small."""
     from sngrtl.flow import synthesis
+    from sngrtl.flow.evaluation import given_generators
     from sngrtl.result.storage import load_result
 
-    chosen, counts, limits = (
-        settings(given),
-        given_counts(problem, given),
-        options.pick(given, "max_error", "max_area"),
+    request = synthesis.Request(
+        problem=problem,
+        n=given["n"],
+        options=settings(given),
+        family=read_scheme(given["generator"], given["gates"])[2],
+        start=load_result(given["start"]) if given["start"] else None,
+        counts=given_counts(problem, given),
+        max_error=given["max_error"],
+        max_area=given["max_area"],
+        given=given_generators(problem, given["n"], options.assignments(given["sequences"]), given["sequence_unit"]),
     )
-    if all(limit is None for limit in limits.values()):
-        return synthesis.run(
-            problem, given["n"], chosen, load_result(given["start"]) if given["start"] else None, counts
-        )
-    if problem.circuit is None:
-        return synthesis.design(problem, given["n"], chosen, given["start"], counts, **limits)
-    from sngrtl.flow.choice import choose_within
-
-    if given["start"] or chosen.kind != "table":
-        raise InputError(
-            "--max-error and --max-area choose the generator themselves: leave out --generator and --start"
-        )
-    return choose_within(problem, given["n"], chosen, counts, design=design, **limits)
+    result = synthesis.find_result(request, design)
+    if request.max_error is None and request.max_area is None:
+        checks.warn_of_idle_search(result)
+        if result.source == "given" and not request.family:
+            checks.warn_of_no_effect(["generator", "gates", "start"], "where no sequence is left to search for")
+    return result
 
 
 def heading(result: "Result") -> str:
@@ -121,6 +134,8 @@ def heading(result: "Result") -> str:
 
     generators = ", ".join(f"{name}={short_name(generator)}" for name, generator in result.generators.items())
     encoding = result.problem.encoding if isinstance(result.problem.encoding, str) else "mixed encodings"
+    if result.problem.range:
+        encoding = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in result.problem.range.items())
     return f"{result.problem.name}, {encoding}, N={result.n}: {generators}"
 
 
@@ -128,6 +143,9 @@ def _check_output(given: dict[str, Any]) -> None:
     from sngrtl.result.storage import is_untouched
 
     if given["output"] is not None:
+        # A sequence may come from the very result that is being replaced by its new score.
+        own = tuple(item for item in given["sequences"] if not item.endswith(".json"))
+        checks.check_distinct(given | {"sequences": own}, given["output"])
         check_replaceable(given["output"], is_untouched, given["force"])
 
 

@@ -1,15 +1,15 @@
 """`compare` and `sweep`."""
 
 import itertools
-import os
 import re
 from pathlib import Path
 from typing import Any
 
 import click
 
-from sngrtl.cli import options
+from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.cli.help import COST, FIRST, OUTPUT, SEARCH, Command
 from sngrtl.cli.sequences import given_counts, given_problem, heading, settings
 from sngrtl.support.errors import InputError, excerpt
 from sngrtl.support.files import write_text
@@ -23,7 +23,7 @@ _COMPARE_COLUMNS = (
 _SWEEP_COLUMNS = "seed|mae|mse|max|bound|optimal|seconds|transistors|file|failure"
 
 
-@click.command()
+@click.command(cls=Command, examples=["sngrtl compare mul -n 64 --html mul.html"], first=["--html"])
 @options.problem
 @options.progressive
 @options.sequences
@@ -32,11 +32,14 @@ _SWEEP_COLUMNS = "seed|mae|mse|max|bound|optimal|seconds|transistors|file|failur
 @options.operands
 @options.library
 @options.csv
-@click.option("--html", "html_file", metavar="FILE", help="Write a page with the plots and tables.")
+@options.option(OUTPUT, "--html", "html_file", metavar="FILE", help="Write a page with the plots and tables.")
 @options.force
 @options.as_json
 def compare(**given: Any) -> None:
-    """Our generators or circuits beside known ones, yours, and binary: error, area, clocks and energy."""
+    """Compare our designs with known generators, yours, and binary.
+
+    The tables give the error, area, cycles and energy of each.
+    """
     from sngrtl.cost.estimate import make_targets
     from sngrtl.flow.comparison import DESIGNED, run_comparison, with_alternatives
     from sngrtl.report.comparison import binary_sheet, comparison_sheet
@@ -47,7 +50,7 @@ def compare(**given: Any) -> None:
     _check_csv(given, _COMPARE_COLUMNS)
     if page:
         check_replaceable(page, lambda text: is_untouched_page(text) or is_released_page(text), given["force"])
-    _check_distinct(given)
+    checks.check_distinct(given, given["csv_file"], page)
     targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
     yours = options.assignments(given["sequences"]), given["sequence_unit"]
     comparison = run_comparison(problem, given["n"], settings(given), targets, given_counts(problem, given), *yours)
@@ -80,40 +83,33 @@ def _check_csv(given: dict[str, Any], columns: str) -> None:
         check_replaceable(given["csv_file"], re.compile(f"problem,n,design(,({columns}))+\n").match, given["force"])
 
 
-def _check_distinct(given: dict[str, Any]) -> None:
-    """Not even --force lets one file of the command replace another."""
-    outputs = [path for path in (given["csv_file"], given["html_file"]) if path]
-    inputs = [given["source"], given["operands"], *given["liberty"], *options.assignments(given["sequences"]).values()]
-    for place, path in enumerate(outputs):
-        if any(os.path.realpath(path) == os.path.realpath(other) for other in (*inputs, *outputs[:place]) if other):
-            raise InputError(f"{path} is given twice, and writing it would lose the other: choose another name")
-
-
-@click.command()
+@click.command(cls=Command, examples=["sngrtl sweep mul add -n 16,32 --generator table,gates:4,sobol -o runs"])
 @click.argument("sources", metavar="PROBLEM...", nargs=-1, required=True)
-@click.option("-n", "lengths", multiple=True, required=True, metavar="N,...", help="Stream lengths.")
-@click.option(
-    "--generator",
-    "designs",
-    multiple=True,
-    default=["table"],
-    metavar="NAME,...",
-    help="table, gates:8, sobol, lfsr:best, ...",
+@options.option(FIRST, "-n", "lengths", multiple=True, required=True, metavar="N,...", help="The bitstream lengths.")
+@options.option(
+    FIRST, "--generator", "designs", multiple=True, default=["table"], metavar="KIND,...", help=options.SCHEME_HELP
 )
-@click.option("--seed", "seeds", multiple=True, default=["0"], metavar="K,...", help="Seeds of the search.")
+@options.option(
+    SEARCH, "--seed", "seeds", multiple=True, default=["0"], metavar="K,...", help="The seeds of the search."
+)
 @options.folder
 @options.encoding
 @options.objective
 @options.method
 @options.budget
-@click.option("--area", is_flag=True, help="Measure each generator with Yosys too.")
-@click.option("--workers", type=click.IntRange(1, 1024), metavar="K", help="Jobs at once.  [default: the cores]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra).")
+@options.option(COST, "--area", is_flag=True, help="Measure each generator with Yosys too.")
+@options.option(
+    SEARCH, "--workers", type=click.IntRange(1, 1024), metavar="K", help="Jobs at once.  [default: the cores]"
+)
+@options.option(SEARCH, "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra).")
 @options.csv
 @options.force
 @options.as_json
 def sweep(**given: Any) -> int:
-    """Run problems x lengths x generators x seeds. Run it again to resume."""
+    """Run many searches, and tabulate them.
+
+    There is a job for each problem, length, generator and seed. Run the same command again to resume.
+    """
     from sngrtl.flow.schemes import options_for
     from sngrtl.flow.sweep import Job, run_sweep
     from sngrtl.problem.loading import load_problem
@@ -132,6 +128,7 @@ def sweep(**given: Any) -> int:
         for seed in (seeds if options_for(design, settings(given)) else seeds[:1])
     ]
     _check_csv(given, _SWEEP_COLUMNS)
+    checks.check_distinct(given, given["csv_file"])
     rows = sweep_rows(run_sweep(jobs, Path(given["folder"]), workers=given["workers"], scheduler=given["scheduler"]))
     if given["csv_file"]:
         write_text(given["csv_file"], to_csv(rows))

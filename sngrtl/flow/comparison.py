@@ -16,7 +16,7 @@ from sngrtl.accuracy.score import Accuracy, score
 from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.cost import estimate
 from sngrtl.cost.estimate import CORE, Area, LibertyFiles, Targets
-from sngrtl.flow import synthesis
+from sngrtl.flow import optimization
 from sngrtl.flow.alternatives import Implementation, errors_of, faster, in_binary
 from sngrtl.flow.evaluation import evaluate
 from sngrtl.flow.reordering import smaller_reordering
@@ -230,7 +230,7 @@ def make_candidates(
     with progress.step("Making the candidates") as report:
         for done, design in enumerate(designs, 1):
             if settings := options_for(design, options):
-                made[design] = synthesis.run(problem, n, settings, counts=counts)
+                made[design] = optimization.run(problem, n, settings, counts=counts)
                 if made[design].status == "interrupted":
                     raise KeyboardInterrupt
                 if reordered := smaller_reordering(made[design]):

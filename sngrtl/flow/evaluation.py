@@ -12,7 +12,7 @@ from sngrtl.accuracy.cases import build_cases
 from sngrtl.accuracy.operands import operand_counts, tally
 from sngrtl.datafiles.sequences import read_sequence
 from sngrtl.generators.custom import Logic
-from sngrtl.generators.models import Generator, Table
+from sngrtl.generators.models import Generator, Ints, Table
 from sngrtl.generators.names import KINDS, is_generator_name, parse_generator
 from sngrtl.problem.loading import as_problem
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
@@ -26,11 +26,14 @@ from sngrtl.verilog_in.importer import import_generator
 from sngrtl.verilog_in.options import file_in
 from sngrtl.verilog_in.sources import MAX_FILE
 
+SequenceSource = PathLike | Iterable[int]
+"""A generator's name, a file of numbers, a Verilog module, or N integers."""
+
 
 def evaluate(
     problem: Problem | PathLike,
     n: int,
-    sequences: Mapping[str, PathLike | Iterable[int]],
+    sequences: Mapping[str, SequenceSource],
     *,
     objective: str = "mae",
     sequence_unit: str | None = None,
@@ -45,13 +48,28 @@ def evaluate(
     """
     problem, n = as_problem(problem), check_length(n)
     circuit_text(problem)
-    parts = parsed(problem)
-    given = {}
+    given = given_generators(problem, n, sequences, sequence_unit)
+    data = None if operands is None else tally(operand_counts(operands, problem, n, operand_unit))
+    return evaluate_generators(problem, n, given, objective, data, progressive)
+
+
+def given_generators(
+    problem: Problem, n: int, sequences: Mapping[str, SequenceSource], unit: str | None
+) -> dict[str, Generator]:
+    """Reads each source that the user gave for a stream."""
+    streams, given = parsed(problem).streams, {}
     for name, source in sequences.items():
-        with located(f"sequence {choose('stream', name, parts.streams)}"):
-            given[name] = _resolve(name, source, n, sequence_unit, parts.streams)
+        with located(f"sequence {choose('stream', name, streams)}"):
+            given[name] = _resolve(name, source, n, unit, streams)
+    return given
+
+
+def evaluate_generators(
+    problem: Problem, n: int, given: Mapping[str, Generator], objective: str, data: Ints | None, progressive: int
+) -> Result:
+    """`given` overrides the problem's pins. `data` holds the user's distinct operands, and how often each occurs."""
     generators = pinned_generators(problem, n)
-    for group in parts.groups:
+    for group in parsed(problem).groups:
         chosen = [given[name] for name in group if name in given]
         if any((other.values(n) != chosen[0].values(n)).any() for other in chosen):
             raise InputError(f"{' and '.join(group)} share a generator, but were given different sequences")
@@ -59,14 +77,11 @@ def evaluate(
             generators |= dict.fromkeys(group, chosen[0])
         elif group[0] not in generators:
             raise InputError(f"no sequence is given for {group[0]!r}: add --sequence {group[0]}=NAME_OR_FILE")
-    data = None if operands is None else tally(operand_counts(operands, problem, n, operand_unit))
     cases = build_cases(problem, n, data, progressive=progressive)
     return scored(problem, cases, generators, choose("objective", objective, OBJECTIVES), data)
 
 
-def _resolve(
-    name: str, source: PathLike | Iterable[int], n: int, unit: str | None, streams: Sequence[str]
-) -> Generator:
+def _resolve(name: str, source: SequenceSource, n: int, unit: str | None, streams: Sequence[str]) -> Generator:
     generator: Generator
     if isinstance(source, str) and is_generator_name(source):
         generator = parse_generator(source)

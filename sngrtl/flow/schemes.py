@@ -1,40 +1,34 @@
 """A scheme names one way of making a problem's sequences, as `compare`, `sweep` and `kernel` use them."""
 
 import dataclasses
-import re
 
 import numpy as np
 
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.baselines.bernstein import bernstein_rivals
-from sngrtl.flow import synthesis
+from sngrtl.flow import optimization
 from sngrtl.generators.models import Ints, is_power_of_two
-from sngrtl.problem.problem import Problem
-from sngrtl.result.options import GENERATORS, Options
-from sngrtl.result.result import Result
+from sngrtl.problem.problem import Problem, amended, origin
+from sngrtl.result.options import Options, read_scheme
+from sngrtl.result.result import Result, objective_value
 from sngrtl.result.storage import cases_of
 from sngrtl.search import rivals
 from sngrtl.search.assembly import by_stream, make_task, scored
-from sngrtl.support.errors import unknown
+from sngrtl.support.errors import InputError
 
 TUNED_RIVALS = tuple(f"{family}:best" for family in rivals.FAMILIES)
 _MAX_N_TO_TUNE = 256
 _GATE_COUNTS = (4, 8, 16)
-SCHEMES = (*GENERATORS, "gates:K", *rivals.FAMILIES, *TUNED_RIVALS)
 
 
 def options_for(scheme: str, options: Options) -> Options | None:
     """The settings that synthesize `scheme`, or None if it is a known generator."""
-    if match := re.fullmatch(r"gates:(\d{1,4})", scheme):
-        return dataclasses.replace(options, generator="gates", gates=int(match[1]), method=_searching(options))
-    if scheme in GENERATORS:
-        method = options.method if scheme == "table" else _searching(options)
-        return dataclasses.replace(
-            options, generator=scheme, gates=options.gates if scheme == "gates" else None, method=method
-        )
-    if scheme not in SCHEMES or scheme == "gates:K":
-        raise unknown("generator", scheme, SCHEMES)
-    return None
+    generator, gates, family = read_scheme(scheme, None)
+    if family:
+        return None
+    method = options.method if generator == "table" else _searching(options)
+    gates = options.gates if scheme == "gates" else gates
+    return dataclasses.replace(options, generator=generator, gates=gates, method=method)
 
 
 def _searching(options: Options) -> str:
@@ -51,7 +45,9 @@ def run_scheme(
     cores: int | None = None,
 ) -> Result:
     if settings := options_for(scheme, options):
-        return synthesis.run(problem, n, settings, start, cores=cores)
+        return optimization.run(problem, n, settings, start, cores=cores)
+    if problem.circuit is None:
+        return usual_circuit(problem, n, scheme, options.objective)
     return known_scheme(problem, n, scheme, options.objective, progressive=options.progressive)
 
 
@@ -65,14 +61,32 @@ def known_scheme(
     return scored(problem, task.cases, by_stream(task, list(choice)), objective, data)
 
 
+def usual_circuits(problem: Problem, n: int, objective: str, data: Ints | None = None) -> dict[str, Result]:
+    """The circuits that the literature would build for a function, on their best Sobol and LFSR generators."""
+    return bernstein_rivals(problem, n, objective, data)
+
+
+def usual_circuit(problem: Problem, n: int, scheme: str, objective: str, data: Ints | None = None) -> Result:
+    """The most accurate of the usual circuits for a function, on one family of generators."""
+    family = scheme.partition(":")[0]
+    circuits = usual_circuits(problem, n, objective, data).values()
+    if not circuits:
+        raise InputError(f"{origin(problem)}: there is no usual circuit to run on {family}: leave out --generator")
+    made = [each for each in circuits if any(name.startswith(family) for name in each.generators.values())]
+    if not made:
+        unpinned = [amended(each.problem, pinned=problem.pinned) for each in circuits]
+        made = [known_scheme(each, n, scheme, objective, data) for each in unpinned]
+    return min(made, key=objective_value)
+
+
 def usual_rivals(problem: Problem, result: Result) -> dict[str, Result]:
     """Van der Corput and Sobol, as taught and at their best, on the operands that `result` was scored on.
 
-    Where the circuit was designed, it is of no use with other generators, so the rivals are Bernstein circuits.
+    A designed circuit is of no use with other generators, so its rivals are the usual circuits for its function.
     """
     data = None if result.operands is None else np.array(result.operands)
     if problem.circuit is None:
-        return bernstein_rivals(problem, result.n, result.objective, data)
+        return usual_circuits(problem, result.n, result.objective, data)
     schemes = ("vdc", "sobol", "vdc:best", "sobol:best")[: 4 if result.n <= _MAX_N_TO_TUNE else 2]
     return {
         scheme_title(d): known_scheme(result.problem, result.n, d, result.objective, data, result.progressive)
@@ -82,10 +96,13 @@ def usual_rivals(problem: Problem, result: Result) -> dict[str, Result]:
 
 def candidate_schemes(problem: Problem, n: int, options: Options) -> list[str]:
     """Every scheme that suits the problem: ours, then each known family as taught and at its best."""
-    folds = synthesis.can_fold(make_task(problem, cases_of(problem, n, None, options.progressive), options.objective))
+    folds = optimization.can_fold(
+        make_task(problem, cases_of(problem, n, None, options.progressive), options.objective)
+    )
     sizes = sorted({*_GATE_COUNTS, options.gate_limit}) if is_power_of_two(n) else []
     known = [f"{family}{suffix}" for family in rivals.FAMILIES for suffix in ("", ":best")]
-    return ["table", *["folded"] * folds, *(f"gates:{size}" for size in sizes), *known]
+    tables = ["table", "folded"] if folds else ["table"]
+    return [*tables, *(f"gates:{size}" for size in sizes), *known]
 
 
 def scheme_title(scheme: str) -> str:

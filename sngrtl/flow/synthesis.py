@@ -1,30 +1,30 @@
-"""Finds the best sequences for a problem."""
+"""`synthesize`: from a problem to a result, by whichever route the user's options call for."""
 
 import dataclasses
-import warnings
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from sngrtl.accuracy.cases import SEARCH_SEED, build_cases
+from sngrtl.accuracy.cases import build_cases
 from sngrtl.accuracy.operands import hold_out, operand_counts, tally
-from sngrtl.flow import catalogue
-from sngrtl.functions import design as functions
-from sngrtl.generators.models import Folded, Ints, is_power_of_two
+from sngrtl.design import Design
+from sngrtl.flow.evaluation import SequenceSource, evaluate_generators, given_generators
+from sngrtl.flow.optimization import design as design_circuit
+from sngrtl.flow.optimization import run
+from sngrtl.generators.models import Folded, Generator, Ints, Table
+from sngrtl.generators.names import generator_name
 from sngrtl.problem.loading import as_problem
-from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
-from sngrtl.result.options import MIP_SECONDS, Options, command
-from sngrtl.result.result import Result, arrays_of, generators_of
+from sngrtl.problem.problem import Problem, amended, check_length, circuit_text, parsed
+from sngrtl.result.options import Options, command, read_scheme
+from sngrtl.result.result import Result, pinned_generators
 from sngrtl.result.storage import load_result
-from sngrtl.search.assembly import assemble, by_stream, make_task, problem_words
+from sngrtl.search.assembly import make_task, problem_words, sequence_flags
 from sngrtl.search.budget import Budget
 from sngrtl.search.constructions import starting_points
-from sngrtl.search.methods import Plan, solve
-from sngrtl.search.pair.table import pair_table
-from sngrtl.search.task import Incumbent, Task
-from sngrtl.support.errors import InputError, InputWarning
+from sngrtl.support.errors import InputError
 from sngrtl.support.files import PathLike
-from sngrtl.tools.mip_solver import HIGHS, find_solver
+from sngrtl.tools.mip_solver import HIGHS
 
 
 def synthesize(
@@ -45,6 +45,10 @@ def synthesize(
     start: Result | PathLike | None = None,
     operands: PathLike | ArrayLike | None = None,
     operand_unit: str | None = None,
+    max_error: float | None = None,
+    max_area: float | None = None,
+    sequences: Mapping[str, SequenceSource] | None = None,
+    sequence_unit: str | None = None,
 ) -> Result:
     """Find sequences of length `n`. The keywords are the options of `sngrtl synth`.
 
@@ -52,6 +56,7 @@ def synthesize(
 
     Ctrl-C ends the search, and the best result so far is returned with the status `interrupted`.
     """
+    generator, gates, family = read_scheme(generator, gates)
     options = Options(
         objective=objective,
         method=method,
@@ -66,46 +71,94 @@ def synthesize(
         progressive=progressive,
     )
     problem, n = as_problem(problem), check_length(n)
-    counts = None if operands is None else operand_counts(operands, problem, n, operand_unit)
-    return run(
-        problem,
-        n,
-        options,
-        start if start is None or isinstance(start, Result) else load_result(start),
-        counts,
+    request = Request(
+        problem=problem,
+        n=n,
+        options=options,
+        family=family,
+        start=start if start is None or isinstance(start, Result) else load_result(start),
+        counts=None if operands is None else operand_counts(operands, problem, n, operand_unit),
+        max_error=max_error,
+        max_area=max_area,
+        given=given_generators(problem, n, sequences or {}, sequence_unit),
     )
+    return find_result(request)
 
 
-def run(
-    problem: Problem,
-    n: int,
-    options: Options,
-    start: Result | None = None,
-    counts: Ints | None = None,
-    cores: int | None = None,
-) -> Result:
-    """`counts` are the user's operands, a row for each time that they occur."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Request:
+    """The options of `synthesize`, with the user's files read."""
+
+    problem: Problem
+    n: int
+    options: Options
+    family: str | None = None
+    """A known family of generators, such as `sobol` or `lfsr:best`, to take in place of a search."""
+    start: Result | None = None
+    counts: Ints | None = None
+    """The user's operands, a row for each time that they occur."""
+    max_error: float | None = None
+    max_area: float | None = None
+    given: Mapping[str, Generator] = field(default_factory=dict)
+    """The generators that the user gave for some streams."""
+
+
+def find_result(request: Request, design: Design | None = None) -> Result:
+    """`design` is what will be emitted, which a limit on the error keeps small."""
+    problem, n, options, start, counts = request.problem, request.n, request.options, request.start, request.counts
+    has_limit = request.max_error is not None or request.max_area is not None
+    if request.given:
+        return _with_given_sequences(request, design)
+    if has_limit and (request.family or (problem.circuit is not None and (start or options.kind != "table"))):
+        raise InputError(
+            "--max-error and --max-area choose the generator themselves: leave out --generator and --start"
+        )
+    if request.family:
+        return _with_family(request, request.family)
+    if not has_limit:
+        return run(problem, n, options, start, counts)
     if problem.circuit is None:
-        return design(problem, n, options, start, counts, cores=cores)
-    if options.gates is not None and options.generator != "gates":
-        raise InputError("--gates needs --generator gates")
-    if options.generator == "table":
-        options = dataclasses.replace(options, generator=None)
-    solver = HIGHS if options.solver == HIGHS else find_solver(options.solver)
-    if counts is not None:
-        return _for_operands(problem, n, options, start, counts, cores)
-    entry = None if options.fresh or start else catalogue.lookup(problem, n, options)
-    if entry and options.method == "auto":
-        return entry
-    start = start or (entry if options.method != "stages" else None)
-    return _solve(problem, n, dataclasses.replace(options, solver=solver), start, None, cores)
+        return design_circuit(
+            problem, n, options, start, counts, max_error=request.max_error, max_area=request.max_area
+        )
+    from sngrtl.flow.choice import choose_within
+
+    return choose_within(problem, n, options, counts, request.max_error, request.max_area, design)
 
 
-def design(problem: Problem, n: int, options: Options, start: object, counts: Ints | None, **keywords: Any) -> Result:
-    """For a problem with no circuit. The keywords are those of `functions.design`."""
-    if start:
-        raise InputError("--start improves the sequences of a given circuit, and this one is still to be designed")
-    return functions.design(problem, n, options, counts, **keywords)
+def _with_family(request: Request, family: str) -> Result:
+    from sngrtl.flow.schemes import known_scheme, usual_circuit
+
+    if request.start:
+        raise InputError(f"--start improves on a search, and --generator {family} makes none")
+    problem, n, options = request.problem, request.n, request.options
+    data = None if request.counts is None else tally(request.counts)
+    if problem.circuit is None:
+        return usual_circuit(problem, n, family, options.objective, data)
+    return known_scheme(problem, n, family, options.objective, data, options.progressive)
+
+
+def _with_given_sequences(request: Request, design: Design | None) -> Result:
+    """Scores the given sequences if they are all that the circuit needs. Otherwise pins them, and finds the rest."""
+    problem, n, options = request.problem, request.n, request.options
+    settled = {*request.given, *pinned_generators(problem, n)}
+    groups = parsed(problem).groups
+    has_limit = request.max_error is not None or request.max_area is not None
+    if problem.circuit is not None and not has_limit and all(settled.intersection(group) for group in groups):
+        data = None if request.counts is None else tally(request.counts)
+        return evaluate_generators(problem, n, request.given, options.objective, data, options.progressive)
+    replaced = {name for group in groups if not request.given.keys().isdisjoint(group) for name in group}
+    pins = {name: pin for name, pin in problem.pinned.items() if name not in replaced}
+    pinned = amended(problem, pinned=pins | {name: _pin(generator) for name, generator in request.given.items()})
+    result = find_result(dataclasses.replace(request, problem=pinned, given={}), design)
+    # The recorded command names the problem as the user gave it, and the sequences beside it.
+    named = command("synth", *problem_words(pinned, n))
+    renamed = command("synth", *problem_words(problem, n), *sequence_flags(request.given))
+    return dataclasses.replace(result, commands=(*result.commands[:-1], result.commands[-1].replace(named, renamed, 1)))
+
+
+def _pin(generator: Generator) -> str | tuple[int, ...]:
+    return generator.entries if isinstance(generator, Table | Folded) else generator_name(generator)
 
 
 def write_model(problem: Problem, n: int, options: Options, counts: Ints | None, path: PathLike) -> None:
@@ -119,102 +172,3 @@ def write_model(problem: Problem, n: int, options: Options, counts: Ints | None,
         raise InputError("every sequence is pinned, so there is no model to write")
     mip.check(task, options.method)
     mip.write_model(task, starting_points(task, Budget())[0], options.method, path)
-
-
-def _solve(
-    problem: Problem, n: int, options: Options, start: Result | None, data: Ints | None, cores: int | None
-) -> Result:
-    uses_mip = options.method in ("mip", "strong-mip")
-    time_limit = options.time_limit or (MIP_SECONDS * options.effort if uses_mip else None)
-    budget = Budget(effort=options.effort, time_limit=time_limit, seed=options.seed, cores=cores)
-    with budget.catching_interrupt():
-        task = make_task(problem, build_cases(problem, n, data, progressive=options.progressive), options.objective)
-        _check(problem, task, options, start)
-        sample = task.cases
-        if task.cases.sampled:
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                sample = build_cases(problem, n, seed=SEARCH_SEED, progressive=options.progressive)
-        # The solvers never see the sample that the error is reported on.
-        incumbent = Incumbent(dataclasses.replace(task, cases=sample), options.gap)
-        earlier = [generators_of(start)[group[0]] for group in task.free] if start else []
-        plan = Plan(options.method, options.kind, options.network_limit, options.solver, parsed(problem), earlier)
-        answer = solve(incumbent, plan, budget)
-    incumbent.task = task
-    notes: dict[str, Any] = {}
-    if answer.staged is not None:
-        notes["staged"] = task.cases.value(
-            dataclasses.replace(task, cases=dataclasses.replace(task.cases, progressive=0)).cost(
-                task.sequences(answer.staged)
-            ),
-            options.objective,
-        )
-    words = [*problem_words(problem, n), *options.flags()]
-    words += ["--operands", "FILE"] * (data is not None) + ["--start", "PREVIOUS.json"] * (start is not None)
-    return assemble(
-        problem,
-        incumbent,
-        by_stream(task, answer.generators),
-        data,
-        status=_status(incumbent, budget),
-        source=options.method,
-        commands=(*(start.commands if start else ()), command("synth", *words)),
-        notes=notes,
-    )
-
-
-def can_fold(task: Task) -> bool:
-    return task.n % 2 == 0 and not task.pinned and pair_table(task) is not None
-
-
-def _status(incumbent: Incumbent, budget: Budget) -> str:
-    if incumbent.settled:
-        return "optimal" if incumbent.optimal else "gap reached"
-    return "interrupted" if budget.interrupted else "time limit" if budget.time_limit else "effort spent"
-
-
-def _check(problem: Problem, task: Task, options: Options, start: Result | None) -> None:
-    n = task.n
-    if start and start.weights:
-        raise InputError("the start holds a fitted kernel: use `sngrtl emit` or `sngrtl kernel` with it")
-    if start and (start.n != n or any(group[0] not in start.sequences for group in task.free)):
-        raise InputError(
-            f"the start is for N={start.n} and {', '.join(start.sequences)}, and this problem has N={n} and "
-            f"{', '.join(parsed(problem).streams)}"
-        )
-    if options.generator == "gates" and not is_power_of_two(n):
-        raise InputError(f"--generator gates needs N to be a power of two, and {n} is not")
-    if options.generator == "folded":
-        if not can_fold(task):
-            raise InputError("--generator folded needs an even N, two free inputs, no constants and no flip-flops")
-        if start:
-            x, y = (arrays_of(start)[name] for name in problem.inputs)
-            Folded(tuple(y[x.argsort()].tolist())).values(n)
-    if options.method == "stages" and not problem.stages:
-        raise InputError("--method stages needs a problem that states its `stages`")
-    if options.method in ("mip", "strong-mip"):
-        from sngrtl.search.mip import run as mip
-
-        mip.check(task, options.method)
-
-
-def _for_operands(
-    problem: Problem, n: int, options: Options, start: Result | None, counts: Ints, cores: int | None
-) -> Result:
-    """Optimise for most of the rows, and test on the rest against sequences that have not seen any."""
-    training, held = hold_out(counts)
-    build_cases(problem, n, tally(training))  # refuses bad rows before any time is spent
-    half = dataclasses.replace(options, time_limit=options.time_limit and options.time_limit / 2)
-    general = run(problem, n, half, start, cores=cores)
-    if general.status == "interrupted":
-        half = dataclasses.replace(options, effort=1.0, time_limit=1e-3)
-    result = _solve(problem, n, half, general, tally(training), cores)
-    words = [*problem_words(problem, n), *options.flags(), "--operands", "FILE"]
-    words += ["--start", "PREVIOUS.json"] * (start is not None)
-    notes = dict(result.notes)
-    if held is not None:
-        test = make_task(problem, build_cases(problem, n, tally(held)), options.objective)
-        tuned, untuned = (test.cases.value(test.cost(arrays_of(r)), options.objective) for r in (result, general))
-        notes["held_out"] = {"rows": len(held), "tuned": tuned, "untuned": untuned}
-    status = "interrupted" if general.status == "interrupted" else result.status
-    commands = (*(start.commands if start else ()), command("synth", *words))
-    return dataclasses.replace(result, notes=notes, status=status, commands=commands)

@@ -2,15 +2,21 @@
 
 import dataclasses
 import math
+import re
 import shlex
 from dataclasses import dataclass
 
-from sngrtl.support.errors import InputError, choose, excerpt, whole
+from sngrtl.support.errors import InputError, choose, excerpt, unknown, whole
 
 # The command line imports this for its help, so nothing here may import NumPy.
 OBJECTIVES = ("mae", "mse", "max")
 METHODS = ("auto", "search", "mip", "strong-mip", "stages")
 GENERATORS = ("table", "folded", "gates")
+"""The kinds of generator that a search finds."""
+FAMILIES = ("vdc", "sobol", "halton", "lfsr", "additive")
+"""The known generators. `NAME:best` is a family with its best parameters for the problem."""
+SCHEMES = (*GENERATORS, "gates:K", *FAMILIES, *(f"{family}:best" for family in FAMILIES))
+"""The words that `--generator` takes. Each names one way to choose all of a problem's generators."""
 DEFAULT_GATES, MAX_GATES = 8, 64
 MAX_PROGRESSIVE = 11
 MIP_SECONDS = 300.0
@@ -46,7 +52,7 @@ class Options:
         if self.gates is not None:
             whole("the number of gates", self.gates, 0, MAX_GATES)
             if self.generator not in (None, "gates"):
-                raise InputError("--gates needs --generator gates")
+                raise InputError(f"--gates counts the gates of --generator gates, and not of {self.generator}")
         if self.kind != "table" and self.method not in ("auto", "search"):
             raise InputError(f"--method {self.method} finds tables only; use auto with --generator {self.generator}")
 
@@ -73,6 +79,22 @@ class Options:
                 text = f"{value:.12g}" if isinstance(value, float) else str(value)
                 words += [f"--{field.name.replace('_', '-')}", *([] if value is True else [text])]
         return words
+
+
+def read_scheme(scheme: str | None, gates: int | None) -> tuple[str | None, int | None, str | None]:
+    """The kind of generator to search for, its most gates, and the known family to take instead. Each may be None."""
+    if scheme is None or scheme in GENERATORS:
+        return scheme, gates, None
+    if match := re.fullmatch(r"gates:(\d{1,4})", str(scheme)):
+        if gates not in (None, int(match[1])):
+            raise InputError(f"--generator {scheme} and --gates {gates} disagree: give one of them")
+        return "gates", int(match[1]), None
+    if scheme not in SCHEMES or scheme == "gates:K":
+        hint = f"; for one stream's own generator, use --sequence NAME={scheme}" if "=" in str(scheme) else ""
+        raise InputError(f"{unknown('generator', scheme, SCHEMES)}{hint}")
+    if gates is not None:
+        raise InputError(f"--gates counts the gates of --generator gates, and not of {scheme}")
+    return None, None, scheme
 
 
 def command(*words: object) -> str:

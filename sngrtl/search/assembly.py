@@ -6,7 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sngrtl.accuracy.cases import Cases
+from sngrtl.accuracy.model import output_counts
 from sngrtl.accuracy.score import score, shortened_scores
 from sngrtl.generators.custom import Logic
 from sngrtl.generators.models import Generator, Ints, Table
@@ -20,6 +23,7 @@ from sngrtl.search.floor import floor_at, rounding_floor
 from sngrtl.search.task import Incumbent, Task
 from sngrtl.support.errors import InputWarning
 
+_PROBED_ROWS = 61
 _KEYS_OF_A_FORMULA = {"name", "inputs", "function", "encoding", "range", "stream_ports"}
 
 
@@ -52,6 +56,7 @@ def assemble(
     if replaced := {name for name, pin in pins.items() if (pin.values(task.n) != sequences[name]).any()}:
         problem = amended(problem, pinned={name: pin for name, pin in problem.pinned.items() if name not in replaced})
     error = score(task.cases, sequences)
+    _warn_of_constant_outputs(problem, task.cases, sequences)
     value, bound, proof = getattr(error, task.objective), incumbent.bound, incumbent.proof
     if task.cases.progressive and not task.cases.sampled:  # the incumbent's bound is about all lengths together
         bound, proof = floor_at(task.cases, task.objective), "rounding floor"
@@ -70,6 +75,24 @@ def assemble(
         operands=None if data is None else tuple(map(tuple, data.tolist())),
         **fields,
     )
+
+
+def _warn_of_constant_outputs(problem: Problem, cases: Cases, sequences: Mapping[str, Ints]) -> None:
+    """An output that ignores its operands, though the function does not, is seldom what the circuit was meant to do."""
+    for cases_of_one in map(cases.only, cases.circuit.outputs):
+        sample = cases_of_one.rows(np.linspace(0, len(cases) - 1, _PROBED_ROWS).astype(int))
+        # The sample nearly always shows two different counts, which spares a second pass over all rows.
+        if np.ptp(sample.target) >= 2 and _is_constant(sample, sequences) and _is_constant(cases_of_one, sequences):
+            warnings.warn(
+                f"{origin(problem)}: the circuit's output {sample.circuit.output} is constant at N={cases.n}, and the "
+                "function is not. If the circuit needs many cycles to answer, give its `latency`, or a larger N",
+                InputWarning,
+                stacklevel=3,
+            )
+
+
+def _is_constant(cases: Cases, sequences: Mapping[str, Ints]) -> bool:
+    return not np.ptp(output_counts(cases.circuit, cases.n, sequences, cases.operands, cases.constants))
 
 
 def problem_words(problem: Problem, n: int) -> list[object]:
@@ -105,13 +128,20 @@ def scored(
 def eval_command(
     problem: Problem, n: int, generators: Mapping[str, Generator], objective: str, weighted: bool, progressive: int = 0
 ) -> str:
-    words = problem_words(problem, n)
-    for name in parsed(problem).streams:
-        generator = generators[name]
+    words = [*problem_words(problem, n), *sequence_flags({name: generators[name] for name in parsed(problem).streams})]
+    if progressive:
+        words += ["--progressive", progressive]
+    if objective != "mae":
+        words += ["--objective", objective]
+    if weighted:
+        words += ["--operands", "FILE"]
+    return command("eval", *words)
+
+
+def sequence_flags(generators: Mapping[str, Generator]) -> list[str]:
+    flags = []
+    for name, generator in generators.items():
         file = "FILE.v" if isinstance(generator, Logic) else "FILE"
         source = file if isinstance(generator, Table | Logic) else generator_name(generator)
-        words += ["--sequence", f"{name}={source}"]
-    words += ["--progressive", progressive] * bool(progressive)
-    return command(
-        "eval", *words, *["--objective", objective] * (objective != "mae"), *["--operands", "FILE"] * weighted
-    )
+        flags += ["--sequence", f"{name}={source}"]
+    return flags
