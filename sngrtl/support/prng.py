@@ -1,17 +1,21 @@
-"""Random numbers for the compiled searches: a seeded generator whose state is one local integer."""
+"""Pseudo-random numbers for the compiled searches: Marsaglia's xorshift64, whose whole state is one local integer."""
 
 import numpy as np
 
 from sngrtl.support.jit import inlined
 
-# Quantiles of the exponential distribution. Accepting a move when its cost is below the temperature
-# times one of these is the Metropolis rule, without a logarithm for each move.
-PATIENCE = -np.log((np.arange(1024) + 0.5) / 1024)
+METROPOLIS = -np.log((np.arange(1024) + 0.5) / 1024)
+"""Evenly spaced quantiles of the exponential distribution.
+
+Simulated annealing accepts a move that raises the cost by at most the temperature times a random one of these. That is
+the Metropolis criterion, without a logarithm for each move.
+"""
+PATIENCE = METROPOLIS
 
 
 @inlined
 def advance(state: np.uint64) -> np.uint64:
-    """Marsaglia's xorshift. The state must not be 0."""
+    """The generator's next state. The state must not be 0."""
     state ^= state << np.uint64(13)
     state ^= state >> np.uint64(7)
     return state ^ state << np.uint64(17)
@@ -19,5 +23,5 @@ def advance(state: np.uint64) -> np.uint64:
 
 @inlined
 def below(state: np.uint64, field: int, limit: int) -> int:
-    """A number below `limit`, from one of the state's four 16-bit fields."""
+    """A random number below `limit`. A state gives four such numbers, one from each of its 16-bit fields, 0 to 3."""
     return int(np.int64(state >> np.uint64(16 * field) & np.uint64(0xFFFF)) * limit >> 16)

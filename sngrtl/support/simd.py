@@ -1,8 +1,10 @@
-"""Explicit 512-bit vectors for the compiled loops.
+"""SIMD operations on 512-bit vectors, as numba intrinsics for the compiled loops.
 
-Their inner loops run for a few dozen elements, where an auto-vectorised loop spends its time on
-set-up and on a scalar tail. These operations become LLVM vector instructions, which it splits to fit
-whatever the processor has. Loads and stores are unchecked: arrays must be padded by one vector.
+The searches' inner loops run for a few dozen elements, where an auto-vectorised loop spends its time on set-up and on a
+scalar tail. These operations become LLVM vector instructions, which LLVM splits to fit whatever the processor has.
+
+A vector holds 32 signed integers of 16 bits, 8 words of 64 bits, or 16 running sums in single precision. Loads and
+stores are unchecked, so an array must be padded to whole vectors. The operations are listed at the end of this file.
 """
 
 from collections.abc import Callable
@@ -16,9 +18,9 @@ from numba.extending import intrinsic, models, register_model
 from sngrtl.support.jit import inlined
 
 LANES = 32
-"""16-bit lanes in a vector."""
+"""The number of 16-bit lanes in a vector."""
 WORDS = 8
-"""64-bit lanes in a vector."""
+"""The number of 64-bit lanes in a vector."""
 
 _I32 = ir.IntType(32)
 
@@ -30,7 +32,8 @@ class _Vector(types.Type):  # type: ignore[misc]
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(ir.FloatType() if self.element == "f32" else ir.IntType(int(self.element[1:])), self.count)
+        lane = ir.FloatType() if self.element == "f32" else ir.IntType(int(self.element[1:]))
+        return ir.VectorType(lane, self.count)
 
 
 register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
@@ -78,13 +81,13 @@ def _store(builder: Any, data: Any, offset: Any, value: Any) -> Any:
     return builder.store(value, _pointer(builder, data, offset)[0], align=2)
 
 
-def _pick(builder: Any, value: Any, lanes: range | list[int]) -> Any:
+def _shuffle(builder: Any, value: Any, lanes: range | list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes)))
 
 
 def _splat(builder: Any, value: Any) -> Any:
     first = builder.insert_element(_SHORTS.llvm(None), builder.trunc(value, ir.IntType(16)), _I32(0))
-    return _pick(builder, first, [0] * LANES)
+    return _shuffle(builder, first, [0] * LANES)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -99,20 +102,26 @@ def _head(builder: Any, value: Any, count: Any) -> Any:
 def _dot(builder: Any, sums: Any, a: Any, b: Any) -> Any:
     wide = ir.VectorType(_I32, LANES)
     products = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
-    pairs = builder.add(*(_pick(builder, products, range(start, LANES, 2)) for start in (0, 1)))
+    pairs = builder.add(*(_shuffle(builder, products, range(start, LANES, 2)) for start in (0, 1)))
     return builder.fadd(sums, builder.sitofp(pairs, sums.type))
 
 
 def _squares(builder: Any, sums: Any, error: Any, weight: Any) -> Any:
     for start in (0, LANES // 2):
-        e, w = (builder.sitofp(_pick(builder, x, range(start, start + LANES // 2)), sums.type) for x in (error, weight))
+        half = range(start, start + LANES // 2)
+        e, w = (builder.sitofp(_shuffle(builder, vector, half), sums.type) for vector in (error, weight))
         sums = builder.fadd(sums, builder.fmul(builder.fmul(e, e), w))
     return sums
 
 
+def _halves(builder: Any, value: Any) -> tuple[Any, Any]:
+    count = value.type.count
+    return _shuffle(builder, value, range(count // 2)), _shuffle(builder, value, range(count // 2, count))
+
+
 def _total(builder: Any, sums: Any) -> Any:
-    while (count := sums.type.count) > 1:
-        sums = builder.fadd(_pick(builder, sums, range(count // 2)), _pick(builder, sums, range(count // 2, count)))
+    while sums.type.count > 1:
+        sums = builder.fadd(*_halves(builder, sums))
     return builder.fpext(builder.extract_element(sums, _I32(0)), ir.DoubleType())
 
 
@@ -127,14 +136,13 @@ def _any(builder: Any, value: Any) -> Any:
 
 
 def _peak(builder: Any, value: Any) -> Any:
-    while (count := value.type.count) > 1:
-        halves = (_pick(builder, value, range(start, start + count // 2)) for start in (0, count // 2))
-        value = _larger(builder, *halves)
+    while value.type.count > 1:
+        value = _larger(builder, *_halves(builder, value))
     return builder.sext(builder.extract_element(value, _I32(0)), ir.IntType(64))
 
 
 def _fill(builder: Any, value: Any) -> Any:
-    return _pick(builder, builder.insert_element(_WORDS.llvm(None), value, _I32(0)), [0] * WORDS)
+    return _shuffle(builder, builder.insert_element(_WORDS.llvm(None), value, _I32(0)), [0] * WORDS)
 
 
 def _ones(builder: Any, value: Any) -> Any:
@@ -143,55 +151,82 @@ def _ones(builder: Any, value: Any) -> Any:
 
 
 def _word_sum(builder: Any, value: Any) -> Any:
-    while (count := value.type.count) > 1:
-        value = builder.add(_pick(builder, value, range(count // 2)), _pick(builder, value, range(count // 2, count)))
+    while value.type.count > 1:
+        value = builder.add(*_halves(builder, value))
     return builder.extract_element(value, _I32(0))
 
 
-def _first(kind: Any, *others: Any) -> Any:
+def _same_type(kind: Any, *others: Any) -> Any:
     return kind
 
 
+# Operations on either kind of integer vector.
 load = _operation(lambda array, _: _SHORTS if array.dtype.bitwidth == 16 else _WORDS, _load, 2)
+"""`load(array, offset)` reads a vector. The offset counts elements of the flattened array."""
 store = _operation(lambda *_: types.none, _store, 3)
+"""`store(array, offset, vector)` writes a vector."""
+add = _operation(_same_type, lambda builder, a, b: builder.add(a, b), 2)
+subtract = _operation(_same_type, lambda builder, a, b: builder.sub(a, b), 2)
+multiply = _operation(_same_type, lambda builder, a, b: builder.mul(a, b), 2)
+bit_and = _operation(_same_type, lambda builder, a, b: builder.and_(a, b), 2)
+bit_or = _operation(_same_type, lambda builder, a, b: builder.or_(a, b), 2)
+bit_xor = _operation(_same_type, lambda builder, a, b: builder.xor(a, b), 2)
+larger = _operation(_same_type, _larger, 2)
+"""The signed maximum of two vectors, lane by lane."""
+magnitude = _operation(_same_type, lambda builder, a: _larger(builder, a, builder.sub(a.type(None), a)), 1)
+"""The absolute value of each lane."""
+any_set = _operation(lambda _: types.boolean, _any, 1)
+"""Whether any lane is not 0."""
+
+# Operations on 16-bit lanes.
 splat = _operation(lambda _: _SHORTS, _splat, 1)
-add = _operation(_first, lambda builder, a, b: builder.add(a, b), 2)
-subtract = _operation(_first, lambda builder, a, b: builder.sub(a, b), 2)
-multiply = _operation(_first, lambda builder, a, b: builder.mul(a, b), 2)
-bit_and = _operation(_first, lambda builder, a, b: builder.and_(a, b), 2)
-bit_xor = _operation(_first, lambda builder, a, b: builder.xor(a, b), 2)
-larger = _operation(_first, _larger, 2)
-magnitude = _operation(_first, lambda builder, a: _larger(builder, a, builder.sub(a.type(None), a)), 1)
-head = _operation(_first, _head, 2)
+"""Broadcasts an integer to every 16-bit lane."""
+head = _operation(_same_type, _head, 2)
 """`head(vector, count)` clears all but the first `count` lanes."""
 spread = _operation(lambda _: _SHORTS, _spread, 1)
-"""The low 32 bits of an integer, one to a lane."""
-any_set = _operation(lambda _: types.boolean, _any, 1)
+"""Unpacks the low 32 bits of an integer, one to a lane."""
 peak = _operation(lambda _: types.int64, _peak, 1)
+"""The horizontal maximum: the largest of the lanes."""
+
+# Running sums. They are added in an order that is the same on every processor, so seeded searches repeat everywhere.
 no_sums = _operation(lambda: _SUMS, lambda builder: _SUMS.llvm(None), 0)
-dot = _operation(_first, _dot, 3)
-"""`dot(sums, a, b)` adds the lanes' products to running sums, in an order that is the same everywhere."""
-weighted_squares = _operation(_first, _squares, 3)
+"""Running sums that are all 0."""
+dot = _operation(_same_type, _dot, 3)
+"""`dot(sums, a, b)` adds the products of two vectors' 16-bit lanes to running sums."""
+weighted_squares = _operation(_same_type, _squares, 3)
+"""`weighted_squares(sums, error, weight)` adds `weight * error**2` for each 16-bit lane to running sums."""
 total = _operation(lambda _: types.float64, _total, 1)
+"""The horizontal sum of running sums."""
+
+# Operations on 64-bit lanes.
 fill = _operation(lambda _: _WORDS, _fill, 1)
-"""An integer in every 64-bit lane."""
-bit_or = _operation(_first, lambda builder, a, b: builder.or_(a, b), 2)
-shift_up = _operation(_first, lambda builder, a, places: builder.shl(a, _fill(builder, places)), 2)
-shift_down = _operation(_first, lambda builder, a, places: builder.lshr(a, _fill(builder, places)), 2)
-ones = _operation(_first, _ones, 1)
-"""The number of set bits in each 64-bit lane."""
+"""Broadcasts an integer to every 64-bit lane."""
+shift_up = _operation(_same_type, lambda builder, a, places: builder.shl(a, _fill(builder, places)), 2)
+"""`shift_up(vector, places)` is a logical shift of each lane to the left."""
+shift_down = _operation(_same_type, lambda builder, a, places: builder.lshr(a, _fill(builder, places)), 2)
+"""`shift_down(vector, places)` is a logical shift of each lane to the right."""
+ones = _operation(_same_type, _ones, 1)
+"""The population count of each 64-bit lane."""
 word_sum = _operation(lambda _: types.int64, _word_sum, 1)
+"""The horizontal sum of the 64-bit lanes."""
+
+# Operations on one integer.
 bit_count = _operation(lambda _: types.int64, lambda builder, a: builder.ctpop(a), 1)
+"""The population count: the number of set bits."""
 lowest_bit = _operation(lambda _: types.int64, lambda builder, a: builder.cttz(a, ir.IntType(1)(1)), 1)
 """The place of the lowest set bit of an integer that is not 0."""
 highest_bit = _operation(
     lambda _: types.int64, lambda builder, a: builder.sub(a.type(63), builder.ctlz(a, ir.IntType(1)(1))), 1
 )
+"""The place of the highest set bit of an integer that is not 0."""
 
 
 @inlined
 def penalty(sums: Any, error: Any, weight: Any, slack: int) -> Any:
-    """Add the lanes' costs: the weight times `max(|error|, slack) - slack`, or the square if `slack` < 0."""
+    """Adds each lane's weighted cost to running sums.
+
+    The cost is the part of `|error|` that exceeds `slack`. If `slack` is negative, it is the square of the error.
+    """
     if slack < 0:
         return weighted_squares(sums, error, weight)
     return dot(sums, subtract(larger(magnitude(error), splat(slack)), splat(slack)), weight)

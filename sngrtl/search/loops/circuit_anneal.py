@@ -4,7 +4,7 @@ import numpy as np
 
 from sngrtl.search.loops.simulate import Program, Trace, full_cost, new_trace, replay
 from sngrtl.support.jit import Array, compiled, inlined
-from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.prng import METROPOLIS, advance, below
 
 _STAGE = 64
 
@@ -76,7 +76,7 @@ def anneal(
             if stop[0]:
                 return best
             state = advance(advance(advance(state)))
-            allowed = temperature * PATIENCE[below(state, 0, len(PATIENCE))]
+            allowed = temperature * METROPOLIS[below(state, 0, len(METROPOLIS))]
             _propose(old, new, movable, ordered, advance(state))
             count = 0
             for t in range(n):

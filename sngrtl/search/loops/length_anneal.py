@@ -12,7 +12,7 @@ from sngrtl.search.loops.length_cost import Lengths, paced_cost
 from sngrtl.search.loops.simulate import Flag
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
-from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import LANES
 
 _STAGE = 512
@@ -110,7 +110,7 @@ def anneal(
             if (high - low) * abs(entries[1 - side, p] - entries[1 - side, q]) > reach:
                 continue
             change = _swap(errors, weights, entries, terms, side, p, q, slack, no)
-            if change <= temperature * PATIENCE[below(state, 3, len(PATIENCE))]:
+            if change <= temperature * METROPOLIS[below(state, 3, len(METROPOLIS))]:
                 _swap(errors, weights, entries, terms, side, p, q, slack, yes)
                 entries[side, p], entries[side, q], clocks[side, low], clocks[side, high] = high, low, q, p
                 cost += change

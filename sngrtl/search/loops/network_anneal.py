@@ -12,7 +12,7 @@ from sngrtl.search.loops.length_cost import Lengths, paced_cost
 from sngrtl.search.loops.simulate import Program, new_trace, objective
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
-from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import LANES, WORDS
 
 _GRAIN = 1e-9
@@ -196,7 +196,7 @@ def anneal(
         if trial[0] > gates:
             continue
         charge = 1 + price * _build(trial, networks, counter, bits, entries)
-        limit = merit * (1 + temperature * PATIENCE[below(state, 0, len(PATIENCE))]) / charge
+        limit = merit * (1 + temperature * METROPOLIS[below(state, 0, len(METROPOLIS))]) / charge
         if move and _same(entries, present, networks):
             if trial[0] <= current[0] and cost <= limit:  # gates that change nothing would soon fill all the room
                 merit = (cost + _GRAIN) * charge

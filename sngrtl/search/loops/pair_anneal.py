@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
-from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import LANES
 
 _STAGE = 512
@@ -134,7 +134,7 @@ def anneal(
             fit += (j < n) & (width >= j - i) & (width * (j - i) <= reach)
         for draw in drawn[:fit]:
             side, i, j = _move(draw, n, span)
-            allowed = temperature * PATIENCE[below(draw, 3, len(PATIENCE))]
+            allowed = temperature * METROPOLIS[below(draw, 3, len(METROPOLIS))]
             change = _try(errors, weights, order, side, i, j, scale, slack)
             if change > allowed:
                 continue
