@@ -1,4 +1,7 @@
-"""The command line. It parses, calls the library and prints. Commands import the library when they run."""
+"""The command line. It parses, calls the library and prints. Commands import the library when they run.
+
+Start with `hardware.rtl`, which runs the whole flow. `options` has the flags that commands share.
+"""
 
 import io
 import sys

@@ -17,7 +17,7 @@ from sngrtl.support.overwriting import check_replaceable, existing_text, set_asi
 
 _MAX_JOBS = 100_000
 _COMPARE_COLUMNS = (
-    r"title|pareto|(mae|mse|max)(_shift\d+)?|bias|scc_mean|scc_mean_abs|generators|circuit|command"
+    r"title|pareto|(mae|mse|max)(_shift\d+|_of_\w+)?|bias|scc_mean|scc_mean_abs|generators|circuit|command"
     "|(generator|core)_(transistors|toggles|library_area|power_uw|clocks)"
 )
 _SWEEP_COLUMNS = "seed|mae|mse|max|bound|optimal|seconds|transistors|file|failure"

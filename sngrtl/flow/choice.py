@@ -55,7 +55,7 @@ def choose_within(
     if max_error is None:
         least = min(errors[name] for name in fitting)
         fitting = {name: result for name, result in fitting.items() if errors[name] <= least * (1 + 1e-10)}
-    # The smallest of all may have no ramp, and so would silently take every clock.
+    # The smallest of all may have no ramp, and so could not end early.
     emitted = design or CORE
     ending = {name: result for name, result in fitting.items() if ending_of(result, emitted)}
     emitted = dataclasses.replace(emitted, early=bool(ending))

@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 from sngrtl.accuracy.cases import Cases, build_cases, constant_counts
 from sngrtl.accuracy.operands import hold_out, operand_counts, tally
 from sngrtl.accuracy.score import Accuracy, score
-from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.cost import estimate
 from sngrtl.cost.estimate import CORE, Area, LibertyFiles, Targets
 from sngrtl.flow import optimization
 from sngrtl.flow.alternatives import Implementation, errors_of, faster, in_binary
 from sngrtl.flow.evaluation import evaluate
 from sngrtl.flow.reordering import smaller_reordering
-from sngrtl.flow.schemes import candidate_schemes, known_scheme, options_for, scheme_title
+from sngrtl.flow.schemes import candidate_schemes, known_scheme, options_for, scheme_title, usual_circuits
 from sngrtl.functions.design import design_front
 from sngrtl.generators.models import Ints
 from sngrtl.generators.names import short_name
@@ -33,9 +32,9 @@ from sngrtl.support.errors import InputError
 from sngrtl.support.files import PathLike
 from sngrtl.verilog_out.module import to_verilog
 
-YOURS, DESIGNED, _BERNSTEIN = "yours", "designed", "bernstein"
+YOURS, DESIGNED, _BERNSTEIN, _TEXTBOOK = "yours", "designed", "bernstein", "textbook"
 _MOST_LEVELS = 5
-"""Of accuracy, at which binary is designed."""
+"""The most levels of accuracy at which binary rivals are designed."""
 
 Sources = Mapping[str, PathLike | Iterable[int]]
 
@@ -66,7 +65,7 @@ class Comparison:
     held_out: bool
     targets: Targets
     candidates: list[Candidate]
-    """By `area`."""
+    """The candidates in order of `area`, the smallest first."""
     converters: dict[str, int]
     levels: tuple[str, ...] = ()
     """The designs for which alternatives were sought."""
@@ -88,40 +87,27 @@ class Comparison:
 
     def rows(self) -> list[dict[str, Any]]:
         """A flat record for each candidate."""
-        costs = ("transistors", "toggles", *("library_area", "power_uw") * bool(self.targets.library))
-        return [
-            {
-                "problem": self.problem.name,
-                "n": self.cases.n,
-                "design": candidate.design,
-                "title": title_of(candidate.design),
-                "pareto": candidate.pareto,
-                **{
-                    key: getattr(candidate.error, key)
-                    for key in ("mae", "mse", "max", "bias", "scc_mean", "scc_mean_abs")
-                },
-                **{
-                    f"{part}_{key}": getattr(getattr(candidate, part), key)
-                    for part in ("generator", "core")
-                    for key in costs
-                },
-                "generators": " ".join(
-                    f"{name}={short_name(kind)}" for name, kind in candidate.result.generators.items()
-                ),
-                "core_clocks": candidate.core.clocks,
-                **{
-                    f"{key}_shift{shift}": getattr(error, key)
-                    for shift, error in enumerate(candidate.shortened, 1)
-                    for key in OBJECTIVES
-                },
-                **(
-                    {"circuit": candidate.result.problem.circuit, "command": candidate.result.commands[-1]}
-                    if self.designed
-                    else {}
-                ),
-            }
-            for candidate in self.candidates
-        ]
+        return [self._row(candidate) for candidate in self.candidates]
+
+    def _row(self, candidate: Candidate) -> dict[str, Any]:
+        result = candidate.result
+        row: dict[str, Any] = {"problem": self.problem.name, "n": self.cases.n, "design": candidate.design}
+        row |= {"title": title_of(candidate.design), "pareto": candidate.pareto}
+        row |= {key: getattr(candidate.error, key) for key in (*OBJECTIVES, "bias", "scc_mean", "scc_mean_abs")}
+        costs = ["transistors", "toggles"]
+        if self.targets.library:
+            costs += ["library_area", "power_uw"]
+        for part in ("generator", "core"):
+            row |= {f"{part}_{key}": getattr(getattr(candidate, part), key) for key in costs}
+        row["generators"] = " ".join(f"{name}={short_name(kind)}" for name, kind in result.generators.items())
+        row["core_clocks"] = candidate.core.clocks
+        for shift, error in enumerate(candidate.shortened, 1):
+            row |= {f"{key}_shift{shift}": getattr(error, key) for key in OBJECTIVES}
+        for output, error in candidate.error.outputs.items():
+            row |= {f"{key}_of_{output}": getattr(error, key) for key in OBJECTIVES}
+        if self.designed:
+            row |= {"circuit": result.problem.circuit, "command": result.commands[-1]}
+        return row
 
     def implementations(self) -> list[list[Implementation]]:
         """For each of `levels`, its plain core and then its alternatives."""
@@ -136,8 +122,11 @@ def _plain(candidate: Candidate) -> Implementation:
 
 def title_of(design: str) -> str:
     family, _, detail = design.partition(":")
-    titles = {YOURS: YOURS, DESIGNED: f"sngrtl design {detail.replace(':', ', ')}", _BERNSTEIN: detail}
-    return titles.get(family) or scheme_title(design)
+    if family == DESIGNED:
+        return f"sngrtl design {detail.replace(':', ', ')}"
+    if family in (_BERNSTEIN, _TEXTBOOK):
+        return detail
+    return YOURS if family == YOURS else scheme_title(design)
 
 
 def run_comparison(
@@ -208,7 +197,7 @@ def _values(candidate: Candidate, objective: str) -> list[float]:
 
 
 def errors_on(result: Result, held: Cases | None) -> list[Accuracy]:
-    """At each length."""
+    """The errors at each progressive length: the result's own, or those on the held-out rows."""
     if held is None:
         return [result.error, *result.shortened]
     return [score(cases_for(result, held), arrays_of(result), shift) for shift in held.shifts]
@@ -247,9 +236,13 @@ def _designed_candidates(
     front = design_front(problem, n, options, counts)
     if any(point.result.status == "interrupted" for point in front):
         raise KeyboardInterrupt
-    made = {f"{DESIGNED}:{k}{':default' * point.default}": point.result for k, point in enumerate(front, 1)}
-    rivals = bernstein_rivals(problem, n, options.objective, data)
-    return made | {f"{_BERNSTEIN}:{title}": result for title, result in rivals.items()}
+    made = {}
+    for place, point in enumerate(front, 1):
+        made[f"{DESIGNED}:{place}:default" if point.default else f"{DESIGNED}:{place}"] = point.result
+    for title, result in usual_circuits(problem, n, options.objective, data).items():
+        family = _BERNSTEIN if title.lower().startswith(_BERNSTEIN) else _TEXTBOOK
+        made[f"{family}:{title}"] = result
+    return made
 
 
 def pareto_front(points: Sequence[tuple[float, ...]]) -> list[bool]:

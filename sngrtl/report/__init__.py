@@ -1,1 +1,4 @@
-"""How results are shown: tables, plots and the HTML page."""
+"""How results are shown: tables, plots and the HTML page.
+
+Start with `tables`, whose `Sheet` the terminal, the page and the manual all show.
+"""

@@ -7,10 +7,9 @@ from html import escape
 
 import numpy as np
 
-from sngrtl.accuracy.cases import decode
 from sngrtl.accuracy.model import count_errors
 from sngrtl.flow.comparison import DESIGNED, Candidate, Comparison, cases_for
-from sngrtl.logic.circuit import OUTPUT
+from sngrtl.problem.notation import one_line
 from sngrtl.problem.problem import parsed
 from sngrtl.report.comparison import binary_sheet, comparison_sheet
 from sngrtl.report.heat import error_map, heat_png
@@ -39,6 +38,7 @@ code { font-size: 11px; color: #555; }
 pre { font-size: 13px; white-space: pre-wrap; background: #f6f6f6; padding: .5rem; max-width: 51rem; }
 @media (max-width: 56rem) { table { font-size: 11px; } th, td { padding: .2rem; } }
 """
+_FEWEST_POINTS = 4
 _OPENING = '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
 
 
@@ -50,10 +50,10 @@ def comparison_page(comparison: Comparison) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<title>sngrtl: {title}</title>\n<link rel="icon" href="data:,">\n<style>{_STYLE}</style>',
         f"<h1>{'Circuits' if comparison.designed else 'Generators'} for {title}</h1>",
-        f"<p>The function is {_text(formula)}.</p>",
+        f"<p>The function is {_text(one_line(formula))}.</p>",
         pareto_svg(comparison),
         "<h2>Candidates</h2>",
-        *_table(comparison_sheet(comparison), ["front" * each.pareto for each in candidates]),
+        *_table(comparison_sheet(comparison), ["front" if each.pareto else "" for each in candidates]),
     ]
     if comparison.levels:
         sheet = binary_sheet(comparison)
@@ -63,7 +63,7 @@ def comparison_page(comparison: Comparison) -> str:
         ]
     if comparison.designed:
         lines += _circuits(comparison)
-    if not comparison.designed or len(problem.inputs) > 1:
+    if not comparison.designed or len(parsed(problem).operands) > 1:
         lines += _maps(comparison)
     text = _OPENING + "\n".join([*lines, "</html>\n"])
     return text + _seal(text)
@@ -75,7 +75,7 @@ def is_untouched_page(text: str) -> bool:
 
 
 def is_released_page(text: str) -> bool:
-    """Release 0.1.0 left no digest, so whether its page was edited cannot be told."""
+    """Whether version 0.1.0 wrote this page with no digest, so that an edit would not show."""
     return bool(re.match(re.escape(_OPENING) + ".*\n<title>sngrtl: ", text)) and "<!-- sngrtl " not in text
 
 
@@ -119,27 +119,34 @@ def _circuits(comparison: Comparison) -> list[str]:
 
 
 def _responses(comparison: Comparison, candidate: Candidate) -> list[str]:
-    """Along the first input. Any others are held at the counts of their best-filled line, near three quarters."""
-    cases, bipolar = cases_for(candidate.result, comparison.cases), parsed(comparison.problem).bipolar
-    (first, _), *others = cases.operands.items()
-    caption = []
+    """Each output along the first operand. Any others are held at their best-filled line of counts, near 3/4 of N."""
+    cases, parts = cases_for(candidate.result, comparison.cases), parsed(comparison.problem)
+    first, *others = cases.operands
+    lines = []
     if others:
-        lines, line_of, sizes = np.unique([c for _, c in others], axis=1, return_inverse=True, return_counts=True)
-        best = np.lexsort([np.abs(lines - 0.75 * cases.n).sum(axis=0), -sizes])[0]
+        columns = [cases.operands[name] for name in others]
+        held, line_of, sizes = np.unique(columns, axis=1, return_inverse=True, return_counts=True)
+        best = np.lexsort([np.abs(held - 0.75 * cases.n).sum(axis=0), -sizes])[0]
+        if sizes[best] < min(_FEWEST_POINTS, cases.n // 2):  # a sample of many operands has no line to draw
+            return []
         cases = cases.rows(line_of == best)
-        held = (f"{name} = {decode(c[0], cases.n, name in bipolar):g}" for name, c in [*cases.operands.items()][1:])
-        caption = [f"<p>At {_text(', '.join(held))}:</p>"]
+        values = (f"{name} = {parts.range_of(name).value(cases.operands[name][0], cases.n):g}" for name in others)
+        lines.append(f"<p>At {_text(', '.join(values))}:</p>")
     cases = cases.rows(cases.operands[first].argsort())
-    counts = cases.target, cases.target + count_errors(cases, arrays_of(candidate.result))
-    wanted, outputs = (decode(each, cases.n, OUTPUT in bipolar) for each in counts)
-    return [*caption, response_svg(first, decode(cases.operands[first], cases.n, first in bipolar), wanted, outputs)]
+    across = parts.range_of(first).value(cases.operands[first], cases.n)
+    for output in parts.outputs:
+        single = cases.only(output)
+        counts = single.target, single.target + count_errors(single, arrays_of(candidate.result))
+        wanted, found = (parts.ranges[output].value(each, cases.n) for each in counts)
+        lines.append(response_svg(first, across, output, wanted, found))
+    return lines
 
 
 def _maps(comparison: Comparison) -> list[str]:
     results = [candidate.result for candidate in comparison.candidates]
     maps = [error_map(cases_for(result, comparison.cases), arrays_of(result)) for result in results]
     limit = float(np.median([np.nanmax(np.abs(errors)) for errors in maps]))
-    ways = zip(comparison.problem.inputs, ("across", "upward"), strict=False)
+    ways = zip(comparison.cases.operands, ("across", "upward"), strict=False)
     figures = [
         f'<figure><img alt="Errors of {escape(row["title"])}" src="data:image/png;base64,'
         f'{base64.b64encode(heat_png(errors, limit)).decode()}">'

@@ -40,7 +40,7 @@ def pareto_svg(comparison: Comparison) -> str:
     least = min(point.error for point in points)
     close = [point for point in points if 0 < point.error <= _CLOSE * least]
     close = close if 4 <= len(close) < len(points) else []
-    stochastic = " of all but binary" * any(point.colour == _BINARY for point in points)
+    stochastic = " of all but binary" if any(point.colour == _BINARY for point in points) else ""
     parts = [_text(12, 22, f"{title}. Blue is sngrtl. Filled points are on the Pareto front{stochastic}.", "start")]
     bottom = 300 if close else 465
     parts += _scatter(points, close, 40, bottom, across, objective)
@@ -110,11 +110,11 @@ def _scatter(
     return parts + marks
 
 
-def response_svg(name: str, operands: Floats, wanted: Floats, outputs: Floats) -> str:
+def response_svg(name: str, operands: Floats, output: str, wanted: Floats, outputs: Floats) -> str:
     """The hardware's output over the function, and beside it the error. All are values, in the order of `operands`."""
     parts = []
     for left, curves, upward in (
-        (60, [(wanted, _KNOWN, 3.5), (outputs, _OURS, 1.2)], "output"),
+        (60, [(wanted, _KNOWN, 3.5), (outputs, _OURS, 1.2)], output),
         (455, [(outputs - wanted, _OURS, 1.2)], "error"),
     ):
         x_axis = _linear_axis(operands, left, left + 290)
@@ -163,7 +163,9 @@ def _log_axis(values: Sequence[float], start: float, end: float) -> Axis:
     def place(value: float) -> float:
         return start + (end - start) * math.log(max(value, low) / low) / math.log(high / low)
 
-    return place, (_even_ticks(low, high) if high / low < 4 and min(values) > 0 else ticks) + [0.0] * (min(values) <= 0)
+    if min(values) <= 0:
+        return place, [*ticks, 0.0]
+    return place, _even_ticks(low, high) if high / low < 4 else ticks
 
 
 def _linear_axis(values: Floats, start: float, end: float) -> Axis:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sngrtl.accuracy.score import Accuracy
 from sngrtl.problem.problem import circuit_text
 from sngrtl.result.result import Result, certified_gap
 from sngrtl.support.errors import printable
@@ -38,16 +39,17 @@ def figure(value: float | None, digits: int = 5) -> str:
 
 
 def accuracy_sheet(results: Mapping[str, Result]) -> Sheet:
-    """A progressive result has a row for each length."""
-    rows = [
-        [f"{title}, {result.n >> shift} clocks" if result.progressive else title, *_accuracy_cells(error)]
-        for title, result in results.items()
-        for shift, error in enumerate((result.error, *result.shortened))
-    ]
+    """A progressive result has a row for each length. Several outputs have a row each, below the pooled one."""
+    rows = []
+    for title, result in results.items():
+        for shift, error in enumerate((result.error, *result.shortened)):
+            label = f"{title}, {result.n >> shift} cycles" if result.progressive else title
+            rows.append([label, *_accuracy_cells(error)])
+            rows += [[f"  {output}", *_accuracy_cells(each)] for output, each in error.outputs.items()]
     return Sheet(["Sequences", "MAE", "MSE", "max", "bias", "SCC", "|SCC|"], rows)
 
 
-def _accuracy_cells(error: Any) -> list[str]:
+def _accuracy_cells(error: Accuracy) -> list[str]:
     signed = [figure(value, 3) for value in (error.bias, error.scc_mean, error.scc_mean_abs)]
     return [figure(error.mae), figure(error.mse, 4), figure(error.max, 4), *signed]
 
@@ -73,7 +75,7 @@ def describe(result: Result) -> list[str]:
     if "designed" in result.notes:
         lines += describe_circuit(result)
     if result.progressive:
-        lines.append(f"That is about all {result.n} clocks. Each shorter length weighs as much as the whole.")
+        lines.append(f"That is about all {result.n} cycles. Each shorter length weighs as much as the whole.")
     if "staged" in result.notes:
         lines.append(f"Stage by stage, as in the paper, the {objective} is {figure(result.notes['staged'])}.")
     if result.operands:
@@ -112,9 +114,13 @@ def describe_verification(outcome: "Verification") -> list[str]:
     if passed := [name for name, failure in outcome.checks.items() if failure is None]:
         lines.append(f"  Passed: {'; '.join(passed)}.")
     lines += [f"  Failed: {name}: {failure}" for name, failure in outcome.checks.items() if failure]
-    lines += [f"  {_PROOFS[outcome.proof]}"] if outcome.proof in _PROOFS else []
-    lines += [f"  The hardware showed {describe_errors(outcome.error)}."] if outcome.error else []
-    return lines + ([f"  Waveforms: {outcome.waves}"] if outcome.waves else [])
+    if outcome.proof in _PROOFS:
+        lines.append(f"  {_PROOFS[outcome.proof]}")
+    if outcome.error:
+        lines.append(f"  The hardware showed {describe_errors(outcome.error)}.")
+    if outcome.waves:
+        lines.append(f"  Waveforms: {outcome.waves}")
+    return lines
 
 
 def cost_sheet(cost: "Cost") -> Sheet:
@@ -164,7 +170,9 @@ def sweep_rows(outcomes: Sequence["Outcome"]) -> list[dict[str, Any]]:
         }
         row |= {key: getattr(result.error, key) if result else None for key in ("mae", "mse", "max")}
         row |= {key: getattr(result, key, None) for key in ("bound", "optimal")}
-        row |= {key: outcome.measured.get(key) for key in ("seconds", *["transistors"] * job.area)}
+        row["seconds"] = outcome.measured.get("seconds")
+        if job.area:
+            row["transistors"] = outcome.measured.get("transistors")
         rows.append(row | {"file": job.file_name if result else None, "failure": outcome.failure})
     return rows
 
@@ -186,11 +194,13 @@ def to_csv(rows: list[dict[str, Any]]) -> str:
     writer = csv.writer(output, lineterminator="\n")
     writer.writerow(rows[0])
     for row in rows:
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-            for cell in (printable(value) if isinstance(value, str) else value for value in row.values())
-        )
+        writer.writerow(_as_text(value) if isinstance(value, str) else value for value in row.values())
     return output.getvalue()
+
+
+def _as_text(value: str) -> str:
+    cell = printable(value)
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def to_markdown(sheet: Sheet) -> str:

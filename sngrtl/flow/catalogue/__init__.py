@@ -19,7 +19,8 @@ BIPOLAR_FACTOR = {"mul": 4, "add": 2, "min": 2, "max": 2}
 
 def entry_path(name: str, n: int, options: Options) -> Path:
     generator = f"gates{options.network_limit}" if options.generator == "gates" else options.kind
-    generator += f"-progressive{options.progressive}" * bool(options.progressive)
+    if options.progressive:
+        generator += f"-progressive{options.progressive}"
     return FOLDER / f"{name}-{options.objective}-{generator}-{n}.json"
 
 
