@@ -19,7 +19,7 @@ from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, generators_of, pinned_generators
 from sngrtl.result.storage import load_result, read_json
-from sngrtl.search.assembly import scored
+from sngrtl.search.assembly import scored, warn_of_constant_outputs
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
 from sngrtl.support.files import PathLike, read_text
 from sngrtl.verilog_in.importer import import_generator
@@ -78,7 +78,9 @@ def evaluate_generators(
         elif group[0] not in generators:
             raise InputError(f"no sequence is given for {group[0]!r}: add --sequence {group[0]}=NAME_OR_FILE")
     cases = build_cases(problem, n, data, progressive=progressive)
-    return scored(problem, cases, generators, choose("objective", objective, OBJECTIVES), data)
+    result = scored(problem, cases, generators, choose("objective", objective, OBJECTIVES), data)
+    warn_of_constant_outputs(result, cases)
+    return result
 
 
 def _resolve(name: str, source: SequenceSource, n: int, unit: str | None, streams: Sequence[str]) -> Generator:

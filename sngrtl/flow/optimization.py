@@ -12,7 +12,7 @@ from sngrtl.generators.models import Folded, Ints, is_power_of_two
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.options import MIP_SECONDS, Options, command
 from sngrtl.result.result import Result, arrays_of, generators_of
-from sngrtl.search.assembly import assemble, by_stream, make_task, problem_words
+from sngrtl.search.assembly import assemble, by_stream, make_task, problem_words, warn_of_constant_outputs
 from sngrtl.search.budget import Budget
 from sngrtl.search.methods import Plan, solve
 from sngrtl.search.pair.table import pair_table
@@ -78,7 +78,7 @@ def _solve(
         notes["staged"] = task.cases.value(full_length.cost(task.sequences(answer.staged)), options.objective)
     words = [*problem_words(problem, n), *options.flags()]
     words += _file_flags(data, start)
-    return assemble(
+    result = assemble(
         problem,
         incumbent,
         by_stream(task, answer.generators),
@@ -88,6 +88,8 @@ def _solve(
         commands=(*(start.commands if start else ()), command("synth", *words)),
         notes=notes,
     )
+    warn_of_constant_outputs(result, task.cases)
+    return result
 
 
 def _file_flags(operands: Ints | None, start: Result | None) -> list[str]:

@@ -18,7 +18,7 @@ from sngrtl.problem.loading import builtin_encoding
 from sngrtl.problem.notation import one_line
 from sngrtl.problem.problem import Problem, amended, circuit_text, file_of, origin, parsed, to_mapping
 from sngrtl.result.options import command
-from sngrtl.result.result import Result, pinned_generators
+from sngrtl.result.result import Result, arrays_of, pinned_generators
 from sngrtl.search.floor import floor_at, rounding_floor
 from sngrtl.search.task import Incumbent, Task
 from sngrtl.support.errors import InputWarning
@@ -56,7 +56,6 @@ def assemble(
     if replaced := {name for name, pin in pins.items() if (pin.values(task.n) != sequences[name]).any()}:
         problem = amended(problem, pinned={name: pin for name, pin in problem.pinned.items() if name not in replaced})
     error = score(task.cases, sequences)
-    _warn_of_constant_outputs(problem, task.cases, sequences)
     value, bound, proof = getattr(error, task.objective), incumbent.bound, incumbent.proof
     if task.cases.progressive and not task.cases.sampled:  # the incumbent's bound is about all lengths together
         bound, proof = floor_at(task.cases, task.objective), "rounding floor"
@@ -77,8 +76,9 @@ def assemble(
     )
 
 
-def _warn_of_constant_outputs(problem: Problem, cases: Cases, sequences: Mapping[str, Ints]) -> None:
+def warn_of_constant_outputs(result: Result, cases: Cases) -> None:
     """An output that ignores its operands, though the function does not, is seldom what the circuit was meant to do."""
+    problem, sequences = result.problem, arrays_of(result)
     for cases_of_one in map(cases.only, cases.circuit.outputs):
         sample = cases_of_one.rows(np.linspace(0, len(cases) - 1, _PROBED_ROWS).astype(int))
         # The sample nearly always shows two different counts, which spares a second pass over all rows.
