@@ -14,8 +14,10 @@ PARTS = ("core", "sng", "generator")
 RESETS = ("sync", "async", "async-low")
 CONVERTERS = ("comparator", "mux-chain")
 TABLE_STYLES = ("logic", "bram")
+INTERFACES = ("start-done", "axis")
 FPGAS = ("ice40", "ecp5", "xilinx")
 MAX_LANES = 4096
+MAX_BITS = 32
 MAX_MULTIPLIERS = 1 << 16
 # Verilog-2005 lets a tool refuse a vector of more than 65536 bits, and a count has up to 13.
 MAX_OPERANDS = 4096
@@ -34,11 +36,9 @@ class Kernel:
     def __post_init__(self) -> None:
         choose("kernel", self.kind, ("conv", "matvec"))
         check_switch("fixed", self.fixed)
-        for key in ("shape", "window")[: 1 + (self.kind == "conv")]:
-            size = getattr(self, key)
-            if not isinstance(size, tuple | list) or len(size) != 2:
-                raise InputError(f"a {key} is (rows, columns), not {excerpt(size)}")
-            object.__setattr__(self, key, tuple(whole("a side", side, 1, MAX_OPERANDS) for side in size))
+        object.__setattr__(self, "shape", check_size("shape", self.shape))
+        if self.kind == "conv":
+            object.__setattr__(self, "window", check_size("window", self.window))
         if self.window and (self.window[0] > self.shape[0] or self.window[1] > self.shape[1]):
             raise InputError(f"the window {_size(self.window)} does not fit in the tile {_size(self.shape)}")
         if max(self.operands) > MAX_OPERANDS or self.outputs * self.terms > MAX_MULTIPLIERS:
@@ -108,6 +108,23 @@ def check_lanes(lanes: object, n: int) -> int:
     return count
 
 
+def check_bits(bits: object, n: int) -> int | None:
+    """The width of a word, or None where the ports hold counts."""
+    if bits is None:
+        return None
+    if n & (n - 1):
+        raise InputError(f"--bits needs N to be a power of two, and N is {n}")
+    return whole("bits", bits, 1, MAX_BITS)
+
+
+def check_size(what: str, size: object) -> tuple[int, int]:
+    """The rows and columns of a tile, a window or a matrix."""
+    if not isinstance(size, tuple | list) or len(size) != 2:
+        raise InputError(f"a {what} is (rows, columns), not {excerpt(size)}")
+    rows, columns = (whole("a side", side, 1, MAX_OPERANDS) for side in size)
+    return rows, columns
+
+
 def check_switch(what: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{what} must be True or False, not {excerpt(value)}")
@@ -128,6 +145,11 @@ class Design:
     """Stream bits in each clock."""
     early: bool = False
     """Whether an operation ends once the rest of the output stream is known."""
+    bits: int | None = None
+    """The width of the binary words on the ports. With None, the ports hold counts."""
+    interface: str = "start-done"
+    tile: tuple[int, int] | None = None
+    """The rows and columns of a core that computes every window that fits in them. A kernel has its own."""
 
     def __post_init__(self) -> None:
         check_identifier("the name", self.name)
@@ -138,6 +160,17 @@ class Design:
         object.__setattr__(self, "lanes", whole("lanes", self.lanes, 1, MAX_LANES))
         if check_switch("early", self.early) and self.part != "core":
             raise InputError(f"--early ends an operation, and the part {self.part!r} has none: leave out one of them")
+        if choose("interface", self.interface, INTERFACES) == "axis" and self.part != "core":
+            raise InputError(f"--interface axis carries whole operations, and the part {self.part!r} has none")
+        if self.bits is not None:
+            object.__setattr__(self, "bits", whole("bits", self.bits, 1, MAX_BITS))
+        if self.tile is not None:
+            object.__setattr__(self, "tile", check_size("tile", self.tile))
+        if self.tile and self.kernel:
+            raise InputError("a kernel's size is fixed when it is made: give --tile to `sngrtl kernel conv`")
+        if self.part == "generator" and (self.bits or self.tile):
+            flag = "--bits" if self.bits else "--tile"
+            raise InputError(f"{flag} describes operands, and the part 'generator' has none: leave out one of them")
 
     @property
     def reset_port(self) -> str:
@@ -149,7 +182,8 @@ class Design:
 
     def to_json(self) -> dict[str, Any]:
         """Options that are not used are left out, so that a release without them can read the rest."""
-        unused = [("kernel", None), ("lanes", 1), ("early", False), ("fixed", False)]
+        unused: list[tuple[str, object]] = [("kernel", None), ("lanes", 1), ("early", False), ("fixed", False)]
+        unused += [("bits", None), ("interface", "start-done"), ("tile", None)]
         return dataclasses.asdict(self, dict_factory=lambda items: dict(item for item in items if item not in unused))
 
     @classmethod

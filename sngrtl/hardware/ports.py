@@ -1,0 +1,153 @@
+"""The values on a module's ports: how they are laid out, and what their bits mean.
+
+An element of a port holds a *number*: a count k, a word w or a sum. The model and the test vectors work on numbers.
+A word's number is always its place from the low end of the range, also where its bits are two's complement. The
+number of a bitstream is the count that it encodes.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from sngrtl.accuracy.cases import SHIFT
+from sngrtl.design import check_bits
+from sngrtl.problem.layout import Layout
+from sngrtl.problem.problem import parsed
+from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.result.result import Result
+from sngrtl.support.errors import InputError
+
+Direction = Literal["in", "out"]
+Kind = Literal["count", "word", "sum", "stream", "setting"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Port:
+    """An operand, a result, or the setting `shift`. Its elements are packed row by row, from the lowest bit."""
+
+    name: str
+    direction: Direction
+    kind: Kind
+    n: int
+    width: int
+    """The bits of one element. A bitstream has one for each lane, the earliest lowest."""
+    shape: tuple[int, ...] = ()
+    """A port of one value has the empty shape."""
+    signed: bool = False
+    """Whether the bits are two's complement."""
+    range: Range = UNIPOLAR
+    """What the numbers 0 and `steps` stand for. A sum may lie beyond them."""
+
+    @property
+    def elements(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def total_width(self) -> int:
+        return self.elements * self.width
+
+    @property
+    def padded_width(self) -> int:
+        """The bits that an element takes in AXI4-Stream's `tdata`: whole bytes."""
+        return 8 * -(-self.width // 8)
+
+    @property
+    def steps(self) -> int:
+        """Into how many steps the range is cut: 2**W for a word, and otherwise N."""
+        return 1 << self.width if self.kind == "word" else self.n
+
+    @property
+    def largest(self) -> int:
+        """The number at which a count or a word saturates."""
+        return self.steps - 1 if self.kind == "word" else self.n
+
+    @property
+    def flipped(self) -> int:
+        """The bits in which a number differs from what is on the wires: the top bit of a two's complement word."""
+        return 1 << self.width - 1 if self.kind == "word" and self.signed else 0
+
+    def values(self, numbers: Any) -> Any:
+        """What the numbers stand for, in the user's units."""
+        return self.range.value(numbers, self.steps)
+
+    def to_counts(self, numbers: Any) -> Any:
+        """The counts that an operand's numbers become: for a word, `floor(w * N / 2**W + 1/2)`."""
+        if self.kind != "word":
+            return numbers
+        return (2 * np.asarray(numbers, np.int64) * self.n + self.steps) // (2 * self.steps)
+
+    def from_counts(self, counts: Any) -> Any:
+        """The numbers for some counts: for a word, `min(2**W - 1, floor(count * 2**W / N + 1/2))`."""
+        if self.kind != "word":
+            return counts
+        return np.minimum((2 * np.asarray(counts, np.int64) * self.steps + self.n) // (2 * self.n), self.largest)
+
+    def pack(self, numbers: Iterable[int], *, padded: bool = False) -> int:
+        """The bits of the port, or of its field in `tdata`, where a signed element is padded with its sign."""
+        stride = self.padded_width if padded else self.width
+        bits = "".join(f"{(int(number) - self.flipped) % (1 << stride):0{stride}b}"[::-1] for number in numbers)
+        return int(bits[::-1], 2)
+
+    def unpack(self, bits: int, *, padded: bool = False) -> list[int]:
+        """The inverse of `pack`. It ignores the padding."""
+        stride = self.padded_width if padded else self.width
+        sign = 1 << self.width - 1 if self.signed else 0
+        fields = (bits >> place * stride & (1 << self.width) - 1 for place in range(self.elements))
+        return [(field ^ sign) - sign + self.flipped for field in fields]
+
+
+def value_port(
+    name: str,
+    direction: Direction,
+    n: int,
+    ends: Range,
+    shape: tuple[int, ...] = (),
+    *,
+    bits: int | None = None,
+    stream_lanes: int | None = None,
+) -> Port:
+    """A port of counts; of words with `bits`; or, whatever `bits` is, of bitstreams with `stream_lanes`."""
+    common: dict[str, Any] = {"name": name, "direction": direction, "n": n, "shape": shape, "range": ends}
+    if stream_lanes:
+        return Port(kind="stream", width=stream_lanes, **common)
+    if width := check_bits(bits, n):
+        return Port(kind="word", width=width, signed=ends.symmetric, **common)
+    return Port(kind="count", width=n.bit_length(), **common)
+
+
+def shift_ports(result: Result) -> list[Port]:
+    """The port `shift` of a progressive result, and nothing for any other."""
+    if not result.progressive:
+        return []
+    return [Port(name=SHIFT, direction="in", kind="setting", n=result.n, width=result.progressive.bit_length())]
+
+
+def core_ports(result: Result, *, lanes: int = 1, bits: int | None = None, tile: Any = None) -> list[Port]:
+    """A core's operands, its `shift` and its results, in the order of the module's ports."""
+    problem, parts, shapes = result.problem, parsed(result.problem), Layout(result.problem, tile).shapes
+
+    def port(name: str, direction: Direction) -> Port:
+        stream_lanes = lanes if name in problem.stream_ports else None
+        ends = parts.ranges[name]
+        return value_port(name, direction, result.n, ends, shapes[name], bits=bits, stream_lanes=stream_lanes)
+
+    operands = [port(name, "in") for name in problem.inputs]
+    return [*operands, *shift_ports(result), *(port(name, "out") for name in parts.outputs)]
+
+
+def check_ports(ports: Sequence[Port], *, bits: int | None, interface: str, early: bool) -> None:
+    """Refuses the options that have no meaning for these ports."""
+    streams = [port for port in ports if port.kind == "stream"]
+    if streams and interface == "axis":
+        raise InputError(
+            f"--interface axis cannot carry the stream port {streams[0].name!r}: a bitstream is timed from `start`, "
+            "and cannot be stalled. Use --interface start-done"
+        )
+    if bits and not any(port.kind == "word" for port in ports):
+        raise InputError("--bits sets the width of counts, and no port here holds one: leave it out")
+    for port in streams:
+        if early and port.direction == "out":
+            raise InputError(f"--early would cut short the bitstream on the port {port.name!r}: leave out one of them")
