@@ -1,12 +1,11 @@
 """Cell libraries, as the netlist simulator and the power estimate see them."""
 
+import bisect
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from operator import and_, or_, xor
 from typing import Any
-
-import numpy as np
 
 from sngrtl.support.errors import InputError, excerpt
 
@@ -14,28 +13,68 @@ Logic = Callable[[Mapping[str, Any]], Any]
 """Works on arrays of integers bit by bit, so one call simulates many operations. True is all ones, which is -1."""
 
 STATE, NOT_STATE = "state", "not state"
+FALL, RISE = 0, 1
+"""An edge is numbered by the value that it leads to."""
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A figure against input slew and output load. Outside the table its edge is used."""
+    """A look-up table of the non-linear delay model (NLDM): one figure against input slew and output load."""
 
     slews: list[float]
     loads: list[float]
-    values: np.ndarray
+    values: list[list[float]]
+    """A row for each slew, with an entry for each load."""
 
     def __call__(self, slew: float, load: float) -> float:
-        return float(np.interp(slew, self.slews, [np.interp(load, self.loads, row) for row in self.values]))
+        """Interpolate bilinearly. Outside the table, the figure at its edge is used."""
+        slew = min(max(slew, self.slews[0]), self.slews[-1])
+        load = min(max(load, self.loads[0]), self.loads[-1])
+        return self.extrapolated(slew, load)
+
+    def extrapolated(self, slew: float, load: float) -> float:
+        """Interpolate bilinearly, and go on in a straight line outside the table, as static timing analysis does."""
+        low, high, along_slews = _segment(self.slews, slew)
+        left, right, along_loads = _segment(self.loads, load)
+        below, above = self.values[low], self.values[high]
+        first = below[left] + along_loads * (below[right] - below[left])
+        second = above[left] + along_loads * (above[right] - above[left])
+        return first + along_slews * (second - first)
+
+
+def _segment(points: list[float], value: float) -> tuple[int, int, float]:
+    """The two neighbouring points nearest to `value`, and where it lies: 0 at the first and 1 at the second."""
+    high = min(max(bisect.bisect(points, value), 1), len(points) - 1)
+    low = max(high - 1, 0)
+    span = points[high] - points[low]
+    return low, high, (value - points[low]) / span if span else 0.0
+
+
+@dataclass(frozen=True)
+class TimingArc:
+    """How one edge of a cell's output follows one of its inputs."""
+
+    cause: str
+    """The input pin."""
+    edge: int
+    """The output's edge, FALL or RISE."""
+    cause_edges: tuple[int, ...]
+    """The edges of the input that can bring it about."""
+    delay: Curve
+    slew: Curve
+    asynchronous: bool = False
+    """Whether the input is a flip-flop's clear or preset."""
 
 
 @dataclass(frozen=True)
 class Pin:
+    """A pin of a cell. Only an output has a function and timing arcs."""
+
     capacitance: float = 0.0
     function: Logic | None = None
-    """An output's."""
     energy: list[tuple[str, Curve]] = field(default_factory=list)
-    """Spent inside the cell in one toggle of this pin, for each pin that may cause it, rising and falling."""
-    slew: list[tuple[str, Curve]] = field(default_factory=list)
+    """What is spent inside the cell in one toggle of this pin, for each pin that may cause it, rising and falling."""
+    arcs: list[TimingArc] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -238,7 +238,7 @@ def _in_library(targets: Targets, subject: Subject) -> dict[str, Any]:
     assert library
     check_cells(library, asynchronous=subject.asynchronous)
     netlist, gates = map_to_library(subject.name, subject.verilog, library)
-    activity = measure_activity(netlist, subject.workload)
+    activity = measure_activity(netlist, subject.workload, glitches=True)
     joules = energy(netlist, library, activity, hertz)
     joules["total"] = sum(joules.values())
     return {

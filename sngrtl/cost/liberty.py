@@ -8,13 +8,14 @@ from statistics import fmean
 
 import numpy as np
 
-from sngrtl.cost.cells import NOT_STATE, STATE, Cell, Curve, Library, Logic, Pin, parse_logic
+from sngrtl.cost.cells import FALL, NOT_STATE, RISE, STATE, Cell, Curve, Library, Logic, Pin, TimingArc, parse_logic
 from sngrtl.cost.liberty_syntax import Group, parse, plain
 from sngrtl.support.errors import InputError, excerpt, located
 from sngrtl.support.files import MEGABYTE, PathLike, read_text
 
 MAX_FILE = 512 * MEGABYTE
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_ZERO = Curve([0.0], [0.0], [[0.0]])
 _NEEDS = {
     "inverter": "an inverter",
     "gate": "a two-input AND, OR, NAND or NOR gate",
@@ -174,12 +175,23 @@ class _Cells(Mapping[str, Cell]):
             capacitance=0.0 if is_output else self._capacitance(pin) * self.farad,
             function=parse_logic(pin.text("function", "0"), names) if is_output else None,
             energy=self._energy(pin),
-            slew=[
-                (arc.text("related_pin"), self._curve(table, "lu_table_template", self.second))
-                for arc in pin.all("timing")
-                for table in arc.all("rise_transition", "fall_transition")
-            ],
+            arcs=[arc for timing in pin.all("timing") for arc in self._arcs(timing)],
         )
+
+    def _arcs(self, timing: Group) -> Iterator[TimingArc]:
+        """An arc for each edge that a `timing` group describes. A table that it lacks is taken as zero."""
+        for edge, name in ((RISE, "rise"), (FALL, "fall")):
+            delays, slews = timing.all(f"cell_{name}"), timing.all(f"{name}_transition")
+            if not delays and not slews:
+                continue
+            delay, slew = (
+                self._curve(tables[0], "lu_table_template", self.second) if tables else _ZERO
+                for tables in (delays, slews)
+            )
+            by_sense = {"positive_unate": (edge,), "negative_unate": (1 - edge,)}
+            cause_edges = by_sense.get(timing.text("timing_sense"), (FALL, RISE))
+            asynchronous = timing.text("timing_type") in ("clear", "preset")
+            yield TimingArc(timing.text("related_pin"), edge, cause_edges, delay, slew, asynchronous)
 
     def _capacitance(self, pin: Group) -> float:
         by_edge = [*pin.numbers("rise_capacitance"), *pin.numbers("fall_capacitance")]
@@ -222,4 +234,4 @@ class _Cells(Mapping[str, Cell]):
             by_load = dict(axes)
         slews, loads = by_load.get(False, [0.0]), by_load.get(True, [0.0])
         values = (values.T if axes and axes[0][0] else values).reshape(len(slews), len(loads))
-        return Curve([slew * self.second for slew in slews], [load * self.farad for load in loads], values)
+        return Curve([slew * self.second for slew in slews], [load * self.farad for load in loads], values.tolist())

@@ -18,16 +18,26 @@ class Activity:
     """In one operation, on average."""
 
 
-def measure_activity(netlist: Netlist, workload: Workload) -> Activity:
-    """One operation straight after another."""
+def measure_activity(netlist: Netlist, workload: Workload, *, glitches: bool = False) -> Activity:
+    """Run one operation straight after another. With `glitches`, the cells have their library's delays."""
     simulation = Simulation(netlist, OPERATIONS if workload.rounds[0] else 1)
     simulation.reset()
-    for operands in workload.rounds:
-        simulation.take_toggles()
+    for operands in workload.rounds[:-1]:
         simulation.operate(operands, workload.longest)
+    simulation.take_toggles()
+    counter = None
+    if glitches:
+        from sngrtl.cost.glitches import GlitchCounter
+
+        simulation.observer = counter = GlitchCounter(simulation, workload.longest)
+    simulation.operate(workload.rounds[-1], workload.longest)
     # Where operations differ in length, this removes the luck of the draw from their mean length.
     scale = workload.clocks / simulation.clocks
-    return Activity({net: count * scale for net, count in simulation.take_toggles().items()}, workload.clocks)
+    toggles = simulation.take_toggles()
+    if counter:
+        for net, count in counter.toggles().items():
+            toggles[net] += count
+    return Activity({net: count * scale for net, count in toggles.items()}, workload.clocks)
 
 
 def weighted_toggles(netlist: Netlist, activity: Activity) -> float:
@@ -36,13 +46,13 @@ def weighted_toggles(netlist: Netlist, activity: Activity) -> float:
 
 
 def energy(netlist: Netlist, library: Library, activity: Activity, hertz: float) -> dict[str, float]:
-    """Joules in one operation. It leaves out wires, glitches, the clock tree and whatever the outputs drive."""
+    """Joules in one operation. It leaves out wires, the clock tree and whatever the outputs drive."""
     slew: dict[Net, float] = {}
     internal = 0.0
     for instance in netlist.instances:
         for pin, net in instance.outputs.items():
-            arcs = instance.cell.pins[pin].slew
-            slews = (curve(slew.get(instance.inputs.get(cause, ""), 0.0), netlist.load[net]) for cause, curve in arcs)
+            timing = instance.cell.pins[pin].arcs
+            slews = (arc.slew(slew.get(instance.inputs.get(arc.cause, ""), 0.0), netlist.load[net]) for arc in timing)
             slew[net] = max(slews, default=0.0)
     for instance in netlist.instances:
         for pin, net in (instance.inputs | instance.outputs).items():

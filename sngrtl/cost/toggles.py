@@ -1,7 +1,7 @@
 """A clock-by-clock simulation of a netlist that counts its toggles. Gates have no delay, so there are no glitches."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,8 @@ class Simulation:
         self.counts = np.zeros(self.values.shape, np.int64)
         self.live, self.clocks = self._to_words(-1), 0.0
         """The lanes that are clocked, and their clocks on average since `take_toggles`."""
+        self.observer: Callable[[np.ndarray, np.ndarray], None] | None = None
+        """It is called in each clock with `values` as they were in the clock before, and as they are now."""
         levels = netlist.levels
         alike: defaultdict[tuple[int, int, tuple[str, ...]], list[Instance]] = defaultdict(list)
         for instance in netlist.instances:
@@ -81,6 +83,8 @@ class Simulation:
                 batch.state[:] ^= (batch.state ^ batch.cell.next_state(self._pins(batch))) & self.live
         changes = (before ^ self.values) & self.live
         self.values = before ^ changes
+        if self.observer:
+            self.observer(before, self.values)
         self.counts += np.bitwise_count(changes.view(np.uint64))
         self.clocks += int(np.bitwise_count(self.live.view(np.uint64)).sum()) / self.lanes
 

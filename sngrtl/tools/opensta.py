@@ -43,3 +43,14 @@ def shortest_period(liberty: str, netlist: str, top: str) -> float:
     if not slacks:
         raise ToolError(f"OpenSTA found no path: {log.strip()[-300:]}")
     return round(period - min(map(float, slacks)), 4)
+
+
+def standard_delays(liberty: str, netlist: str, top: str) -> str:
+    """The cells' delays as an SDF file that Icarus can read: with the worst of each, and no wires or timing checks."""
+    log = run(liberty, netlist, top, 1000.0, ["write_sdf -digits 4 delays.sdf", "puts [read [open delays.sdf]]"])
+    cells = re.findall(r'\(CELLTYPE "[^"]*"\)\s*\(INSTANCE [^)]+\)\s*\(DELAY\s*\(ABSOLUTE(?:\s*\(IOPATH .*)+', log)
+    if not cells:
+        raise ToolError(f"OpenSTA wrote no delays: {log.strip()[-300:]}")
+    body = "".join(f" (CELL {cell})))\n" for cell in cells)
+    body = re.sub(r"\(-?[\d.]*:-?[\d.]*:(-?[\d.]+)\)", lambda found: f"({max(float(found[1]), 0.0):.4f})", body)
+    return f'(DELAYFILE (SDFVERSION "3.0") (DIVIDER /) (TIMESCALE 1ns)\n{body})\n'
