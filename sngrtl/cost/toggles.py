@@ -11,6 +11,30 @@ from sngrtl.cost.netlist import Instance, Net, Netlist
 
 
 @dataclass(frozen=True, eq=False)
+class Bitstreams:
+    """What a stream port carries in each operation. Bit t of an element is 1 if `sequence[t]` is below its count.
+
+    The first bits come in the clock after `start`, and the sequence repeats if the operation outlasts it.
+    """
+
+    counts: np.ndarray
+    """`[operation, element]`."""
+    sequence: np.ndarray
+    bits_per_clock: int = 1
+    """Each element's bits lie side by side on the port, the earliest lowest."""
+
+    def in_step(self, step: int) -> np.ndarray:
+        """The port's bits in one clock, as `[bit, operation]`."""
+        entries = self.sequence.take(step * self.bits_per_clock + np.arange(self.bits_per_clock), mode="wrap")
+        bits: np.ndarray = entries[:, None] < self.counts.T[:, None, :]
+        return bits.reshape(-1, len(self.counts))
+
+
+Operands = Mapping[str, list[int] | Bitstreams]
+"""For each input port, the word that is held in each operation, or its streams."""
+
+
+@dataclass(frozen=True, eq=False)
 class _Batch:
     """Cells of one kind that do not depend on each other within a clock, and so are evaluated at once."""
 
@@ -53,15 +77,17 @@ class Simulation:
     def reset(self) -> None:
         self.clock(self._levels(rst=1, rst_n=0))
 
-    def operate(self, operands: Mapping[str, list[int]], longest: int) -> None:
+    def operate(self, operands: Operands, longest: int) -> None:
         """One operation in each lane, of at most `longest` clocks. A lane then waits just before its `done`."""
         self.live = self._to_words(-1)
         inputs = self._levels(rst=0, rst_n=1, start=1, en=1)
         for port, words in operands.items():
-            inputs |= self.drive(port, words)
+            if not isinstance(words, Bitstreams):
+                inputs |= self.drive(port, words)
         self.clock(inputs)
-        for _ in range(longest - 1):
-            self.clock(self._levels(start=0), until=self.netlist.ports.get("done", ["0"])[0])
+        for step in range(longest - 1):
+            inputs = self._levels(start=0) | self._stream_bits(operands, step)
+            self.clock(inputs, until=self.netlist.ports.get("done", ["0"])[0])
 
     def clock(self, inputs: Mapping[Net, int], until: Net = "0") -> None:
         """Apply `inputs`, let the gates settle, and take the rising edge. `read` then shows what was before it.
@@ -100,6 +126,13 @@ class Simulation:
         self.counts[:], self.clocks = 0, 0.0
         return toggles
 
+    def _stream_bits(self, operands: Operands, step: int) -> dict[Net, int]:
+        values: dict[Net, int] = {}
+        for port, streams in operands.items():
+            if isinstance(streams, Bitstreams):
+                values.update(zip(self.netlist.ports[port], _packed(streams.in_step(step)), strict=True))
+        return values
+
     def _levels(self, **levels: int) -> dict[Net, int]:
         """For those of the one-bit ports that the module has."""
         return {self.netlist.ports[port][0]: -level for port, level in levels.items() if port in self.netlist.ports}
@@ -122,4 +155,9 @@ def _transposed(numbers: list[int], width: int) -> list[int]:
     """Bit i of number j becomes bit j of number i."""
     octets = np.frombuffer(b"".join(number.to_bytes(-(-width // 8), "little") for number in numbers), np.uint8)
     bits = np.unpackbits(octets.reshape(len(numbers), -1), axis=1, count=width, bitorder="little")
-    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(bits.T, axis=1, bitorder="little")]
+    return _packed(bits.T)
+
+
+def _packed(bits: np.ndarray) -> list[int]:
+    """Each row of bits as one number, with its first bit lowest."""
+    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(bits, axis=1, bitorder="little")]

@@ -1,11 +1,12 @@
 """The operations on which a module's energy and clocks are measured."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
+from sngrtl.cost.toggles import Operands
 from sngrtl.design import Design
 from sngrtl.generators.models import Ints
 from sngrtl.hardware import timing
@@ -20,7 +21,7 @@ OPERATIONS = 256
 
 @dataclass(frozen=True, eq=False)
 class Workload:
-    rounds: list[dict[str, list[int]]]
+    rounds: Sequence[Operands]
     """A word for each port and operation. Only the last round is measured, so the change of operands counts too."""
     longest: int
     """The most clocks that an operation takes."""

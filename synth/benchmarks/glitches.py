@@ -98,7 +98,7 @@ def _bench(subject: Subject, inputs: list[str], wires: list[str]) -> tuple[str, 
 
     Every operation must take the same number of clocks. Two that go before are not counted.
     """
-    operands = subject.workload.rounds[-1]
+    operands = {port: words for port, words in subject.workload.rounds[-1].items() if isinstance(words, list)}
     operations = len(next(iter(operands.values())))
     connections = []
     for name in inputs:
