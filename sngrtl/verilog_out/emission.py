@@ -20,7 +20,7 @@ from sngrtl.support.identifiers import to_identifier
 from sngrtl.support.overwriting import digest, existing_text, set_aside, would_lose
 from sngrtl.verilog_out import companions
 from sngrtl.verilog_out.datasheet import MARK
-from sngrtl.verilog_out.earlier import Earlier, sealed
+from sngrtl.verilog_out.manifest import Manifest, sealed
 from sngrtl.verilog_out.module import check_name, to_verilog
 
 EXTRAS = ("testbench", "fusesoc", *FORMATS)
@@ -90,7 +90,7 @@ def check_destination(
 ) -> None:
     """Refuse, before any long work, what `write_design` would refuse. The `harmless` files would lose nothing."""
     check_name(design, problem)
-    earlier = Earlier(Path(folder), design.name)
+    earlier = Manifest(Path(folder), design.name)
     planned = [*(Path(folder, name) for name in _planned_files(design, problem, extras)), earlier.record]
     for path in planned:
         check_writable(path)
@@ -129,7 +129,7 @@ def write_design(
     result: Result, design: Design, folder: PathLike, extras: Iterable[str] = (), *, force: bool = False
 ) -> list[Path]:
     """Returns the files written: the Verilog, the record, the extras. Those of an earlier design of this name go."""
-    extras, earlier = list(extras), Earlier(Path(folder), design.name)
+    extras, earlier = list(extras), Manifest(Path(folder), design.name)
     check_name(design, result.problem)
     texts = {Path(folder, name): make(result) for name, make in _planned_files(design, result.problem, extras).items()}
     document = to_json(dataclasses.replace(result, extra=result.extra | {"hardware": design.to_json()}))

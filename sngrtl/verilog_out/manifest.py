@@ -23,7 +23,7 @@ def sealed(document: dict[str, Any], name: str, digests: dict[str, str]) -> str:
     return dumps(plain | {DIGESTS: dict(sorted(digests.items())) | {name: digest(dumps(plain))}})
 
 
-class Earlier:
+class Manifest:
     def __init__(self, folder: Path, name: str) -> None:
         self.record = folder / f"{name}.json"
         try:
