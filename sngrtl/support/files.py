@@ -1,12 +1,15 @@
-"""Reading users' files however they were saved, and writing files atomically."""
+"""Reads users' files however they were saved, and writes files atomically."""
 
 import codecs
+import contextlib
+import fcntl
 import gzip
 import io
 import os
 import re
 import secrets
 import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sngrtl.support.errors import InputError, located
@@ -14,6 +17,7 @@ from sngrtl.support.errors import InputError, located
 PathLike = str | os.PathLike[str]
 MEGABYTE = 1 << 20
 _GZIP = b"\x1f\x8b\x08"
+_LOCK = ".sngrtl.lock"
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -71,7 +75,7 @@ def _encoding(data: bytes) -> str:
 def check_writable(path: PathLike) -> None:
     """Fail now, and not after a long search, if the file `path` could not be written."""
     target = Path(path)
-    try:
+    with _writing(path):
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         folder = next(parent for parent in target.absolute().parents if parent.exists())
@@ -79,29 +83,80 @@ def check_writable(path: PathLike) -> None:
             probe = _scratch_name(folder)
             probe.touch(exist_ok=False)
             probe.unlink()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 def write_text(path: PathLike, text: str) -> None:
     """Replace `path` in one step, so that a reader never sees half a file."""
+    write_texts({Path(path): text})
+
+
+def write_texts(texts: Mapping[Path, str]) -> None:
+    """Replace several files, in the order given.
+
+    All are written under temporary names before the first is renamed, so a disk that fills leaves every old file.
+    """
+    staged: dict[Path, tuple[Path, Path]] = {}
     try:
-        if _is_stream(Path(path)):
-            Path(path).write_text(text, encoding="utf-8")
-            return
-        target = Path(path).resolve()  # keeps a symbolic link, and replaces what it points to
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = _scratch_name(target.parent)
+        for path, text in texts.items():
+            with _writing(path):
+                if _is_stream(path):
+                    path.write_text(text, encoding="utf-8")
+                    continue
+                target = path.resolve()  # keeps a symbolic link, and replaces what it points to
+                target.parent.mkdir(parents=True, exist_ok=True)
+                scratch = _scratch_name(target.parent)
+                staged[path] = scratch, target
+                with open(scratch, "x", encoding="utf-8", newline="\n") as file:
+                    file.write(text)
+                    file.flush()
+                    os.fsync(file.fileno())
+                if target.exists():
+                    scratch.chmod(target.stat().st_mode)
+        for path, (scratch, target) in staged.items():
+            with _writing(path):
+                scratch.replace(target)
+    finally:
+        for scratch, _ in staged.values():
+            with contextlib.suppress(OSError):
+                scratch.unlink()
+
+
+@contextlib.contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Hold back other runs that want to write in the folder of the file `path`, where the file system has locks."""
+    if _is_stream(Path(path)):
+        yield
+        return
+    lock = Path(path).with_name(_LOCK)
+    with _writing(path):
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = _acquire(lock)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            lock.unlink()
+        os.close(descriptor)
+
+
+def _acquire(lock: Path) -> int:
+    """Open and lock the file. Its holder removes it, so a run that waited must check that it has the present one."""
+    while True:
+        descriptor = os.open(lock, os.O_WRONLY | os.O_CREAT, 0o666)  # NFS locks only what is open for writing
         try:
-            with open(scratch, "x", encoding="utf-8", newline="\n") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                scratch.chmod(target.stat().st_mode)
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        except OSError:
+            return descriptor
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), lock.stat()):
+                return descriptor
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 

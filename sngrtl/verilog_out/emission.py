@@ -1,8 +1,9 @@
 """Writes a result as Verilog, and finds what was written."""
 
 import dataclasses
+import functools
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,22 @@ from sngrtl.datafiles.export import FORMATS, format_sequence
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import Problem, parsed
+from sngrtl.problem.ranges import BIPOLAR
+from sngrtl.result.replacing import ANOTHER_RUN, Request, rescuing
 from sngrtl.result.result import Result
 from sngrtl.result.storage import load_result, read_json, to_json
-from sngrtl.support import progress
 from sngrtl.support.errors import InputError, choose, excerpt, located, unknown
-from sngrtl.support.files import MEGABYTE, PathLike, check_writable, read_text, write_text
+from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_text
 from sngrtl.support.identifiers import to_identifier
 from sngrtl.support.overwriting import digest, existing_text, set_aside, would_lose
 from sngrtl.verilog_out import companions
 from sngrtl.verilog_out.datasheet import MARK
-from sngrtl.verilog_out.manifest import Manifest, sealed
+from sngrtl.verilog_out.manifest import ENDINGS, Manifest
 from sngrtl.verilog_out.module import check_name, to_verilog
 
 EXTRAS = ("testbench", "fusesoc", *FORMATS)
 MAX_VERILOG = 256 * MEGABYTE
+_REMEDY = "choose another --name"
 _LOSSES = {"foreign": "exists, and sngrtl did not write it", "edited": "was edited after sngrtl wrote it"}
 
 
@@ -68,9 +71,19 @@ def own_kernel(result: Result) -> Kernel | None:
     return kernel_of(result.weights) if result.weights else None
 
 
-def default_name(problem: Problem, n: int, part: str = "core", kernel: Kernel | None = None) -> str:
-    words = [kernel.title if kernel else _stem(problem.name), *["bipolar"] * ("z" in parsed(problem).bipolar)]
-    return "_".join([*words, *[part] * (part != "core"), str(n)])
+def default_name(
+    problem: Problem, n: int, part: str = "core", kernel: Kernel | None = None, tile: tuple[int, int] | None = None
+) -> str:
+    """The name of the module and its files, such as `mul_64`, `mul_bipolar_sng_64` or `edges_8x8_64`."""
+    parts = parsed(problem)
+    words = [kernel.title if kernel else _stem(problem.name)]
+    if all(parts.ranges[output] == BIPOLAR for output in parts.outputs):
+        words.append("bipolar")
+    if tile:
+        words.append("x".join(map(str, tile)))
+    if part != "core":
+        words.append(part)
+    return "_".join([*words, str(n)])
 
 
 def _stem(name: str) -> str:
@@ -86,72 +99,100 @@ def check_destination(
     extras: Iterable[str],
     *,
     force: bool = False,
-    harmless: Collection[Path] = (),
-) -> None:
-    """Refuse, before any long work, what `write_design` would refuse. The `harmless` files would lose nothing."""
+    fitted: Mapping[str, object] | None = None,
+) -> str:
+    """Refuse, before any long work, what `write_design` would refuse. Returns the `seen` to pass to that.
+
+    `problem` may still lack its circuit. `fitted` is what defines a kernel that is to be fitted, such as its weights.
+    """
     check_name(design, problem)
-    earlier = Manifest(Path(folder), design.name)
-    planned = [*(Path(folder, name) for name in _planned_files(design, problem, extras)), earlier.record]
-    for path in planned:
+    manifest = Manifest(Path(folder), design.name)
+    planned = [Path(folder, name) for name in _planned_files(design, problem, extras)]
+    for path in (*planned, manifest.record):
         check_writable(path)
-    if force:
+    if not force:
+        _refuse_losses(manifest, Request.for_problem(problem, fitted), [*planned, manifest.record, *manifest.files])
+    return manifest.version
+
+
+def _refuse_losses(manifest: Manifest, request: Request, paths: Collection[Path]) -> None:
+    """Refuse if replacing `paths` would lose an edit, a file of the user's, or another problem's design."""
+    for path in paths:
+        if (state := manifest.state(path)) in _LOSSES:
+            raise would_lose(path, _LOSSES[state], _REMEDY)
+    if manifest.record not in paths:
         return
-    for path in (path for path in dict.fromkeys([*planned, *earlier.files]) if path not in harmless):
-        if (state := earlier.state(path)) in _LOSSES:
-            raise would_lose(path, _LOSSES[state], "choose another --name")
-    other = earlier.problem_name
-    alike = isinstance(other, str) and other != problem.name and _stem(other) == _stem(problem.name)
-    if alike and design.name.startswith(f"{_stem(problem.name)}_") and earlier.record not in harmless:
-        raise would_lose(earlier.record, f"is for another problem, {excerpt(other)}", "choose another --name")
+    if conflict := request.conflict(manifest.document):
+        raise would_lose(manifest.record, conflict, _REMEDY)
+    name, other = request.problem.name, manifest.problem_name
+    alike = isinstance(other, str) and other != name and _stem(other) == _stem(name)
+    if alike and manifest.record.name.startswith(f"{_stem(name)}_"):
+        raise would_lose(manifest.record, f"is for another problem, {excerpt(other)}", _REMEDY)
 
 
 def _planned_files(design: Design, problem: Problem, extras: Iterable[str]) -> dict[str, Callable[[Result], str]]:
     """Each file's name, and what makes its text. The record comes besides."""
     wanted = [choose("extra file", extra, EXTRAS) for extra in extras]
-
-    def listing(stream: str, form: str) -> Callable[[Result], str]:
-        return lambda result: format_sequence(result.sequences[stream], stream, form)
-
-    files: dict[str, Callable[[Result], str]] = {".v": lambda result: to_verilog(result, design)}
-    if "testbench" in wanted:
-        if design.part != "core":
-            raise InputError("the test bench drives a whole core: leave out --part")
-        files["_tb.v"] = lambda result: companions.testbench(result, design)
-    if "fusesoc" in wanted:
-        files[".core"] = lambda result: companions.fusesoc_core(design, "testbench" in wanted)
-    files |= {
-        f"_{name}.{form}": listing(name, form) for form in wanted if form in FORMATS for name in parsed(problem).streams
+    if "testbench" in wanted and design.part != "core":
+        raise InputError("the test bench drives a whole core: leave out --part")
+    makers: dict[str, Callable[[Result], str]] = {
+        "verilog": lambda result: to_verilog(result, design),
+        "testbench": lambda result: companions.testbench(result, design),
+        "fusesoc": lambda result: companions.fusesoc_core(design, "testbench" in wanted),
     }
-    return {design.name + ending: make for ending, make in files.items()}
+    files = {design.name + ENDINGS[kind]: make for kind, make in makers.items() if kind in ("verilog", *wanted)}
+    for form in (extra for extra in wanted if extra in FORMATS):
+        for stream in parsed(problem).streams:
+            files[f"{design.name}_{stream}.{form}"] = functools.partial(_listing, stream, form)
+    return files
+
+
+def _listing(stream: str, form: str, result: Result) -> str:
+    return format_sequence(result.sequences[stream], stream, form)
 
 
 def write_design(
-    result: Result, design: Design, folder: PathLike, extras: Iterable[str] = (), *, force: bool = False
+    result: Result,
+    design: Design,
+    folder: PathLike,
+    extras: Iterable[str] = (),
+    *,
+    force: bool = False,
+    seen: str | None = None,
 ) -> list[Path]:
-    """Returns the files written: the Verilog, the record, the extras. Those of an earlier design of this name go."""
-    extras, earlier = list(extras), Manifest(Path(folder), design.name)
+    """Returns the files written: the Verilog, the record and the extras. Those of an earlier design of this name go.
+
+    `seen` is what `check_destination` returned before the search. With it, a design that another run has written since
+    is not replaced, and a result that is refused is saved under another name.
+    """
     check_name(design, result.problem)
     texts = {Path(folder, name): make(result) for name, make in _planned_files(design, result.problem, extras).items()}
     document = to_json(dataclasses.replace(result, extra=result.extra | {"hardware": design.to_json()}))
-    others = [path for path in earlier.files if path not in texts]
-    kept, stale = (others, []) if earlier.holds(document) else ([], others)
-    harmless = [path for path, text in texts.items() if existing_text(path) == text] + kept
-    harmless += [earlier.record] * earlier.holds(document, "hardware")
-    check_destination(design, result.problem, folder, extras, force=force, harmless=harmless)
-    for path in (path for path in (*texts, *stale) if path not in harmless):
-        if (state := earlier.state(path)) == "unknown" and not force:
-            set_aside(path, "sngrtl cannot tell whether it was edited")
-        elif state == "edited" and path in stale:
-            set_aside(path, "it was edited, and is not for the new design")
-    digests = {path.name: earlier.digests[path.name] for path in kept if path.name in earlier.digests}
-    digests |= {path.name: digest(text) for path, text in texts.items()}
-    for path, text in (texts | {earlier.record: sealed(document, earlier.record.name, digests)}).items():
-        write_text(path, text)
-    for path in stale:
-        path.unlink()
-        progress.note(f"Removed {path}, which was for the earlier design.")
-    verilog, *companion_files = texts
-    return [verilog, earlier.record, *companion_files]
+    request, (verilog, *companion_files) = Request.for_result(result), texts
+    with locked(verilog):
+        manifest = Manifest(Path(folder), design.name)
+        is_same_design = manifest.holds(document) and not manifest.interrupted
+        others = [path for path in manifest.files if path not in texts]
+        kept, stale = (others, []) if is_same_design else ([], others)
+        changed = [path for path, text in texts.items() if existing_text(path) != text]
+        if not manifest.holds(document, "hardware"):
+            changed.append(manifest.record)
+        with rescuing(None if seen is None else result, manifest.record):
+            for path in (*texts, manifest.record):
+                check_writable(path)
+            if not force:
+                _refuse_losses(manifest, request, [*changed, *stale])
+                if manifest.document and seen not in (None, manifest.version) and not manifest.holds(document):
+                    raise would_lose(manifest.record, ANOTHER_RUN, _REMEDY)
+        for path in (*changed, *stale):
+            state = manifest.state(path)
+            if state == "unknown" and not force:
+                set_aside(path, "sngrtl cannot tell whether it was edited")
+            elif state == "edited" and path in stale:
+                set_aside(path, "it was edited, and is not for the new design")
+        manifest.replace(document, texts, kept, stale)
+    request.note_edit(manifest.record, manifest.document)
+    return [verilog, manifest.record, *companion_files]
 
 
 def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:
@@ -170,6 +211,12 @@ def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:
         verilog = read_text(path, MAX_VERILOG)
         if not name and MARK not in verilog[:400] and not _describes_hardware(record):
             continue
+        manifest = Manifest(place, stem)
+        if manifest.interrupted and manifest.digests.get(path.name) != digest(verilog):
+            raise InputError(
+                f"{path} is older than {record.name}, since the run that wrote them was interrupted: "
+                f"run it again, or give {record} to `sngrtl emit` with the same options"
+            )
         result = load_result(record)
         with located(record):
             if "hardware" not in result.extra:
