@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from sngrtl.datafiles.export import FORMATS, format_sequence
 from sngrtl.design import Design, Kernel
@@ -52,6 +51,9 @@ def emit(
     table_style: str = "logic",
     lanes: int = 1,
     early: bool = False,
+    bits: int | None = None,
+    interface: str = "start-done",
+    tile: tuple[int, int] | None = None,
     extras: Iterable[str] = (),
     force: bool = False,
 ) -> Path:
@@ -60,9 +62,21 @@ def emit(
     The keywords are the options of `sngrtl emit`, with `extras` for `--with`.
     """
     kernel = own_kernel(result)
-    name = default_name(result.problem, result.n, part, kernel) if name is None else name
-    style: dict[str, Any] = {"reset": reset, "converter": converter, "table_style": table_style}
-    design = Design(name=name, part=part, kernel=kernel, lanes=lanes, early=early, **style)
+    design = Design(
+        name="unnamed" if name is None else name,
+        part=part,
+        reset=reset,
+        converter=converter,
+        table_style=table_style,
+        kernel=kernel,
+        lanes=lanes,
+        early=early,
+        bits=bits,
+        interface=interface,
+        tile=tile,
+    )
+    if name is None:
+        design = dataclasses.replace(design, name=default_name(result.problem, result.n, part, kernel, design.tile))
     return write_design(result, design, folder, extras, force=force)[0]
 
 
