@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections import ChainMap, Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from statistics import fmean
@@ -9,8 +10,10 @@ from statistics import fmean
 import numpy as np
 
 from sngrtl.cost.cells import FALL, NOT_STATE, RISE, STATE, Cell, Curve, Library, Logic, Pin, TimingArc, parse_logic
+from sngrtl.cost.liberty_rewriting import in_common_forms
 from sngrtl.cost.liberty_syntax import Group, parse, plain
-from sngrtl.support.errors import InputError, excerpt, located
+from sngrtl.cost.liberty_tables import DELAY_TEMPLATE, POWER_TEMPLATE, Tables
+from sngrtl.support.errors import InputError, InputWarning, excerpt, located
 from sngrtl.support.files import MEGABYTE, PathLike, read_text
 
 MAX_FILE = 512 * MEGABYTE
@@ -27,22 +30,31 @@ _NEEDS = {
 def read_liberty(paths: PathLike | Iterable[PathLike]) -> Library:
     """Several files are the parts of one library at one corner, as ASAP7's are. Any may be gzipped."""
     parts: list[_Cells] = []
+    seen = set()
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
         text = plain(read_text(path, MAX_FILE))
-        if any(text == part.text for part in parts):
+        if text in seen:
             continue
+        seen.add(text)
         with located(path):
-            libraries = parse(text).all("library")
-            if not any(library.all("cell") for library in libraries):
+            libraries = [library for library in parse(text).all("library") if library.all("cell")]
+            if not libraries:
                 raise InputError("not a Liberty file: it has no library with cells")
             for library in libraries:
-                cells = _Cells(library, text, path)
+                rewritten = in_common_forms(library, text)
+                if rewritten == text[library.start : library.end]:
+                    cells = _Cells(library, text, path)
+                else:
+                    cells = _Cells(parse(rewritten).groups[0], rewritten, path)
                 for earlier in parts:
                     cells.check_fits(earlier)
                 parts.append(cells)
     if not parts:
         raise InputError("no Liberty file is given")
     name = " + ".join("".join(part.library.names) for part in parts)
+    if not parts[0].voltage:
+        message = f"the library {name} states no supply voltage, so energy leaves out the switching of loads"
+        warnings.warn(f"{message}: give it a nom_voltage", InputWarning, stacklevel=2)
     roles = frozenset(role for part in parts for cell in part.groups.values() for role in _roles(cell))
     return Library(name, ChainMap(*parts), parts[0].voltage, _joined(parts), roles)  # type: ignore[arg-type]
 
@@ -102,22 +114,40 @@ def _unit(text: str, base: str) -> float:
     return float(match[1]) * _PREFIXES[match[2].lower()]
 
 
+def _supply(library: Group) -> float:
+    """The supply voltage in the library's unit, from the first place that states one, or else 0."""
+    corners = library.all("operating_conditions")
+    default = [corner for corner in corners if corner.names == [library.text("default_operating_conditions")]]
+    stated = [corner.number("voltage") for corner in default]
+    stated += [library.number("nom_voltage"), _main_rail(library)]
+    if len(corners) == 1:
+        stated.append(corners[0].number("voltage"))
+    return next((voltage for voltage in stated if voltage), 0.0)
+
+
+def _main_rail(library: Group) -> float:
+    """The voltage that `voltage_map` gives the rail which powers most cells, or else its highest."""
+    words = library.values.get("voltage_map", [])
+    rails = Group("", [], {name: [voltage] for name, voltage in zip(words[::2], words[1::2], strict=False)})
+    supply_pins = [pin for cell in library.all("cell") for pin in cell.all("pg_pin")]
+    uses = Counter(pin.text("voltage_name") for pin in supply_pins if pin.text("pg_type") == "primary_power")
+    main = max(rails.values, key=lambda name: (uses[name], rails.number(name)), default="")
+    return rails.number(main)
+
+
 class _Cells(Mapping[str, Cell]):
     """Converts a cell when it is first asked for, since a design uses few of a library's."""
 
     def __init__(self, library: Group, text: str, path: PathLike) -> None:
         self.library, self.text, self.path = library, text, path
         self.groups = {"".join(cell.names): cell for cell in library.all("cell")}
-        self.templates = {(t.kind, "".join(t.names)): t for t in library.all("lu_table_template", "power_lut_template")}
+        self.tables = Tables(library)
         self.farad = _unit(library.text("capacitive_load_unit", "1pf"), "f")
         self.second = _unit(library.text("time_unit", "1ns"), "s")
         self.watt = _unit(library.text("leakage_power_unit", "1nW"), "W")
         volt = _unit(library.text("voltage_unit", "1V"), "V")
         self.joule = self.farad * volt**2
-        corners = [
-            c for c in library.all("operating_conditions") if c.names == [library.text("default_operating_conditions")]
-        ]
-        self.voltage = volt * (corners[0].number("voltage") if corners else library.number("nom_voltage"))
+        self.voltage = volt * _supply(library)
         self.converted: dict[str, Cell] = {}
 
     def check_fits(self, other: "_Cells") -> None:
@@ -185,8 +215,7 @@ class _Cells(Mapping[str, Cell]):
             if not delays and not slews:
                 continue
             delay, slew = (
-                self._curve(tables[0], "lu_table_template", self.second) if tables else _ZERO
-                for tables in (delays, slews)
+                self._curve(tables[0], DELAY_TEMPLATE, self.second) if tables else _ZERO for tables in (delays, slews)
             )
             by_sense = {"positive_unate": (edge,), "negative_unate": (1 - edge,)}
             cause_edges = by_sense.get(timing.text("timing_sense"), (FALL, RISE))
@@ -208,30 +237,9 @@ class _Cells(Mapping[str, Cell]):
         of_cause = Counter(cause for cause, _, _ in tables)
         of_rail = Counter((cause, rail) for cause, rail, _ in tables)
         return [
-            (cause, self._curve(table, "power_lut_template", self.joule * of_cause[cause] / of_rail[cause, rail]))
+            (cause, self._curve(table, POWER_TEMPLATE, self.joule * of_cause[cause] / of_rail[cause, rail]))
             for cause, rail, table in tables
         ]
 
     def _curve(self, table: Group, kind: str, unit: float) -> Curve:
-        template = self.templates.get((kind, "".join(table.names)), Group("", []))
-        axes = [
-            (
-                "capacitance" in template.text(f"variable_{k}"),
-                table.numbers(f"index_{k}") or template.numbers(f"index_{k}"),
-            )
-            for k in (1, 2, 3)
-            if f"variable_{k}" in template.values
-        ]
-        values = np.array(table.numbers("values")) * unit
-        if values.size != np.prod([len(index) for _, index in axes]):
-            raise InputError(f"a {table.kind} table does not match its indices")
-        values = values.reshape([len(index) for _, index in axes])
-        if len(axes) == 3:
-            values, axes = values[..., 0], axes[:2]  # the load on another output
-        by_load = dict(axes)
-        if len(by_load) < len(axes):
-            values, axes = values[:, 0], axes[:1]
-            by_load = dict(axes)
-        slews, loads = by_load.get(False, [0.0]), by_load.get(True, [0.0])
-        values = (values.T if axes and axes[0][0] else values).reshape(len(slews), len(loads))
-        return Curve([slew * self.second for slew in slews], [load * self.farad for load in loads], values.tolist())
+        return self.tables.curve(table, kind, unit, self.second, self.farad)

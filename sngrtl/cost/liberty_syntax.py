@@ -11,13 +11,19 @@ _TOKEN = re.compile(r'"[^"]*"|[(){}:;\n]|[^\s(){}:;,"\\]+')
 
 @dataclass
 class Group:
+    """A group such as `cell (NAND2) { ... }`, whose kind is "cell" and whose one name is "NAND2"."""
+
     kind: str
     names: list[str]
     values: dict[str, list[str]] = field(default_factory=dict)
+    """The words of each attribute. For `voltage_map`, which is repeated, they are each name and voltage in turn."""
     groups: list["Group"] = field(default_factory=list)
     start: int = 0
+    body: int = 0
     end: int = 0
-    """Where it stands in the text, from its kind to just past its closing brace."""
+    """Places in the text: where its kind begins, just past its opening brace, and just past its closing one."""
+    related_pin_span: tuple[int, int] = (0, 0)
+    """Where the attribute `related_pin` stands in the text, without its semicolon."""
 
     def all(self, *kinds: str) -> list["Group"]:
         return [group for group in self.groups if group.kind in kinds]
@@ -57,11 +63,14 @@ def parse(text: str) -> Group:
         token = match[0]
         if token == "\n" and statement[1:2] != [":"]:
             continue
-        if closed and token != "{":
+        if closed and token != "{" and closed.kind == "voltage_map":
+            stack[-1].values.setdefault(closed.kind, []).extend(closed.names)
+        elif closed and token != "{":
             stack[-1].values[closed.kind] = closed.names
         if token == "{":
             if closed is None:
                 raise InputError(f"line {text.count(chr(10), 0, match.start()) + 1}: a brace follows no group's name")
+            closed.body = match.end()
             stack[-1].groups.append(closed)
             stack.append(closed)
         closed = None
@@ -70,6 +79,8 @@ def parse(text: str) -> Group:
         elif token in (";", "\n", "{", "}"):
             if statement[1:2] == [":"]:
                 stack[-1].values[statement[0]] = statement[2:]
+                if statement[0] == "related_pin":
+                    stack[-1].related_pin_span = start, match.start()
             if token == "}" and len(stack) > 1:
                 stack.pop().end = match.end()
             statement = []

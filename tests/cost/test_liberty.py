@@ -6,9 +6,10 @@ from statistics import fmean
 
 import pytest
 
+import sngrtl
 from sngrtl.cost.cells import parse_logic
 from sngrtl.cost.liberty import check_cells, read_liberty
-from sngrtl.support.errors import InputError
+from sngrtl.support.errors import InputError, InputWarning
 from sngrtl.tools import yosys
 from sngrtl.tools.opensta import shortest_period
 
@@ -72,6 +73,7 @@ def test_a_bad_library_is_refused(tmp_path, text, cause):
         read_liberty(tmp_path / "bad.lib")
 
 
+@pytest.mark.filterwarnings("ignore:.*no supply voltage")
 def test_damaged_libraries_are_read_or_refused_and_nothing_else(tmp_path):
     rng, accepted = random.Random(6), 0
     for _ in range(1500):
@@ -88,7 +90,9 @@ def test_damaged_libraries_are_read_or_refused_and_nothing_else(tmp_path):
 
 
 def small(tmp_path, cell, head=""):
-    (tmp_path / "x.lib").write_text(f"library(l){{ capacitive_load_unit(1,pf); {head} cell(A){{ {cell} }} }}")
+    (tmp_path / "x.lib").write_text(
+        f"library(l){{ capacitive_load_unit(1,pf); nom_voltage:1; {head} cell(A){{ {cell} }} }}"
+    )
     return read_liberty(tmp_path / "x.lib").cells["A"]
 
 
@@ -174,3 +178,92 @@ def test_files_of_different_corners_are_refused(tmp_path, text, cause):
     (tmp_path / "b.lib").write_text(text)
     with pytest.raises(InputError, match=f"b.lib: .*{cause}"):
         read_liberty([tmp_path / "a.lib", tmp_path / "b.lib"])
+
+
+@pytest.mark.parametrize(
+    ("head", "cell", "volts"),
+    [
+        ("voltage_map(VDD, 0.9); voltage_map(VSS, 0);", "", 0.9),
+        ("voltage_map(IO, 3.3); voltage_map(V, 1.1);", "pg_pin(P){voltage_name:V; pg_type:primary_power;}", 1.1),
+        ("operating_conditions(typ){voltage:1.5;}", "", 1.5),
+        ("nom_voltage:1.2; operating_conditions(c){process:1;} default_operating_conditions:c;", "", 1.2),
+        ('voltage_unit:"1mV"; voltage_map(VDD, 700);', "", 0.7),
+    ],
+)
+def test_the_supply_is_found_wherever_it_is_stated(tmp_path, head, cell, volts):
+    (tmp_path / "x.lib").write_text(f"library(l){{ {head} cell(A){{ {cell} }} }}")
+    assert read_liberty(tmp_path / "x.lib").voltage == pytest.approx(volts)
+
+
+def test_a_library_with_no_supply_is_warned_of(tmp_path):
+    (tmp_path / "x.lib").write_text("library(l){ cell(A){ area:1; } }")
+    with pytest.warns(InputWarning, match="no supply voltage"):
+        read_liberty(tmp_path / "x.lib")
+
+
+FULL = '(full) { values ("0.1, 0.2, 0.3", "0.2, 0.3, 0.4"); }'
+
+
+def gate_library(table=FULL, pin_lists=False):
+    """An inverter, a buffer, a NAND, a NOR and a flip-flop, in which every timing table is `table`."""
+    kinds = ("cell_rise", "cell_fall", "rise_transition", "fall_transition")
+
+    def pins(inputs, function):
+        text = "".join(
+            f"pin ({', '.join(names)}) {{ direction : input; capacitance : 0.002; }}\n"
+            for names in ([inputs] if pin_lists else inputs)
+        )
+        text += f'pin (Y) {{ direction : output; function : "{function}";\n'
+        causes = "C" if function == "IQ" else inputs
+        for related in [" ".join(causes)] if pin_lists else causes:
+            arc = "timing_type : rising_edge" if function == "IQ" else "timing_sense : non_unate"
+            text += f'timing () {{ related_pin : "{related}"; {arc}; {" ".join(kind + table for kind in kinds)} }}\n'
+            text += f'internal_power () {{ related_pin : "{related}"; power (p) {{ values ("0.01, 0.09"); }} }}\n'
+        return text + "}"
+
+    slews = 'input_net_transition; index_1 ("0.01, 1");'
+    loads = 'total_output_net_capacitance; index_{} ("{}");'
+    return f"""library (gates) {{ delay_model : table_lookup; time_unit : "1ns"; capacitive_load_unit (1, pf);
+        nom_voltage : 1;
+        lu_table_template (full) {{ variable_1 : {slews} variable_2 : {loads.format(2, "0.001, 0.011, 0.021")} }}
+        lu_table_template (two) {{ variable_1 : {slews} variable_2 : {loads.format(2, "0.001, 0.021")} }}
+        lu_table_template (by_load) {{ variable_1 : {loads.format(1, "0.001, 0.021")} }}
+        lu_table_template (by_slew) {{ variable_1 : {slews} }}
+        power_lut_template (p) {{ variable_1 : input_transition_time; index_1 ("0.01, 1"); }}
+        cell (INV) {{ area : 2; {pins("A", "!A")} }}
+        cell (BUF) {{ area : 4; {pins("A", "A")} }}
+        cell (NAND) {{ area : 3; {pins("AB", "!(A B)")} }}
+        cell (NOR) {{ area : 3; {pins("AB", "!(A + B)")} }}
+        cell (DFF) {{ area : 8; ff (IQ, IQN) {{ next_state : "D"; clocked_on : "C"; }} {pins("CD", "IQ")} }}
+    }}"""
+
+
+@pytest.mark.parametrize(
+    ("unusual", "usual"),
+    [
+        (gate_library(pin_lists=True), gate_library()),
+        (gate_library('(two) { values ("0.1, 0.3", "0.2, 0.4"); }'), gate_library()),
+        (
+            gate_library('(by_load) { values ("0.1, 0.3"); }'),
+            gate_library('(full) { values ("0.1, 0.2, 0.3", "0.1, 0.2, 0.3"); }'),
+        ),
+        (
+            gate_library('(by_slew) { values ("0.1, 0.3"); }'),
+            gate_library('(full) { values ("0.1, 0.1, 0.1", "0.3, 0.3, 0.3"); }'),
+        ),
+        (
+            gate_library('(scalar) { values ("0.1"); }'),
+            gate_library('(full) { values ("0.1, 0.1, 0.1", "0.1, 0.1, 0.1"); }'),
+        ),
+    ],
+    ids=["lists of pins", "two loads", "no slews", "no loads", "scalars"],
+)
+def test_a_library_in_unusual_forms_gives_the_figures_of_the_usual_ones(tmp_path, unusual, usual):
+    sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path, part="generator")
+    figures = []
+    for text in (unusual, usual):
+        (tmp_path / "x.lib").write_text(text)
+        area = sngrtl.measure(tmp_path, fpgas=[], liberty=tmp_path / "x.lib").design
+        figures.append([area.library_area, area.delay_ns or 0, *area.energy_pj.values()])
+    assert figures[0] == pytest.approx(figures[1], rel=1e-3)
+    assert area.energy_pj["internal"] > 0
