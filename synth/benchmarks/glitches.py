@@ -103,7 +103,8 @@ def _bench(subject: Subject, inputs: list[str], wires: list[str]) -> tuple[str, 
     connections = []
     for name in inputs:
         port, _, bit = name.rstrip("]").partition("[")
-        connections.append(f".\\{name} ({port}[{bit or 0}])" if port in operands else f".{name}({name})")
+        signal = f"{port}[{bit or 0}]" if port in operands else port
+        connections.append(f".\\{name} ({signal})")
     steps = []
     for row in range(-2, operations):
         words = " ".join(f"{port} <= 'd{column[row]};" for port, column in operands.items())
