@@ -1,16 +1,16 @@
-"""The rounding floor: each target's distance from the nearest count that the circuit can output."""
+"""The rounding floor, a lower bound: each target's distance from the nearest count that the circuit can output."""
 
 from collections import Counter
 
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
-from sngrtl.logic.circuit import TICK, Gate
+from sngrtl.logic import ternary
+from sngrtl.logic.circuit import TICK
+from sngrtl.logic.ternary import Rails
 
 _UNKNOWN = 2
-
-Known = tuple[int, int]
-"""A signal in three-valued logic, with a bit for each kind of row: where it is surely 0, and where surely 1."""
+_MAX_SIMULATED_OPERANDS = 8
 
 
 def rounding_floor(cases: Cases, objective: str) -> float:
@@ -19,74 +19,58 @@ def rounding_floor(cases: Cases, objective: str) -> float:
 
 
 def floor_at(cases: Cases, objective: str, shift: int = 0) -> float:
-    """After `N >> shift` clocks."""
-    errors = []
-    for single in map(cases.only, cases.circuit.outputs):
-        low, high = _reachable(single, cases.n >> shift)
-        errors.append(np.clip(np.rint(single.target / 2**shift), low, high) * 2**shift - single.target)
-    return cases.cost(np.reshape(errors, cases.target.shape), objective)
+    """The same bound for the outputs after `N >> shift` clocks."""
+    low, high = _reachable(cases, cases.n >> shift)
+    return cases.cost(np.clip(np.rint(cases.target / 2**shift), low, high) * 2**shift - cases.target, objective)
 
 
 def _reachable(cases: Cases, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest count for each row, by simulation in three-valued logic.
+    """The least and the greatest count that each target's output can have, by ternary simulation.
 
-    A stream is known only at count 0 or N. This finds, for one, that a squarer cannot output N.
+    A bitstream is known only at the counts 0 and N, so each operand is of three kinds, and each combination of kinds is
+    simulated once. This finds, for one, that a squarer cannot output N.
     """
-    n = cases.n
-    if len(cases.operands) > 8:
+    if len(cases.operands) > _MAX_SIMULATED_OPERANDS:
         return np.array(0), np.array(length)
-    level = np.full(n + 1, _UNKNOWN, np.int16)
-    level[[0, n]] = 0, 1
+    level = np.full(cases.n + 1, _UNKNOWN, np.int16)
+    level[[0, cases.n]] = 0, 1
     kinds = np.indices((3,) * len(cases.operands)).reshape(len(cases.operands), -1)
     size = kinds.shape[1]
     levels = dict(zip(cases.operands, kinds, strict=True))
     levels |= {name: np.full(size, level[count]) for name, count in cases.constants.items()}
     operands = {name: (_packed(row == 0), _packed(row == 1)) for name, row in levels.items()}
-    low, high = np.zeros(size, np.int16), np.full(size, length, np.int16)
-    for (zero, one), times in _outputs(cases, operands, (1 << size) - 1, length).items():
-        low += _unpacked(one, size) * np.int16(times)
-        high -= _unpacked(zero, size) * np.int16(times)
+    low = np.zeros((len(cases.circuit.outputs), size), np.int16)
+    high = np.full_like(low, length)
+    for outputs, times in _output_tally(cases, operands, size, length).items():
+        for place, (zero, one) in enumerate(outputs):
+            low[place] += _unpacked(one, size) * np.int16(times)
+            high[place] -= _unpacked(zero, size) * np.int16(times)
     kind = np.zeros(len(cases), np.int16)
     for column in cases.operands.values():
         kind = kind * 3 + level[column]
-    return low[kind], high[kind]
+    return low[:, kind].reshape(cases.target.shape), high[:, kind].reshape(cases.target.shape)
 
 
-def _outputs(cases: Cases, operands: dict[str, Known], every: int, length: int) -> Counter[Known]:
-    """How many of the counted clocks have each output."""
-    circuit, constant = cases.circuit, ((every, 0), (0, every))
-
-    def apply(gate: Gate, args: list[Known]) -> Known:
-        match gate.op, args:
-            case "wire", [only]:
-                return only
-            case "not", [(a0, a1)]:
-                return a1, a0
-            case "and", [(a0, a1), (b0, b1)]:
-                return a0 | b0, a1 & b1
-            case "or", [(a0, a1), (b0, b1)]:
-                return a0 & b0, a1 | b1
-            case "xor", [(a0, a1), (b0, b1)]:
-                return a0 & b0 | a1 & b1, a0 & b1 | a1 & b0
-            case "mux", [(s0, s1), (a0, a1), (b0, b1)]:
-                return s1 & a0 | s0 & b0 | a0 & b0, s1 & a1 | s0 & b1 | a1 & b1
-        return constant[gate.op == "one"]
-
+def _output_tally(cases: Cases, operands: dict[str, Rails], rows: int, length: int) -> Counter[tuple[Rails, ...]]:
+    """For each value that the outputs take together, the number of counted clocks at which they do."""
+    circuit, constant = cases.circuit, [ternary.constant(level, rows) for level in (0, 1)]
     sources = {name: operands[circuit.operand(name)] for name in circuit.streams}
-    sources |= {bit.name: constant[0] if bit.place(cases.n) is None else (0, 0) for bit in circuit.bits}
+    sources |= {bit.name: constant[0] if bit.place(cases.n) is None else ternary.UNKNOWN for bit in circuit.bits}
     ticks = {bit.name: place for bit in circuit.bits if bit.word == TICK and (place := bit.place(cases.n)) is not None}
     state = {flop.name: constant[flop.init] for flop in circuit.flops}
-    outputs: Counter[Known] = Counter()
+    tally: Counter[tuple[Rails, ...]] = Counter()
     for clock in range(circuit.latency + length):
         sources |= {name: constant[clock % cases.n >> place & 1] for name, place in ticks.items()}
-        signals = circuit.settle(sources | state, apply)
+        signals = ternary.settle(circuit, sources | state, rows)
+        outputs = tuple(signals[name] for name in circuit.outputs)
         following = {flop.name: signals[flop.d] for flop in circuit.flops}
-        if following == state and not ticks:
-            outputs[signals[circuit.output]] += length - outputs.total()
+        if following == state and not ticks:  # every later clock is the same as this one
+            tally[outputs] += length - tally.total()
             break
-        outputs[signals[circuit.output]] += clock >= circuit.latency
+        if clock >= circuit.latency:
+            tally[outputs] += 1
         state = following
-    return outputs
+    return tally
 
 
 def _packed(flags: np.ndarray) -> int:
