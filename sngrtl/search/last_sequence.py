@@ -11,7 +11,7 @@ import numpy as np
 
 from sngrtl.accuracy.model import clocks
 from sngrtl.generators.models import Ints
-from sngrtl.search.task import Incumbent, Task
+from sngrtl.search.task import Incumbent, Task, output_scales
 from sngrtl.search.way import Improver, Setting, take_optimum
 
 _MAX_N = 16
@@ -35,7 +35,7 @@ def applies(task: Task) -> bool:
         or movable[0][0] not in task.cases.operands
     ):
         return False
-    return task.n <= _MAX_N and (len(task.cases) // task.n) << task.n <= _MAX_WORK
+    return task.n <= _MAX_N and (task.cases.target.size // task.n) << task.n <= _MAX_WORK
 
 
 def solve(task: Task) -> list[Ints]:
@@ -43,25 +43,29 @@ def solve(task: Task) -> list[Ints]:
     rows = [np.arange(n)] * len(task.free)
 
     def output_bits(count: int) -> np.ndarray:
-        """`[clock, row]`, with the chosen input's stream all zeros or all ones."""
+        """`[clock, output, row]`, with the chosen input's stream all zeros or all ones."""
         signals = clocks(cases.circuit, n, task.sequences(rows), {**cases.operands, **cases.constants, name: count})
         period = itertools.islice(signals, n)  # with no state, a latency only turns the period round
-        return np.array([np.broadcast_to(clock[cases.circuit.output], len(cases)) for clock in period], np.float64)
+        outputs = cases.circuit.outputs
+        return np.array([[np.broadcast_to(clock[each], len(cases)) for each in outputs] for clock in period], np.int8)
 
-    low, high = output_bits(0), output_bits(n)
+    low = output_bits(0)
+    rise, target = output_bits(n) - low, np.atleast_2d(cases.target)
+    scales = np.array(output_scales(cases))[:, None, None]
     weight = np.ones(len(cases)) if cases.weight is None else cases.weight
     every = np.arange(1 << n)
     least, last = np.full(1 << n, np.inf), np.zeros(1 << n, np.int64)
     for count in range(n + 1):
         sets, at = every[np.bitwise_count(every) == count], cases.operands[name] == count
         members = sets[:, None] >> np.arange(n) & 1
-        sizes = np.abs(members @ (high - low)[:, at] + low[:, at].sum(axis=0) - cases.target[at])
+        rises = members @ rise[..., at].swapaxes(0, 1).astype(np.float64)  # [output, set, row]
+        sizes = np.abs(rises + low[..., at].sum(axis=0)[:, None] - target[:, None, at]) * scales
         before = np.where(members, least[sets[:, None] ^ 1 << np.arange(n)], np.inf if count else 0.0)
         last[sets], paid = before.argmin(axis=1), before.min(axis=1)
         if task.objective == "max":
-            least[sets] = np.maximum(paid, sizes.max(axis=1, initial=0))
+            least[sets] = np.maximum(paid, sizes.max(axis=(0, 2), initial=0))
         else:
-            least[sets] = paid + sizes ** (2 if task.objective == "mse" else 1) @ weight[at]
+            least[sets] = paid + (sizes ** (2 if task.objective == "mse" else 1)).sum(axis=0) @ weight[at]
     sequence, remaining = np.zeros(n, np.int64), (1 << n) - 1
     for value in range(n - 1, -1, -1):
         sequence[last[remaining]] = value

@@ -5,9 +5,10 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases
 from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import TICK
+from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import lower
 from sngrtl.search.loops.simulate import BLOCK, Program
-from sngrtl.search.task import Task, short_weights
+from sngrtl.search.task import Task, output_scales, short_weights
 from sngrtl.support.simd import WORDS
 
 
@@ -19,6 +20,10 @@ def compile_program(task: Task, cases: Cases) -> Program:
     def in_blocks(column: np.ndarray) -> np.ndarray:
         return np.pad(column.astype(np.int16), (0, blocks * BLOCK - len(cases)), "edge").reshape(blocks, BLOCK)
 
+    def targets_at(shift: int) -> np.ndarray:
+        by_output = zip(np.atleast_2d(target), steps, strict=True)
+        return np.stack([in_blocks(np.rint(row * step / 2**shift)) for row, step in by_output], axis=1)
+
     planes = np.empty((blocks, len(circuit.streams), n, WORDS), np.int64)
     for index, name in enumerate(circuit.streams):
         counts = in_blocks(cases.counts(name))
@@ -28,6 +33,7 @@ def compile_program(task: Task, cases: Cases) -> Program:
     row_of = {name: row for row, group in enumerate([*task.free, *zip(task.pinned), (TICK,)]) for name in group}
     target = np.clip(cases.target, -n, 2 * n)
     scale = 1 << min(int(32_000 / max(float(target.max()), n - float(target.min()), n)).bit_length() - 1, 10)
+    steps = [max(round(scale * share), 1) for share in output_scales(cases)]
     weight = None if task.objective == "max" else cases.weight
     weights = in_blocks(np.ones(len(cases)) if weight is None else short_weights(weight))
     weights.reshape(-1)[len(cases) :] = 0
@@ -35,14 +41,14 @@ def compile_program(task: Task, cases: Cases) -> Program:
     muxes = lower(circuit)
     return Program(
         planes=planes,
-        sequence_of=np.array([row_of[name] for name in circuit.streams], np.int64),
+        sequence_of=np.array([row_of[array_of(name)] for name in circuit.streams], np.int64),
         bits=np.array(bits, np.int64).reshape(-1, 2),
         gates=muxes.gates,
         flops=muxes.flops,
-        output=int(muxes.outputs[circuit.outputs.index(circuit.output)]),
+        outputs=np.column_stack([muxes.outputs, steps]),
         latency=circuit.latency,
         ends=np.repeat([circuit.latency + (n >> shift) for shift in cases.shifts], blocks),
-        targets=np.concatenate([in_blocks(np.rint(target * scale / 2**shift)) for shift in cases.shifts]),
+        targets=np.concatenate([targets_at(shift) for shift in cases.shifts]),
         weights=np.tile(weights, (len(cases.shifts), 1)),
         scale=scale,
     )
@@ -57,4 +63,4 @@ def stack(task: Task, rows: "list[Ints] | Ints") -> Ints:
 def work_per_clock(program: Program) -> int:
     """What one clock of all blocks costs, in nanoseconds on a typical core. Budgets are set by it."""
     blocks, streams = program.ends.sum() / program.planes.shape[2], program.planes.shape[1] + len(program.bits)
-    return int(blocks * (20 + 2 * (streams + len(program.gates)) + 4 * len(program.flops)))
+    return int(blocks * (20 * len(program.outputs) + 2 * (streams + len(program.gates)) + 4 * len(program.flops)))

@@ -11,11 +11,13 @@ import numpy as np
 
 from sngrtl.accuracy.model import apply_gate
 from sngrtl.generators.models import Ints
-from sngrtl.search.task import Incumbent, Task
+from sngrtl.search.task import Incumbent, Task, output_scales
 from sngrtl.search.way import Improver, Setting, take_optimum
 
 # What raising k may do: (change in runs, sets the first bit, sets the last bit).
 _MOVES = ((1, 0, 0), (0, 0, 0), (-1, 0, 0), (1, 1, 0), (0, 1, 0), (1, 0, 1), (0, 0, 1))
+_BY_OUTPUT = (-1, 1, 1, 1)
+"""The shape that puts an axis of outputs before the states' three."""
 
 
 def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
@@ -32,15 +34,16 @@ def applies(task: Task) -> bool:
 
 def solve(task: Task) -> Ints:
     n, cases = task.n, task.cases
-    target, weight = np.zeros((2, n + 1))
+    target, weight = np.zeros((len(cases.circuit.outputs), n + 1)), np.zeros(n + 1)
     (operand,) = cases.operands.values()
-    target[operand], weight[operand] = cases.target, 1 if cases.weight is None else cases.weight
+    target[:, operand], weight[operand] = cases.target, 1 if cases.weight is None else cases.weight
+    scales = np.reshape(output_scales(cases), _BY_OUTPUT)
     first, last, runs = np.ogrid[:2, :2, : n // 2 + 2]
     least = np.full((2, 2, runs.size), np.inf)
     least[0, 0, 0] = 0
     choices = np.zeros((n + 1, *least.shape), np.int8)
-    later = [[_output(task, now, before) for before in (0, 1)] for now in (0, 1)]
-    opening = np.where(first, _output(task, 1, None), _output(task, 0, None))
+    later = [[_outputs(task, now, before) for before in (0, 1)] for now in (0, 1)]
+    opening = np.where(first, _outputs(task, 1, None), _outputs(task, 0, None))
     for k in range(1, n + 1):
         options = np.full((len(_MOVES), *least.shape), np.inf)
         for option, (change, sets_first, sets_last) in zip(options, _MOVES, strict=True):
@@ -55,11 +58,11 @@ def solve(task: Task) -> Ints:
         ones, rises, falls = k - runs, runs - first, runs - last
         zeros = n - 1 - ones - rises - falls
         count = opening + later[1][1] * ones + later[1][0] * rises + later[0][1] * falls + later[0][0] * zeros
-        error = np.abs(count - target[k])
+        error = np.abs(count - target[:, k].reshape(_BY_OUTPUT)) * scales
         if task.objective == "max":
-            least = np.maximum(least, error * (weight[k] > 0))
+            least = np.maximum(least, error.max(axis=0) * (weight[k] > 0))
         else:
-            least += weight[k] * error ** (2 if task.objective == "mse" else 1)
+            least += weight[k] * (error ** (2 if task.objective == "mse" else 1)).sum(axis=0)
     state, history = (1, 1, 1), []
     for k in range(n, 0, -1):
         change, sets_first, sets_last = move = _MOVES[choices[k][state]]
@@ -68,11 +71,12 @@ def solve(task: Task) -> Ints:
     return _lay_out(history[::-1])
 
 
-def _output(task: Task, now: int, before: int | None) -> int:
-    """The output for a bit and the one before it, which is None at the first clock."""
+def _outputs(task: Task, now: int, before: int | None) -> Ints:
+    """The outputs for a bit and the one before it, which is None at the first clock."""
     circuit = task.cases.circuit
     state = {flop.name: np.bool_(flop.init if before is None else before) for flop in circuit.flops}
-    return int(circuit.settle({circuit.streams[0]: np.bool_(now)} | state, apply_gate)[circuit.output])
+    signals = circuit.settle({circuit.streams[0]: np.bool_(now)} | state, apply_gate)
+    return np.array([signals[name] for name in circuit.outputs], np.int64).reshape(_BY_OUTPUT)
 
 
 def _lay_out(history: list[tuple[int, int, int]]) -> Ints:

@@ -1,10 +1,11 @@
 """The paper's decomposition: solve a circuit's stages one after another, each for its own function."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
-from sngrtl.accuracy.cases import Cases, decode, encode, on_lattice
+from sngrtl.accuracy.cases import Cases, on_lattice
 from sngrtl.accuracy.model import clocks
 from sngrtl.generators.models import Generator, Ints, table_or_ramp
 from sngrtl.problem.problem import Parsed, Stage
@@ -41,30 +42,41 @@ def stage_cases(cases: Cases, parts: Parsed, stage: Stage, known: dict[str, Gene
     inputs = [name for name in cases.operands if name in counted] or list(cases.operands)[:1]
     cases = _distinct(cases, [cases.operands[name] for name in inputs])
     cases = subsample(cases, _MAX_BITS // n, 4)
-    counts: dict[str, np.ndarray] = {}
+    values: dict[str, np.ndarray] = {}
     keys = []
     for name in stage.circuit.streams:
-        if name in parts.streams:
-            counts[name] = cases.counts(name)
-            keys.append(counts[name])
+        if name in cases.circuit.streams:
+            keys.append(cases.counts(name))
+            values[name] = parts.range_of(name).value(keys[-1], n)
         else:
-            earlier = cases.circuit.cone(name)
-            sequences = {stream: known[stream].values(n) for stream in earlier.sequenced}
-            signals = clocks(earlier, n, sequences, cases.operands | cases.constants)
-            bits = np.array([np.broadcast_to(clock[name], len(cases)) for clock in signals])
-            counts[name] = bits.sum(axis=0)
+            bits = _inner_bits(cases, name, known)
             keys.extend(np.packbits(bits, axis=0))
-    values = stage.function({name: decode(count, n, name in parts.bipolar) for name, count in counts.items()})
-    target = encode(np.broadcast_to(values, len(cases)), n, circuit.output in parts.bipolar)
+            values[name] = parts.ranges[name].value(bits.sum(axis=0), n)
+    ends = parts.ranges[circuit.output]
+    target = ends.exact_count(np.broadcast_to(stage.function(values), len(cases)), n)
     if not np.isfinite(target).all():
         raise InputError(f"stages: the function of {circuit.output} is undefined for some of its operands")
     target, denominator = on_lattice(target, n)
-    operands = {name: cases.operands[name] for name in inputs}
-    constants = {name: count for name, count in cases.constants.items() if name in counted}
-    return _distinct(
-        Cases(n, circuit, operands, constants, target, cases.weight, cases.unit, False, denominator, cases.progressive),
-        keys,
+    own = dataclasses.replace(
+        cases,
+        circuit=circuit,
+        operands={name: cases.operands[name] for name in inputs},
+        constants={name: count for name, count in cases.constants.items() if name in counted},
+        target=target,
+        unit=ends.span / n,
+        sampled=False,
+        denominator=denominator,
+        scales=(),
     )
+    return _distinct(own, keys)
+
+
+def _inner_bits(cases: Cases, name: str, known: dict[str, Generator]) -> np.ndarray:
+    """`[clock, row]`: the first N bits of an earlier stage's output."""
+    cone = dataclasses.replace(cases.circuit.cone(name), latency=0)
+    sequences = {stream: known[stream].values(cases.n) for stream in cone.sequenced}
+    signals = clocks(cone, cases.n, sequences, cases.operands | cases.constants)
+    return np.array([np.broadcast_to(clock[name], len(cases)) for clock in signals])
 
 
 def _distinct(cases: Cases, keys: list[np.ndarray]) -> Cases:

@@ -45,6 +45,11 @@ class Task:
         return cases.combined(lambda shift: cases.cost(count_errors(cases, sequences, shift), objective), objective)
 
 
+def output_scales(cases: Cases) -> tuple[float, ...]:
+    """For each output, how much an error of one count weighs in the cost. The widest range has the weight 1."""
+    return cases.scales or (1.0,) * len(cases.circuit.outputs)
+
+
 def short_weights(weight: np.ndarray) -> np.ndarray:
     """Weights in 16 bits, for the compiled loops. None is rounded to zero."""
     shrink = float(weight.max()) / 8192

@@ -1,4 +1,8 @@
-"""Bit-parallel simulation of any circuit: 512 operand combinations at a time, one to a bit."""
+"""Bit-parallel, incremental simulation of any circuit: a block of 512 operand combinations at a time, one to a bit.
+
+A `Trace` records what the circuit does with the present sequences. `replay` prices a change to them by simulating only
+from each changed clock until the flip-flops are back on the trace.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +14,7 @@ from sngrtl.support.simd import LANES, WORDS
 
 BLOCK = 64 * WORDS
 Flag = np.bool_
-"""numba would compile a function again for each literal True or False that it is given."""
+"""The type of a switch. numba would compile a function again for each literal True or False that it is given."""
 
 
 class Program(NamedTuple):
@@ -25,78 +29,64 @@ class Program(NamedTuple):
     gates: Array
     """Every gate is a multiplexer: (select, when one, when zero)."""
     flops: Array
-    """(signal at D, initial value)."""
-    output: int
+    """For each flip-flop, the signal at D and the initial value."""
+    outputs: Array
+    """For each output, its signal and the fixed-point size of one count. A narrower range has smaller counts."""
     latency: int
     ends: Array
     """For each block, the clocks that it runs. The planes' blocks come again for each progressive length."""
     targets: Array
-    """`[block, row]`, times `scale`."""
+    """`[block, output, row]`, in fixed point."""
     weights: Array
+    """`[block, row]`: how much each row counts."""
     scale: int
+    """The fixed-point size of one count of the output that has the widest range."""
 
 
 class Trace(NamedTuple):
     """What the circuit does with the current sequences."""
 
     outputs: Array
-    """`[block, clock, word]`."""
+    """`[block, output, clock, word]`."""
     states: Array
     """`[block, clock, flip-flop, word]`, at the start of the clock."""
     errors: Array
-    """`[block, row]`, times `scale`."""
+    """`[block, output, row]`, in fixed point."""
     costs: Array
-    """`[block]`."""
+    """`[block, output]`."""
     signals: Array
-    """Room for one clock's signals, then for the next state and the output's changes."""
-    trial: Array
-    """Room for one block's errors."""
+    """Room for one clock's signals, and after them for the next state."""
+    rises: Array
+    """Room for the changes to one block's counts: `[output, row]`."""
 
 
 @compiled
 def new_trace(program: Program) -> Trace:
-    blocks, streams, n = len(program.ends), program.planes.shape[1] + len(program.bits), program.ends[0]
-    flops = len(program.flops)
-    signals = np.zeros((4 + streams + 2 * flops + len(program.gates), WORDS), np.int64)
+    """A trace on which every output is always 0. `full_cost` makes it follow some sequences."""
+    blocks, clocks, flops, outputs = len(program.ends), program.ends[0], len(program.flops), len(program.outputs)
+    signals = np.zeros((_first_flop(program) + 2 * flops + len(program.gates), WORDS), np.int64)
     signals[1] = -1
-    outputs, states = (
-        np.zeros((blocks, n, WORDS), np.int64),
-        np.zeros((blocks, n + 1, flops, WORDS), np.int64),
-    )
+    states = np.zeros((blocks, clocks + 1, flops, WORDS), np.int64)
     for flop in range(flops):
         states[:, 0, flop] = -program.flops[flop, 1]
-    return Trace(outputs, states, -program.targets, np.zeros(blocks), signals, np.zeros(BLOCK, np.int16))
+    bits, rises = np.zeros((blocks, outputs, clocks, WORDS), np.int64), np.zeros((outputs, BLOCK), np.int16)
+    return Trace(bits, states, -program.targets, np.zeros((blocks, outputs)), signals, rises)
 
 
 @inlined
-def _clock(program: Program, signals: Array, sequences: Array, block: int, t: int) -> None:
-    _, streams, n, _ = program.planes.shape
-    for stream in range(streams):
-        entry = sequences[program.sequence_of[stream], t]
-        v.store(
-            signals,
-            (2 + stream) * WORDS,
-            v.load(program.planes, ((block * streams + stream) * n + entry) * WORDS),
-        )
-    for bit in range(len(program.bits)):
-        level = sequences[program.bits[bit, 0], t] & program.bits[bit, 1] != 0
-        v.store(signals, (2 + streams + bit) * WORDS, v.load(signals, level * WORDS))
-    first = 2 + streams + len(program.bits) + len(program.flops)
-    for gate in range(len(program.gates)):
-        zero = v.load(signals, program.gates[gate, 2] * WORDS)
-        differ = v.bit_xor(v.load(signals, program.gates[gate, 1] * WORDS), zero)
-        chosen = v.bit_xor(zero, v.bit_and(v.load(signals, program.gates[gate, 0] * WORDS), differ))
-        v.store(signals, (first + gate) * WORDS, chosen)
+def _first_flop(program: Program) -> int:
+    return int(2 + program.planes.shape[1] + len(program.bits))
 
 
 @inlined
-def _same_streams(program: Program, old: Array, new: Array, block: int, t: int) -> bool:
+def _same_sources(program: Program, old: Array, new: Array, plane: int, t: int) -> bool:
+    """Whether the two sets of sequences give a block the same streams and words' bits at the clock t."""
     _, streams, n, _ = program.planes.shape
     for bit in range(len(program.bits)):
         if (old[program.bits[bit, 0], t] ^ new[program.bits[bit, 0], t]) & program.bits[bit, 1]:
             return False
     for stream in range(streams):
-        row, base = program.sequence_of[stream], (block * streams + stream) * n
+        row, base = program.sequence_of[stream], (plane * streams + stream) * n
         if old[row, t] != new[row, t]:
             before = v.load(program.planes, (base + old[row, t]) * WORDS)
             if v.any_set(v.bit_xor(before, v.load(program.planes, (base + new[row, t]) * WORDS))):
@@ -104,88 +94,128 @@ def _same_streams(program: Program, old: Array, new: Array, block: int, t: int) 
     return True
 
 
+@inlined
+def _restore_state(program: Program, trace: Trace, block: int, t: int) -> None:
+    """Gives the flip-flops the values that they have on the trace at the start of the clock t."""
+    _, clocks, flops, _ = trace.states.shape
+    for flop in range(flops):
+        value = v.load(trace.states, ((block * clocks + t) * flops + flop) * WORDS)
+        v.store(trace.signals, (_first_flop(program) + flop) * WORDS, value)
+
+
+@inlined
+def _evaluate_gates(program: Program, signals: Array, sequences: Array, plane: int, t: int) -> None:
+    """Fills in every signal of the clock t. The flip-flops' outputs are there already."""
+    _, streams, n, _ = program.planes.shape
+    for stream in range(streams):
+        entry = sequences[program.sequence_of[stream], t]
+        value = v.load(program.planes, ((plane * streams + stream) * n + entry) * WORDS)
+        v.store(signals, (2 + stream) * WORDS, value)
+    for bit in range(len(program.bits)):
+        level = sequences[program.bits[bit, 0], t] & program.bits[bit, 1] != 0
+        v.store(signals, (2 + streams + bit) * WORDS, v.load(signals, level * WORDS))
+    first = _first_flop(program) + len(program.flops)
+    for gate in range(len(program.gates)):
+        zero = v.load(signals, program.gates[gate, 2] * WORDS)
+        difference = v.bit_xor(v.load(signals, program.gates[gate, 1] * WORDS), zero)
+        chosen = v.bit_xor(zero, v.bit_and(v.load(signals, program.gates[gate, 0] * WORDS), difference))
+        v.store(signals, (first + gate) * WORDS, chosen)
+
+
+@inlined
+def _count_outputs(
+    program: Program, trace: Trace, block: int, t: int, touched: int, keep: Flag, everything: Flag
+) -> int:
+    """Adds to `trace.rises` where the outputs of the clock t leave the trace.
+
+    `touched` has a bit for each output whose row of `trace.rises` is in use. The new set is returned.
+    """
+    _, outputs, clocks, _ = trace.outputs.shape
+    for output in range(outputs):
+        signal, place = program.outputs[output, 0], ((block * outputs + output) * clocks + t) * WORDS
+        now = v.load(trace.signals, signal * WORDS)
+        if everything or v.any_set(v.bit_xor(now, v.load(trace.outputs, place))):
+            after, before = trace.signals[signal], trace.outputs[block, output, t]
+            for part in range(BLOCK // LANES):
+                word, shift, lane = part >> 1, LANES * (part & 1), output * BLOCK + part * LANES
+                rise = v.subtract(v.spread(after[word] >> shift), v.spread(before[word] >> shift))
+                base = v.load(trace.rises, lane) if touched >> output & 1 else v.splat(0)
+                v.store(trace.rises, lane, v.add(base, rise))
+            touched |= 1 << output
+            if keep:
+                v.store(trace.outputs, place, now)
+    return touched
+
+
+@inlined
+def _clock_flops(program: Program, trace: Trace, block: int, t: int, keep: Flag) -> bool:
+    """Takes the flip-flops to the start of the clock t, and returns whether they differ from the trace there."""
+    _, clocks, flops, _ = trace.states.shape
+    signals, following, diverged = trace.signals, len(trace.signals) - flops, False
+    for flop in range(flops):
+        v.store(signals, (following + flop) * WORDS, v.load(signals, program.flops[flop, 0] * WORDS))
+    for flop in range(flops):
+        value, place = v.load(signals, (following + flop) * WORDS), ((block * clocks + t) * flops + flop) * WORDS
+        diverged |= v.any_set(v.bit_xor(value, v.load(trace.states, place)))
+        v.store(signals, (_first_flop(program) + flop) * WORDS, value)
+        if keep:
+            v.store(trace.states, place, value)
+    return diverged
+
+
+@inlined
+def _change_in_cost(program: Program, trace: Trace, block: int, output: int, slack: int, keep: Flag) -> float:
+    """What `trace.rises` does to the cost of one output in one block."""
+    sums, step = v.no_sums(), v.splat(program.outputs[output, 1])
+    first = (block * len(program.outputs) + output) * BLOCK
+    for part in range(0, BLOCK, LANES):
+        rise = v.multiply(v.load(trace.rises, output * BLOCK + part), step)
+        error = v.add(v.load(trace.errors, first + part), rise)
+        sums = v.penalty(sums, error, v.load(program.weights, block * BLOCK + part), slack)
+        if keep:
+            v.store(trace.errors, first + part, error)
+    cost, before = v.total(sums), trace.costs[block, output]
+    if keep:
+        trace.costs[block, output] = cost
+    return float(cost - before)
+
+
 @compiled
 def replay(
-    program: Program,
-    trace: Trace,
-    old: Array,
-    new: Array,
-    changed: Array,
-    slack: int,
-    keep: Flag,
-    everything: Flag,
+    program: Program, trace: Trace, old: Array, new: Array, changed: Array, slack: int, keep: Flag, everything: Flag
 ) -> float:
     """The change in cost from the sequences `old`, which `trace` follows, to `new`.
 
     They differ at the clocks `changed` only, which go on past N with a latency. Each block is simulated from such
     a clock until its state is back on the trace, unless `everything` is set. With `keep`, the trace then follows `new`.
+    `slack` picks the cost of an error, as in `simd.penalty`.
     """
-    planes, streams, period, _ = program.planes.shape
-    n = program.ends[0]
-    outputs, states, errors, costs, signals, trial = trace
-    flops, change, scale = len(program.flops), 0.0, v.splat(program.scale)
-    state, following, flips = 2 + streams + len(program.bits), len(signals) - 2 - flops, len(signals) - 2
-    plane = -1
+    planes, _, period, _ = program.planes.shape
+    change, plane = 0.0, -1
     for block, end in enumerate(program.ends):
-        touched, t, plane = False, 0, plane + 1 if plane + 1 < planes else 0
+        plane = plane + 1 if plane + 1 < planes else 0
+        touched = t = 0
         for start in changed:
-            entry = start if start < period else start % period
-            if not t <= start < end or (not everything and _same_streams(program, old, new, plane, entry)):
+            entry = start if start < period else start % period  # a division would cost more than the test
+            if not t <= start < end or (not everything and _same_sources(program, old, new, plane, entry)):
                 continue
-            t, astray = start, True
-            for flop in range(flops):
-                v.store(
-                    signals,
-                    (state + flop) * WORDS,
-                    v.load(states, ((block * (n + 1) + t) * flops + flop) * WORDS),
-                )
-            while astray and t < end:
-                _clock(program, signals, new, plane, t if t < period else t % period)
-                output, before = (
-                    v.load(signals, program.output * WORDS),
-                    v.load(outputs, (block * n + t) * WORDS),
-                )
-                if t >= program.latency and (everything or v.any_set(v.bit_xor(output, before))):
-                    v.store(signals, flips * WORDS, before)
-                    for part in range(BLOCK // LANES):
-                        shift = LANES * (part & 1)
-                        rise = v.subtract(
-                            v.spread(signals[program.output, part >> 1] >> shift),
-                            v.spread(signals[flips, part >> 1] >> shift),
-                        )
-                        base = v.load(trial, part * LANES) if touched else v.splat(0)
-                        v.store(trial, part * LANES, v.add(base, rise))
-                    touched = True
-                    if keep:
-                        v.store(outputs, (block * n + t) * WORDS, output)
-                t, astray = t + 1, bool(everything)
-                for flop in range(flops):
-                    v.store(signals, (following + flop) * WORDS, v.load(signals, program.flops[flop, 0] * WORDS))
-                for flop in range(flops):
-                    value, place = (
-                        v.load(signals, (following + flop) * WORDS),
-                        (block * (n + 1) + t) * flops + flop,
-                    )
-                    astray |= v.any_set(v.bit_xor(value, v.load(states, place * WORDS)))
-                    v.store(signals, (state + flop) * WORDS, value)
-                    if keep:
-                        v.store(states, place * WORDS, value)
-        if touched:
-            sums = v.no_sums()
-            for part in range(0, BLOCK, LANES):
-                error = v.add(v.load(errors, block * BLOCK + part), v.multiply(v.load(trial, part), scale))
-                sums = v.penalty(sums, error, v.load(program.weights, block * BLOCK + part), slack)
-                if keep:
-                    v.store(errors, block * BLOCK + part, error)
-            change += v.total(sums) - costs[block]
-            if keep:
-                costs[block] = v.total(sums)
+            t, diverged = start, True
+            _restore_state(program, trace, block, t)
+            while diverged and t < end:
+                _evaluate_gates(program, trace.signals, new, plane, t if t < period else t % period)
+                if t >= program.latency:
+                    touched = _count_outputs(program, trace, block, t, touched, keep, everything)
+                t += 1
+                diverged = _clock_flops(program, trace, block, t, keep) or bool(everything)
+        while touched:
+            change += _change_in_cost(program, trace, block, v.lowest_bit(touched), slack, keep)
+            touched &= touched - 1
     return change
 
 
 @compiled
 def full_cost(program: Program, trace: Trace, sequences: Array, slack: int) -> float:
-    """Make `trace` follow `sequences`, and return their cost."""
+    """Makes `trace` follow `sequences`, and returns their cost."""
     replay(program, trace, sequences, sequences, np.zeros(1, np.int64), slack, np.bool_(True), np.bool_(True))
     return float(trace.costs.sum())
 
@@ -196,7 +226,10 @@ def objective(program: Program, trace: Trace, sequences: Array, power: int) -> f
     cost = full_cost(program, trace, sequences, -1 if power == 2 else 0)
     if power:
         return cost
-    peak = v.splat(0)
-    for place in range(0, trace.errors.size, LANES):
-        peak = v.larger(peak, v.multiply(v.magnitude(v.load(trace.errors, place)), v.load(program.weights, place)))
+    peak, (blocks, outputs, _) = v.splat(0), trace.errors.shape
+    for block in range(blocks):
+        for output in range(outputs):
+            for part in range(0, BLOCK, LANES):
+                size = v.magnitude(v.load(trace.errors, (block * outputs + output) * BLOCK + part))
+                peak = v.larger(peak, v.multiply(size, v.load(program.weights, block * BLOCK + part)))
     return float(v.peak(peak))

@@ -38,7 +38,7 @@ class Formulation:
         return variable
 
     def charge_by_secants(
-        self, count: Any, start: int, target: float, weight: float, low: int, high: int, slope: int = 1
+        self, count: Any, start: int, target: float, weight: float, low: int, high: int, slope: float = 1
     ) -> None:
         """Charge for the error `slope * (count - target)`, where `count` is an integer from `low` to `high`.
 

@@ -9,8 +9,9 @@ import pulp
 
 from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import TICK, Gate
+from sngrtl.logic.elements import array_of
 from sngrtl.search.mip.formulation import Formulation
-from sngrtl.search.task import Task
+from sngrtl.search.task import Task, output_scales
 from sngrtl.support.errors import InputError
 
 MAX_SIZE = 20_000_000
@@ -54,21 +55,15 @@ class PaperFormulation(Formulation):
         streams[TICK] = self._constant(np.arange(task.n))
         cases, circuit = task.cases, task.cases.circuit
         words = {bit.name: self._word_bit(bit.place(task.n), streams[bit.word]) for bit in circuit.bits}
+        targets = np.atleast_2d(cases.target)
         for row in range(len(cases)):
             counts = {name: int(column[row]) for name, column in cases.operands.items()} | cases.constants
-            sources = words | {name: streams[name][counts[circuit.operand(name)]] for name in circuit.streams}
-            state = {flop.name: _ONE if flop.init else _ZERO for flop in circuit.flops}
-            outputs = []
-            for clock in range(task.n + circuit.latency):
-                now = {name: bits[clock % task.n] for name, bits in sources.items()}
-                signals = circuit.settle(now | state, self._gate)
-                state = {flop.name: signals[flop.d] for flop in circuit.flops}
-                outputs.append(signals[circuit.output])
+            sources = {name: streams[array_of(name)][counts[circuit.operand(name)]] for name in circuit.streams}
             weight = 1.0 if cases.weight is None else float(cases.weight[row])
-            for shift in cases.shifts:
-                counted = outputs[circuit.latency :][: task.n >> shift]
-                count, target = pulp.lpSum(bit.term for bit in counted), float(cases.target[row]) / 2**shift
-                self._charge(count, sum(bit.start for bit in counted), target, weight)
+            outputs = self._unroll(words | sources)
+            for bits, target, scale in zip(outputs, targets[:, row].tolist(), output_scales(cases), strict=True):
+                for shift in cases.shifts:
+                    self._charge(bits[: task.n >> shift], target / 2**shift, weight, scale)
         self.finish()
 
     def rows(self, value: Any) -> list[Ints]:
@@ -104,17 +99,30 @@ class PaperFormulation(Formulation):
                 bits.append(_Bit(pulp.lpSum(column[entry + 1].term - column[entry].term for entry in entries), start))
         return bits
 
-    def _charge(self, count: Any, start: int, target: float, weight: float) -> None:
+    def _unroll(self, sources: dict[str, list[_Bit]]) -> list[list[_Bit]]:
+        """Encodes the circuit at every clock of one operation, and returns the N counted bits of each output."""
+        circuit, n = self.task.cases.circuit, self.task.n
+        state = {flop.name: _ONE if flop.init else _ZERO for flop in circuit.flops}
+        clocks = []
+        for clock in range(n + circuit.latency):
+            now = {name: bits[clock % n] for name, bits in sources.items()}
+            clocks.append(circuit.settle(now | state, self._gate))
+            state = {flop.name: clocks[-1][flop.d] for flop in circuit.flops}
+        return [[signals[name] for signals in clocks[circuit.latency :]] for name in circuit.outputs]
+
+    def _charge(self, bits: list[_Bit], target: float, weight: float, scale: float) -> None:
+        """Charges for the error `scale * (count - target)`, where the count is the number of ones in `bits`."""
+        count, start = pulp.lpSum(bit.term for bit in bits), sum(bit.start for bit in bits)
         if self.task.objective != "mae":
             total = self.variable("count", start, 0, self.task.n)
             self.model += total == count
-            self.charge_by_secants(total, start, target, weight, 0, self.task.n)
+            self.charge_by_secants(total, start, target, weight, 0, self.task.n, scale)
             return
         # The paper also lists `error >= 0`, which would forbid negative errors.
         over = self.variable("over", max(start - target, 0), 0, None)
         under = self.variable("under", max(target - start, 0), 0, None)
         self.model += over - under == count - target
-        self.terms += [(over, weight), (under, weight)]
+        self.terms += [(over, weight * scale), (under, weight * scale)]
 
     def _gate(self, gate: Gate, args: list[_Bit]) -> _Bit:
         match gate.op:

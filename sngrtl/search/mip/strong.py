@@ -22,7 +22,7 @@ MAX_N = 256
 def table_for(task: Task) -> PairTable:
     table = pair_table(task)
     if table is None:
-        raise InputError("strong-mip needs two inputs with a sequence each, no constants and no flip-flops")
+        raise InputError("strong-mip needs one output, two inputs with a sequence each, no constants and no flip-flops")
     if task.n > MAX_N:
         raise InputError(f"strong-mip is limited to N={MAX_N}: use --method auto")
     return table

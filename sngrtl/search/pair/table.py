@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sngrtl.accuracy.model import apply_gate, overlaps
 from sngrtl.generators.models import Ints, is_permutation
+from sngrtl.logic.elements import index_of
 from sngrtl.problem.formula import Floats
 from sngrtl.search.task import Task, short_weights
 
@@ -163,7 +164,9 @@ def _terms(task: Task) -> tuple[int, int, int, int] | None:
 def gate_terms(task: Task) -> tuple[int, int, int, int] | None:
     """The output bit as `c + cx*x + cy*y + cxy*x*y`, if the circuit is one gate on two inputs' own permutations."""
     circuit, inputs = task.cases.circuit, list(task.cases.operands)
-    if len(inputs) != 2 or task.cases.constants or not set(circuit.sources) <= set(inputs):
+    if len(inputs) != 2 or len(circuit.outputs) > 1 or task.cases.constants or not set(circuit.sources) <= set(inputs):
+        return None
+    if any(index_of(name) for name in inputs):  # an element has no sequence of its own
         return None
     if sorted(name for group in task.free for name in group[:1]) != sorted(set(inputs) - set(task.pinned)):
         return None
