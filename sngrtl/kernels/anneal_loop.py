@@ -7,7 +7,7 @@ lowering one by 1 moves a bit of the stream by one clock.
 import numpy as np
 
 from sngrtl.support.jit import Array, compiled, inlined
-from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.prng import METROPOLIS, advance, below
 
 # Temperatures, as shares of a stair's own curvature, and the sweeps at the end that take gains only.
 _HOT, _COLD, _QUENCH = 0.12, 0.01, 20
@@ -72,7 +72,7 @@ def anneal(gram: Array, slope: Array, heights: Array, signs: Array, sweeps: int,
                     continue
                 change = np.float32(step * signs[stream])
                 cost = alike[stair, stream] + 2 * change * slope[stair]
-                allowed = heat * alike[stair, stream] * PATIENCE[below(state, 1, 1024)]
+                allowed = heat * alike[stair, stream] * METROPOLIS[below(state, 1, 1024)]
                 if cost >= allowed:
                     partner = below(state, 2, streams)
                     second, answer = base + partner, change if alike[stair, partner] < 0 else -change

@@ -19,6 +19,7 @@ from sngrtl.kernels.least_squares import Evidence, fit_streams, spread_evenly
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.loading import load_problem
 from sngrtl.problem.problem import check_length
+from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import Options, command
 from sngrtl.result.result import Result
 from sngrtl.result.weights import Weights, check_operand_shape, check_tile, check_values, check_weights, operand_problem
@@ -56,7 +57,7 @@ def fit_kernel(
     encoding: str = "unipolar",
     effort: float = 1.0,
     seed: int = 0,
-) -> Result:
+) -> FittedResult:
     """Fit a stream of `n` bits to each of `weights`, for the least error of their sums on `data`.
 
     With `tile`, the (rows, columns) of operands that the hardware takes at once, the weights are a convolution's
@@ -104,7 +105,7 @@ def _pictures(source: Source, weights: Weights) -> Floats:
     return data.reshape(-1, *(np.atleast_2d(data).shape[-2:] if weights.tile else (1, weights.shape[1])))
 
 
-def run(request: Request) -> tuple[Result, Floats]:
+def run(request: Request) -> tuple[FittedResult, Floats]:
     """The result, and the rows that were held out."""
     even, is_window = request.even, request.even.tile is not None
     most, terms = room(even.matrix), even.matrix.shape[1]
@@ -173,8 +174,8 @@ def exact_sums(weights: Weights) -> Sums:
     return Sums(products, np.zeros(len(weights.matrix)), weights.matrix, weights.bipolar)
 
 
-def as_result(weights: Weights, source: str, commands: tuple[str, ...], notes: dict[str, Any]) -> Result:
-    return Result(
+def as_result(weights: Weights, source: str, commands: tuple[str, ...], notes: dict[str, Any]) -> FittedResult:
+    return FittedResult(
         problem=operand_problem(weights.bipolar),
         n=weights.n,
         objective="mse",

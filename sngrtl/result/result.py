@@ -1,6 +1,6 @@
 """A set of sequences for a problem, with its accuracy and what is proved about it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,7 +48,7 @@ class Result:
     shortened: tuple[Accuracy, ...] = ()
     """For a progressive result, the errors after N/2, N/4, ... clocks. `error` and `bound` are about all N."""
     weights: Weights | None = field(default=None, repr=False)
-    """A fitted kernel's weights and their streams. `error` is then that of its sums, on uniform operands."""
+    """The weights and their bitstreams, in a `FittedResult`. It is None in any other result."""
     extra: dict[str, Any] = field(default_factory=dict, repr=False)
     """Keys of the file that are not the result's own. They are saved again."""
 
@@ -62,18 +62,12 @@ class Result:
 
         With several outputs, it returns a dictionary of them. An input that is read by its elements is a window, or a
         whole picture or signal, over whose last axes the window slides. A progressive result also takes `shift`, which
-        is 0 if it is left out. A fitted kernel takes a whole picture, stack, signal or batch of vectors as `x`, and
-        gives its sums.
+        is 0 if it is left out.
         """
         limits = dict.fromkeys(self.problem.inputs, self.n)
         if self.progressive:
             limits[SHIFT], counts = self.progressive, {SHIFT: 0} | counts
-        for name in counts:
-            choose("input", name, limits)
-        if missing := [name for name in limits if name not in counts]:
-            raise InputError(f"no count is given for {', '.join(missing)}")
-        if self.weights:
-            return self.weights.compute(counts["x"])
+        self._check_names(counts, limits)
         ports = {name: np.asarray(counts[name]) for name in limits}
         for name, array in ports.items():
             if array.dtype.kind not in "iu" or array.min(initial=0) < 0 or array.max(initial=0) > limits[name]:
@@ -93,6 +87,13 @@ class Result:
             outputs[:, rows] = output_counts(circuit, self.n, arrays_of(self), chosen, constants, shift)
         found = {name: row.reshape(shifts.shape) for name, row in zip(circuit.outputs, outputs, strict=True)}
         return found if len(found) > 1 else found[circuit.output]
+
+    @staticmethod
+    def _check_names(given: Collection[str], inputs: Collection[str]) -> None:
+        for name in given:
+            choose("input", name, inputs)
+        if missing := [name for name in inputs if name not in given]:
+            raise InputError(f"no count is given for {', '.join(missing)}")
 
 
 def arrays_of(result: Result) -> dict[str, Ints]:

@@ -15,6 +15,7 @@ from sngrtl.accuracy.score import Accuracy, accuracy_json, score
 from sngrtl.generators.models import Generator, Table
 from sngrtl.logic.circuit import OUTPUT
 from sngrtl.problem.problem import Problem, check_length, circuit_text, from_mapping, parsed, to_mapping
+from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, pinned_generators, restore_generators
 from sngrtl.result.stored_function import restore_function, store_function
@@ -150,7 +151,7 @@ def from_json(document: Any) -> Result:
     meets = math.isclose(bound, value, rel_tol=1e-6, abs_tol=1e-12)
     if not (meets or (0 <= bound < value and not optimal)):
         raise InputError(f"the bound {bound:.6g} and `optimal` do not agree with the {objective} of {value:.6g}")
-    return Result(
+    return (FittedResult if weights else Result)(
         problem=problem,
         n=n,
         objective=objective,
@@ -166,7 +167,7 @@ def from_json(document: Any) -> Result:
         notes=_get(document, "notes", dict, {}),
         operands=operands,
         shortened=tuple(shortened),
-        weights=weights,
+        weights=weights,  # type: ignore[arg-type]
         extra={key: value for key, value in document.items() if key not in _KEYS and key not in added},
     )
 
