@@ -121,7 +121,9 @@ def _check(problem: Problem, task: Task, options: Options, start: Result | None)
         raise InputError(f"--generator gates needs N to be a power of two, and {n} is not")
     if options.generator == "folded":
         if not can_fold(task):
-            raise InputError("--generator folded needs an even N, two free inputs, no constants and no flip-flops")
+            raise InputError(
+                "--generator folded needs an even N, one output, two free inputs, no constants and no flip-flops"
+            )
         if start:
             x, y = (arrays_of(start)[name] for name in problem.inputs)
             Folded(tuple(y[x.argsort()].tolist())).values(n)

@@ -28,19 +28,25 @@ def smaller_reordering(result: Result) -> Result | None:
 
 
 def reorderings(result: Result) -> list[Result]:
+    """A ramp beside a network of gates, with the first gates moved to the ramp's side and reversed."""
+    problem = result.problem
+    if not parsed(problem).circuit.orderless or result.progressive or problem.pinned or problem.stream_ports:
+        return []
     match list(generators_of(result).items()):
-        case [(x, Ramp()), (y, Gates() as gates)] if parsed(result.problem).circuit.orderless and not (
-            result.progressive or result.problem.pinned
-        ):
-            arrangements = []
-            for cut in sorted({len(gates.network) * k // _CUTS for k in range(1, _CUTS + 1)} - {0}):
-                pair = {x: Gates(gates.network[:cut][::-1]), y: dataclasses.replace(gates, network=gates.network[cut:])}
-                sequences = {name: tuple(generator.values(result.n).tolist()) for name, generator in pair.items()}
-                names = {name: generator_name(generator) for name, generator in pair.items()}
-                repeat = eval_command(result.problem, result.n, pair, result.objective, bool(result.operands))
-                commands = (*result.commands, repeat)
-                arrangements.append(
-                    dataclasses.replace(result, sequences=sequences, generators=names, commands=commands)
-                )
-            return arrangements
+        case [(x, Ramp()), (y, Gates(network=network) as gates)]:
+            cuts = sorted({len(network) * k // _CUTS for k in range(1, _CUTS + 1)} - {0})
+            pairs = [
+                {x: Gates(network[:cut][::-1]), y: dataclasses.replace(gates, network=network[cut:])} for cut in cuts
+            ]
+            return [_with_generators(result, pair) for pair in pairs]
     return []
+
+
+def _with_generators(result: Result, pair: dict[str, Gates]) -> Result:
+    repeat = eval_command(result.problem, result.n, pair, result.objective, bool(result.operands))
+    return dataclasses.replace(
+        result,
+        sequences={name: tuple(generator.values(result.n).tolist()) for name, generator in pair.items()},
+        generators={name: generator_name(generator) for name, generator in pair.items()},
+        commands=(*result.commands, repeat),
+    )
