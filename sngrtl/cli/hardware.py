@@ -23,6 +23,7 @@ _CHECKING = ("simulator", "samples", "waves", "formal")
 @click.argument("source", metavar="RESULT.json")
 @options.folder
 @options.emission
+@options.tile
 @options.part
 @options.as_json
 def emit(**given: Any) -> None:
@@ -100,6 +101,7 @@ def cost(**given: Any) -> None:
 @options.folder
 @options.synthesis
 @options.emission
+@options.tile
 @options.part
 @options.verification(None)
 @options.costing("ice40")
@@ -124,11 +126,11 @@ def rtl(**given: Any) -> int:
     design, targets = given_design(problem, given["n"], given), _targets(given)
     check_size(design, problem, given["n"])
     check_name(design, problem, given["progressive"])
-    check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
+    seen = check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
     find_simulator(given["simulator"])
     result = find_result(problem, given, design)
     checks.warn_of_idle_style(result)
-    files = write_design(result, design, given["folder"], given["extras"], force=given["force"])
+    files = write_design(result, design, given["folder"], given["extras"], force=given["force"], seen=seen)
     rivals = usual_rivals(problem, result)
     if not given["as_json"]:
         say([heading(result)])
@@ -155,10 +157,12 @@ def rtl(**given: Any) -> int:
 def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | None = None) -> Design:
     from sngrtl.verilog_out.emission import default_name
 
-    style = options.pick(given, "part", "reset", "converter", "table_style", "lanes", "early")
+    style = options.pick(given, "part", "reset", "converter", "table_style", "lanes", "early", "bits", "interface")
     check_lanes(given["lanes"], n)
-    name = default_name(problem, n, given.get("part", "core"), shape) if given["name"] is None else given["name"]
-    return Design(name=name, kernel=shape, **style)
+    # The kernel commands' --tile is the kernel's own shape.
+    tile = given.get("tile") if "part" in given else None
+    name = default_name(problem, n, given.get("part", "core"), shape, tile) if given["name"] is None else given["name"]
+    return Design(name=name, kernel=shape, tile=tile, **style)
 
 
 def _targets(given: dict[str, Any]) -> "Targets":

@@ -226,8 +226,22 @@ part = choice(
         "generator": "the random numbers, for your own comparators",
     },
 )
+tile = size("--tile", "Compute every window that fits in a tile of this size.", required=False, heading=MODULE)
 emission = together(
     option(MODULE, "--name", metavar="NAME", help="The module's name.  [default: from the problem and N]"),
+    option(
+        MODULE,
+        "--bits",
+        type=int,
+        metavar="W",
+        help="Give each operand and result a W-bit word, which saturates, in place of a count from 0 to N.",
+    ),
+    choice(
+        MODULE,
+        "--interface",
+        "How data moves.",
+        {"start-done": "a pulse on start, and one on done", "axis": "AXI4-Stream in and out"},
+    ),
     option(
         MODULE,
         "--lanes",

@@ -46,8 +46,8 @@ def synth(**given: Any) -> None:
         check_replaceable(path, lambda text: re.match(_MODEL_OPENING, text), given["force"])
         write_model(problem, given["n"], settings(given), given_counts(problem, given), path)
         return show_json({"model": path}) if given["as_json"] else say([f"Wrote {path}"])
-    _check_output(given)
-    return _deliver(find_result(problem, given), given)
+    seen = _check_output(problem, given)
+    return _deliver(find_result(problem, given), given, seen)
 
 
 @click.command(
@@ -68,9 +68,10 @@ def eval_(**given: Any) -> None:
     """
     from sngrtl.flow.evaluation import evaluate
 
-    _check_output(given)
+    problem = given_problem(given)
+    seen = _check_output(problem, given)
     keywords = options.pick(given, "objective", "progressive", "sequence_unit", "operands", "operand_unit")
-    _deliver(evaluate(given_problem(given), given["n"], options.assignments(given["sequences"]), **keywords), given)
+    _deliver(evaluate(problem, given["n"], options.assignments(given["sequences"]), **keywords), given, seen)
 
 
 def given_problem(given: dict[str, Any]) -> "Problem":
@@ -139,22 +140,25 @@ def heading(result: "Result") -> str:
     return f"{result.problem.name}, {encoding}, N={result.n}: {generators}"
 
 
-def _check_output(given: dict[str, Any]) -> None:
-    from sngrtl.result.storage import is_untouched
+def _check_output(problem: "Problem", given: dict[str, Any]) -> str:
+    """Refuses a file at `-o` that would be lost. Returns a digest of what is there, for `_deliver`."""
+    from sngrtl.result.replacing import check_result_file
 
-    if given["output"] is not None:
-        # A sequence may come from the very result that is being replaced by its new score.
-        own = tuple(item for item in given["sequences"] if not item.endswith(".json"))
-        checks.check_distinct(given | {"sequences": own}, given["output"])
-        check_replaceable(given["output"], is_untouched, given["force"])
+    if given["output"] is None:
+        return ""
+    # A sequence may come from the very result that its new score replaces.
+    others = tuple(item for item in given["sequences"] if not item.endswith(".json"))
+    checks.check_distinct(given | {"sequences": others}, given["output"])
+    return check_result_file(given["output"], problem, force=given["force"])
 
 
-def _deliver(result: "Result", given: dict[str, Any]) -> None:
+def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:
     from sngrtl.report.tables import accuracy_sheet, describe
-    from sngrtl.result.storage import save_result, to_json
+    from sngrtl.result.replacing import write_result_file
+    from sngrtl.result.storage import to_json
 
     if given["output"] is not None:
-        save_result(result, given["output"])
+        write_result_file(result, given["output"], seen=seen, force=given["force"])
     if given["as_json"]:
         return show_json(to_json(result))
     say([heading(result)])

@@ -30,8 +30,7 @@ def test_each_command_has_headings_a_whole_summary_and_examples_that_parse(sngrt
     assert " ".join(command.help.splitlines()[0].split()) in " ".join(sngrtl(*words[:-1], "--help").out.split())
     for example in command.examples:
         assert example in page
-        if "--bits" not in example:
-            command.make_context("example", shlex.split(example)[1 + len(words) :])
+        command.make_context("example", shlex.split(example)[1 + len(words) :])
 
 
 @pytest.mark.parametrize(
@@ -39,6 +38,7 @@ def test_each_command_has_headings_a_whole_summary_and_examples_that_parse(sngrt
     [
         ("--objective", options.OBJECTIVES),
         ("--method", options.METHODS),
+        ("--interface", design.INTERFACES),
         ("--part", design.PARTS),
         ("--reset", design.RESETS),
         ("--converter", design.CONVERTERS),
