@@ -112,12 +112,16 @@ def _table(source: Source, inputs: Sequence[str]) -> Table:
     if isinstance(content, Text):
         wanted = [*inputs, *(source.columns or "").split(",")] if source.columns else inputs
         single = one_column(content.text, content.delimiter, inputs) if len(inputs) == 1 else None
-        return single or from_text(content.text, content.delimiter, wanted)
-    if len(inputs) == 1 and content.squeeze().ndim <= 1 and not source.columns:
-        return from_array(content.ravel())
-    if not (content.shape[1:] == (len(inputs),) or content.dtype.names or source.columns):
-        raise InputError(f"the array has the shape {content.shape}, and needs a column for each of {', '.join(inputs)}")
-    return from_array(content)
+        table = single or from_text(content.text, content.delimiter, wanted)
+        if table.doubt:
+            source.warn(f"{table.doubt}. It was read as data")
+        return table
+    array = content.values
+    if len(inputs) == 1 and array.squeeze().ndim <= 1 and not source.columns:
+        return from_array(array.ravel())
+    if not (array.shape[1:] == (len(inputs),) or array.dtype.names or source.columns):
+        raise InputError(f"the array has the shape {array.shape}, and needs a column for each of {', '.join(inputs)}")
+    return from_array(array)
 
 
 def _columns(source: Source, table: Table, inputs: Sequence[str]) -> list[int]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from sngrtl.datafiles.formats.cells import stands_for_a_number
 from sngrtl.datafiles.formats.delimited import Row
-from sngrtl.support.errors import InputError, excerpt
 
 INDEX_NAME = re.compile(
     r"(?i)[#tikn]|i[dn]d?e?x|id|n[or]\.?|row|time|cl(oc)?k|cycle|tick|step|sample|addr(ess)?|(sngrtl_)?entry"
@@ -49,6 +48,8 @@ class Head:
         last = sample[-1]
         self.numeric = {column for column in _numbers_in(last) if 2 * votes[column] >= len(sample)} or _numbers_in(last)
         self.width, self.filled = len(last.cells), len(_filled(last))
+        self.doubtful: Row | None = None
+        """After `divide`, a first row 0, 1, ... that was taken as data, and may be the header that pandas writes."""
 
     def divide(self, length: int | None) -> tuple[list[str] | None, int]:
         """The header, and the first row of data. `length` is how many rows of data there should be."""
@@ -138,7 +139,5 @@ class Head:
         as_floats = all(re.search("[.,e]", cell) for cell in below) and re.search(r"[.,]\d*0\b|e", " ".join(below))
         if length or as_floats:
             return row.cells
-        raise InputError(
-            f"line {row.line}: {excerpt(','.join(cells))} may be data, or the header that pandas gives to columns "
-            "without names: delete it if it is a header, and if it is data, put a line with the columns' names above it"
-        )
+        self.doubtful = row
+        return None

@@ -46,7 +46,7 @@ def _table(source: Source, n: int, names: list[str]) -> Table:
     """With the sequences down its columns, whichever way they lie in the file."""
     content = source.content
     if not isinstance(content, Text):
-        array = np.atleast_1d(content.squeeze())
+        array = np.atleast_1d(content.values.squeeze())
         if array.ndim == 1:
             return from_array(array)
         if array.ndim > 2 or n not in array.shape:

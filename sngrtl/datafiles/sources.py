@@ -1,7 +1,9 @@
 """Opens a user's file of numbers, whatever its format, as `FILE`, `FILE:COLUMNS` or `FILE:PART:COLUMNS`."""
 
+import dataclasses
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,71 +11,127 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sngrtl.datafiles.formats import binary, memories
+from sngrtl.datafiles.formats import binary, matlab, memories, pictures, sound, tensors, workbooks
+from sngrtl.datafiles.formats.declarations import parse_declarations
 from sngrtl.datafiles.formats.delimited import find_delimiter
 from sngrtl.datafiles.formats.lists import parse_lists
+from sngrtl.datafiles.formats.printed import parse_printed
 from sngrtl.datafiles.header import matching
+from sngrtl.datafiles.numbers import Array, Numbers, with_signs
 from sngrtl.support import progress
-from sngrtl.support.errors import InputError, excerpt, located, unknown
+from sngrtl.support.errors import InputError, InputWarning, excerpt, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, decode, read_bytes
 
 MAX_TEXT, MAX_ARRAY = 32 * MEGABYTE, 512 * MEGABYTE
-PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".pbm", ".pgm", ".ppm", ".tif", ".tiff", ".gif", ".webp")
-_ARRAYS = (".npy", ".npz", ".mat", *PICTURES)
+_MEDIA = (*pictures.SUFFIXES, ".wav")
+_BINARY = (".npy", ".npz", ".mat", ".onnx", *_MEDIA)
 _REMEDIES = {
     **dict.fromkeys([".xls", ".xlsb", ".ods", ".numbers"], "save it as .xlsx or .csv"),
     **dict.fromkeys([".pt", ".pth", ".pkl", ".pickle", ".h5", ".hdf5", ".safetensors"], "save the array with np.save"),
     **dict.fromkeys([".parquet", ".feather"], "save it with to_csv"),
+    **dict.fromkeys([".mp3", ".flac", ".ogg"], "save it as .wav"),
 }
 
 
 @dataclass(frozen=True)
 class Text:
-    """Rows of cells."""
+    """Rows of cells, in which the header and the data are still to be found."""
 
     text: str
     delimiter: str | None
 
 
+Part = Text | Numbers | InputError
+"""A sheet, an array or a variable of a file. One that cannot be read has the error to raise if it is picked."""
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
-    content: Text | NDArray[Any]
+    content: Text | Numbers
     columns: str | None = None
-    """The user's choice among them."""
+    """The user's choice of columns, as it was written after the file's name."""
+    part: str | None = None
+    """The user's choice of a sheet or an array."""
+
+    @property
+    def reference(self) -> str:
+        """What the user writes before a choice of columns."""
+        return self.name if self.part is None else f"{self.name}:{self.part}"
 
     def tell(self, choice: str) -> None:
         progress.note(f"{self.name}: took {choice}.")
 
+    def warn(self, doubt: str) -> None:
+        warnings.warn(f"{self.name}: {doubt}", InputWarning, stacklevel=2)
+
+    def announce(self, numbers: Numbers) -> Numbers:
+        """Show the array's notes and warn of its doubts, and return it without them."""
+        for note in numbers.notes:
+            progress.note(f"{self.name}: {note}.")
+        for doubt in numbers.doubts:
+            self.warn(doubt)
+        return dataclasses.replace(numbers, notes=(), doubts=())
+
 
 @contextmanager
 def opened(
-    source: Any, what: str, wanted: Sequence[str] = (), length: int | None = None, *, pictures: bool = False
+    source: Any,
+    what: str,
+    wanted: Sequence[str] = (),
+    length: int | None = None,
+    *,
+    as_array: bool = False,
+    signed: bool | None = None,
 ) -> Iterator[Source]:
-    """A file, or else numbers that errors call `what`. Errors inside get the file's name.
+    """Open a file, or take numbers in memory, which errors call `what`. Errors inside get the file's name.
 
     Among a file's arrays or sheets, those named `wanted` are taken, or else the only one of `length` entries.
+    With `as_array` the file holds weights or data: it may be a picture or a sound, its declared shape counts, and
+    `signed` says whether its words are two's complement. Otherwise words are unsigned, as counts and entries are.
     """
     if not isinstance(source, str | os.PathLike):
         with located(what):
-            yield Source(what, _real(_in_memory(source)))
+            yield Source(what, _real(Numbers(_in_memory(source))))
         return
     path, choices = _split(os.fspath(source))
     suffix = Path(path.lower().removesuffix(".gz")).suffix
-    if suffix in _REMEDIES or (suffix in PICTURES and not pictures):
-        raise InputError(f"{path}: a {suffix} file is not read here: {_REMEDIES.get(suffix, 'give a table')}")
-    found = _parts(path, suffix, length)
+    if suffix in _REMEDIES:
+        raise InputError(f"{path}: a {suffix} file is not read here: {_REMEDIES[suffix]}")
+    if suffix in _MEDIA and not as_array:
+        raise InputError(f"{path}: a {suffix} file is not read here: give a table")
+    data = read_bytes(path, MAX_ARRAY if suffix in _BINARY else MAX_TEXT)
     with located(path):
-        content = _chosen(path, found, choices, wanted, length) if isinstance(found, dict) else found
+        if choices and choices[0] in memories.TASKS:
+            parts: Part | Mapping[str, Part] = memories.read_words(
+                decode(data), memories.TASKS[choices[0]], as_array=as_array
+            )
+            part, choices = choices[0], choices[1:]
+        else:
+            parts, part = _parsed(data, path, suffix, length, as_array), ""
+        del data  # a large text is not to be held twice
+        if isinstance(parts, Mapping):
+            parts, taken = _chosen(path, parts, choices, wanted, length)
+            part, choices = ":".join(choices[:taken]), choices[taken:]
+        if isinstance(parts, InputError):
+            raise parts
         if len(choices) > 1:
             raise InputError(f"cannot pick {excerpt(':'.join(choices))}: put commas between columns")
-        yield Source(path, content if isinstance(content, Text) else _real(content), choices[0] if choices else None)
+        found = Source(path, parts, choices[0] if choices else None, part or None)
+        if isinstance(parts, Numbers):
+            numbers = with_signs(parts, signed) if as_array else parts
+            found = dataclasses.replace(found, content=found.announce(_real(numbers)))
+        yield found
+
+
+def file_behind(source: PathLike) -> str:
+    """The file that `FILE`, `FILE:COLUMNS` or `FILE:PART:COLUMNS` reads."""
+    return _split(os.fspath(source))[0]
 
 
 def _split(source: str) -> tuple[str, list[str]]:
-    """A file whose own name has a colon is taken as it is."""
+    """The file and the choices after it. A file whose own name has a colon is taken as it is."""
     pieces = source.split(":")
     for count in range(len(pieces), 0, -1):
         if os.path.exists(path := ":".join(pieces[:count])):
@@ -81,80 +139,119 @@ def _split(source: str) -> tuple[str, list[str]]:
     return source, []
 
 
-def _parts(path: PathLike, suffix: str, length: int | None) -> Text | NDArray[Any] | dict[str, Any]:
-    data = read_bytes(path, MAX_ARRAY if suffix in _ARRAYS else MAX_TEXT)
-    with located(path):
-        if suffix in PICTURES:
-            return binary.read_picture(data, MAX_ARRAY)
-        if data.startswith(b"PK\x03\x04"):
-            if "[Content_Types].xml" in binary.members(data):
-                sheets = binary.read_workbook(data, MAX_ARRAY // 4)
-                return {name: Text(text, "\t") for name, text in sheets.items()}
-            if all(name.endswith(".npy") for name in binary.members(data)):
-                return binary.read_npz(data, MAX_ARRAY)
-            raise InputError("this is a zip file: unpack it")
-        if suffix == ".npy" or data.startswith(b"\x93NUMPY"):
-            return binary.read_npy(data)
-        if suffix in (".xlsx", ".npz"):
-            raise InputError(f"not a readable {suffix} file: it is damaged, has a password, or is of another kind")
-        if re.match(rb"MATLAB \d\.\d MAT-file", data) or (suffix == ".mat" and b"\0\0\0" in data[:20]):
-            return binary.read_mat(data, MAX_ARRAY)
-        if len(data) > MAX_TEXT:
-            raise InputError(f"larger than the limit of {MAX_TEXT // MEGABYTE} MB for text")
-        text = decode(data)
-        if suffix in memories.READERS:
-            return np.array(memories.READERS[suffix](text), np.float64)
-        return parse_lists(text, length) or Text(text, find_delimiter(text))
+def _parsed(data: bytes, path: str, suffix: str, length: int | None, as_array: bool) -> Part | Mapping[str, Part]:
+    """The file's one table or array, or its parts by name."""
+    if suffix in pictures.SUFFIXES:
+        return pictures.read_picture(data, MAX_ARRAY)
+    if suffix == ".wav" or (as_array and sound.is_wav(data)):
+        return sound.read_wav(data)
+    if suffix == ".onnx":
+        return tensors.read_tensors(data, path, MAX_ARRAY)
+    if data.startswith(b"PK\x03\x04"):
+        return _unzipped(data)
+    if suffix == ".npy" or data.startswith(b"\x93NUMPY"):
+        return binary.read_npy(data)
+    if suffix in (".xlsx", ".npz"):
+        raise InputError(f"not a readable {suffix} file: it is damaged, has a password, or is of another kind")
+    if re.match(rb"MATLAB \d\.\d MAT-file", data) or (suffix == ".mat" and b"\0\0\0" in data[:20]):
+        return matlab.read_mat(data, MAX_ARRAY)
+    if len(data) > MAX_TEXT:
+        raise InputError(f"larger than the limit of {MAX_TEXT // MEGABYTE} MB for text")
+    return _parsed_text(decode(data), suffix, length, as_array)
+
+
+def _unzipped(data: bytes) -> Mapping[str, Part]:
+    names = binary.members(data)
+    if "[Content_Types].xml" in names:
+        return {name: Text(text, "\t") for name, text in workbooks.read_workbook(data, MAX_ARRAY // 4).items()}
+    if all(name.endswith(".npy") for name in names):
+        return binary.read_npz(data, MAX_ARRAY)
+    raise InputError("this is a zip file: unpack it")
+
+
+def _parsed_text(text: str, suffix: str, length: int | None, as_array: bool) -> Part | Mapping[str, Part]:
+    if suffix in memories.SUFFIXES:
+        return memories.read_memory(text, suffix, as_array=as_array)
+    if matlab.is_octave_text(text):
+        return matlab.read_octave_text(text)
+    declared = parse_declarations(text) if as_array else {}
+    if any(isinstance(part, Numbers) for part in declared.values()):
+        return declared
+    if declared and suffix in (".h", ".hpp", ".c", ".cc", ".cpp", ".sv", ".svh", ".vh"):
+        return declared
+    return parse_lists(text, length) or parse_printed(text) or Text(text, find_delimiter(text))
 
 
 def _chosen(
-    path: str, parts: Mapping[str, Any], choices: list[str], wanted: Sequence[str], length: int | None
-) -> Text | NDArray[Any]:
-    """One array or sheet, or several arrays side by side. Takes the user's choice off `choices`."""
-    names = list(parts)
-
-    def named(words: Sequence[str]) -> list[str]:
-        found = [matching(word, names) or matching(word, [name.rpartition(".")[2] for name in names]) for word in words]
-        return [names[places[0]] for places in found] if all(len(places) == 1 for places in found) else []
-
-    taken = (named(choices[:1]) or named(choices[0].split(","))) if choices else []
-    if taken:
-        choices.pop(0)
-    else:
-        taken = named(wanted)
-        tables = [name for name, part in parts.items() if _has_numbers(part)] or names
-        fitting = [name for name in tables if not isinstance(parts[name], Text) and parts[name].size == length]
-        taken = taken or (fitting if len(fitting) == 1 else tables)
-        if not taken:
-            raise InputError("there are no numbers in it")
-        if len(taken) > 1 and taken != named(wanted):
+    path: str, parts: Mapping[str, Part], choices: list[str], wanted: Sequence[str], length: int | None
+) -> tuple[Part, int]:
+    """One array or sheet, or several arrays side by side, and how many of the user's `choices` named it."""
+    for count in range(len(choices), 1, -1):  # the name of a tensor may hold colons
+        if (name := ":".join(choices[:count])) in parts:
+            return parts[name], count
+    if choices and (taken := _named(choices[:1], parts) or _named(choices[0].split(","), parts)):
+        return _side_by_side({name: parts[name] for name in taken}), 1
+    taken = _named(wanted, parts)
+    if not taken:
+        taken = _candidates(parts, length)
+        if len(taken) > 1:
             if choices:
-                raise unknown("array or sheet", choices[0], names)
-            listed = ", ".join(map(excerpt, taken[:10])) + ", ..." * (len(taken) > 10)
+                raise unknown("array or sheet", ":".join(choices), parts)
+            listed = ", ".join(map(excerpt, taken[:10])) + (", ..." if len(taken) > 10 else "")
             example = ",".join(taken[: max(len(wanted), 1)])
             raise InputError(f"it holds {listed}: say which, as in {path}:{example}")
-        if len(parts) > len(taken):
-            progress.note(f"{path}: took {', '.join(map(excerpt, taken))}.")
-    return parts[taken[0]] if len(taken) == 1 else _side_by_side({name: parts[name] for name in taken})
+    if len(parts) > len(taken):
+        progress.note(f"{path}: took {', '.join(map(excerpt, taken))}.")
+    return _side_by_side({name: parts[name] for name in taken}), 0
 
 
-def _has_numbers(part: Text | NDArray[Any]) -> bool:
-    """Unlike a sheet of notes, or a variable that holds N."""
+def _named(words: Sequence[str], parts: Mapping[str, Part]) -> list[str]:
+    """The part that each word names, in full or by what follows its last dot. Empty unless each names just one."""
+    names = list(parts)
+    fields = [name.rpartition(".")[2] for name in names]
+    found = [matching(word, names) or matching(word, fields) for word in words]
+    return [names[places[0]] for places in found] if all(len(places) == 1 for places in found) else []
+
+
+def _candidates(parts: Mapping[str, Part], length: int | None) -> list[str]:
+    """The parts that may be meant where none is named. One that cannot be read counts, so that it is not missed."""
+    names = [name for name, part in parts.items() if _may_hold_data(part)] or list(parts)
+    if not names:
+        raise InputError("there are no numbers in it")
+    fitting = [name for name, part in parts.items() if isinstance(part, Numbers) and part.values.size == length]
+    return fitting if len(fitting) == 1 else names
+
+
+def _may_hold_data(part: Part) -> bool:
+    """A sheet of notes does not, nor does a variable that holds one number, such as N."""
     if isinstance(part, Text):
         return bool(re.search(r"(?m)(^|\t)-?[\d.,]+(\t|$)", part.text))
-    return part.size != 1 and part.dtype.kind not in "OSU"
+    return isinstance(part, InputError) or (part.values.size != 1 and part.values.dtype.kind not in "OSU")
 
 
-def _side_by_side(parts: Mapping[str, Any]) -> NDArray[Any]:
-    if any(isinstance(part, Text) for part in parts.values()):
-        raise InputError(f"the columns must be on one sheet, not on {' and '.join(parts)}")
-    if len({part.squeeze().shape for part in parts.values()}) > 1:
-        raise InputError(f"{', '.join(parts)} differ in shape: {', '.join(str(p.shape) for p in parts.values())}")
-    return np.stack([_real(part).ravel() for part in parts.values()], axis=1)
+def _side_by_side(parts: Mapping[str, Part]) -> Part:
+    """One part as it is, or several arrays as the columns of a table."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    arrays = []
+    for part in parts.values():
+        if isinstance(part, InputError):
+            raise part
+        if isinstance(part, Text):
+            raise InputError(f"the columns must be on one sheet, not on {' and '.join(parts)}")
+        arrays.append(_real(part))
+    if len({each.values.squeeze().shape for each in arrays}) > 1:
+        raise InputError(f"{', '.join(parts)} differ in shape: {', '.join(str(each.shape) for each in arrays)}")
+    table = Numbers(np.stack([each.values.ravel() for each in arrays], axis=1))
+    words = next((each.words for each in arrays if each.words), None)
+    if words is None:
+        return table
+    signed = [(each.words.twos_complement if each.words else each.values).ravel() for each in arrays]
+    return Numbers(table.values, words=dataclasses.replace(words, twos_complement=np.stack(signed, axis=1)))
 
 
-def _in_memory(source: Any) -> NDArray[Any]:
-    """A DataFrame or a mapping keeps the names of its columns."""
+def _in_memory(source: Any) -> Array:
+    """A DataFrame or a mapping keeps the names of its columns, as the fields of a structured array."""
     try:
         names = list(source if isinstance(source, Mapping) else getattr(source, "columns", ()))
         if names and all(isinstance(name, str) for name in names):
@@ -168,7 +265,7 @@ def _in_memory(source: Any) -> NDArray[Any]:
         return array
 
 
-def _with_fields(columns: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+def _with_fields(columns: Mapping[str, Array]) -> Array:
     (shape,) = {column.shape for column in columns.values()}
     array = np.empty(shape, [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
@@ -176,7 +273,9 @@ def _with_fields(columns: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     return array
 
 
-def _real(array: NDArray[Any]) -> NDArray[Any]:
-    if not array.dtype.names and array.dtype.kind not in "biuf":
-        raise InputError(f"the array holds {array.dtype}, not real numbers")
-    return array.astype(np.uint8) if array.dtype.kind == "b" else array
+def _real(numbers: Numbers) -> Numbers:
+    """Refuse an array of anything but real numbers. Truth values become 0 and 1."""
+    dtype = numbers.values.dtype
+    if not dtype.names and dtype.kind not in "biuf":
+        raise InputError(f"the array holds {dtype}, not real numbers")
+    return numbers.arranged(lambda values: values.view(np.uint8)) if dtype.kind == "b" else numbers

@@ -28,6 +28,10 @@ class Table:
     """For a row and a column: where that is in the file, and its text."""
     kind: str = "column"
     """What the file's author calls a column, which is a row if the table was turned."""
+    titles: tuple[Row, ...] = ()
+    """The rows above the header, or above the data if there is no header."""
+    doubt: str | None = None
+    """It is set if the first row of data is 0, 1, ..., and says that this may be a header."""
 
     @property
     def used(self) -> list[int]:
@@ -103,8 +107,9 @@ class Table:
 def not_a_number(text: str, what: str) -> str:
     if not text:
         return f"{what} is empty"
-    hint = "; for hexadecimal, name the file .hex or .mem" if re.fullmatch("[0-9a-fA-F]+", text) else ""
-    hint = "; open the file in a spreadsheet and save it, so that it holds the value" if text[0] == "=" else hint
+    if text.startswith("="):
+        return f"{what} is the formula {excerpt(text)}, which has no value: open the file in a spreadsheet and save it"
+    hint = "; for hexadecimal, put :readmemh after the file's name" if re.fullmatch("[0-9a-fA-F]+", text) else ""
     return f"{what} is {excerpt(text)}, which is not a number{hint}"
 
 
@@ -131,7 +136,7 @@ def from_text(text: str, delimiter: str | None, wanted: Sequence[str] = (), leng
     left = None if length is None else length - sum(len(block.matrix()) for block in others)
     head = Head(rows, first.comments(), delimiter is not None, wanted)
     header, start = head.divide(left)
-    rows = rows[start:]
+    titles, rows = tuple(row for row in rows[:start] if row.cells != header), rows[start:]
     if delimiter is None and (cut := next((row for row in rows if {"..", "..."} & set(row.cells)), None)):
         raise InputError(f"line {cut.line}: {ELIDED}")
     _check_thousands([first, *others])
@@ -158,7 +163,16 @@ def from_text(text: str, delimiter: str | None, wanted: Sequence[str] = (), leng
 
     if header and delimiter is None and head.numeric and (short := np.isnan(cells[:end, max(head.numeric)])).any():
         raise InputError(f"{cell(int(np.argmax(short)), 0)[0]}: a cell is missing, and spaces do not show which")
-    return Table(cells[:end], None if header is None else header + [""] * (width - len(header)), cell)
+    names = None if header is None else header + [""] * (width - len(header))
+    doubt = _may_be_a_header(head.doubtful) if head.doubtful else None
+    return Table(cells[:end], names, cell, titles=titles, doubt=doubt)
+
+
+def _may_be_a_header(row: Row) -> str:
+    return (
+        f"line {row.line}: {excerpt(','.join(row.cells))} may be data, or the header that pandas gives to columns "
+        "without names: delete it if it is a header, and if it is data, put a line with the columns' names above it"
+    )
 
 
 def _check_thousands(parts: list[Block]) -> None:

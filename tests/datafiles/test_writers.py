@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from PIL import Image
 
-from sngrtl import InputError, load_problem
+from sngrtl import InputError, InputWarning, load_problem
 from sngrtl.accuracy.operands import operand_counts
 from sngrtl.datafiles.arrays import read_array
 from sngrtl.datafiles.sequences import read_sequence
@@ -57,10 +57,11 @@ def write(rng, frame, folder):
 
 
 def outcome(reader, *arguments, **options):
+    """What was read with no complaint, or None after a refusal or a warning."""
     try:
         with warnings.catch_warnings(action="error"):
             return np.asarray(reader(*arguments, **options)).tolist()
-    except InputError:
+    except (InputError, InputWarning):
         return None
 
 

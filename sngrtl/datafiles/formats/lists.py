@@ -1,12 +1,15 @@
 """Lists in brackets, as Python, NumPy, PyTorch, MATLAB, R, C and JSON write or print them."""
 
 import array
+import dataclasses
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from sngrtl.datafiles.formats.cells import Floats, values
+from sngrtl.datafiles.formats.cells import FACTOR, factor_value, values, written_bits
+from sngrtl.datafiles.numbers import Numbers, from_words
 from sngrtl.support.errors import InputError, excerpt
 
 ELIDED = "the middle was left out when this was printed: save the array itself, with np.save or np.savetxt"
@@ -21,41 +24,76 @@ _NOISE = [
     (r"\b[A-Za-z][\w.]*\(\s*(?=[\[(])", "\0"),  # a call such as array(...), whose bracket adds no dimension
 ]
 _OPENING = re.compile(
-    r"""(?m)(?:^|(?P<name>\b\w{1,100})?["']?\s*(?:[=:]|<-))[ \t\n]{0,100}(?:\bc|')?"""
+    r"""(?m)(?:^|(?P<name>\b\w{1,100})?["']?\s*(?:[=:]|<-))[ \t\n]{0,100}"""
+    rf"""(?:(?P<factor>{FACTOR}) ?\.?\*\s{{0,100}})?(?:\bc|')?"""
     r"""(?P<list>[\0\[{(][\s\0\[{(]*)(?:["']?[-+]?\.?\d|(?i:nan|null|none|-?inf)\b|(?<=\[)\])"""
 )
+_CLOSING = re.compile(rf"[ \t]*(?P<turn>\.?')?(?: ?\.?(?P<operator>[*/]) ?(?P<factor>{FACTOR}))?[ \t,;)}}>]*")
 _TOKEN = re.compile(r"[][(){}\0]|[^][(){}\0]+")
+_TYPE_SUFFIX = re.compile(r"(0[xX][\da-fA-F]+)[uUL]?|(?<=[\d.])[fuUL]\b")  # the f of 0x0f is a digit
 _BETWEEN = re.compile(r"[\s,;]*")
 
 
-def parse_lists(text: str, length: int | None = None) -> dict[str, Floats] | None:
+def parse_lists(text: str, length: int | None = None) -> dict[str, Numbers] | None:
     """The lists, by what they are assigned to, or None if the text is not of that kind.
 
     A list of `length` numbers is one row, however it is broken into lines.
     """
     head = _without_noise(text[: 1 << 16])
-    if not (opening := _OPENING.search(head)) or _has_rows(head[: opening.start()]):
+    if not (opening := _OPENING.search(head)) or has_rows(head[: opening.start()]):
         return None
     text = _without_noise(text)
-    found: defaultdict[str, list[Floats]] = defaultdict(list)
+    found: defaultdict[str, list[Numbers]] = defaultdict(list)
     end = 0
     while opening := _OPENING.search(text, end):
-        if _has_rows(text[end : opening.start()]):
+        if has_rows(text[end : opening.start()]):
             break
         numbers, end = _parse(text, opening.start("list"), bool(opening["name"]), length)
-        rest = re.compile(r"""[ \t]*(\.?')?[ \t,;)}>]*""").match(text, end)
+        rest = _CLOSING.match(text, end)
         assert rest
         end = rest.end()
         if not (_OPENING.match(text, end + text.startswith('"', end)) or re.compile(r'(?m)$|"').match(text, end)):
-            if not found and _has_rows(text[end:].partition("\n")[2]):
+            if not found and has_rows(text[end:].partition("\n")[2]):
                 return None  # a title
             raise InputError(f"{excerpt(text[end:].partition(chr(10))[0])} follows the list, and is not worked out")
-        found[opening["name"] or ""].append(np.atleast_2d(numbers).T if rest[1] else numbers)
-    if _has_rows(text[end:]):
+        if rest["turn"]:
+            numbers = numbers.arranged(lambda row: np.atleast_2d(row).T)
+        name = opening["name"] or ""
+        if name and re.compile(rf"\b{name} *(?:[*/]=|=[^=\n]{{0,100}}\b{name}\b)").search(text, end, end + 2000):
+            numbers = numbers.doubting(f"a later line changes {name}, and is not worked out")
+        found[name].append(_scaled(numbers, opening, rest))
+    if has_rows(text[end:]):
         return None
     if any(len({each.shape for each in lists}) > 1 for lists in found.values()):
         raise InputError("the file holds more than one list, and they differ in length")
-    return {name: np.stack(lists) if len(lists) > 1 else lists[0] for name, lists in found.items()} or None
+    return {name: _stacked(lists) for name, lists in found.items()} or None
+
+
+def _scaled(numbers: Numbers, opening: re.Match[str], closing: re.Match[str]) -> Numbers:
+    """The list with the factors before and after it applied, as in `1/16 * [1 2 1]` and `[1 2 1] / 16`."""
+    for operator, factor in (("*", opening["factor"]), (closing["operator"], closing["factor"])):
+        if not factor:
+            continue
+        may_repeat = operator == "*" and factor.isdigit() and not opening["list"].startswith("\0")  # as in Python
+        if may_repeat or numbers.has_words or (operator == "/" and "/" in factor and "(" not in factor):
+            raise InputError(f"'{operator} {factor}' beside the list is not worked out: save the numbers themselves")
+        size = factor_value(factor)
+        scaled = numbers.values * size if operator == "*" else numbers.values / size
+        done = "multiplied" if operator == "*" else "divided"
+        numbers = dataclasses.replace(numbers, values=scaled).noting(f"{done} its numbers by {factor}")
+    return numbers
+
+
+def _stacked(lists: list[Numbers]) -> Numbers:
+    """Several lists with one name, or with none, are the rows of one array."""
+    if len(lists) == 1:
+        return lists[0]
+    array = np.stack([each.values for each in lists])
+    bits = max(each.words.bits if each.words else 0 for each in lists)
+    if not bits:
+        return Numbers(array)
+    are_words = np.repeat([each.has_words for each in lists], array[0].size).tolist()
+    return from_words(array.ravel().tolist(), bits, None, are_words).arranged(lambda flat: flat.reshape(array.shape))
 
 
 def _without_noise(text: str) -> str:
@@ -64,14 +102,15 @@ def _without_noise(text: str) -> str:
     return text
 
 
-def _has_rows(text: str) -> bool:
+def has_rows(text: str) -> bool:
     """Whether a line starts with a number, as only a table's do."""
     return bool(re.search(r"""(?m)^[ \t"',;|]*[-+]?\.?\d""", text))
 
 
-def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[Floats, int]:
+def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[Numbers, int]:
     """The list that opens at `start`, and where it ends."""
     numbers = array.array("d")
+    widths = array.array("B")  # of the entries that are written in hexadecimal or binary
     pending: list[str] = []
     counts: list[int] = []  # of items, in each list that is open
     is_call: list[bool] = []  # for each bracket that is open
@@ -88,6 +127,8 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[F
             place = int(np.argmin(np.isfinite(found)))
             raise InputError(f"entry {len(numbers) + place + 1}: {excerpt(pending[place])} is not a number")
         numbers.frombytes(found.tobytes())
+        known = {word: written_bits(word) for word in set(pending) if word[1:2] in ("x", "X", "b", "B")}
+        widths.frombytes(bytes(known.get(word, 0) for word in pending) if known else bytes(len(pending)))
         pending.clear()
 
     for token in _TOKEN.finditer(text, start):
@@ -109,13 +150,13 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[F
                 if depths - {len(shape)}:
                     raise refuse("a list holds both numbers and lists")
                 sizes = [shape[depth] for depth in sorted(shape)]
-                whole = np.array(numbers).reshape(sizes)
-                is_matrix = rows > 1 and whole.ndim == 1 and whole.size != length
-                return (whole.reshape(rows, -1) if is_matrix else whole), token.end()
+                if rows > 1 and len(sizes) == 1 and len(numbers) != length:
+                    sizes = [rows, -1]
+                return _as_array(numbers, widths, sizes), token.end()
         elif not _BETWEEN.fullmatch(piece):
             if "..." in piece or "\u2026" in piece:
                 piece = _continued(piece, assigned)
-            words = re.sub(r"(?<=[\d.])[fuUL]\b", "", piece).replace(",", " ").replace(";", " ").split()
+            words = _TYPE_SUFFIX.sub(r"\1", piece).replace(",", " ").replace(";", " ").split()
             if not counts:
                 raise refuse(f"cannot read {excerpt(piece.strip())}")
             if len(is_call) == 1 and text[start] == "[" and len(words) != length:
@@ -126,6 +167,12 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[F
             if len(pending) > 1 << 16:
                 convert()
     raise InputError("a bracket is not closed")
+
+
+def _as_array(entries: Sequence[float], widths: Sequence[int], sizes: list[int]) -> Numbers:
+    bits = int(np.max(widths, initial=0))
+    flat = from_words(entries, bits, None, [width > 0 for width in widths]) if bits else Numbers(np.array(entries))
+    return flat.arranged(lambda values: values.reshape(sizes))
 
 
 def _continued(piece: str, assigned: bool) -> str:
