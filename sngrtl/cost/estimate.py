@@ -2,14 +2,13 @@
 
 import dataclasses
 import functools
-import json
-import re
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sngrtl.cost.cells import GENERIC, Library
+from sngrtl.cost.fpga import Usage, map_to_fpga
 from sngrtl.cost.liberty import check_cells, read_liberty
 from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import energy, measure_activity, weighted_toggles
@@ -18,8 +17,8 @@ from sngrtl.design import CONVERTERS, FPGAS, Design
 from sngrtl.hardware.blocks import Comparator
 from sngrtl.result.result import Result
 from sngrtl.support import progress
-from sngrtl.support.cores import available_cores
-from sngrtl.support.errors import InputError, choose, excerpt
+from sngrtl.support.cores import map_on_cores
+from sngrtl.support.errors import InputError, InputWarning, choose, excerpt
 from sngrtl.support.files import PathLike
 from sngrtl.tools import nextpnr, opensta, yosys
 from sngrtl.verilog_out.emission import Emitted, find_one
@@ -29,16 +28,12 @@ from sngrtl.verilog_out.printer import print_module
 CORE = Design(name="_core")
 LibertyFiles = PathLike | Iterable[PathLike] | None
 
-# The command, and the names of look-up tables and block RAMs. A carry cell that holds LUTs counts as them.
-_FPGA_FLOWS = {
-    "ice40": ("synth_ice40", {"SB_LUT4": 1}, "SB_RAM"),
-    "ecp5": ("synth_ecp5", {"LUT4": 1, "CCU2C": 2}, "DP16KD|PDPW16KD"),
-    "xilinx": (
-        "synth_xilinx -flatten -noiopad -noclkbuf",
-        {"INV": 1} | {f"LUT{k}": 1 for k in range(1, 7)},
-        "RAMB",
-    ),
-}
+LARGE_CELLS = 10_000
+"""A design of more generic cells is mapped to an FPGA only when the family is asked for by name."""
+# Rough rates on one core, which serve only to say beforehand that a step will be long.
+_VERILOG_BYTES_A_SECOND = 30_000
+_FPGA_CELLS_A_SECOND = 500
+_LONG_SECONDS = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +81,8 @@ class Targets:
     clock_mhz: float = 100.0
     fmax: bool = False
     delay: bool = False
+    optional_fpgas: tuple[str, ...] = ()
+    """Those of `fpgas` that nobody asked for by name. A large design leaves them out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,29 +96,43 @@ class Subject:
 
 
 def make_targets(
-    fpgas: Iterable[str], liberty: LibertyFiles, clock_mhz: float, fmax: bool, delay: bool = True
+    fpgas: Iterable[str] | None,
+    liberty: LibertyFiles,
+    clock_mhz: float,
+    fmax: bool,
+    delay: bool = True,
+    *,
+    usual: Sequence[str] = FPGAS,
 ) -> Targets:
+    """Check the options, and read the library. If `fpgas` is None, a design that is not large gets `usual`."""
     if not 1e-6 <= clock_mhz <= 1e6:
         raise InputError(f"the clock must be a positive number of MHz, not {excerpt(clock_mhz)}")
+    named = [choose("FPGA", fpga, FPGAS) for fpga in fpgas or ()]
     if fmax:
         nextpnr.check_installed()
-    chosen = tuple(dict.fromkeys([*(choose("FPGA", fpga, FPGAS) for fpga in fpgas), *["ice40"] * fmax]))
+        named.append("ice40")
+    unasked = list(usual) if fpgas is None else []
     library = None if liberty is None or liberty in ((), []) else read_liberty(liberty)
     if library:
         check_cells(library)
-    return Targets(chosen, library, clock_mhz, fmax, delay and opensta.is_installed())
+    chosen = tuple(dict.fromkeys([*unasked, *named]))
+    optional = tuple(fpga for fpga in unasked if fpga not in named)
+    return Targets(chosen, library, clock_mhz, fmax, delay and opensta.is_installed(), optional)
 
 
 def measure(
     folder: PathLike,
     *,
     name: str | None = None,
-    fpgas: Iterable[str] = FPGAS,
+    fpgas: Iterable[str] | None = None,
     liberty: LibertyFiles = None,
     clock_mhz: float = 100.0,
     fmax: bool = False,
 ) -> Cost:
-    """The cost of the design in `folder`. The keywords are the options of `sngrtl cost`."""
+    """The cost of the design in `folder`. The keywords are the options of `sngrtl cost`.
+
+    If `fpgas` is left out, every family is measured, unless the design is large.
+    """
     return measure_emitted(find_one(folder, name), make_targets(fpgas, liberty, clock_mhz, fmax))
 
 
@@ -172,25 +183,64 @@ def subject_of(result: Result, design: Design, verilog: str | None = None) -> Su
 
 
 def measure_subjects(subjects: list[Subject], targets: Targets) -> list[Area]:
-    """Yosys runs on all cores."""
-    flows: list[Callable[[Subject], dict[str, Any]]] = [_generic]
-    flows += [functools.partial(_in_library, targets)] if targets.library else []
-    flows += [functools.partial(_on_fpga, fpga, targets.fmax and fpga == "ice40") for fpga in targets.fpgas]
+    """Measure each module. Yosys runs on all cores."""
     yosys.start()
-    areas = []
-    with progress.step("Measuring with Yosys") as report:
-        pool = ThreadPoolExecutor(available_cores())
-        try:
-            for done, futures in enumerate([[pool.submit(flow, subject) for flow in flows] for subject in subjects]):
-                figures: dict[str, Any] = {}
-                for place, future in enumerate(futures, 1):
-                    for key, value in future.result().items():
-                        figures[key] = figures[key] | value if key in figures else value
-                    report((done + place / len(flows)) / len(subjects))
-                areas.append(Area(**figures))
-        finally:
-            pool.shutdown(cancel_futures=True)
-    return areas
+    flows: list[Callable[[Subject], dict[str, Any]]] = [_generic]
+    if targets.library:
+        flows.append(functools.partial(_in_library, targets))
+    _announce_mapping(subjects, targets)
+    jobs = [functools.partial(flow, subject) for subject in subjects for flow in flows]
+    found = iter(map_on_cores("Measuring with Yosys", lambda job: job(), jobs))
+    areas = [Area(**{key: value for _ in flows for key, value in next(found).items()}) for _ in subjects]
+    return _with_fpgas(areas, subjects, targets) if targets.fpgas and subjects else areas
+
+
+def _announce_mapping(subjects: list[Subject], targets: Targets) -> None:
+    seconds = max((len(subject.verilog) for subject in subjects), default=0) / _VERILOG_BYTES_A_SECOND
+    if seconds >= _LONG_SECONDS:
+        text = f"Mapping a design of this size to gates takes {_duration(seconds)}."
+        if targets.library:
+            text += " The cell library takes as long again; leave out --liberty to skip it."
+        progress.note(text)
+
+
+def _with_fpgas(areas: list[Area], subjects: list[Subject], targets: Targets) -> list[Area]:
+    """The same areas, with the figures of each FPGA family that suits their size."""
+    fpgas = _affordable_fpgas(max(area.cells for area in areas), targets)
+
+    def on_fpga(job: tuple[Subject, str]) -> Usage:
+        subject, fpga = job
+        return map_to_fpga(subject.name, subject.verilog, fpga, fmax=targets.fmax and fpga == "ice40")
+
+    found = iter(map_on_cores("Mapping to FPGAs", on_fpga, [(subject, fpga) for subject in subjects for fpga in fpgas]))
+    completed = []
+    for area in areas:
+        usage = {fpga: next(found) for fpga in fpgas}
+        luts = {fpga: each.luts for fpga, each in usage.items()}
+        block_rams = {fpga: each.block_rams for fpga, each in usage.items()}
+        fmax_mhz = usage["ice40"].fmax_mhz if "ice40" in usage else None
+        completed.append(dataclasses.replace(area, luts=luts, block_rams=block_rams, fmax_mhz=fmax_mhz))
+    return completed
+
+
+def _affordable_fpgas(cells: int, targets: Targets) -> list[str]:
+    """The families to map to. For a large design, say which are left out, and how long the others will take."""
+    if cells <= LARGE_CELLS:
+        return list(targets.fpgas)
+    cost = f"a design of {cells} cells takes {_duration(cells / _FPGA_CELLS_A_SECOND)} for each FPGA family"
+    if left_out := targets.optional_fpgas:
+        flags = " ".join(f"--fpga {fpga}" for fpga in left_out)
+        warnings.warn(f"LUTs are not counted, since {cost}: ask for them with {flags}", InputWarning, stacklevel=2)
+    named = [fpga for fpga in targets.fpgas if fpga not in left_out]
+    if named:
+        progress.note(f"Mapping {cost}. To skip that, give --fpga none, and no --fmax.")
+    return named
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"roughly {10 * max(round(seconds / 10), 1)} seconds"
+    return f"roughly {round(seconds / 60)} minutes"
 
 
 def _transistors(design: Design, verilog: str) -> int:
@@ -246,20 +296,4 @@ def _in_library(targets: Targets, subject: Subject) -> dict[str, Any]:
         "delay_ns": opensta.shortest_period(library.text, gates, subject.name) if targets.delay else None,
         "energy_pj": {name: value * 1e12 for name, value in joules.items()},
         "power_uw": joules["total"] * hertz / activity.clocks * 1e6,
-    }
-
-
-def _on_fpga(fpga: str, fmax: bool, subject: Subject) -> dict[str, Any]:
-    command, luts, rams = _FPGA_FLOWS[fpga]
-    script = ["read_verilog design.v", f"{command} -top {subject.name}", "tee -o stat.json stat -json"]
-    files = yosys.run(
-        [*script, *["write_json gates.json"] * fmax],
-        {"design.v": subject.verilog},
-        ["stat.json", *["gates.json"] * fmax],
-    )
-    counts = json.loads(files["stat.json"])["design"]["num_cells_by_type"]
-    return {
-        "luts": {fpga: sum(size * counts.get(kind, 0) for kind, size in luts.items())},
-        "block_rams": {fpga: sum(count for kind, count in counts.items() if re.match(rams, kind))},
-        **({"fmax_mhz": nextpnr.fmax_mhz(files["gates.json"])} if fmax else {}),
     }

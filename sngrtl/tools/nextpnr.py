@@ -24,6 +24,13 @@ def fmax_mhz(netlist: str) -> float:
         report = folder / "report.json"
         clocks = json.loads(report.read_text())["fmax"] if report.exists() else {}
     if not clocks:
+        for kind, needed, present in re.findall(r"ICESTORM_(LC|RAM):\s*(\d+)/\s*(\d+)", done.stderr):
+            if int(needed) > int(present):
+                parts = "logic cells" if kind == "LC" else "block RAMs"
+                raise ToolError(
+                    f"with a register on each port, the design needs {needed} {parts}, and the iCE40 HX8K on which "
+                    f"Fmax is measured has {present}: leave out --fmax"
+                )
         reason = re.search(r"ERROR: (.*)", done.stderr)
         raise ToolError(f"nextpnr gave no Fmax on an iCE40 HX8K: {reason[1] if reason else 'no clocked path'}")
     return round(float(min(clock["achieved"] for clock in clocks.values())), 1)

@@ -7,6 +7,7 @@ from support import random_result
 import sngrtl
 from sngrtl.cost.cells import GENERIC
 from sngrtl.cost.estimate import generator_transistors, map_to_cmos, map_to_library
+from sngrtl.cost.fpga import map_to_fpga
 from sngrtl.cost.liberty import read_liberty
 from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import Activity, energy, measure_activity
@@ -156,6 +157,31 @@ def test_a_library_adds_area_power_energy_and_delay(tmp_path, osu018, opensta):
 def test_fmax_comes_from_place_and_route(tmp_path, nextpnr):
     sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, part="generator")
     assert 100 < sngrtl.measure(tmp_path, fpgas=[], fmax=True).design.fmax_mhz < 1000
+
+
+@pytest.mark.parametrize("result", ["output reg [31:0] z); always @(posedge clk) z <=", "output [31:0] z); assign z ="])
+def test_fmax_counts_paths_from_the_ports_however_many_those_are(nextpnr, result):
+    """The only logic is a chain of three adders, and the HX8K has 206 pins."""
+    ports = "".join(f"input [31:0] {name}, " for name in "abcdefgh")
+    verilog = f"module m(input clk, {ports}{result} ((a + b ^ c) + d ^ e) + f ^ g ^ h; endmodule"
+    assert 30 < map_to_fpga("m", verilog, "ice40", fmax=True).fmax_mhz < 150
+
+
+def test_a_design_that_does_not_fit_the_fpga_is_told_its_size(nextpnr):
+    verilog = "module m(input clk, input [7999:0] a, output z); assign z = a[7999]; endmodule"
+    with pytest.raises(sngrtl.ToolError, match=r"needs 80\d\d logic cells.* has 7680"):
+        map_to_fpga("m", verilog, "ice40", fmax=True)
+
+
+def test_a_large_design_is_mapped_only_to_the_fpgas_that_are_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("sngrtl.cost.estimate.LARGE_CELLS", 1)
+    notes = []
+    monkeypatch.setattr("sngrtl.support.progress.note", notes.append)
+    sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path, part="generator")
+    with pytest.warns(sngrtl.InputWarning, match="LUTs are not counted.* --fpga ice40 --fpga ecp5 --fpga xilinx"):
+        assert sngrtl.measure(tmp_path).design.luts == {}
+    assert list(sngrtl.measure(tmp_path, fpgas=["ice40"]).design.luts) == ["ice40"]
+    assert "To skip that, give --fpga none" in notes[-1]
 
 
 @pytest.mark.parametrize(
