@@ -20,22 +20,32 @@ _GZIP = b"\x1f\x8b\x08"
 _LOCK = ".sngrtl.lock"
 
 
-def read_bytes(path: PathLike, limit: int) -> bytes:
-    """A gzipped file is unpacked, and `limit` holds for that too."""
+def read_stored_bytes(path: PathLike, limit: int) -> bytes:
+    """The bytes exactly as they are on disk."""
     try:
         with open(path, "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limit
-            data = b"" if too_large else file.read(limit + 1)
+            if os.fstat(file.fileno()).st_size <= limit and len(data := file.read(limit + 1)) <= limit:
+                return data
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) <= limit and data.startswith(_GZIP):
+    raise _too_large(path, limit)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The file's bytes. A gzipped file is unpacked, and `limit` holds for that too."""
+    data = read_stored_bytes(path, limit)
+    if data.startswith(_GZIP):
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path}: a damaged gzip file: {error}") from None
-    if too_large or len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB")
+    if len(data) > limit:
+        raise _too_large(path, limit)
     return data
+
+
+def _too_large(path: PathLike, limit: int) -> InputError:
+    return InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB")
 
 
 def read_text(path: PathLike, limit: int, *, unicode_only: bool = False) -> str:

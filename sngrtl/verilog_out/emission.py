@@ -16,11 +16,12 @@ from sngrtl.result.replacing import ANOTHER_RUN, Request, rescuing
 from sngrtl.result.result import Result
 from sngrtl.result.storage import load_result, read_json, to_json
 from sngrtl.support.errors import InputError, choose, excerpt, located, unknown
-from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_text
+from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_stored_bytes
 from sngrtl.support.identifiers import to_identifier
 from sngrtl.support.overwriting import digest, existing_text, set_aside, would_lose
 from sngrtl.verilog_out import companions
 from sngrtl.verilog_out.datasheet import MARK
+from sngrtl.verilog_out.lexing import decode_exactly, refused_character
 from sngrtl.verilog_out.manifest import ENDINGS, Manifest
 from sngrtl.verilog_out.module import check_name, to_verilog
 
@@ -38,6 +39,11 @@ class Emitted:
     design: Design
     path: Path
     verilog: str
+
+    @functools.cached_property
+    def defect(self) -> str | None:
+        """Why no compiler takes the file's bytes, or None."""
+        return refused_character(self.verilog)
 
 
 def emit(
@@ -222,7 +228,7 @@ def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:
     found = []
     for stem in [name] if name else stems:
         record, path = place / f"{stem}.json", place / f"{stem}.v"
-        verilog = read_text(path, MAX_VERILOG)
+        verilog = decode_exactly(read_stored_bytes(path, MAX_VERILOG))
         if not name and MARK not in verilog[:400] and not _describes_hardware(record):
             continue
         manifest = Manifest(place, stem)

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from sngrtl.logic.aig import Graph
 from sngrtl.problem.problem import parsed
 from sngrtl.support import progress
 from sngrtl.tools import yosys
 from sngrtl.verification import specification
-from sngrtl.verification.proof.netlist import UnsupportedError, read_graph
+from sngrtl.verification.proof.counterexample import describe_counterexample
+from sngrtl.verification.proof.elaboration import UnsupportedError, elaborate
+from sngrtl.verification.proof.initialisers import without_initialisers
+from sngrtl.verification.proof.netlist import graph_after_reset
 from sngrtl.verification.proof.prover import Trace, UndecidedError, counter_example
-from sngrtl.verification.wording import describe_difference
+from sngrtl.verification.proof.readings import ambiguity, plain_code
 from sngrtl.verilog_out.emission import Emitted
 
 # `proc` makes a table a ROM, and `memory` makes that a tree. Left as a chain, a long table overflows Yosys's stack.
@@ -66,43 +67,44 @@ def prove_module(emitted: Emitted, seconds: float) -> str | None:
     Raises UndecidedError where neither is shown, with `seconds` for each run of the prover.
     """
     result, design = emitted.result, emitted.design
-    files = {"design.v": emitted.verilog, "pair.v": specification.side_by_side(result, design)}
+    if reason := _unreadable(emitted):
+        return reason
+    written = plain_code(emitted.verilog)
+    code = without_initialisers(written, keep_arrays=design.table_style == "bram")
+    files = {"design.v": code, "pair.v": specification.side_by_side(result, design)}
     try:
-        graph, trace = _search(emitted, files, seconds)
+        miter, trace = _search(emitted, files, seconds)
     except UnsupportedError as error:
         return str(error)
     if trace:
-        clock, values = _replay(graph, trace)
-        difference = describe_difference(result, design, values["found"], values["outputs"], values["given"])
-        return f"{difference}, {clock} clocks after reset"
+        difference = describe_counterexample(emitted, miter, trace)
+        return difference if code == written else f"{difference}; the proof ignores initialisers, as an ASIC does"
     claim = specification.ending_claim(result, design)
     if claim and _search(emitted, {"pair.v": claim}, seconds)[1]:
         return "an operation can end early, although the rest of its stream would change z"
     return None
 
 
+def _unreadable(emitted: Emitted) -> str | None:
+    """Why the file has no single meaning to prove: compilers refuse it, or they read it differently."""
+    return emitted.defect or ambiguity(emitted.verilog)
+
+
 def _search(emitted: Emitted, files: Mapping[str, str], seconds: float) -> tuple[Graph, Trace | None]:
+    """The miter in `files` as a graph, and inputs under which its two sides differ, if there are any."""
     design = emitted.design
     try:
-        graph = read_graph(files, f"{design.name}_pair", design.reset != "sync", seconds)
+        netlist = elaborate(files, f"{design.name}_pair", seconds)
     except (yosys.YosysError, yosys.YosysTimeout) as error:
         raise UndecidedError(str(error)) from None
-    return graph, counter_example(graph, specification.longest(emitted.result, design), seconds)
-
-
-def _replay(graph: Graph, trace: Trace) -> tuple[int, dict[str, str]]:
-    """The first clock of `trace` at which the outputs differ, and the bits of every port then."""
-    simulate = graph.simulator()
-    for clock, inputs in enumerate(trace):
-        bits = simulate(np.array(inputs, np.uint64)) & np.uint64(1)
-        values = {name: "".join(map(str, bits[port[::-1]])) for name, port in graph.ports.items()}
-        if values["found"] != values["outputs"]:
-            return clock, values
-    raise UndecidedError("the prover's counter-example does not hold")
+    miter = graph_after_reset(netlist, design.reset != "sync")
+    return miter, counter_example(miter, specification.longest(emitted.result, design), seconds)
 
 
 def _prove_netlist(emitted: Emitted) -> str | None:
     """The gates that `cost` counts do what the RTL does, register for register."""
+    if reason := _unreadable(emitted):
+        return reason
     top = emitted.design.name
     mapped = yosys.run(
         ["read_verilog design.v", *yosys.cmos_mapping(top), "write_rtlil gates.il"],

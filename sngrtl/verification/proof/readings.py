@@ -1,0 +1,54 @@
+"""Finds Verilog that tools read in different ways. A proof covers one reading, so it must not pass for such a file."""
+
+import re
+
+from sngrtl.support.errors import excerpt
+from sngrtl.verification.proof.initialisers import array_names
+from sngrtl.verilog_out import lexing
+
+_DIRECTIVE = re.compile(r"`(?!(?:timescale|default_nettype|resetall)\b)\w*")
+"""The three that are left out change no logic."""
+_PRAGMA = re.compile(
+    r"/[/*]\W*(?:[a-z_]+\s*)?"
+    r"(?:translate[ _]+o(?:ff|n)|(?:synthesis|compile)[ _]+o(?:ff|n)(?=\s*(?:\*/|$))|read_comments_as_hdl"
+    r"|(?:full|parallel)_case|(?:syn_)?black_?box|dc_(?:tcl_)?script_begin)(?=[\s*]|$)",
+    re.IGNORECASE,
+)
+"""A comment that opens with such a word, or has it after a vendor's name."""
+_ATTRIBUTES = re.compile(r"\(\*(?!\s*\))(.*?)\*\)", re.DOTALL)
+_HARMLESS_ATTRIBUTE = re.compile(
+    r"(?:syn_)?(?:r[ao]m_?style|keep(?:_hierarchy)?|preserve|noprune|dont_(?:touch|merge|retime)|max_?fan(?:out)?"
+    r"|mark_debug|async_reg|use_dsp|multstyle|shreg_extract|iob|src|top|x_interface_\w+)",
+    re.IGNORECASE,
+)
+"""These steer mapping or packaging, and change no logic."""
+_SIGNED = re.compile(r"\bsigned\b|'[sS]")
+_SECOND_DIMENSION = re.compile(r"\[[^\[\]?]*:[^\[\]]*\]\s*\[")
+
+
+def ambiguity(verilog: str) -> str | None:
+    """The first thing in the file that not every tool reads alike, with its line. None if there is none."""
+    code = lexing.blank(verilog, "comment", "string")
+    if directive := _DIRECTIVE.search(code):
+        return _reason(directive, f"the compiler directive {directive[0]}")
+    for comment in lexing.comments(verilog):
+        if _PRAGMA.match(comment[0]):
+            return _reason(comment, f"the comment {excerpt(comment[0])}")
+    for attributes in _ATTRIBUTES.finditer(code):
+        for name in (each.partition("=")[0].strip() for each in attributes[1].split(",")):
+            if not _HARMLESS_ATTRIBUTE.fullmatch(name):
+                return _reason(attributes, f"the attribute {excerpt(name)}")
+    if array := _SECOND_DIMENSION.search(code):  # Yosys lets an index that is out of range reach the next row.
+        return _reason(array, "an array of more than one dimension")
+    if array_names(code) and (signed := _SIGNED.search(code)):  # Yosys reads a negative index as a positive one.
+        return _reason(signed, "a signed value in a file with an array")
+    return None
+
+
+def plain_code(verilog: str) -> str:
+    """The file without its comments and attributes, so that none of them can steer Yosys."""
+    return _ATTRIBUTES.sub(lexing.spaces, lexing.blank(verilog, "comment"))
+
+
+def _reason(token: re.Match[str], what: str) -> str:
+    return f"line {lexing.line_of(token)} has {what}, which tools may read differently: remove it to get a proof"
