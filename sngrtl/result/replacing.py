@@ -1,4 +1,4 @@
-"""Whether a new result may replace a stored one: only if both are for the same problem, and no other run came between.
+"""Keeps a stored result from being lost to one for another problem, or to another run that works at the same time.
 
 A run checks its destination before it searches, and again under a lock when it writes.
 """
@@ -23,7 +23,7 @@ from sngrtl.result.stored_function import restore_function, store_function
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, InputWarning, excerpt
 from sngrtl.support.files import PathLike, locked, write_text
-from sngrtl.support.overwriting import check_replaceable, digest, existing_text, would_lose
+from sngrtl.support.overwriting import check_replaceable, digest, existing_text, set_aside, would_lose
 
 ANOTHER_RUN = "was written by another run while this one worked"
 
@@ -113,7 +113,8 @@ def _meaning(formula: Formula | None) -> dict[str, str] | None:
 
 
 def _fitted(result: Result) -> Mapping[str, object] | None:
-    return {"weights": result.weights.values} if result.weights else None
+    weights: Any = result.weights
+    return weights and (weights.defined_by() if hasattr(weights, "defined_by") else {"weights": weights.values})
 
 
 def _problem_file(commands: Sequence[object]) -> str | None:
@@ -149,22 +150,25 @@ def rescuing(result: Result | None, beside: Path) -> Iterator[None]:
         raise InputError(f"{refusal}. This run's result is saved as {path}") from None
 
 
-def check_result_file(path: PathLike, problem: Problem, *, force: bool = False) -> str:
-    """Refuse, before any search, a file that `write_result_file` would refuse. Returns the `seen` to pass to that."""
+def check_result_file(path: PathLike, problem: Problem | None = None, *, force: bool = False) -> str:
+    """Refuse, before any search, a file that is not an untouched result. Returns the `seen` for `write_result_file`."""
     seen = digest(existing_text(path))
     check_replaceable(path, is_untouched, force)
-    if not force and (conflict := Request.for_problem(problem).conflict(stored_document(path))):
-        raise would_lose(path, conflict)
     return seen
 
 
 def write_result_file(result: Result, path: PathLike, *, seen: str, force: bool = False) -> None:
-    """Save a result, unless that would lose what came to be at `path` since `check_result_file` looked."""
+    """Save a result, unless another run wrote `path` after `check_result_file` looked.
+
+    The user named this file, so a result for another problem is replaced, and a copy of it is kept.
+    """
     text, request = dumps(to_json(result)), Request.for_result(result)
     with locked(path):
         present, stored = existing_text(path), stored_document(path)
         if not force and present not in ("", text) and digest(present) != seen:
             with rescuing(result, Path(path)):
                 raise would_lose(path, ANOTHER_RUN)
+        if not force and (conflict := request.conflict(stored)):
+            set_aside(Path(path), f"it {conflict}")
         write_text(path, text)
     request.note_edit(path, stored)

@@ -131,23 +131,30 @@ def check_destination(
     for path in (*planned, manifest.record):
         check_writable(path)
     if not force:
-        _refuse_losses(manifest, Request.for_problem(problem, fitted), [*planned, manifest.record, *manifest.files])
+        request = Request.for_problem(problem, fitted)
+        _refuse_losses(manifest, request, design, [*planned, manifest.record, *manifest.files])
     return manifest.version
 
 
-def _refuse_losses(manifest: Manifest, request: Request, paths: Collection[Path]) -> None:
+def _refuse_losses(manifest: Manifest, request: Request, design: Design, paths: Collection[Path]) -> None:
     """Refuse if replacing `paths` would lose an edit, a file of the user's, or another problem's design."""
     for path in paths:
         if (state := manifest.state(path)) in _LOSSES:
             raise would_lose(path, _LOSSES[state], _REMEDY)
     if manifest.record not in paths:
         return
-    if conflict := request.conflict(manifest.document):
+    if _has_default_name(design, request.problem) and (conflict := request.conflict(manifest.document)):
         raise would_lose(manifest.record, conflict, _REMEDY)
     name, other = request.problem.name, manifest.problem_name
     alike = isinstance(other, str) and other != name and _stem(other) == _stem(name)
-    if alike and manifest.record.name.startswith(f"{_stem(name)}_"):
+    if alike and design.name.startswith(f"{_stem(name)}_"):
         raise would_lose(manifest.record, f"is for another problem, {excerpt(other)}", _REMEDY)
+
+
+def _has_default_name(design: Design, problem: Problem) -> bool:
+    """Under a name that the user chose, another problem's design is replaced, and a copy of it is kept."""
+    stem, _, n = design.name.rpartition("_")
+    return n.isdigit() and f"{stem}_0" == default_name(problem, 0, design.part, design.kernel, design.tile)
 
 
 def _planned_files(design: Design, problem: Problem, extras: Iterable[str]) -> dict[str, Callable[[Result], str]]:
@@ -201,18 +208,26 @@ def write_design(
             for path in (*texts, manifest.record):
                 check_writable(path)
             if not force:
-                _refuse_losses(manifest, request, [*changed, *stale])
+                _refuse_losses(manifest, request, design, [*changed, *stale])
                 if manifest.document and seen not in (None, manifest.version) and not manifest.holds(document):
                     raise would_lose(manifest.record, ANOTHER_RUN, _REMEDY)
-        for path in (*changed, *stale):
-            state = manifest.state(path)
-            if state == "unknown" and not force:
-                set_aside(path, "sngrtl cannot tell whether it was edited")
-            elif state == "edited" and path in stale:
-                set_aside(path, "it was edited, and is not for the new design")
+        _keep_copies(manifest, request, changed, stale, force)
         manifest.replace(document, texts, kept, stale)
     request.note_edit(manifest.record, manifest.document)
     return [verilog, manifest.record, *companion_files]
+
+
+def _keep_copies(manifest: Manifest, request: Request, changed: list[Path], stale: list[Path], force: bool) -> None:
+    """Set aside those of the files about to be replaced or removed that the user may still want."""
+    conflict = None if force else request.conflict(manifest.document)
+    for path in filter(Path.is_file, (*changed, *stale)):
+        state = manifest.state(path)
+        if state == "unknown" and not force:
+            set_aside(path, "sngrtl cannot tell whether it was edited")
+        elif state == "edited" and path in stale:
+            set_aside(path, "it was edited, and is not for the new design")
+        elif conflict and path.stem == manifest.record.stem and path.suffix in (".v", ".json"):
+            set_aside(path, f"it {conflict}")
 
 
 def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:

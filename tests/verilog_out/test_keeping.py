@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from sngrtl import InputError, Problem, emit, evaluate, fit_kernel, load_result, save_result
+from sngrtl import InputError, Problem, emit, evaluate, fit_kernel, load_result
 from sngrtl.design import Design
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import amended
@@ -161,13 +161,18 @@ def test_two_formulas_of_one_default_name_are_told_apart_before_the_search(tmp_p
     found = evaluate(amended(first, circuit="z = x & tick[0]"), 4, {"x": "vdc"})
     found = dataclasses.replace(found, notes={"designed": {}})
     write_design(found, design, tmp_path)
-    save_result(found, tmp_path / "r.json")
     check_destination(design, first, tmp_path, ())
-    check_result_file(tmp_path / "r.json", first)
     with pytest.raises(InputError, match=r"the function 'sin\(x\)/2'"):
         check_destination(design, second, tmp_path, ())
-    with pytest.raises(InputError, match="another problem"):
-        check_result_file(tmp_path / "r.json", second)
+
+
+def test_under_a_name_that_the_user_chose_another_problem_is_set_aside(tmp_path):
+    path, kept = tmp_path / "r.json", {}
+    for result in (mean(), mean(), mean("x*y")):
+        kept = {f"{name}.bak": text for name, text in contents(tmp_path).items()}
+        emit(result, tmp_path, name="mine")
+        write_result_file(result, path, seen=check_result_file(path))
+    assert {name: text for name, text in contents(tmp_path).items() if ".bak" in name} == kept
 
 
 def test_two_kernels_of_one_shape_are_told_apart(tmp_path):
@@ -205,7 +210,7 @@ def test_of_two_runs_at_once_one_is_written_and_the_other_is_saved(tmp_path):
 
 def test_a_result_file_that_another_run_wrote_meanwhile_is_kept(tmp_path):
     first, second, path = mean(), mean("x*y"), tmp_path / "r.json"
-    seen = check_result_file(path, first.problem)
+    seen = check_result_file(path)
     write_result_file(first, path, seen=seen)
     with pytest.raises(InputError, match="another run"):
         write_result_file(second, path, seen=seen)
