@@ -51,6 +51,15 @@ class Netlist:
         return [*self.flops, *self.gates]
 
     @property
+    def clock_nets(self) -> set[Net]:
+        """The port `clk`, and the nets of its tree of buffers, which a netlist has only after layout."""
+        nets = set(self.ports["clk"])
+        for gate in self.gates:
+            if len(gate.inputs) == 1 and nets.issuperset(gate.inputs.values()):
+                nets.update(gate.outputs.values())
+        return nets
+
+    @property
     def area(self) -> float:
         return sum(instance.cell.area for instance in self.instances)
 

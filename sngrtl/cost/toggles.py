@@ -122,7 +122,7 @@ class Simulation:
     def take_toggles(self) -> dict[Net, float]:
         """Each net's toggles in a lane, on average, since this was last called."""
         toggles = dict(zip(self.rows, (self.counts.sum(axis=1) / self.lanes).tolist(), strict=True))
-        toggles[self.netlist.ports["clk"][0]] = 2.0 * self.clocks
+        toggles |= dict.fromkeys(self.netlist.clock_nets, 2.0 * self.clocks)
         self.counts[:], self.clocks = 0, 0.0
         return toggles
 

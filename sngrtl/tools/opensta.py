@@ -35,19 +35,23 @@ def run(liberty: str, netlist: str, top: str, period_ns: float, commands: Sequen
     return done.stdout + done.stderr
 
 
-def shortest_period(liberty: str, netlist: str, top: str) -> float:
-    """In nanoseconds: the longest path, with its flip-flops' own delay and set-up time."""
+def shortest_period(liberty: str, netlist: str, top: str, constraints: Sequence[str] = ()) -> float:
+    """In nanoseconds: the longest path, with its flip-flops' own delay and set-up time.
+
+    `constraints` are further SDC commands, such as the loads of a layout's wires.
+    """
     period = 1000.0
-    log = run(liberty, netlist, top, period, ["report_checks -path_delay max -digits 4"])
+    log = run(liberty, netlist, top, period, [*constraints, "report_checks -path_delay max -digits 4"])
     slacks = re.findall(r"(-?[\d.]+)\s+slack", log)
     if not slacks:
         raise ToolError(f"OpenSTA found no path: {log.strip()[-300:]}")
     return round(period - min(map(float, slacks)), 4)
 
 
-def standard_delays(liberty: str, netlist: str, top: str) -> str:
-    """The cells' delays as an SDF file that Icarus can read: with the worst of each, and no wires or timing checks."""
-    log = run(liberty, netlist, top, 1000.0, ["write_sdf -digits 4 delays.sdf", "puts [read [open delays.sdf]]"])
+def standard_delays(liberty: str, netlist: str, top: str, constraints: Sequence[str] = ()) -> str:
+    """The worst delay of each path through a cell, as an SDF file that Icarus can read: it has no timing checks."""
+    commands = [*constraints, "write_sdf -digits 4 delays.sdf", "puts [read [open delays.sdf]]"]
+    log = run(liberty, netlist, top, 1000.0, commands)
     cells = re.findall(r'\(CELLTYPE "[^"]*"\)\s*\(INSTANCE [^)]+\)\s*\(DELAY\s*\(ABSOLUTE(?:\s*\(IOPATH .*)+', log)
     if not cells:
         raise ToolError(f"OpenSTA wrote no delays: {log.strip()[-300:]}")
