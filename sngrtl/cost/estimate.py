@@ -137,6 +137,9 @@ def measure(
 
 
 def measure_emitted(emitted: Emitted, targets: Targets) -> Cost:
+    """The cost of an emitted file as it stands on disk, and of its generator."""
+    if emitted.defect:
+        raise InputError(f"{emitted.path}: {emitted.defect}")
     result, design = emitted.result, emitted.design
     modules = [(result, design, emitted.verilog)]
     if design.part != "generator":

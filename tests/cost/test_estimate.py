@@ -206,3 +206,10 @@ def test_energy_is_for_an_operation_of_the_mean_length(keys, options, clocks):
     assert simulation.clocks - 1 == timing.clocks(result, design, operands).mean()
     simulation.finish()
     assert simulation.read("z") == result.compute(**operands).tolist()
+
+
+def test_a_file_that_no_compiler_takes_is_not_measured(tmp_path):
+    path = sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path, name="m")
+    path.write_bytes(path.read_text().encode("utf-16"))
+    with pytest.raises(sngrtl.InputError, match=r"m\.v: .*UTF-16"):
+        sngrtl.measure(tmp_path)
