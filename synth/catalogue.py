@@ -18,7 +18,7 @@ from sngrtl.problem.loading import load_problem
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result, objective_value
 from sngrtl.result.storage import load_result, save_result
-from sngrtl.search.networks import PRICE
+from sngrtl.search.toffoli.search import PRICE
 
 LENGTHS = [1 << bits for bits in range(2, 11)]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from sngrtl.accuracy.model import clocks
 from sngrtl.generators.models import Ints
+from sngrtl.search.strategy import Improver, Setting, take_optimum
 from sngrtl.search.task import Incumbent, Task, output_scales
-from sngrtl.search.way import Improver, Setting, take_optimum
 
 _MAX_N = 16
 _MAX_WORK = 1 << 27

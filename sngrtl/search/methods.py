@@ -13,8 +13,8 @@ from sngrtl.search.constructions import bit_reversal, starting_points, subsample
 from sngrtl.search.floor import rounding_floor
 from sngrtl.search.pair.table import PairTable, pair_table, sequences_are_irrelevant
 from sngrtl.search.stages import solve_in_stages
+from sngrtl.search.strategy import SEARCH_ROWS, Improver, Setting, take_optimum
 from sngrtl.search.task import Incumbent, Task
-from sngrtl.search.way import SEARCH_ROWS, Improver, Setting, take_optimum
 
 _TRIMMING_SHARE = 0.05
 # `auto` tries the paper's MIP on circuits that have no other proof, if they are this small.
@@ -58,7 +58,7 @@ _METHODS = {
     "stages": _Method(stages=1.0, searches=False),
 }
 # The first that suits a task is taken. They are imported in turn, since the searches load numba.
-_WAYS = ("runs", "last_sequence", "pair.search", "pair.progressive", "circuit_search")
+_WAYS = ("previous_bit", "last_sequence", "pair.search", "progressive.search", "circuit.search")
 
 
 def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
@@ -95,7 +95,7 @@ def _solve_table(incumbent: Incumbent, table: PairTable | None, plan: Plan, budg
 
 
 def _solve_gates(incumbent: Incumbent, table: PairTable | None, plan: Plan, budget: Budget) -> Answer:
-    from sngrtl.search.networks import NetworkSearch
+    from sngrtl.search.toffoli.search import NetworkSearch
 
     search = NetworkSearch(incumbent.task, subsample(incumbent.task.cases, SEARCH_ROWS // 4, 5), plan.gates, budget)
     if plan.start:

@@ -160,8 +160,8 @@ class _Scorer:
     """Fast, approximate costs. It counts the work that they take."""
 
     def __init__(self, task: Task) -> None:
-        from sngrtl.search.loops.simulate import new_trace
-        from sngrtl.search.program import compile_program
+        from sngrtl.search.circuit.program import compile_program
+        from sngrtl.search.circuit.simulation_loops import new_trace
 
         self.task, self.table, self.spent = task, pair_table(task), 0.0
         self.exact = task if self.table else dataclasses.replace(task, cases=subsample(task.cases, 1 << 17, 7))
@@ -174,9 +174,9 @@ class _Scorer:
 
     def cost(self, rows: list[np.ndarray], limit: float) -> float:
         """In counts, for each unit of weight."""
-        from sngrtl.search.loops.pair_cost import pair_cost
-        from sngrtl.search.loops.simulate import objective
-        from sngrtl.search.program import stack, work_per_clock
+        from sngrtl.search.circuit.program import stack, work_per_clock
+        from sngrtl.search.circuit.simulation_loops import objective
+        from sngrtl.search.pair.cost_loop import pair_cost
 
         n, power, table = self.task.n, POWERS[self.task.objective], self.table
         self.spent += 20_000

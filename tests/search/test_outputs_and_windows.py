@@ -11,12 +11,12 @@ from sngrtl.flow.schemes import known_scheme
 from sngrtl.generators.models import Ramp
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import arrays_of
-from sngrtl.search import last_sequence, rivals, runs
+from sngrtl.search import last_sequence, previous_bit, rivals
+from sngrtl.search.circuit import simulation_loops
+from sngrtl.search.circuit.program import compile_program, stack
 from sngrtl.search.floor import rounding_floor
-from sngrtl.search.loops import simulate
 from sngrtl.search.mip.run import formulate
 from sngrtl.search.pair.table import POWERS, gate_terms
-from sngrtl.search.program import compile_program, stack
 from sngrtl.search.stages import stage_cases
 from sngrtl.tools import mip_solver
 
@@ -28,17 +28,17 @@ OBJECTIVES = ["mae", "mse", "max"]
 def test_incremental_simulation_follows_the_pooled_error(seed):
     task = task_for(random_system(seed), 12, OBJECTIVES[seed % 3], progressive=seed // 15)
     program, rng, power = compile_program(task, task.cases), np.random.default_rng(seed), POWERS[task.objective]
-    trace, slack = simulate.new_trace(program), -1 if power == 2 else 0
+    trace, slack = simulation_loops.new_trace(program), -1 if power == 2 else 0
     old = stack(task, [rng.permutation(12) for _ in task.free])
-    cost = simulate.full_cost(program, trace, old, slack)
+    cost = simulation_loops.full_cost(program, trace, old, slack)
     for _ in range(5):
         new, changed = old.copy(), np.sort(rng.choice(np.arange(1, 12), 3, replace=False))
         new[rng.integers(len(task.free)), changed] = rng.integers(12, size=3)
-        predicted = simulate.replay(program, trace, old, new, changed, slack, False, False)
-        assert simulate.replay(program, trace, old, new, changed, slack, True, False) == predicted
+        predicted = simulation_loops.replay(program, trace, old, new, changed, slack, False, False)
+        assert simulation_loops.replay(program, trace, old, new, changed, slack, True, False) == predicted
         old, cost = new, cost + predicted
-    assert cost == pytest.approx(simulate.full_cost(program, simulate.new_trace(program), old, slack))
-    found = simulate.objective(program, trace, old, power) / program.scale ** max(power, 1)
+    assert cost == pytest.approx(simulation_loops.full_cost(program, simulation_loops.new_trace(program), old, slack))
+    found = simulation_loops.objective(program, trace, old, power) / program.scale ** max(power, 1)
     assert found == pytest.approx(task.cost(task.sequences(old[: len(task.free)])), rel=5e-3)
 
 
@@ -60,8 +60,8 @@ def test_the_floor_and_the_papers_mip_agree_with_brute_force(seed):
 @pytest.mark.parametrize("seed", range(18))
 def test_the_path_through_runs_is_optimal_for_several_outputs(seed):
     task = task_for(random_system(seed, [("x", "x[2]")[seed % 2]], stateful=True), 5, OBJECTIVES[seed % 3])
-    assert runs.applies(task)
-    assert task.cost({"x": runs.solve(task)}) == pytest.approx(brute_force(task))
+    assert previous_bit.applies(task)
+    assert task.cost({"x": previous_bit.solve(task)}) == pytest.approx(brute_force(task))
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -154,6 +154,6 @@ def test_the_compiled_simulator_takes_32_operands_and_32_outputs():
     rng = np.random.default_rng(0)
     task = task_for(problem, 8, data=rng.integers(1, 9, (700, 33)))
     program, rows = compile_program(task, task.cases), [rng.permutation(8) for _ in "xy"]
-    simulate.full_cost(program, trace := simulate.new_trace(program), stack(task, rows), 0)
+    simulation_loops.full_cost(program, trace := simulation_loops.new_trace(program), stack(task, rows), 0)
     errors = np.concatenate(trace.errors, axis=1)[:, :700] / program.scale
     assert np.array_equal(errors, count_errors(task.cases, task.sequences(rows)))

@@ -7,12 +7,12 @@ from support import random_pair_problem, random_weights, task_for
 import sngrtl
 from sngrtl.result.result import generators_of
 from sngrtl.search.budget import Budget
-from sngrtl.search.loops.length_anneal import costs_of
-from sngrtl.search.networks import gate_transistors
-from sngrtl.search.pair.lengths import lengths_of, suits
-from sngrtl.search.pair.progressive import ProgressiveSearch
 from sngrtl.search.pair.table import POWERS
-from sngrtl.search.tournament import Run
+from sngrtl.search.progressive.anneal_loop import costs_of
+from sngrtl.search.progressive.lengths import lengths_of, suits
+from sngrtl.search.progressive.search import ProgressiveSearch
+from sngrtl.search.successive_halving import Run
+from sngrtl.search.toffoli.search import gate_transistors
 
 
 def random_task(seed):

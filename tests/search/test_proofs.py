@@ -8,11 +8,10 @@ from support import brute_force, quiet_problem, random_pair_problem, random_prob
 
 from sngrtl.flow.synthesis import synthesize
 from sngrtl.problem.loading import load_problem
-from sngrtl.search import last_sequence, runs
+from sngrtl.search import last_sequence, previous_bit
 from sngrtl.search.budget import Budget
 from sngrtl.search.floor import rounding_floor
-from sngrtl.search.loops import strips as strip_kernel
-from sngrtl.search.pair import subsets
+from sngrtl.search.pair import strip_loops, subsets
 from sngrtl.search.pair.bounds import PairBounds
 from sngrtl.search.pair.strips import strip_bound
 from sngrtl.search.pair.table import pair_table
@@ -71,7 +70,7 @@ def test_any_prices_at_all_give_a_bound(seed):
     prices, low = rng.normal(0, 0.1, (5, 12, 5, 2)), rng.integers(-2, 6, (5, 13))
     prices[[0, -1]] = 0
     arguments = (table.target, table.weight.astype(float), (table.power, 0.0), edges, low, ones, prices)
-    total = table.first_row_cost() + sum(strip_kernel.cheapest(*arguments, strip) for strip in range(4))
+    total = table.first_row_cost() + sum(strip_loops.cheapest(*arguments, strip) for strip in range(4))
     assert total <= optimum(table) + 1e-9
 
 
@@ -94,8 +93,8 @@ def test_the_path_through_runs_is_optimal_for_every_gate_on_a_bit_and_its_delay(
     circuit = f"q = dff(x, init={truth_table % 3 % 2})\nz = mux(x, mux(q, {a}, {b}), mux(q, {c}, {d}))"
     function = ["x**2", "2*x*(1 - x)", "sqrt(x)"][truth_table % 3]
     task = task_for(quiet_problem(inputs=["x"], function=function, circuit=circuit), 5 + truth_table % 2, objective)
-    assert runs.applies(task)
-    assert task.cost({"x": runs.solve(task)}) == pytest.approx(brute_force(task))
+    assert previous_bit.applies(task)
+    assert task.cost({"x": previous_bit.solve(task)}) == pytest.approx(brute_force(task))
 
 
 @pytest.mark.parametrize("seed", range(18))

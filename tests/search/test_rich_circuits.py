@@ -12,10 +12,10 @@ from sngrtl.accuracy.model import output_counts, plain_counts, word_bits
 from sngrtl.accuracy.sliced import sliced_counts
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import arrays_of
+from sngrtl.search.circuit.anneal_loop import anneal
+from sngrtl.search.circuit.program import compile_program, stack
+from sngrtl.search.circuit.simulation_loops import new_trace, objective
 from sngrtl.search.floor import rounding_floor
-from sngrtl.search.loops.circuit_anneal import anneal
-from sngrtl.search.loops.simulate import new_trace, objective
-from sngrtl.search.program import compile_program, stack
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 

@@ -16,11 +16,12 @@ from sngrtl.problem.loading import load_problem
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.options import Options
 from sngrtl.result.result import generators_of
+from sngrtl.search.circuit import simulation_loops
+from sngrtl.search.circuit.program import compile_program, stack
 from sngrtl.search.constructions import lattice
-from sngrtl.search.loops import pair_anneal, simulate
-from sngrtl.search.loops.pair_cost import pair_cost
+from sngrtl.search.pair import anneal_loop
+from sngrtl.search.pair.cost_loop import pair_cost
 from sngrtl.search.pair.table import pair_table
-from sngrtl.search.program import compile_program, stack
 from sngrtl.search.stages import stage_cases
 from sngrtl.support.errors import InputError
 
@@ -31,14 +32,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarn
 def test_incremental_simulation_follows_the_model(seed):
     task, rng = task_for(random_problem(seed), 11), np.random.default_rng(seed)
     program = compile_program(task, task.cases)
-    trace = simulate.new_trace(program)
+    trace = simulation_loops.new_trace(program)
     old = stack(task, [rng.permutation(11) for _ in task.free])
-    cost = simulate.full_cost(program, trace, old, 0)
+    cost = simulation_loops.full_cost(program, trace, old, 0)
     for _ in range(10):
         new, changed = old.copy(), np.sort(rng.choice(11, 3, replace=False))
         new[rng.integers(len(new)), changed] = rng.integers(11, size=3)
-        predicted = simulate.replay(program, trace, old, new, changed, 0, False, False)
-        assert simulate.replay(program, trace, old, new, changed, 0, True, False) == predicted
+        predicted = simulation_loops.replay(program, trace, old, new, changed, 0, False, False)
+        assert simulation_loops.replay(program, trace, old, new, changed, 0, True, False) == predicted
         old, cost = new, cost + predicted
         errors = count_errors(task.cases, task.sequences(old))
         found = trace.errors.ravel()[: len(errors)] / program.scale
@@ -58,7 +59,7 @@ def test_the_fixed_point_pair_cost_follows_the_model(seed):
 
 
 def test_the_pair_annealers_inner_loop_is_vectorised():
-    probe = numba.njit(lambda errors, weights: pair_anneal._gain(errors, weights, 0, 2, 40, 1, 0))
+    probe = numba.njit(lambda errors, weights: anneal_loop._gain(errors, weights, 0, 2, 40, 1, 0))
     cells = np.ones((1, 2, 96), np.int16)
     assert probe(cells, cells) == 80
     assert "load <32 x i16>" in probe.inspect_llvm(probe.signatures[0])

@@ -8,13 +8,13 @@ import numpy as np
 from sngrtl.generators.models import Ints, word_width
 from sngrtl.search.budget import Budget
 from sngrtl.search.constructions import bit_reversal, lattice
-from sngrtl.search.loops.pair_anneal import anneal
-from sngrtl.search.loops.pair_cost import pair_cost
+from sngrtl.search.pair.anneal_loop import anneal
 from sngrtl.search.pair.bounds import PairBounds
+from sngrtl.search.pair.cost_loop import pair_cost
 from sngrtl.search.pair.table import PairTable, padded
+from sngrtl.search.strategy import Improver, Setting
+from sngrtl.search.successive_halving import Run, compete
 from sngrtl.search.task import Incumbent, short_weights
-from sngrtl.search.tournament import Run, compete
-from sngrtl.search.way import Improver, Setting
 
 # By the number of turns: none, the half turn, and the quarter turns. Rows are as `anneal` takes them.
 _GROUPS = {

@@ -13,7 +13,7 @@ import numpy as np
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 from sngrtl.search.budget import Budget
-from sngrtl.search.loops import strips as loops
+from sngrtl.search.pair import strip_loops as loops
 from sngrtl.search.pair.table import PairTable
 
 _WINDOW = 5

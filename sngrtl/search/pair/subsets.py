@@ -13,8 +13,8 @@ import numpy as np
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 from sngrtl.search.budget import Budget
-from sngrtl.search.loops.subsets import expand
 from sngrtl.search.pair.strips import find_prices
+from sngrtl.search.pair.subset_loop import expand
 from sngrtl.search.pair.table import PairTable
 
 MAX_N = 64

@@ -18,7 +18,7 @@ from sngrtl.problem.formula import Floats
 from sngrtl.search.task import Task, short_weights
 
 if TYPE_CHECKING:
-    from sngrtl.search.loops.pair_cost import Grid
+    from sngrtl.search.pair.cost_loop import Grid
 
 POWERS = {"mae": 1, "mse": 2, "max": 0}
 
@@ -118,7 +118,7 @@ class PairTable:
 
     @functools.cached_property
     def grid(self) -> "Grid":
-        from sngrtl.search.loops.pair_cost import Grid
+        from sngrtl.search.pair.cost_loop import Grid
 
         low, high = self.range()
         largest = max(float(abs(self.near_target - low).max()), float(abs(self.near_target - high).max()))

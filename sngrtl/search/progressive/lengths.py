@@ -3,8 +3,8 @@
 import numpy as np
 
 from sngrtl.problem.formula import Floats
-from sngrtl.search.loops.length_cost import Lengths
 from sngrtl.search.pair.table import POWERS, gate_terms, padded
+from sngrtl.search.progressive.cost_loop import Lengths
 from sngrtl.search.task import Task, short_weights
 
 NO_LENGTHS = Lengths(np.zeros((0, 0, 0), np.int16), np.zeros((0, 0), np.int16), np.zeros(4, np.int64), 1)

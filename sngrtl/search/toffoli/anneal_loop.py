@@ -8,8 +8,8 @@ its target, the set of its controls, the set of those that fire at 0, and its ne
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from sngrtl.search.loops.length_cost import Lengths, paced_cost
-from sngrtl.search.loops.simulate import Program, new_trace, objective
+from sngrtl.search.circuit.simulation_loops import Program, new_trace, objective
+from sngrtl.search.progressive.cost_loop import Lengths, paced_cost
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below

@@ -11,8 +11,8 @@ import numpy as np
 
 from sngrtl.accuracy.model import apply_gate
 from sngrtl.generators.models import Ints
+from sngrtl.search.strategy import Improver, Setting, take_optimum
 from sngrtl.search.task import Incumbent, Task, output_scales
-from sngrtl.search.way import Improver, Setting, take_optimum
 
 # What raising k may do: (change in runs, sets the first bit, sets the last bit).
 _MOVES = ((1, 0, 0), (0, 0, 0), (-1, 0, 0), (1, 1, 0), (0, 1, 0), (1, 0, 1), (0, 0, 1))

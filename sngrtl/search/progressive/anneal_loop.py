@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.search.loops.length_cost import Lengths, paced_cost
-from sngrtl.search.loops.simulate import Flag
+from sngrtl.search.circuit.simulation_loops import Flag
+from sngrtl.search.progressive.cost_loop import Lengths, paced_cost
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sngrtl.search.loops.simulate import Program, Trace, full_cost, new_trace, replay
+from sngrtl.search.circuit.simulation_loops import Program, Trace, full_cost, new_trace, replay
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 

@@ -7,7 +7,7 @@ from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import TICK
 from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import lower
-from sngrtl.search.loops.simulate import BLOCK, Program
+from sngrtl.search.circuit.simulation_loops import BLOCK, Program
 from sngrtl.search.task import Task, output_scales, short_weights
 from sngrtl.support.simd import WORDS
 

@@ -9,8 +9,12 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases
 from sngrtl.generators.models import Gates, Generator, Ints, Ramp, ReversibleGate, word_width
 from sngrtl.search.budget import Budget
+from sngrtl.search.circuit.program import compile_program, stack, work_per_clock
 from sngrtl.search.constructions import subsample
-from sngrtl.search.loops.network_anneal import (
+from sngrtl.search.pair.table import POWERS
+from sngrtl.search.progressive import lengths
+from sngrtl.search.task import TOLERANCE, Incumbent, Task
+from sngrtl.search.toffoli.anneal_loop import (
     AND_TRANSISTORS,
     CONTROLS,
     FIELD,
@@ -21,10 +25,6 @@ from sngrtl.search.loops.network_anneal import (
     XOR_TRANSISTORS,
     anneal,
 )
-from sngrtl.search.pair import lengths
-from sngrtl.search.pair.table import POWERS
-from sngrtl.search.program import compile_program, stack, work_per_clock
-from sngrtl.search.task import TOLERANCE, Incumbent, Task
 from sngrtl.support.errors import InputError
 from sngrtl.support.simd import WORDS
 
@@ -46,7 +46,7 @@ def gate_transistors(generators: list[Generator]) -> int:
 class NetworkSearch:
     """Population annealing: all designs cool together, and after each round the best replace the worst.
 
-    A design is an array, as `sngrtl.search.loops.network_anneal` lays it out. Its merit is its cost, raised by the
+    A design is an array, as `sngrtl.search.toffoli.anneal_loop` lays it out. Its merit is its cost, raised by the
     price of its gates.
     """
 

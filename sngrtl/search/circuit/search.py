@@ -7,12 +7,12 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases
 from sngrtl.generators.models import Ints
 from sngrtl.search.budget import Budget
+from sngrtl.search.circuit.anneal_loop import anneal
+from sngrtl.search.circuit.program import compile_program, stack, work_per_clock
 from sngrtl.search.constructions import subsample
-from sngrtl.search.loops.circuit_anneal import anneal
-from sngrtl.search.program import compile_program, stack, work_per_clock
+from sngrtl.search.strategy import SEARCH_ROWS, Improver, Setting
+from sngrtl.search.successive_halving import Run, compete
 from sngrtl.search.task import Incumbent, Task
-from sngrtl.search.tournament import Run, compete
-from sngrtl.search.way import SEARCH_ROWS, Improver, Setting
 
 _WORK = 2.4e10
 _RUN_MOVES_PER_ENTRY = 600

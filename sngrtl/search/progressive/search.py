@@ -7,12 +7,12 @@ import numpy as np
 from sngrtl.accuracy.model import count_grid
 from sngrtl.generators.models import Ints, Sobol, ranks, word_width
 from sngrtl.search.budget import Budget
-from sngrtl.search.loops.length_anneal import anneal, costs_of
-from sngrtl.search.pair.lengths import grids, lengths_of, suits
 from sngrtl.search.pair.table import gate_terms, padded
+from sngrtl.search.progressive.anneal_loop import anneal, costs_of
+from sngrtl.search.progressive.lengths import grids, lengths_of, suits
+from sngrtl.search.strategy import Improver, Setting
+from sngrtl.search.successive_halving import Run, compete
 from sngrtl.search.task import Incumbent, Task
-from sngrtl.search.tournament import Run, compete
-from sngrtl.search.way import Improver, Setting
 
 # Tuned on the multiplier. Temperatures are in counts, for each unit of N.
 _MOVES, _RUN_MOVES_PER_ENTRY, _REACH = 1.2e8, 6_000, 1.5
