@@ -31,8 +31,9 @@ def main() -> None:
         bound = "optimal" if table.optimal else figure(table.bound, 4)
         ours = [figure(table.error.mae, 4), bound, figure(gates.error.mae, 4)]
         tie = abs(rival - table.error.mae) < 1e-12
-        pinned = problem.pinned.keys() >= set(problem.inputs)
-        family = "pinned" if pinned else "a tie" if tie else scheme_title(design).split(",")[0]
+        family = "a tie" if tie else scheme_title(design).split(",")[0]
+        if problem.pinned.keys() >= set(problem.inputs):
+            family = "pinned"
         gain = "1" if tie else f"{rival / table.error.mae:.2f}"
         rows.append([f"`{problem.name}`", *ours, figure(rival, 4), family, gain])
     heads = ["Problem", "Table", "Bound", "8 gates", "Best known", "Its family", "Gain"]

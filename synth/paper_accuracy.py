@@ -37,9 +37,9 @@ def main() -> None:
         ours = next(results)
         rival, design = min((next(results).error.mae, design) for design in TUNED_RIVALS)
         paper, baseline = (line.split()[LENGTHS.index(n)] for line in PRINTED[name, encoding])
-        best = figure(rival, 4) + (
-            "" if rival <= ours.error.mae * (1 + 1e-9) else f" ({scheme_title(design).split(',')[0]})"
-        )
+        best = figure(rival, 4)
+        if rival > ours.error.mae * (1 + 1e-9):
+            best += f" ({scheme_title(design).split(',')[0]})"
         bound = "optimal" if ours.optimal else figure(ours.bound, 4)
         rows.append([f"`{name}`", encoding, str(n), figure(ours.error.mae, 4), bound, paper, best, baseline])
     header = [

@@ -1,7 +1,7 @@
 """How long a solver may run, and on which cores.
 
-Every task's seed and size are fixed before it starts, and results are used in task order. So without
-a time limit, the number of cores changes the time taken and nothing else.
+Every job's seed and size are fixed before it starts, and the results are used in the order of the jobs. So without a
+time limit, the number of cores changes the time taken and nothing else.
 """
 
 import contextlib
@@ -25,13 +25,15 @@ _FIRST_EFFORT = 1 / 512
 
 
 class Budget:
+    """The effort or the time that a search may spend, with its random numbers and its threads."""
+
     def __init__(
         self, *, effort: float = 1.0, time_limit: float | None = None, seed: int = 0, cores: int | None = None
     ) -> None:
         self.effort, self.time_limit, self.cores = effort, time_limit, cores or available_cores()
         self.random = np.random.default_rng(seed)
         self.stop = np.zeros(1, np.uint8)
-        """Compiled loops watch this."""
+        """A flag that the compiled loops poll. They return early once it is set."""
         self.interrupted = False
         self._started = time.monotonic()
         self._paused_at: float | None = None
@@ -74,7 +76,7 @@ class Budget:
             effort = max(effort * min(_GROWTH, fits), _FIRST_EFFORT)
 
     def map(self, label: str, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """Run on all cores. This thread stays free to watch the clock and to take Ctrl-C."""
+        """Applies `function` to each item on all cores. This thread stays free for the clock and for Ctrl-C."""
         with progress.step(label) as report, ThreadPoolExecutor(self.cores) as pool:
             futures = [pool.submit(function, item) for item in items]
             try:

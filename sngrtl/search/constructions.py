@@ -1,4 +1,4 @@
-"""Good sequences that need no search, for any N. They start the searches and the MIP."""
+"""Low-discrepancy sequences that need no search, for any N. The annealers and the MILP start from them."""
 
 import dataclasses
 import math
@@ -28,8 +28,8 @@ def lattice(n: int, random: np.random.Generator, square: bool) -> Ints:
     """
     reach = int(1.5 * math.sqrt(n)) + 2
     i, j = np.indices((2 * reach, 2 * reach)).reshape(2, -1) - reach + (0.0 if n % 2 else 0.5)
-    other = 1j if square else random.uniform(1, 1.4) * np.exp(1j * random.uniform(1.05, 2.09))
-    points = (i + j * other) * np.exp(1j * random.uniform(0, np.pi))
+    second_axis = 1j if square else random.uniform(1, 1.4) * np.exp(1j * random.uniform(1.05, 2.09))
+    points = (i + j * second_axis) * np.exp(1j * random.uniform(0, np.pi))
     points = points[np.argsort(np.maximum(abs(points.real), abs(points.imag)), kind="stable")[:n]]
     return ranks(points.imag[np.argsort(points.real, kind="stable")])
 
@@ -45,7 +45,7 @@ def subsample(cases: Cases, rows: int, seed: int) -> Cases:
 
 
 def starting_points(task: Task, budget: Budget) -> list[Ints]:
-    """Sequences for the free groups, best first: classic choices, each improved a group at a time."""
+    """Sequences for the free groups, best first: classic choices, each improved by coordinate descent."""
     n, groups = task.n, len(task.free)
     ramp, full = np.arange(n), 1 << word_width(n)
     sobol = [ranks(Sobol(dim).values(full)[:n]) for dim in range(1, SOBOL_DIMENSIONS + 1)]

@@ -2,7 +2,7 @@
 
 That input's stream for the count k is a set of k clocks, and the errors at that count depend on nothing
 else. So the optimum is a shortest path through all 2**N sets. This covers what a `PairTable` cannot:
-pinned sequences that are not permutations, constants, and more inputs.
+pinned sequences that are not permutations, constants, more inputs and several outputs.
 """
 
 import itertools
@@ -11,21 +11,21 @@ import numpy as np
 
 from sngrtl.accuracy.model import clocks
 from sngrtl.generators.models import Ints
-from sngrtl.search.strategy import Improver, Setting, take_optimum
+from sngrtl.search.strategy import Context, Improver, take_optimum
 from sngrtl.search.task import Incumbent, Task, output_scales
 
 _MAX_N = 16
 _MAX_WORK = 1 << 27
 
 
-def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
-    if not setting.proves or setting.table or not applies(incumbent.task):
+def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
+    if not context.proves or context.table or not applies(incumbent.task):
         return None
     return take_optimum(incumbent, solve(incumbent.task), "subset shortest path")
 
 
 def applies(task: Task) -> bool:
-    movable = task.free[task.order_is_free :]
+    movable = task.free[task.ramps :]
     if (
         task.cases.circuit.flops
         or task.cases.circuit.copies
@@ -39,6 +39,7 @@ def applies(task: Task) -> bool:
 
 
 def solve(task: Task) -> list[Ints]:
+    """An optimal sequence for each free group, by dynamic programming over subsets, as in Held and Karp's method."""
     n, cases, (name,) = task.n, task.cases, task.free[-1]
     rows = [np.arange(n)] * len(task.free)
 
@@ -53,6 +54,7 @@ def solve(task: Task) -> list[Ints]:
     rise, target = output_bits(n) - low, np.atleast_2d(cases.target)
     scales = np.array(output_scales(cases))[:, None, None]
     weight = np.ones(len(cases)) if cases.weight is None else cases.weight
+    # For each set of clocks: the least cost of all counts up to its size, and the clock that was added last.
     every = np.arange(1 << n)
     least, last = np.full(1 << n, np.inf), np.zeros(1 << n, np.int64)
     for count in range(n + 1):

@@ -1,4 +1,4 @@
-"""The methods that a user can name, and how `auto` picks its parts by the circuit's structure."""
+"""The methods that a user can name, and how `auto` picks its solvers by the circuit's structure."""
 
 import importlib
 import math
@@ -13,29 +13,32 @@ from sngrtl.search.constructions import bit_reversal, starting_points, subsample
 from sngrtl.search.floor import rounding_floor
 from sngrtl.search.pair.table import PairTable, pair_table, sequences_are_irrelevant
 from sngrtl.search.stages import solve_in_stages
-from sngrtl.search.strategy import SEARCH_ROWS, Improver, Setting, take_optimum
+from sngrtl.search.strategy import SEARCH_ROWS, Context, Improver, take_optimum
 from sngrtl.search.task import Incumbent, Task
 
 _TRIMMING_SHARE = 0.05
-# `auto` tries the paper's MIP on circuits that have no other proof, if they are this small.
+# `auto` tries the paper's MILP on circuits that have no other proof, if they are this small.
 _MIP_CHOICES, _MIP_GATES, _MIP_NODES = 20_000, 5_000, 1_000
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The user's options that say how a task is to be solved."""
+
     method: str
     generator: str
     gates: int
+    """The most gates in all Toffoli networks together."""
     solver: str
     parts: Parsed
     start: list[Generator]
-    """An earlier answer to improve on, or nothing."""
+    """An earlier answer to improve on, with a generator for each free group. It is empty if there is none."""
 
 
 @dataclass(frozen=True)
 class Answer:
     generators: list[Generator]
-    """One for each free group."""
+    """The generator of each free group."""
     staged: Ints | None = None
     """The sequences that the decomposition gave, if it was used."""
 
@@ -46,8 +49,9 @@ class _Method:
     """The share of the effort for the decomposition, if the problem states one. With all of it, nothing else runs."""
     searches: bool = True
     proves: bool = False
+    """Whether it works on lower bounds beyond the rounding floor."""
     mip: bool = False
-    """Whether the MIP has the last word, after a short search."""
+    """Whether the MILP is its last step."""
 
 
 _METHODS = {
@@ -58,10 +62,11 @@ _METHODS = {
     "stages": _Method(stages=1.0, searches=False),
 }
 # The first that suits a task is taken. They are imported in turn, since the searches load numba.
-_WAYS = ("previous_bit", "last_sequence", "pair.search", "progressive.search", "circuit.search")
+_STRATEGIES = ("previous_bit", "last_sequence", "pair.search", "progressive.search", "circuit.search")
 
 
 def solve(incumbent: Incumbent, plan: Plan, budget: Budget) -> Answer:
+    """Leaves the best sequences and the best bound in `incumbent`, and returns the generators that make them."""
     task = incumbent.task
     table = pair_table(task)
     incumbent.prove(rounding_floor(task.cases, task.objective), "rounding floor")
@@ -81,7 +86,7 @@ def _solve_table(incumbent: Incumbent, table: PairTable | None, plan: Plan, budg
     incumbent.offer(starts[0])
     if plan.parts.stages and method.stages and (method.stages == 1 or not incumbent.settled):
         staged = _solve_stages(incumbent, plan, budget, method.stages)
-    improvers = _improvers(incumbent, Setting(budget, starts, table, method.proves)) if method.searches else []
+    improvers = _improvers(incumbent, Context(budget, starts, table, method.proves)) if method.searches else []
     small = method.proves and table is None and _is_small(task)
     if small or method.mip:
         from sngrtl.search.mip.run import run_mip
@@ -95,14 +100,14 @@ def _solve_table(incumbent: Incumbent, table: PairTable | None, plan: Plan, budg
 
 
 def _solve_gates(incumbent: Incumbent, table: PairTable | None, plan: Plan, budget: Budget) -> Answer:
-    from sngrtl.search.toffoli.search import NetworkSearch
+    from sngrtl.search.toffoli.search import ToffoliSearch
 
-    search = NetworkSearch(incumbent.task, subsample(incumbent.task.cases, SEARCH_ROWS // 4, 5), plan.gates, budget)
+    search = ToffoliSearch(incumbent.task, subsample(incumbent.task.cases, SEARCH_ROWS // 4, 5), plan.gates, budget)
     if plan.start:
         search.resume(plan.start)
     search.begin(incumbent)
     _improve(incumbent, [search, *_bounds_only(table, plan, budget)], budget)
-    if incumbent.settled and search.best[0] and not budget.over:  # the error is final, but fewer gates may do
+    if incumbent.settled and search.has_gates and not budget.over:  # the error is final, but fewer gates may do
         with budget.excluding_compilation():
             search.improve(incumbent, min(budget.effort, 1.0) * _TRIMMING_SHARE)
     return Answer(search.chosen)
@@ -113,10 +118,10 @@ def _offer_start(incumbent: Incumbent, plan: Plan) -> None:
         incumbent.offer([ranks(generator.values(incumbent.task.n)) for generator in plan.start])
 
 
-def _improvers(incumbent: Incumbent, setting: Setting) -> list[Improver]:
-    if incumbent.settled or setting.budget.over:
+def _improvers(incumbent: Incumbent, context: Context) -> list[Improver]:
+    if incumbent.settled or context.budget.over:
         return []
-    attempts = (importlib.import_module(f"sngrtl.search.{way}").attempt(incumbent, setting) for way in _WAYS)
+    attempts = (importlib.import_module(f"sngrtl.search.{name}").attempt(incumbent, context) for name in _STRATEGIES)
     improvers: list[Improver] = next(found for found in attempts if found is not None)
     return improvers
 
@@ -141,7 +146,7 @@ def _solve_stages(incumbent: Incumbent, plan: Plan, budget: Budget, share: float
         best, starts = Incumbent(task), starting_points(task, budget)
         best.offer(starts[0])
         best.prove(rounding_floor(task.cases, task.objective), "rounding floor")
-        for improver in _improvers(best, Setting(budget, starts, pair_table(task), proves=False)):
+        for improver in _improvers(best, Context(budget, starts, pair_table(task), proves=False)):
             improver.improve(best, effort / len(plan.parts.stages))
         return best.rows
 
@@ -168,12 +173,13 @@ def _solve_folded(incumbent: Incumbent, table: PairTable | None, plan: Plan, bud
 
 
 def _bounds_only(table: PairTable | None, plan: Plan, budget: Budget) -> list[Improver]:
-    """For generators that cannot make every permutation: the bound is still the one for all of them."""
+    """The bounds for generators that cannot make every permutation. They still hold for all permutations."""
     from sngrtl.search.pair.bounds import PairBounds
 
     return [PairBounds(table, budget, offers=False)] if table and _METHODS[plan.method].proves else []
 
 
 def _is_small(task: Task) -> bool:
-    choices = math.factorial(min(task.n, 10)) ** (len(task.free) - task.order_is_free)
+    """Whether the paper's MILP is likely to prove the task in a moment."""
+    choices = math.factorial(min(task.n, 10)) ** (len(task.free) - task.ramps)
     return choices <= _MIP_CHOICES and len(task.cases) * task.n * len(task.cases.circuit.gates) <= _MIP_GATES

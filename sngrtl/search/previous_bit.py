@@ -11,7 +11,7 @@ import numpy as np
 
 from sngrtl.accuracy.model import apply_gate
 from sngrtl.generators.models import Ints
-from sngrtl.search.strategy import Improver, Setting, take_optimum
+from sngrtl.search.strategy import Context, Improver, take_optimum
 from sngrtl.search.task import Incumbent, Task, output_scales
 
 # What raising k may do: (change in runs, sets the first bit, sets the last bit).
@@ -20,7 +20,7 @@ _BY_OUTPUT = (-1, 1, 1, 1)
 """The shape that puts an axis of outputs before the states' three."""
 
 
-def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
+def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
     task = incumbent.task
     return take_optimum(incumbent, [solve(task)], "shortest path through runs") if applies(task) else None
 
@@ -33,12 +33,14 @@ def applies(task: Task) -> bool:
 
 
 def solve(task: Task) -> Ints:
+    """An optimal sequence, by dynamic programming over the operand k."""
     n, cases = task.n, task.cases
     target, weight = np.zeros((len(cases.circuit.outputs), n + 1)), np.zeros(n + 1)
     (operand,) = cases.operands.values()
     target[:, operand], weight[operand] = cases.target, 1 if cases.weight is None else cases.weight
     scales = np.reshape(output_scales(cases), _BY_OUTPUT)
     first, last, runs = np.ogrid[:2, :2, : n // 2 + 2]
+    # For each state, the least cost of all operands up to k.
     least = np.full((2, 2, runs.size), np.inf)
     least[0, 0, 0] = 0
     choices = np.zeros((n + 1, *least.shape), np.int8)
@@ -60,7 +62,7 @@ def solve(task: Task) -> Ints:
         count = opening + later[1][1] * ones + later[1][0] * rises + later[0][1] * falls + later[0][0] * zeros
         error = np.abs(count - target[:, k].reshape(_BY_OUTPUT)) * scales
         if task.objective == "max":
-            least = np.maximum(least, error.max(axis=0) * (weight[k] > 0))
+            least = np.maximum(least, error.max(axis=0) if weight[k] else 0)
         else:
             least += weight[k] * (error ** (2 if task.objective == "mse" else 1)).sum(axis=0)
     state, history = (1, 1, 1), []
@@ -80,7 +82,10 @@ def _outputs(task: Task, now: int, before: int | None) -> Ints:
 
 
 def _lay_out(history: list[tuple[int, int, int]]) -> Ints:
-    """Runs are kept in time order, so one that holds the first bit stays first, and likewise the last."""
+    """A sequence whose streams have this history of moves.
+
+    The runs are kept in time order, so one that holds the first bit stays first, and likewise the last.
+    """
     runs: list[deque[int]] = []
     has_first = False
     for value, (change, sets_first, sets_last) in enumerate(history):

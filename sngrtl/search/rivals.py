@@ -1,4 +1,4 @@
-"""The known generators that a synthesized one has to beat: each family as taught, and at its best."""
+"""The known generators that a synthesized one has to beat: LFSRs and low-discrepancy sequences, as taught and tuned."""
 
 import dataclasses
 import itertools
@@ -31,26 +31,41 @@ Choice = tuple[Generator, ...]
 
 _PRIMES = (3, 5, 7, 11, 13, 17, 19, 23, 29, 31)
 _WORK = 4e9
-"""For each family, in nanoseconds on a typical core. It covers every LFSR for a multiplier up to N=256."""
+"""The tuning of one family, in nanoseconds on a typical core. It covers every LFSR for a multiplier up to N=256."""
 _MAX_MEMBERS = 70_000
 
 
 @dataclass(frozen=True)
 class Family:
+    """One kind of random number generator, with all its settings."""
+
     title: str
     usual: Callable[[int, int], list[Choice]]
     """The textbook arrangements, for N and a number of groups."""
     members: Callable[[int], Iterator[Generator]]
+    """Every setting for a given N, in the order in which they are tried."""
 
 
 def _arranged(member: Callable[[int], Generator], groups: int, *shared: Generator) -> list[Choice]:
-    """A ramp and different members, different members alone, or one generator for all."""
+    """The usual arrangements: a ramp beside different members, different members alone, and one generator for all."""
     distinct = tuple(member(index) for index in range(groups))
-    return [(Ramp(), *distinct[:-1])][: groups - 1] + [distinct] + [(one,) * groups for one in (member(0), *shared)]
+    with_ramp = [(Ramp(), *distinct[:-1])] if groups > 1 else []
+    return [*with_ramp, distinct, *((one,) * groups for one in (member(0), *shared))]
 
 
 def _prime(index: int) -> int:
     return _PRIMES[index % len(_PRIMES)]
+
+
+def _usual_van_der_corput(n: int, groups: int) -> list[Choice]:
+    """Van der Corput's sequence is in base 2, and further groups take the next prime bases."""
+    return _arranged(lambda index: Halton(_prime(index - 1)) if index else VanDerCorput(), groups, VanDerCorput(0))
+
+
+def _usual_sobol(n: int, groups: int) -> list[Choice]:
+    """Sobol's dimensions are made to go together, so the arrangement with a ramp is left out."""
+    arrangements = _arranged(lambda index: Sobol(1 + index % SOBOL_DIMENSIONS), groups)
+    return arrangements[1:] if groups > 1 else arrangements
 
 
 def _usual_lfsr(n: int, groups: int) -> list[Choice]:
@@ -75,14 +90,12 @@ def _scattered(count: int) -> list[int]:
 FAMILIES = {
     "vdc": Family(
         "Van der Corput",
-        lambda n, groups: _arranged(
-            lambda index: Halton(_prime(index - 1)) if index else VanDerCorput(), groups, VanDerCorput(0)
-        ),
+        _usual_van_der_corput,
         lambda n: (VanDerCorput(start, mask) for mask in _scattered(1 << word_width(n)) for start in (0, 1)),
     ),
     "sobol": Family(
         "Sobol",
-        lambda n, groups: _arranged(lambda index: Sobol(1 + index % SOBOL_DIMENSIONS), groups)[groups > 1 :],
+        _usual_sobol,
         lambda n: (
             Sobol(dim, mask) for mask in _scattered(1 << word_width(n)) for dim in range(1, SOBOL_DIMENSIONS + 1)
         ),
@@ -121,7 +134,7 @@ def textbook(task: Task, family: str) -> Choice:
 
 
 def tuned(task: Task, family: str) -> Choice:
-    """The family's best parameters, found by trying every member in one place at a time."""
+    """The family's best parameters, found by coordinate descent from each of its usual arrangements."""
     n, groups, taught = task.n, len(task.free), textbook(task, family)
     if _cost(task, taught) <= rounding_floor(task.cases, task.objective) * (1 + TOLERANCE):
         return taught
@@ -132,24 +145,33 @@ def tuned(task: Task, family: str) -> Choice:
     finalists = []
     for choice in dict.fromkeys([ramped, *usual]):
         # The likeliest winner, a ramp beside one member, gets a full budget. The rest share another.
-        places = [[group] for group in reversed(range(choice is ramped and groups > 1, groups))]
+        first = 1 if choice is ramped and groups > 1 else 0
+        places = [[group] for group in reversed(range(first, groups))]
         if groups > 1 and len(set(choice)) == 1:
             places = [list(range(groups)), *places]
         work = _WORK / len(places) / (1 if choice is ramped else 2 * len(usual))
-        rows = [generator.values(n) for generator in choice]
-        least = scorer.cost(rows, math.inf)
-        for place in places:
-            scorer.spent = 0.0
-            for member in members:
-                if scorer.spent > work:
-                    break
-                values = member.values(n)
-                trial = [values if group in place else row for group, row in enumerate(rows)]
-                if (cost := scorer.cost(trial, least)) < least * (1 - 1e-6):
-                    least, rows = cost, trial
-                    choice = tuple(member if group in place else old for group, old in enumerate(choice))
-        finalists.append(choice)
+        finalists.append(_descend(scorer, choice, members, places, work))
     return min(dict.fromkeys([taught, *finalists]), key=lambda choice: _cost(scorer.exact, choice))
+
+
+def _descend(
+    scorer: "_Scorer", choice: Choice, members: list[Generator], places: list[list[int]], work: float
+) -> Choice:
+    """Tries the members in each place in turn, until `work` is spent on it. A place is some groups that share one."""
+    n = scorer.task.n
+    rows = [generator.values(n) for generator in choice]
+    least = scorer.cost(rows, math.inf)
+    for place in places:
+        scorer.spent = 0.0
+        for member in members:
+            if scorer.spent > work:
+                break
+            values = member.values(n)
+            trial = [values if group in place else row for group, row in enumerate(rows)]
+            if (cost := scorer.cost(trial, least)) < least * (1 - 1e-6):
+                least, rows = cost, trial
+                choice = tuple(member if group in place else old for group, old in enumerate(choice))
+    return choice
 
 
 def _cost(task: Task, choice: Choice) -> float:
@@ -157,7 +179,7 @@ def _cost(task: Task, choice: Choice) -> float:
 
 
 class _Scorer:
-    """Fast, approximate costs. It counts the work that they take."""
+    """Gives fast, approximate costs, and counts the work that they take."""
 
     def __init__(self, task: Task) -> None:
         from sngrtl.search.circuit.program import compile_program
@@ -173,7 +195,7 @@ class _Scorer:
         self.trace = None if self.program is None else new_trace(self.program)
 
     def cost(self, rows: list[np.ndarray], limit: float) -> float:
-        """In counts, for each unit of weight."""
+        """The mean cost of a row, in counts. It may be infinity if it is above `limit`."""
         from sngrtl.search.circuit.program import stack, work_per_clock
         from sngrtl.search.circuit.simulation_loops import objective
         from sngrtl.search.pair.cost_loop import pair_cost

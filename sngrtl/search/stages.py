@@ -14,7 +14,7 @@ from sngrtl.search.task import Task
 from sngrtl.support.errors import InputError
 
 _MAX_BITS = 1 << 26
-"""Rows times N: the earlier stages' streams that are listed for a stage."""
+"""The most rows times clocks for which the earlier stages' streams are listed."""
 
 
 def solve_in_stages(task: Task, parts: Parsed, solve: Callable[[Task], Ints]) -> list[Ints]:
@@ -80,6 +80,7 @@ def _inner_bits(cases: Cases, name: str, known: dict[str, Generator]) -> np.ndar
 
 
 def _distinct(cases: Cases, keys: list[np.ndarray]) -> Cases:
+    """Merges the rows that agree in every key, and adds up their weights."""
     label = np.zeros(len(cases), np.int64)
     for key in keys:
         if label.max() >= 1 << 48:

@@ -1,4 +1,4 @@
-"""What a solver is asked, and the best answer so far."""
+"""What a solver is asked, and the best answer that it has so far."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from sngrtl.accuracy.model import Sequences, count_errors
 from sngrtl.generators.models import Generator, Ints
 
 TOLERANCE = 1e-9
-"""Covers rounding in a sum of up to 17 million costs, which is below 1e-12 of it."""
+"""The relative difference below which costs are equal. Rounding in a sum of up to 17 million terms is below 1e-12."""
 
 _SOLVER_TOLERANCE = 2e-6
 
@@ -21,6 +21,8 @@ Group = tuple[str, ...]
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """Choose a permutation for each `free` group of streams, so that the objective over `cases` is least."""
+
     cases: Cases
     objective: str
     free: tuple[Group, ...]
@@ -35,12 +37,18 @@ class Task:
         """Whether the clocks can be reordered without effect, so that one sequence may as well be a ramp."""
         return self.cases.circuit.orderless and not self.pinned and not self.cases.progressive
 
+    @property
+    def ramps(self) -> int:
+        """How many of the first free groups can be fixed to a ramp with no loss: one or none."""
+        return 1 if self.order_is_free else 0
+
     def sequences(self, rows: "list[Ints] | Ints") -> dict[str, Ints]:
         """Every stream's sequence, given one for each free group."""
         chosen = {name: row for group, row in zip(self.free, rows, strict=True) for name in group}
         return chosen | {name: generator.values(self.n) for name, generator in self.pinned.items()}
 
     def cost(self, sequences: Sequences) -> float:
+        """The objective by the bit-exact model, over all outputs and all progressive lengths. See `Cases.cost`."""
         cases, objective = self.cases, self.objective
         return cases.combined(lambda shift: cases.cost(count_errors(cases, sequences, shift), objective), objective)
 
@@ -50,14 +58,20 @@ def output_scales(cases: Cases) -> tuple[float, ...]:
     return cases.scales or (1.0,) * len(cases.circuit.outputs)
 
 
+def fixed_point_scale(target: np.ndarray, n: int) -> int:
+    """The steps to a count in the compiled loops: the largest power of two at which every error fits 16 bits."""
+    largest_error = max(float(target.max()), n - float(target.min()), n)
+    return 1 << min(int(32_000 / largest_error).bit_length() - 1, 10)
+
+
 def short_weights(weight: np.ndarray) -> np.ndarray:
-    """Weights in 16 bits, for the compiled loops. None is rounded to zero."""
+    """The weights in 16 bits, for the compiled loops. No weight is rounded down to zero."""
     shrink = float(weight.max()) / 8192
     return (np.ceil(weight / shrink) if shrink > 1 else weight).astype(np.int16)
 
 
 class Incumbent:
-    """The best sequences, always scored by the bit-exact model, and the best bound. Both are costs."""
+    """The best sequences so far, always scored by the bit-exact model, and the best lower bound on their cost."""
 
     def __init__(self, task: Task, gap: float = 0.0) -> None:
         self.task, self.gap = task, gap
@@ -102,7 +116,7 @@ class Incumbent:
 
     @property
     def settled(self) -> bool:
-        """Whether there is no reason to go on."""
+        """Whether the cost is within the wanted gap of the bound, so that the work can stop."""
         return self._within(self.gap)
 
     def _within(self, gap: float) -> bool:

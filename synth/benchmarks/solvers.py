@@ -1,4 +1,4 @@
-"""The searches and proofs."""
+"""Benchmarks of the sequence searches and of their proofs: error, certified gap and time."""
 
 import math
 import statistics

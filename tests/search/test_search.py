@@ -59,7 +59,7 @@ def test_the_fixed_point_pair_cost_follows_the_model(seed):
 
 
 def test_the_pair_annealers_inner_loop_is_vectorised():
-    probe = numba.njit(lambda errors, weights: anneal_loop._gain(errors, weights, 0, 2, 40, 1, 0))
+    probe = numba.njit(lambda errors, weights: anneal_loop._cost_change(errors, weights, 0, 2, 40, 1, 0))
     cells = np.ones((1, 2, 96), np.int16)
     assert probe(cells, cells) == 80
     assert "load <32 x i16>" in probe.inspect_llvm(probe.signatures[0])

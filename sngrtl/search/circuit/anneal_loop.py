@@ -1,4 +1,4 @@
-"""Annealing for any circuit."""
+"""One run of simulated annealing on the sequences of any circuit, with geometric cooling and the Metropolis rule."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from sngrtl.search.circuit.simulation_loops import Program, Trace, full_cost, ne
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 
-_STAGE = 64
+_MOVES_PER_TEMPERATURE = 64
 
 
 @inlined
@@ -46,6 +46,26 @@ def _copy(to: Array, source: Array, clocks: Array) -> None:
             to[row, t] = source[row, t]
 
 
+@inlined
+def _list_changes(clocks: Array, old: Array, new: Array, movable: int, end: int) -> tuple[int, int]:
+    """Fills `clocks` with those before `end` at which the sequences differ.
+
+    Returns how many lie in the first N clocks, and how many there are in all. With a latency, the first entries recur.
+    """
+    n, count = old.shape[1], 0
+    for t in range(n):
+        differs = False
+        for row in range(movable):
+            differs |= old[row, t] != new[row, t]
+        clocks[count] = t
+        count += differs
+    in_period, again = count, 0
+    while again < count and clocks[again] + n < end:
+        clocks[count] = clocks[again] + n
+        count, again = count + 1, again + 1
+    return in_period, count
+
+
 @compiled
 def anneal(
     program: Program,
@@ -61,6 +81,7 @@ def anneal(
 ) -> Array:
     """Return the best sequences seen. Only the first `movable` rows of `start` change.
 
+    The temperature falls from `hot` to `cold`. `slack` picks the cost of an error, as in `simd.penalty`.
     `seen` is filled with the first moves' changes in cost, from which a caller can pick temperatures.
     """
     n = start.shape[1]
@@ -70,24 +91,16 @@ def anneal(
     clocks, every, state = np.zeros(program.ends[0] + 1, np.int64), np.arange(n), np.uint64(seed) | np.uint64(1)
     ordered = len(program.flops) > 0 or len(program.ends) > len(program.planes)
     no, yes = np.bool_(False), np.bool_(True)
-    for done in range(0, moves, _STAGE):
+    for done in range(0, moves, _MOVES_PER_TEMPERATURE):
         temperature = hot * (cold / hot) ** (done / moves)
-        for move in range(done, done + _STAGE):
+        for move in range(done, done + _MOVES_PER_TEMPERATURE):
             if stop[0]:
                 return best
             state = advance(advance(advance(state)))
             allowed = temperature * METROPOLIS[below(state, 0, len(METROPOLIS))]
             _propose(old, new, movable, ordered, advance(state))
-            count = 0
-            for t in range(n):
-                differs = False
-                for row in range(movable):
-                    differs |= old[row, t] != new[row, t]
-                clocks[count] = t
-                count += differs
-            changed, again = clocks[:count], 0
-            while again < count and clocks[again] + n < program.ends[0]:  # with a latency, the first entries recur
-                clocks[count], count, again = clocks[again] + n, count + 1, again + 1
+            in_period, count = _list_changes(clocks, old, new, movable, program.ends[0])
+            changed = clocks[:in_period]
             change = replay(program, trace, old, new, clocks[:count], slack, no, no)
             if move < len(seen):
                 seen[move] = change

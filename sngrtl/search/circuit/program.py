@@ -1,19 +1,19 @@
-"""Lays a task out for the bit-parallel simulator."""
+"""Lays a task out as arrays for the bit-parallel simulator."""
 
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.generators.models import Ints
-from sngrtl.logic.circuit import TICK
+from sngrtl.logic.circuit import TICK, Bit
 from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import lower
 from sngrtl.search.circuit.simulation_loops import BLOCK, Program
-from sngrtl.search.task import Task, output_scales, short_weights
+from sngrtl.search.task import Task, fixed_point_scale, output_scales, short_weights
 from sngrtl.support.simd import WORDS
 
 
 def compile_program(task: Task, cases: Cases) -> Program:
-    """Sequences are numbered as `stack` orders them. `cases` is the task's, or a sample of them."""
+    """The program for `cases`, which are the task's or a sample of them. Sequences are numbered as in `stack`."""
     n, circuit = task.n, cases.circuit
     blocks = -(-len(cases) // BLOCK)
 
@@ -32,12 +32,12 @@ def compile_program(task: Task, cases: Cases) -> Program:
             planes[block, index] = np.packbits(bits, axis=1, bitorder="little").view("<i8")
     row_of = {name: row for row, group in enumerate([*task.free, *zip(task.pinned), (TICK,)]) for name in group}
     target = np.clip(cases.target, -n, 2 * n)
-    scale = 1 << min(int(32_000 / max(float(target.max()), n - float(target.min()), n)).bit_length() - 1, 10)
+    scale = fixed_point_scale(target, n)
     steps = [max(round(scale * share), 1) for share in output_scales(cases)]
     weight = None if task.objective == "max" else cases.weight
     weights = in_blocks(np.ones(len(cases)) if weight is None else short_weights(weight))
     weights.reshape(-1)[len(cases) :] = 0
-    bits = [(row_of[bit.word], 0 if (place := bit.place(n)) is None else 1 << place) for bit in circuit.bits]
+    bits = [(row_of[bit.word], _mask(bit, n)) for bit in circuit.bits]
     muxes = lower(circuit)
     return Program(
         planes=planes,
@@ -54,9 +54,15 @@ def compile_program(task: Task, cases: Cases) -> Program:
     )
 
 
+def _mask(bit: Bit, n: int) -> int:
+    place = bit.place(n)
+    return 0 if place is None else 1 << place
+
+
 def stack(task: Task, rows: "list[Ints] | Ints") -> Ints:
-    """The free groups' sequences, the pinned streams', and the counter if the circuit reads it."""
-    ticks = [np.arange(task.n)] * any(bit.word == TICK for bit in task.cases.circuit.bits)
+    """All sequences in one array: the free groups', the pinned streams', and the counter if the circuit reads it."""
+    reads_counter = any(bit.word == TICK for bit in task.cases.circuit.bits)
+    ticks = [np.arange(task.n)] if reads_counter else []
     return np.array([*rows, *(generator.values(task.n) for generator in task.pinned.values()), *ticks], np.int64)
 
 

@@ -1,4 +1,4 @@
-"""Annealing for any circuit: with state, with many inputs, with shared sequences."""
+"""Simulated annealing for any circuit: with state, many inputs, several outputs or shared sequences."""
 
 import dataclasses
 
@@ -10,21 +10,23 @@ from sngrtl.search.budget import Budget
 from sngrtl.search.circuit.anneal_loop import anneal
 from sngrtl.search.circuit.program import compile_program, stack, work_per_clock
 from sngrtl.search.constructions import subsample
-from sngrtl.search.strategy import SEARCH_ROWS, Improver, Setting
-from sngrtl.search.successive_halving import Run, compete
+from sngrtl.search.strategy import SEARCH_ROWS, Context, Improver
+from sngrtl.search.successive_halving import Run, candidate_count, successive_halving
 from sngrtl.search.task import Incumbent, Task
 
 _WORK = 2.4e10
+"""The work of a search at effort 1, in nanoseconds on a typical core."""
 _RUN_MOVES_PER_ENTRY = 600
 _HEATS = (1.0, 0.3, 0.1, 3.0, 0.03)
 _COOLING = 25
+"""The ratio of a run's first temperature to its last."""
 _TIED = 1
 """The restriction under which all free groups use one sequence, as circuits that need correlation want."""
 
 
-def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
+def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
     task = incumbent.task
-    return [CircuitSearch(task, subsample(task.cases, SEARCH_ROWS, 5), setting.starts, setting.budget)]
+    return [CircuitSearch(task, subsample(task.cases, SEARCH_ROWS, 5), context.starts, context.budget)]
 
 
 class CircuitSearch:
@@ -49,19 +51,19 @@ class CircuitSearch:
         clocks_per_move = n / 3 + 2 if self.task.cases.circuit.flops else 2
         moves = _WORK * effort / (work_per_clock(self.program) * clocks_per_move + 4 * n + 100)
         moves = min(moves, effort * 40_000 * n * n * len(self.task.free))
-        size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 4, 256)) // 2 * 2
+        size = candidate_count(moves, _RUN_MOVES_PER_ENTRY * n, 4, 256)
         heats = _HEATS if self.best is None else (self.best.heat * 2, *_HEATS)
-        entrants = [Run(incumbent.rows, 0, 0.1 if self.best is None else self.best.heat, self._cost(incumbent.rows))]
+        candidates = [Run(incumbent.rows, 0, 0.1 if self.best is None else self.best.heat, self._cost(incumbent.rows))]
         for place in range(size - 1):
             start = self.starts[0 if place % 2 == 0 else place // 2 % len(self.starts)]
-            entrants.append(dataclasses.replace(start, heat=heats[place % len(heats)]))
+            candidates.append(dataclasses.replace(start, heat=heats[place % len(heats)]))
 
         def finished(run: Run) -> bool:
             incumbent.offer(run.rows)
             return incumbent.settled
 
-        largest = entrants[0].cost if self.task.objective == "max" else None
-        self.best = compete(entrants, self._anneal, moves, self.budget, largest, finished)
+        largest = candidates[0].cost if self.task.objective == "max" else None
+        self.best = successive_halving(candidates, self._anneal, moves, self.budget, largest, finished)
 
     def _cost(self, rows: Ints) -> float:
         return self.sample.cost(self.sample.sequences(rows))

@@ -1,4 +1,4 @@
-"""The formulation of Lee, Elliot, Alaghi and Ceze, for any gate-level circuit."""
+"""The MILP of Lee, Elliot, Alaghi and Ceze, for any gate-level circuit."""
 
 import itertools
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ MAX_SIZE = 20_000_000
 
 
 def size(task: Task) -> int:
-    """Gates times clocks times operand combinations."""
+    """The size of the model: gates times clocks times operand combinations."""
     return len(task.cases) * task.n * max(len(task.cases.circuit.gates), 1)
 
 
@@ -45,7 +45,7 @@ class PaperFormulation(Formulation):
         super().__init__(task)
         self.gates: dict[tuple[str, _Bit, _Bit], _Bit] = {}
         # Reordering the clocks changes what a flip-flop sees, so only a stateless circuit gets a ramp.
-        ramps = int(task.order_is_free)
+        ramps = task.ramps
         self.matrices = [self._constant(np.arange(task.n))] * ramps
         self.matrices += [
             self._matrix(group[0], row) for group, row in zip(task.free[ramps:], start[ramps:], strict=True)
@@ -88,7 +88,10 @@ class PaperFormulation(Formulation):
         return [*matrix, [_ONE] * n]
 
     def _word_bit(self, place: int | None, matrix: list[list[_Bit]]) -> list[_Bit]:
-        """At each clock. The entry is k where row k+1 has a one and row k has none, so its bits are linear."""
+        """One bit of a sequence's entry, at each clock.
+
+        The entry is k where row k+1 has a one and row k has none, so each of its bits is a linear expression.
+        """
         entries = [] if place is None else [entry for entry in range(self.task.n) if entry >> place & 1]
         bits = []
         for column in zip(*matrix, strict=True):
@@ -139,7 +142,7 @@ class PaperFormulation(Formulation):
                 return self._binary(gate.op, args[0], args[1])
 
     def _binary(self, op: str, a: _Bit, b: _Bit) -> _Bit:
-        """A gate with a constant input needs no variable, and the same gate on the same bits is shared."""
+        """A two-input gate, with constant propagation and structural hashing, which both save variables."""
         if a is _ZERO or a is _ONE:
             a, b = b, a
         if a is b:

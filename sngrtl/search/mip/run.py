@@ -1,4 +1,4 @@
-"""Runs a MIP in a child process, so that the time limit and Ctrl-C hold whatever the solver does."""
+"""Runs a MILP in a child process, so that the time limit and Ctrl-C hold whatever the solver does."""
 
 import dataclasses
 import time
@@ -22,6 +22,7 @@ def formulate(task: Task, start: Ints, method: str) -> Formulation:
 
 
 def check(task: Task, method: str) -> None:
+    """Refuses a task that the method's model does not suit, or for which it would be too large."""
     if method == "strong-mip":
         strong.table_for(task)
     else:
@@ -47,7 +48,7 @@ def run_mip(
     nodes: int | None = None,
     warm: bool = True,
 ) -> None:
-    """Improve the incumbent and its bound."""
+    """Improves the incumbent and its bound. With `warm`, the solver starts from the incumbent."""
     task = incumbent.task
     seconds = None if budget.time_limit is None else budget.remaining
     slack = (incumbent.cost - incumbent.cutoff) if task.cases.denominator else 0.0
@@ -83,6 +84,8 @@ def _solve(
     deadline: float | None,
     warm: bool,
 ) -> None:
+    """The work of the child process. It sends each solution and each bound as the solver finds them."""
+
     def seconds() -> float | None:
         return None if deadline is None else max(deadline - time.time(), 0.1)
 

@@ -1,7 +1,7 @@
-"""The stronger MIP for two inputs and no state: the variables are H itself.
+"""The stronger MILP, for one gate on two inputs. Its variables are the overlap table H of `pair.table`.
 
 An integer table with H's border is some permutation's exactly when its mixed second differences are
-at least zero: they are then the permutation matrix. The model is sparse, and its LP is tight.
+at least zero: they are then the permutation matrix. The model is sparse, and its LP relaxation is tight.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Annealing for two inputs and no state.
+"""One run of simulated annealing for one gate on two inputs, with geometric cooling and the Metropolis rule.
 
 `errors[0]` is `scale * (H - target)`, and `errors[1]` is its transpose. Swapping two entries changes H
 by one on a rectangle, which is read along its longer side in whichever copy has that side in a row.
@@ -11,11 +11,11 @@ from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import LANES
 
-_STAGE = 512
+_MOVES_PER_TEMPERATURE = 512
 
 
 @inlined
-def _gain(errors: Array, weights: Array, corner: int, rows: int, width: int, step: int, slack: int) -> float:
+def _cost_change(errors: Array, weights: Array, corner: int, rows: int, width: int, step: int, slack: int) -> float:
     """The change in cost if `step` is added on a rectangle.
 
     A cell costs its weight times `max(|error|, slack)`. If `slack` is negative it costs the square,
@@ -40,6 +40,7 @@ def _gain(errors: Array, weights: Array, corner: int, rows: int, width: int, ste
 
 @inlined
 def _shift(errors: Array, corner: int, rows: int, width: int, step: int) -> None:
+    """Adds `step` to the errors on a rectangle."""
     for column in range(0, width, LANES):
         shift = v.head(v.splat(step), width - column)
         place = corner + column
@@ -53,11 +54,12 @@ def _try(errors: Array, weights: Array, order: Array, side: int, i: int, j: int,
     """The change in cost if entries i < j of `order[side]` were swapped."""
     a, b = order[side, i], order[side, j]
     corner = (side * errors.shape[1] + i + 1) * errors.shape[2] + min(a, b) + 1
-    return _gain(errors, weights, corner, j - i, abs(a - b), -scale if a < b else scale, slack)
+    return _cost_change(errors, weights, corner, j - i, abs(a - b), -scale if a < b else scale, slack)
 
 
 @inlined
 def _swap(errors: Array, order: Array, side: int, i: int, j: int, scale: int) -> None:
+    """Swaps the entries i < j of `order[side]`, and brings the inverse and both copies of the errors up to date."""
     a, b = order[side, i], order[side, j]
     step, (_, size, stride) = -scale if a < b else scale, errors.shape
     _shift(errors, (side * size + i + 1) * stride + min(a, b) + 1, j - i, abs(a - b), step)
@@ -68,7 +70,7 @@ def _swap(errors: Array, order: Array, side: int, i: int, j: int, scale: int) ->
 
 @inlined
 def _images(order: Array, side: int, i: int, j: int, group: Array, swaps: Array) -> int:
-    """List a swap's distinct images under the symmetry group. 0 if they overlap, and cannot all be made."""
+    """Lists a swap's distinct images under the symmetry group, and returns their number, or 0 if they overlap."""
     last, count = order.shape[1] - 1, 0
     for g in range(len(group)):
         other = side ^ group[g, 0]
@@ -119,15 +121,15 @@ def anneal(
     span = min(int(np.sqrt(reach)), n - 1)
     best: Array = order[0].copy()
     cost, lowest, unsaved = 0.0, 0.0, False
-    swaps, drawn = np.zeros((len(group), 5), np.int64), np.zeros(_STAGE, np.uint64)
+    swaps, drawn = np.zeros((len(group), 5), np.int64), np.zeros(_MOVES_PER_TEMPERATURE, np.uint64)
     state = np.uint64(seed) | np.uint64(1)
-    for done in range(0, moves, _STAGE):
+    for done in range(0, moves, _MOVES_PER_TEMPERATURE):
         if stop[0]:
             break
         temperature = hot * (cold / hot) ** (done / moves)
         # Half of all draws are unfit, at random. Sifting them without a branch saves the mispredictions.
         fit = 0
-        for _ in range(_STAGE):
+        for _ in range(_MOVES_PER_TEMPERATURE):
             drawn[fit] = state = advance(state)
             side, i, j = _move(state, n, span)
             width = abs(order[side, i] - order[side, min(j, n - 1)])

@@ -1,4 +1,4 @@
-"""Chooses among the bounds for two inputs and no state, by the effort that may be spent."""
+"""Chooses among the lower bounds for one gate on two inputs, by the effort that may be spent."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sngrtl.search.task import Incumbent
 
 _STRIP_WORK = 2.5e8
 _ROOM = 1 << 19
+"""The sets that a layer of the shortest path may hold at effort 1."""
 _MAX_ROOM = 1 << 22
 _BISECTIONS = 5
 
@@ -36,11 +37,13 @@ class PairBounds:
         if table.power:
             incumbent.prove(bound(0.0) * table.factor, "strip relaxation")
             return
+        # For `max`, bisect for the highest limit on the error that no sequence can keep to.
         low, high = incumbent.bound, incumbent.cutoff
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if bound(middle / table.factor) > 0:
-                incumbent.prove(low := middle, "strip relaxation")
+                low = middle
+                incumbent.prove(middle, "strip relaxation")
             else:
                 high = middle
 

@@ -1,4 +1,4 @@
-"""Scores a whole sequence for two inputs and no state, in fixed point."""
+"""Scores a whole sequence for one gate on two inputs, in fixed point."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Annealing from lattices and bit reversals, with and without symmetry."""
+"""Simulated annealing for one gate on two inputs, from lattices and bit reversals, with and without symmetry."""
 
 import dataclasses
 import math
@@ -12,8 +12,8 @@ from sngrtl.search.pair.anneal_loop import anneal
 from sngrtl.search.pair.bounds import PairBounds
 from sngrtl.search.pair.cost_loop import pair_cost
 from sngrtl.search.pair.table import PairTable, padded
-from sngrtl.search.strategy import Improver, Setting
-from sngrtl.search.successive_halving import Run, compete
+from sngrtl.search.strategy import Context, Improver
+from sngrtl.search.successive_halving import Run, candidate_count, successive_halving
 from sngrtl.search.task import Incumbent, short_weights
 
 # By the number of turns: none, the half turn, and the quarter turns. Rows are as `anneal` takes them.
@@ -29,16 +29,17 @@ _FEWEST_MOVES_PER_CELL = 4_000
 _HOT, _COLD = 0.013, 0.0045
 
 
-def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
-    if not (table := setting.table):
+def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
+    if not (table := context.table):
         return None
-    return [PairSearch(table, setting.budget), *([PairBounds(table, setting.budget)] if setting.proves else [])]
+    return [PairSearch(table, context.budget), *([PairBounds(table, context.budget)] if context.proves else [])]
 
 
 class PairSearch:
     def __init__(self, table: PairTable, budget: Budget, *, folded: bool = False) -> None:
         """With `folded`, only sequences that are symmetric under a half turn are visited."""
-        self.table, self.budget, self.folded = table, budget, folded
+        self.table, self.budget = table, budget
+        self.fewest_turns = 2 if folded else 0
         uniform = bool((table.weight == 1).all())
         self.plain = uniform and table.power > 0
         """Whether the tuned temperatures apply. If not, the runs try a wide range."""
@@ -48,9 +49,7 @@ class PairSearch:
         """The weight of the cell that a random operand falls in."""
         self.evenness = float(weights.mean()) / self.usual_weight
         """Light cells freeze later than heavy ones, so uneven weights need a colder end."""
-        turns = [2] if folded else [0]
-        turns += [2] * (table.turns >= 2 and not folded) + [4, 4] * (table.turns == 4 and table.n % 4 < 2)
-        self.symmetries = turns[::-1]
+        self.symmetries = _symmetries(table, folded)
 
     def improve(self, incumbent: Incumbent, effort: float) -> None:
         table, n = self.table, self.table.n
@@ -58,8 +57,9 @@ class PairSearch:
         moves = _MOVES * effort * min((n / 64) ** 2, 1.0, (1024 / n) ** 0.5)
         # Below N=64, many short and hot runs find the optimum sooner than a few long ones.
         short = min(n / 64, 1.0)
-        moves = max(moves, _FEWEST_MOVES_PER_CELL * n * n * (short < 1))
-        size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n * short**5), 2 if n > 512 else 4, 512)) // 2 * 2
+        if short < 1:
+            moves = max(moves, _FEWEST_MOVES_PER_CELL * n * n)
+        size = candidate_count(moves, _RUN_MOVES_PER_ENTRY * n * short**5, 2 if n > 512 else 4, 512)
         heats: tuple[float, ...] = (1.0, 1.5, 0.85) if self.plain else (1.0, 0.2, 3.0, 0.04, 0.008)
         heats = tuple(heat / max(short, 0.5) for heat in heats)
         starts = {turns: self._starts(turns, size, effort) for turns in dict.fromkeys(self.symmetries)}
@@ -67,18 +67,18 @@ class PairSearch:
             incumbent.offer(table.rows(starts[2 if 2 in starts else 0][0]))
             return
         best = table.second(incumbent.rows)
-        entrants = [Run(best, 2 * self.folded, 0.6, incumbent.cost / table.factor)]
+        candidates = [Run(best, self.fewest_turns, 0.6, incumbent.cost / table.factor)]
         for place in range(size - 1):
             turns = self.symmetries[place % len(self.symmetries)]
             start = starts[turns][place // len(self.symmetries) % len(starts[turns])]
-            entrants.append(Run(start, turns, heats[place % len(heats)]))
+            candidates.append(Run(start, turns, heats[place % len(heats)]))
 
         def finished(run: Run) -> bool:
             incumbent.offer(table.rows(run.rows))
             return incumbent.settled
 
         largest = None if table.power else incumbent.cost / table.factor
-        compete(entrants, self._anneal, moves, self.budget, largest, finished)
+        successive_halving(candidates, self._anneal, moves, self.budget, largest, finished)
 
     def _starts(self, turns: int, wanted: int, effort: float) -> list[Ints]:
         """The best of some constructions that have the symmetry."""
@@ -101,22 +101,34 @@ class PairSearch:
         fixed = np.rint(np.multiply(errors, scale, out=errors), out=errors).astype(np.int16)
         del errors
         slack = -1 if table.power == 2 else int(min(run.threshold * scale, 16_000))
-        warmth = n * scale * self.usual_weight * run.heat
+        heat = n * scale * self.usual_weight * run.heat
         best = anneal(
             padded(np.stack([fixed, fixed.T]), 1),
             self.weights,
             np.array([run.rows, np.argsort(run.rows)]),
-            _GROUPS[run.symmetry or 2 * self.folded],
+            _GROUPS[run.symmetry or self.fewest_turns],
             scale,
             slack,
             n if self.plain and n > 64 else 4 * n,
-            _HOT * warmth,
-            _COLD * warmth * (1 if self.plain else 0.2) * self.evenness,
+            _HOT * heat,
+            _COLD * heat * (1 if self.plain else 0.2) * self.evenness,
             run.moves,
             run.seed,
             self.budget.stop,
         )
         return dataclasses.replace(run, rows=best, cost=table.cost_of(table.overlaps(best)))
+
+
+def _symmetries(table: PairTable, folded: bool) -> list[int]:
+    """The numbers of turns that the runs take in rotation. Quarter turns do best, so they come twice."""
+    turns = []
+    if table.turns == 4 and table.n % 4 < 2:  # for other N, no permutation has this symmetry
+        turns += [4, 4]
+    if table.turns >= 2 or folded:
+        turns.append(2)
+    if not folded:
+        turns.append(0)
+    return turns
 
 
 def _symmetric(row: Ints, turns: int) -> bool:

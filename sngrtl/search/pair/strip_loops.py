@@ -6,6 +6,8 @@ belongs to a clock below the strip, inside it, or above it.
 
 `prices[b, m, i, step]` applies when boundary b has the entry `low[b, m] + i` in column m, and rises
 by `step` to the next. The strip above the boundary pays it, and the strip below is paid it.
+
+`shape` is the objective's power and its limit, and `ones[mask]` is a mask's population count.
 """
 
 from typing import Any
@@ -19,8 +21,12 @@ _TINY = 1e-280
 
 @inlined
 def _cell(error: float, weight: float, power: int, limit: float) -> float:
-    """As `PairTable.cell_costs`."""
-    return weight * (error * error if power == 2 else abs(error) if power else 1.0 * (abs(error) > limit))
+    """The cost of one cell, as in `PairTable.cell_costs`."""
+    if power == 2:
+        return weight * (error * error)
+    if power == 1:
+        return weight * abs(error)
+    return weight if abs(error) > limit else 0.0
 
 
 @inlined
@@ -157,7 +163,10 @@ def _agree(joint: Array, gains: Array, low: Array, m: int) -> None:
 
 @compiled
 def sweep(likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array) -> None:
-    """One pass of coordinate ascent. `likely` and `gains` are exp(-cost / T) and exp(-price / T)."""
+    """One pass of coordinate ascent, by the forward-backward algorithm along all strips at once.
+
+    `likely` and `gains` are the Boltzmann factors exp(-cost / T) and exp(-price / T).
+    """
     _backward(likely, gains, edges, low, ones, ahead, within)
     columns, strips, window, size = likely.shape
     behind, following = np.zeros((strips, window, size)), np.zeros((window, size))
@@ -207,7 +216,7 @@ def _price(prices: Array, low: Array, b: int, m: int, h: int, step: int) -> floa
 def cheapest(
     target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, prices: Array, s: int
 ) -> float:
-    """The exact least cost of strip s with its prices, over all its states and not only the window's."""
+    """The exact least cost of strip s with its prices, by the Viterbi algorithm over all its states."""
     n, row, rows = len(target) - 1, edges[s], edges[s + 1] - edges[s]
     size = 1 << rows
     least, following = np.full((row + 2, size), np.inf), np.full((row + 2, size), np.inf)

@@ -7,7 +7,7 @@ from sngrtl.support.jit import Array, compiled, inlined
 
 @inlined
 def _find(index: Array, sets: Array, key: np.uint64) -> int:
-    """The slot of an open-addressed table that holds `key`, or else the empty one where it belongs."""
+    """The slot of a hash table with linear probing that holds `key`, or else the empty one where it belongs."""
     slot = np.int64(key * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & (len(index) - 1)
     while index[slot] >= 0 and sets[index[slot]] != key:
         slot = (slot + 1) & (len(index) - 1)

@@ -1,8 +1,8 @@
 """The exact optimum, as a shortest path through subsets, for N up to 64.
 
-Row a of H depends only on the *set* of the first a entries. A set is dropped when its cost so far
-plus a strip bound on the rows to come reaches the cutoff. When a layer outgrows its room the cutoff is
-lowered, so the search always ends with a bound: nothing that it dropped costs less than the cutoff.
+Row a of H depends only on the *set* of the first a entries. The search is breadth-first branch and bound:
+a set is dropped when its cost so far plus a strip bound on the rows to come reaches the cutoff. When a layer outgrows
+its room the cutoff is lowered, so the search always ends with a bound: nothing that it dropped costs less than that.
 """
 
 import math
@@ -51,7 +51,8 @@ def shortest_path(
     entries, place = [], 0
     for row in range(n - 1, -1, -1):
         members, place = int(history[row][0][place]), int(history[row][1][place])
-        entries.append((members ^ (int(history[row - 1][0][place]) if row else 0)).bit_length() - 1)
+        parent = int(history[row - 1][0][place]) if row else 0
+        entries.append((members ^ parent).bit_length() - 1)
     return Outcome(min(float(paid[0]), cutoff), np.array(entries[::-1]))
 
 

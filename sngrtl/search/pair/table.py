@@ -1,7 +1,7 @@
-"""A stateless two-input problem as a table of costs.
+"""A problem with one gate on two inputs, as a table of costs.
 
-With the first sequence a ramp, let H[a, b] count the clocks t < a at which the second is below b. The
-output count is `base[a, b] + slope * H[a, b]`, so each pair of operands asks for one value of H.
+With the first sequence a ramp, let the overlap H[a, b] count the clocks t < a at which the second is below b.
+The output count is `base[a, b] + slope * H[a, b]`, so each pair of operands asks for one value of H.
 """
 
 import functools
@@ -21,15 +21,18 @@ if TYPE_CHECKING:
     from sngrtl.search.pair.cost_loop import Grid
 
 POWERS = {"mae": 1, "mse": 2, "max": 0}
+"""How the compiled loops name an objective: by the power of the errors that it sums, or 0 for the largest."""
 
 
 @dataclass(frozen=True, eq=False)
 class PairTable:
+    """The arrays are indexed by the two operands' counts."""
+
     task: Task
     target: Floats
     """The value of H that would give no error."""
     weight: NDArray[Any]
-    """Zero outside the domain."""
+    """How much each cell counts. It is zero outside the domain."""
     slope: int
 
     @property
@@ -56,7 +59,8 @@ class PairTable:
     def cell_costs(self, errors: Floats, weight: NDArray[Any], limit: float = 0.0) -> Floats:
         """For `max`, a cell costs its weight if its error is above `limit`, and nothing if not."""
         sizes = np.abs(errors)
-        costs: Floats = weight * (sizes**self.power if self.power else (sizes > limit) * 1.0)
+        charged = sizes**self.power if self.power else (sizes > limit).astype(np.float64)
+        costs: Floats = weight * charged
         return costs
 
     def first_row_cost(self, limit: float = 0.0) -> float:
@@ -70,6 +74,7 @@ class PairTable:
         return float((np.abs(errors) * self.weight).max())
 
     def floor(self) -> float:
+        """A lower bound: the cost if each cell could take its best value, whatever the others do."""
         return self.cost_of(np.clip(np.rint(self.target), *self.range()))
 
     def rows(self, second: Ints) -> list[Ints]:
@@ -77,7 +82,9 @@ class PairTable:
         (x, y), pinned = self.task.cases.operands, self.task.pinned
         if x in pinned:
             return [second[pinned[x].values(self.n)]]
-        return [np.argsort(second)[pinned[y].values(self.n)]] if y in pinned else [np.arange(self.n), second]
+        if y in pinned:
+            return [np.argsort(second)[pinned[y].values(self.n)]]
+        return [np.arange(self.n), second]
 
     def second(self, rows: Ints) -> Ints:
         """The inverse of `rows`."""
@@ -110,6 +117,7 @@ class PairTable:
 
     @property
     def overlap_is_output(self) -> bool:
+        """Whether the gate is an AND, so that H is the output count itself."""
         return _terms(self.task) == (0, 0, 0, 1)
 
     @functools.cached_property
@@ -153,7 +161,8 @@ def pair_table(task: Task) -> PairTable | None:
 def sequences_are_irrelevant(task: Task) -> bool:
     """Whether every choice of permutations gives the same outputs."""
     terms = _terms(task)
-    return not task.free or (task.order_is_free and len(task.free) == 1) or (terms is not None and terms[3] == 0)
+    ignores_overlap = terms is not None and terms[3] == 0
+    return len(task.free) <= task.ramps or ignores_overlap
 
 
 def _terms(task: Task) -> tuple[int, int, int, int] | None:

@@ -22,7 +22,7 @@ class Lengths(NamedTuple):
 
 
 @inlined
-def paced_cost(
+def pruned_cost(
     lengths: Lengths,
     clock_of: Array,
     second: Array,
@@ -55,10 +55,8 @@ def paced_cost(
             for column in range(0, stride, LANES):
                 rise = v.subtract(above, v.head(cut, edge - column))
                 rise = v.subtract(rise, v.load(rises, (shift * rows + row) * stride + column))
-                error, weight = (
-                    v.add(v.load(errors, shift * stride + column), rise),
-                    v.load(weights, row * stride + column),
-                )
+                error = v.add(v.load(errors, shift * stride + column), rise)
+                weight = v.load(weights, row * stride + column)
                 v.store(errors, shift * stride + column, error)
                 if power:
                     sums = v.penalty(sums, error, weight, 1 - power)

@@ -5,12 +5,14 @@ import numpy as np
 from sngrtl.problem.formula import Floats
 from sngrtl.search.pair.table import POWERS, gate_terms, padded
 from sngrtl.search.progressive.cost_loop import Lengths
-from sngrtl.search.task import Task, short_weights
+from sngrtl.search.task import Task, fixed_point_scale, short_weights
 
 NO_LENGTHS = Lengths(np.zeros((0, 0, 0), np.int16), np.zeros((0, 0), np.int16), np.zeros(4, np.int64), 1)
+"""What a compiled loop is given when it scores with the simulator instead."""
 
 
 def suits(task: Task) -> bool:
+    """Whether the circuit is one gate on two inputs. With a latency, a shorter length would start in another place."""
     return gate_terms(task) is not None and not (task.cases.progressive and task.cases.circuit.latency)
 
 
@@ -26,7 +28,7 @@ def grids(task: Task) -> tuple[Floats, np.ndarray]:
 
 def lengths_of(task: Task) -> Lengths:
     (target, weight), terms, n = grids(task), gate_terms(task), task.n
-    scale = 1 << min(int(32_000 / max(target.max(), n - target.min(), n)).bit_length() - 1, 10)
+    scale = fixed_point_scale(target, n)
     rises = [
         np.diff(np.rint(target * (scale / 2**shift)).astype(np.int32), axis=0, prepend=0) for shift in task.cases.shifts
     ]

@@ -1,17 +1,18 @@
-"""Annealing for one gate on two inputs, where the first half, quarter, ... of the clocks must be accurate too."""
+"""Simulated annealing of both sequences at every progressive length, from scrambled Sobol pairs and from lattices."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
 from sngrtl.accuracy.model import count_grid
-from sngrtl.generators.models import Ints, Sobol, ranks, word_width
+from sngrtl.generators.models import Ints, Sobol, is_power_of_two, ranks, word_width
 from sngrtl.search.budget import Budget
 from sngrtl.search.pair.table import gate_terms, padded
 from sngrtl.search.progressive.anneal_loop import anneal, costs_of
 from sngrtl.search.progressive.lengths import grids, lengths_of, suits
-from sngrtl.search.strategy import Improver, Setting
-from sngrtl.search.successive_halving import Run, compete
+from sngrtl.search.strategy import Context, Improver
+from sngrtl.search.successive_halving import Run, candidate_count, successive_halving
 from sngrtl.search.task import Incumbent, Task
 
 # Tuned on the multiplier. Temperatures are in counts, for each unit of N.
@@ -20,13 +21,11 @@ _HOT, _COLD = 0.02, 0.004
 _HEATS = (1.0, 0.6, 1.5)
 
 
-def attempt(incumbent: Incumbent, setting: Setting) -> list[Improver] | None:
+def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
     task = incumbent.task
-    return (
-        [ProgressiveSearch(task, setting.budget)]
-        if task.cases.progressive and not task.pinned and suits(task)
-        else None
-    )
+    if not task.cases.progressive or task.pinned or not suits(task):
+        return None
+    return [ProgressiveSearch(task, context.budget)]
 
 
 class ProgressiveSearch:
@@ -42,33 +41,34 @@ class ProgressiveSearch:
     def improve(self, incumbent: Incumbent, effort: float) -> None:
         n = self.task.n
         moves = _MOVES * effort * min((n / 64) ** 2, 1.0, 256 / n)
-        size = int(np.clip(moves * 0.45 / (_RUN_MOVES_PER_ENTRY * n), 2 if n > 512 else 4, 256)) // 2 * 2
+        size = candidate_count(moves, _RUN_MOVES_PER_ENTRY * n, 2 if n > 512 else 4, 256)
         starts = self._starts(size - 1, int(np.clip(5e9 * effort / n**2, 8, 200_000 * effort + 8)))
         incumbent.offer(starts[0])
         if moves < n * n:  # setting the runs up would take longer than running them
             return
-        entrants = [Run(incumbent.rows, 0, 0.6, incumbent.cost)]
-        entrants += [Run(starts[k % len(starts)], 0, self.heats[k % len(self.heats)]) for k in range(size - 1)]
+        candidates = [Run(incumbent.rows, 0, 0.6, incumbent.cost)]
+        candidates += [Run(starts[k % len(starts)], 0, self.heats[k % len(self.heats)]) for k in range(size - 1)]
 
         def finished(run: Run) -> bool:
             incumbent.offer(run.rows)
             return incumbent.settled
 
         largest = incumbent.cost if self.task.objective == "max" else None
-        compete(entrants, self._anneal, moves, self.budget, largest, finished)
+        successive_halving(candidates, self._anneal, moves, self.budget, largest, finished)
 
     def _starts(self, wanted: int, tried: int) -> list[Ints]:
         """The best of many pairs whose leading halves are evenly spread. Swaps only polish a start."""
         batch = min(tried // 2, max((1 << 19) // self.task.n, 1))
 
-        def best_of(job: tuple[bool, int]) -> list[tuple[float, Ints]]:
+        def best_of(job: tuple[Callable[..., np.ndarray], int]) -> list[tuple[float, Ints]]:
             if self.budget.over and job != jobs[0]:
                 return []
-            pairs = (_lattices if job[0] else _scrambled)(self.task.n, batch, np.random.default_rng(job[1]))
+            make_pairs, seed = job
+            pairs = make_pairs(self.task.n, batch, np.random.default_rng(seed))
             costs = costs_of(self.lengths, pairs)
             return [(costs[k], pairs[k].astype(np.int64)) for k in np.argsort(costs, kind="stable")[:wanted]]
 
-        jobs = [(k % 2 == 0, self.budget.seed()) for k in range(tried // batch)]
+        jobs = [(_scrambled if k % 2 else _lattices, self.budget.seed()) for k in range(tried // batch)]
         found = [each for some in self.budget.map("Searching", best_of, jobs) for each in some]
         return [pair for _, pair in sorted(found, key=lambda each: each[0])[:wanted]]
 
@@ -84,7 +84,7 @@ class ProgressiveSearch:
         scale = 1 << min(int(16_000 / (np.abs(errors).max() + 12)).bit_length() - 1, 8)
         fixed = np.rint(errors * scale).astype(np.int16)
         slack = -1 if self.task.objective == "mse" else int(min(run.threshold * scale, 16_000))
-        warmth = n * scale ** (2 if slack < 0 else 1) * self.usual_weight * run.heat
+        heat = n * scale ** (2 if slack < 0 else 1) * self.usual_weight * run.heat
         best = anneal(
             padded(np.stack([fixed, fixed.transpose(0, 2, 1)]), 1),
             self.weights,
@@ -92,8 +92,8 @@ class ProgressiveSearch:
             np.array(gate_terms(self.task), np.int64) * scale,
             slack,
             int(_REACH * n),
-            _HOT * warmth,
-            _COLD * warmth,
+            _HOT * heat,
+            _COLD * heat,
             run.moves,
             run.seed,
             self.budget.stop,
@@ -102,7 +102,7 @@ class ProgressiveSearch:
 
 
 def _scrambled(n: int, count: int, random: np.random.Generator) -> np.ndarray:
-    """Sobol's first two dimensions. Each bit of an entry is inverted by a random sum of the bits above it."""
+    """Sobol's first two dimensions, with random linear scrambling and a random digital shift."""
     width = word_width(n)
     pairs = np.zeros((count, 2, n), np.int16)
     words = np.array([Sobol(dim).values(1 << width)[:n] for dim in (1, 2)], np.int16)
@@ -112,7 +112,7 @@ def _scrambled(n: int, count: int, random: np.random.Generator) -> np.ndarray:
 
 
 def _lattices(n: int, count: int, random: np.random.Generator) -> np.ndarray:
-    """Lattices whose points come in bit-reversed order, so that each leading half is a lattice too."""
+    """Rank-1 lattices whose points come in bit-reversed order, so that each leading half is a lattice too."""
     full = 1 << word_width(n)
     steps, shifts = random.integers(0, full, (2, count, 2, 1), np.int16)
     steps[:, 0] = 1
@@ -121,4 +121,4 @@ def _lattices(n: int, count: int, random: np.random.Generator) -> np.ndarray:
 
 def _permutations(pairs: np.ndarray) -> np.ndarray:
     n = pairs.shape[-1]
-    return pairs if n & n - 1 == 0 else ranks(pairs).astype(np.int16)
+    return pairs if is_power_of_two(n) else ranks(pairs).astype(np.int16)

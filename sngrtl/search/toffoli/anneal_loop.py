@@ -1,4 +1,4 @@
-"""Annealing over networks of reversible gates on the counter's bits.
+"""One Metropolis run, at a fixed temperature, over networks of CNOT and Toffoli gates on the counter's bits.
 
 A design is one integer array: the number of gates, a wiring for each network, and then the gates in order.
 A wiring holds four bits for each output's source, and the mask above them. A gate holds four fields of 16 bits:
@@ -6,10 +6,9 @@ its target, the set of its controls, the set of those that fire at 0, and its ne
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from sngrtl.search.circuit.simulation_loops import Program, new_trace, objective
-from sngrtl.search.progressive.cost_loop import Lengths, paced_cost
+from sngrtl.search.progressive.cost_loop import Lengths, pruned_cost
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
@@ -42,7 +41,7 @@ def _build(design: Array, networks: int, counter: Array, bits: Array, entries: A
                 for word in range(0, words, WORDS):
                     fires, controls = v.load(counter, (width + 1) * words), gate >> CONTROLS & FIELD
                     while controls:
-                        bit, controls = trailing_zeros(controls), controls & controls - 1
+                        bit, controls = v.lowest_bit(controls), controls & controls - 1
                         low = v.load(counter, (width + (gate >> LOW + bit & 1)) * words)
                         fires = v.bit_and(fires, v.bit_xor(v.load(bits, bit * words + word), low))
                         area += AND_TRANSISTORS * (word == 0)
@@ -74,7 +73,7 @@ def _remove(design: Array, first: int, place: int) -> None:
 
 @inlined
 def _random_gate(row: int, width: int, several: int, state: np.uint64) -> int:
-    """With one control, or else with up to four."""
+    """A CNOT gate if `several` is 0, and a Toffoli gate with up to four controls if it is 1."""
     target, controls, more = below(state, 0, width), 0, advance(state)
     for draw in range(1 + several * (1, 1, 1, 2, 2, 3)[below(state, 1, 6)]):
         bit = target + 1 + below(more, draw, width - 1)
@@ -104,6 +103,7 @@ def _altered(gate: int, change: int, bit: int, width: int, state: np.uint64) -> 
 
 @inlined
 def _mutate(design: Array, networks: int, width: int, state: np.uint64) -> None:
+    """Makes one random move: it rewires or inverts an output, or adds, removes, moves or alters gates."""
     kind, row, a, b = below(state, 0, 20), below(state, 1, networks), below(state, 2, width), below(state, 3, width)
     more, count, first = advance(state), design[0], 1 + networks
     if kind < 2 or width < 2:
@@ -150,6 +150,17 @@ def _same(entries: Array, others: Array, networks: int) -> bool:
 
 
 @compiled
+def _counter_bits(n: int, width: int) -> Array:
+    """The counter as `_build` takes it."""
+    counter = np.zeros((width + 2, -(-n // (64 * WORDS)) * WORDS), np.int64)
+    counter[width + 1] = -1
+    for t in range(n):
+        for bit in range(width):
+            counter[bit, t >> 6] |= (t >> bit & 1) << (t & 63)
+    return counter
+
+
+@compiled
 def anneal(
     start: Array,
     networks: int,
@@ -165,20 +176,18 @@ def anneal(
     seed: int,
     stop: Array,
 ) -> tuple[Array, float, Array, float]:
-    """The last design and the best one seen, each with its cost.
+    """Returns the last design and the best one seen, each with its merit: its cost, raised by its gates' price.
 
     The temperature, and the `price` of a transistor, are shares of the cost. The design fills the first rows
     of `sequences`. If `roles` are the rows of a pair's two inputs, `lengths` scores them. If they are negative,
     `program` does.
     """
     n = sequences.shape[1]
-    width, words = int(np.log2(n) + 0.5), -(-n // (64 * WORDS)) * WORDS
-    counter, bits = np.zeros((width + 2, words), np.int64), np.zeros((width, words), np.int64)
+    width = int(np.log2(n) + 0.5)
+    counter = _counter_bits(n, width)
+    bits = np.zeros((width, counter.shape[1]), np.int64)
     entries, clock_of = np.zeros((len(sequences), max(n, LANES)), np.int16), np.zeros(n, np.int16)
-    counter[width + 1] = -1
     for t in range(n):
-        for bit in range(width):
-            counter[bit, t >> 6] |= (t >> bit & 1) << (t & 63)
         for row in range(len(sequences)):
             entries[row, t] = sequences[row, t]
     trace, errors, second = new_trace(program), np.zeros(lengths.rises.size // (n + 1), np.int16), entries[roles[1]]
@@ -191,7 +200,8 @@ def anneal(
             break
         state = advance(advance(advance(state)))
         _copy(trial, current, networks)
-        for again in range(1 + (below(state, 1, 3) == 0) if move else 0):
+        mutations = 2 if below(state, 1, 3) == 0 else 1
+        for again in range(mutations if move else 0):  # move 0 only scores the start
             _mutate(trial, networks, width, advance(state ^ np.uint64(again) * np.uint64(0x9E3779B97F4A7C15)))
         if trial[0] > gates:
             continue
@@ -206,7 +216,7 @@ def anneal(
             if roles[0] < networks or not move:
                 for t in range(n):
                     clock_of[entries[roles[0], t]] = t
-            found = paced_cost(lengths, clock_of, second, errors, pace, limit * 1.01 - cost, limit, spent)
+            found = pruned_cost(lengths, clock_of, second, errors, pace, limit * 1.01 - cost, limit, spent)
         else:
             for row in range(networks):
                 for t in range(n):

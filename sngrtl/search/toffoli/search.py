@@ -1,8 +1,9 @@
-"""Table-free generators: searches for networks of reversible gates on the counter's bits."""
+"""Searches for networks of reversible gates on the counter's bits: CNOT gates, and Toffoli gates with more controls."""
 
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,19 +32,34 @@ from sngrtl.support.simd import WORDS
 PRICE = 1.5e-4
 """The share of the MAE that one transistor must save. So a gate has to gain 0.18%, or more with several controls."""
 _WORK = 1.6e10
-_ROUNDS, _ROUND_MOVES, _CULLED = 24, 40_000, 0.12
-# Any other circuit's costs are coarser than a pair's, and a move that is over the limit costs it next to nothing.
-_CIRCUIT_MOVES, _CIRCUIT_ROUND_MOVES, _CIRCUIT_WARMTH = 2, 10_000, 12
+"""The work of a search at effort 1, in nanoseconds on a typical core."""
+_ROUNDS, _CULLED = 24, 0.12
 _HOT, _COLD = 0.006, 0.0012
 
 
+class _Tuning(NamedTuple):
+    moves: int
+    """A factor on the number of moves."""
+    round_moves: int
+    """The moves that each design should get in a round."""
+    heat: int
+    """A factor on the temperatures."""
+    reversed_share: float
+    """The share of the first networks that start as the counter's bit reversal."""
+
+
+_PAIR_TUNING = _Tuning(moves=1, round_moves=40_000, heat=1, reversed_share=0.85)
+# Any other circuit's costs are coarser than a pair's, and a move that is over the limit costs it next to nothing.
+_CIRCUIT_TUNING = _Tuning(moves=2, round_moves=10_000, heat=12, reversed_share=0.6)
+
+
 def gate_transistors(generators: list[Generator]) -> int:
-    """An estimate for the networks alone."""
+    """An estimate of the transistors in the networks' gates, without the counter."""
     gates = [gate for generator in generators if isinstance(generator, Gates) for gate in generator.network]
     return sum(XOR_TRANSISTORS + AND_TRANSISTORS * (len(gate.controls) - 1) for gate in gates)
 
 
-class NetworkSearch:
+class ToffoliSearch:
     """Population annealing: all designs cool together, and after each round the best replace the worst.
 
     A design is an array, as `sngrtl.search.toffoli.anneal_loop` lays it out. Its merit is its cost, raised by the
@@ -53,7 +69,7 @@ class NetworkSearch:
     def __init__(self, task: Task, cases: Cases, gates: int, budget: Budget) -> None:
         self.task, self.gates, self.budget, self.width = task, gates, budget, word_width(task.n)
         # Where order is free, a network on every sequence is no better than the same gates on all but one.
-        self.ramps = int(task.order_is_free)
+        self.ramps = task.ramps
         self.networks = len(task.free) - self.ramps
         self.inner = dataclasses.replace(task, free=task.free[self.ramps :] + task.free[: self.ramps])
         self.paired = lengths.suits(task)
@@ -71,8 +87,12 @@ class NetworkSearch:
 
     @property
     def chosen(self) -> list[Generator]:
-        """What makes the incumbent's sequences: one for each free group."""
+        """The generators that make the incumbent's sequences, one for each free group."""
         return self._generators(self.best)
+
+    @property
+    def has_gates(self) -> bool:
+        return bool(self.best[0])
 
     def _offer(self, incumbent: Incumbent, design: Ints) -> None:
         """The incumbent follows the best merit, so fewer gates may replace a slightly lower error."""
@@ -85,7 +105,7 @@ class NetworkSearch:
             self.best, self.merit, incumbent.rows, incumbent.cost = design, merit, rows, cost
 
     def begin(self, incumbent: Incumbent) -> None:
-        """The start, and ramps, which suit circuits that want their streams to overlap fully or not at all."""
+        """Offers the start, and ramps, which suit circuits that want their streams to overlap fully or not at all."""
         self._offer(incumbent, self.best)
         for masks in ([0] * self.networks, [0] * (self.networks - 1) + [self.task.n - 1]):
             self._offer(incumbent, self._design([Gates(mask=mask) for mask in masks]))
@@ -110,17 +130,16 @@ class NetworkSearch:
         return self.task.cost(self.task.sequences([each.values(self.task.n) for each in generators]))
 
     def improve(self, incumbent: Incumbent, effort: float) -> None:
+        tuning = _PAIR_TUNING if self.paired else _CIRCUIT_TUNING
         moves = min(_WORK * effort / self.work, effort * 2e4 * self.width**2 * (self.gates + 1))
-        moves *= 1 if self.paired else _CIRCUIT_MOVES
+        moves *= tuning.moves
         rounds = int(np.clip(moves / 400, 2, _ROUNDS))
-        size = (
-            int(np.clip(moves / (rounds * (_ROUND_MOVES if self.paired else _CIRCUIT_ROUND_MOVES)), 4, 1024)) // 2 * 2
-        )
-        reverse = self.budget.random.random((size - 1, self.networks)) < (0.85 if self.paired else 0.6)
+        size = int(np.clip(moves / (rounds * tuning.round_moves), 4, 1024)) // 2 * 2
+        reverse = self.budget.random.random((size - 1, self.networks)) < tuning.reversed_share
         population = [self.best, *(self._plain(row.tolist()) for row in reverse)]
-        warmth = {"mae": 1, "mse": 2, "max": 10}[self.task.objective] * (1 if self.paired else _CIRCUIT_WARMTH)
+        heat = {"mae": 1, "mse": 2, "max": 10}[self.task.objective] * tuning.heat
         lowest = math.inf
-        for temperature in [*np.geomspace(_HOT, _COLD, rounds - 1) * warmth, 0.0]:
+        for temperature in [*np.geomspace(_HOT, _COLD, rounds - 1) * heat, 0.0]:
             runs = [(design, temperature, int(moves / rounds / size), self.budget.seed()) for design in population]
             done = self.budget.map("Searching", lambda run: self._anneal(*run), runs)
             *_, best, merit = min(done, key=lambda run: run[3])
@@ -143,10 +162,11 @@ class NetworkSearch:
         )
 
     def _plain(self, reverse: list[bool]) -> Ints:
-        """No gates, and each sequence the counter or its bit reversal."""
+        """A design with no gates, in which each sequence is the counter or its bit reversal."""
         return self._design([Gates(order=tuple(range(self.width))[:: -1 if flipped else 1]) for flipped in reverse])
 
     def _design(self, networks: list[Gates]) -> Ints:
+        """Packs networks into an array for the annealer. `_generators` is its inverse."""
         wirings, gates = [], []
         for row, each in enumerate(networks):
             order = sum(source << 4 * place for place, source in enumerate(each.wiring(self.width)))
