@@ -9,7 +9,7 @@ import numpy as np
 from sngrtl.generators.models import Folded, Generator, Ints, Ramp, ranks, table_or_ramp
 from sngrtl.problem.problem import Parsed
 from sngrtl.search.budget import Budget
-from sngrtl.search.constructions import bit_reversal, starting_points, subsample
+from sngrtl.search.constructions import bit_reversal, starting_points
 from sngrtl.search.floor import rounding_floor
 from sngrtl.search.pair.table import PairTable, pair_table, sequences_are_irrelevant
 from sngrtl.search.stages import solve_in_stages
@@ -100,9 +100,10 @@ def _solve_table(incumbent: Incumbent, table: PairTable | None, plan: Plan, budg
 
 
 def _solve_gates(incumbent: Incumbent, table: PairTable | None, plan: Plan, budget: Budget) -> Answer:
+    from sngrtl.search.circuit.program import search_sample
     from sngrtl.search.toffoli.search import ToffoliSearch
 
-    search = ToffoliSearch(incumbent.task, subsample(incumbent.task.cases, SEARCH_ROWS // 4, 5), plan.gates, budget)
+    search = ToffoliSearch(incumbent.task, search_sample(incumbent.task.cases, SEARCH_ROWS // 4), plan.gates, budget)
     if plan.start:
         search.resume(plan.start)
     search.begin(incumbent)

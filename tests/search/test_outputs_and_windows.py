@@ -13,7 +13,7 @@ from sngrtl.problem.problem import parsed
 from sngrtl.result.result import arrays_of
 from sngrtl.search import last_sequence, previous_bit, rivals
 from sngrtl.search.circuit import simulation_loops
-from sngrtl.search.circuit.program import compile_program, stack
+from sngrtl.search.circuit.program import compile_program, search_sample, stack
 from sngrtl.search.floor import rounding_floor
 from sngrtl.search.mip.run import formulate
 from sngrtl.search.pair.table import POWERS, gate_terms
@@ -157,3 +157,24 @@ def test_the_compiled_simulator_takes_32_operands_and_32_outputs():
     simulation_loops.full_cost(program, trace := simulation_loops.new_trace(program), stack(task, rows), 0)
     errors = np.concatenate(trace.errors, axis=1)[:, :700] / program.scale
     assert np.array_equal(errors, count_errors(task.cases, task.sequences(rows)))
+
+
+def test_a_long_search_of_a_large_circuit_takes_a_sample_that_fits_in_memory():
+    delays = "; ".join(f"q{k + 1} = dff(q{k} ^ x[{k % 32}])" for k in range(200))
+    problem = quiet_problem(inputs=["x"], function="x[0]", circuit=f"q0 = x[0]; {delays}; z = q200")
+    cases = task_for(problem, 1024).cases
+    rows = len(search_sample(cases, 1 << 16))
+    assert 1 << 28 < rows // 8 * 1024 * (32 + 200 + 1) <= 1 << 29
+    assert len(search_sample(cases, 1000)) == 1000
+
+
+def test_a_stage_may_read_elements():
+    problem = sngrtl.Problem(
+        inputs=["x", "y", "w"],
+        function="x[0]*y[1]*w[0]",
+        circuit="p = x[0] & y[1]; z = p & w[0]",
+        stages=[{"output": "p", "function": "x[0]*y[1]"}, {"output": "z", "function": "p*w[0]"}],
+    )
+    result = sngrtl.synthesize(problem, 8, method="stages", effort=0.002)
+    product = sngrtl.evaluate("mul", 8, {name: result.sequences[name] for name in "xy"})
+    assert product.error.mae == pytest.approx(sngrtl.synthesize("mul", 8).error.mae)

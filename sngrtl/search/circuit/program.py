@@ -8,8 +8,11 @@ from sngrtl.logic.circuit import TICK, Bit
 from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import lower
 from sngrtl.search.circuit.simulation_loops import BLOCK, Program
+from sngrtl.search.constructions import subsample
 from sngrtl.search.task import Task, fixed_point_scale, output_scales, short_weights
 from sngrtl.support.simd import WORDS
+
+_MAX_BYTES = 1 << 29
 
 
 def compile_program(task: Task, cases: Cases) -> Program:
@@ -52,6 +55,14 @@ def compile_program(task: Task, cases: Cases) -> Program:
         weights=np.tile(weights, (len(cases.shifts), 1)),
         scale=scale,
     )
+
+
+def search_sample(cases: Cases, rows: int) -> Cases:
+    """At most `rows` of the cases, and fewer if their program and its trace would take too much memory."""
+    circuit = cases.circuit
+    traced = (len(circuit.flops) + len(circuit.outputs)) * len(cases.shifts)
+    block_bytes = (len(circuit.streams) + traced) * (cases.n + circuit.latency) * BLOCK // 8
+    return subsample(cases, min(rows, max(_MAX_BYTES // block_bytes, 1) * BLOCK), 5)
 
 
 def _mask(bit: Bit, n: int) -> int:

@@ -8,8 +8,7 @@ from sngrtl.accuracy.cases import Cases
 from sngrtl.generators.models import Ints
 from sngrtl.search.budget import Budget
 from sngrtl.search.circuit.anneal_loop import anneal
-from sngrtl.search.circuit.program import compile_program, stack, work_per_clock
-from sngrtl.search.constructions import subsample
+from sngrtl.search.circuit.program import compile_program, search_sample, stack, work_per_clock
 from sngrtl.search.strategy import SEARCH_ROWS, Context, Improver
 from sngrtl.search.successive_halving import Run, candidate_count, successive_halving
 from sngrtl.search.task import Incumbent, Task
@@ -26,7 +25,7 @@ _TIED = 1
 
 def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
     task = incumbent.task
-    return [CircuitSearch(task, subsample(task.cases, SEARCH_ROWS, 5), context.starts, context.budget)]
+    return [CircuitSearch(task, search_sample(task.cases, SEARCH_ROWS), context.starts, context.budget)]
 
 
 class CircuitSearch:
