@@ -19,13 +19,15 @@ from sngrtl.support.errors import InputError, choose, excerpt, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_stored_bytes
 from sngrtl.support.identifiers import to_identifier
 from sngrtl.support.overwriting import digest, existing_text, set_aside, would_lose
-from sngrtl.verilog_out import companions
+from sngrtl.verilog_out import companions, fusesoc, sdc, vhdl
 from sngrtl.verilog_out.datasheet import MARK
 from sngrtl.verilog_out.lexing import decode_exactly, refused_character
 from sngrtl.verilog_out.manifest import ENDINGS, Manifest
 from sngrtl.verilog_out.module import check_name, to_verilog
+from sngrtl.verilog_out.name_clashes import warn_of_clashes
+from sngrtl.verilog_out.ports import data_ports, port_widths
 
-EXTRAS = ("testbench", "fusesoc", *FORMATS)
+EXTRAS = ("testbench", "fusesoc", "sdc", "vhdl", *FORMATS)
 MAX_VERILOG = 256 * MEGABYTE
 _REMEDY = "choose another --name"
 _LOSSES = {"foreign": "exists, and sngrtl did not write it", "edited": "was edited after sngrtl wrote it"}
@@ -61,6 +63,7 @@ def emit(
     interface: str = "start-done",
     tile: tuple[int, int] | None = None,
     extras: Iterable[str] = (),
+    clock_mhz: float = sdc.DEFAULT_CLOCK_MHZ,
     force: bool = False,
 ) -> Path:
     """Write `NAME.v` and `NAME.json` into `folder`, and return the Verilog file's path.
@@ -83,7 +86,7 @@ def emit(
     )
     if name is None:
         design = dataclasses.replace(design, name=default_name(result.problem, result.n, part, kernel, design.tile))
-    return write_design(result, design, folder, extras, force=force)[0]
+    return write_design(result, design, folder, extras, clock_mhz=clock_mhz, force=force)[0]
 
 
 def own_kernel(result: Result) -> Kernel | None:
@@ -157,7 +160,9 @@ def _has_default_name(design: Design, problem: Problem) -> bool:
     return n.isdigit() and f"{stem}_0" == default_name(problem, 0, design.part, design.kernel, design.tile)
 
 
-def _planned_files(design: Design, problem: Problem, extras: Iterable[str]) -> dict[str, Callable[[Result], str]]:
+def _planned_files(
+    design: Design, problem: Problem, extras: Iterable[str], clock_mhz: float = sdc.DEFAULT_CLOCK_MHZ
+) -> dict[str, Callable[[Result], str]]:
     """Each file's name, and what makes its text. The record comes besides."""
     wanted = [choose("extra file", extra, EXTRAS) for extra in extras]
     if "testbench" in wanted and design.part != "core":
@@ -165,7 +170,11 @@ def _planned_files(design: Design, problem: Problem, extras: Iterable[str]) -> d
     makers: dict[str, Callable[[Result], str]] = {
         "verilog": lambda result: to_verilog(result, design),
         "testbench": lambda result: companions.testbench(result, design),
-        "fusesoc": lambda result: companions.fusesoc_core(design, "testbench" in wanted),
+        "fusesoc": lambda result: fusesoc.core_file(design.name, wanted),
+        "sdc": lambda result: sdc.constraints(design, *data_ports(result, design), sdc.check_clock(clock_mhz)),
+        "vhdl": lambda result: vhdl.component_package(
+            design.name, port_widths(result, design), data_ports(result, design)[1]
+        ),
     }
     files = {design.name + ENDINGS[kind]: make for kind, make in makers.items() if kind in ("verilog", *wanted)}
     for form in (extra for extra in wanted if extra in FORMATS):
@@ -184,6 +193,7 @@ def write_design(
     folder: PathLike,
     extras: Iterable[str] = (),
     *,
+    clock_mhz: float = sdc.DEFAULT_CLOCK_MHZ,
     force: bool = False,
     seen: str | None = None,
 ) -> list[Path]:
@@ -193,7 +203,9 @@ def write_design(
     is not replaced, and a result that is refused is saved under another name.
     """
     check_name(design, result.problem)
-    texts = {Path(folder, name): make(result) for name, make in _planned_files(design, result.problem, extras).items()}
+    planned = _planned_files(design, result.problem, extras, clock_mhz)
+    texts = {Path(folder, name): make(result) for name, make in planned.items()}
+    warn_of_clashes(design.name, port_widths(result, design))
     document = to_json(dataclasses.replace(result, extra=result.extra | {"hardware": design.to_json()}))
     request, (verilog, *companion_files) = Request.for_result(result), texts
     with locked(verilog):

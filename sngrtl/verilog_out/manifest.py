@@ -19,7 +19,7 @@ from sngrtl.support.overwriting import digest, existing_text
 from sngrtl.verilog_out.datasheet import MARK
 
 DIGESTS = "emitted_files"
-ENDINGS = {"verilog": ".v", "testbench": "_tb.v", "fusesoc": ".core"}
+ENDINGS = {"verilog": ".v", "testbench": "_tb.v", "fusesoc": ".core", "sdc": ".sdc", "vhdl": "_pkg.vhd"}
 """What follows the design's name in each file's name. A sequence's file ends in `_STREAM.FORMAT`."""
 _ANY_ENDING = "|".join([*map(re.escape, ENDINGS.values()), *(rf"_\w+\.{form}" for form in FORMATS)])
 _OPENING = re.compile(f"{MARK}|sngrtl sequence|\\Asngrtl_entry,")
