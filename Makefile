@@ -43,11 +43,15 @@ STEM := $(shell printf %s $(call quote,$(FUNCTION)) | LC_ALL=C sed -E \
 endif
 override OUT := $(or $(OUT),hdl_out/$(STEM)$(if $(filter bipolar,$(ENCODING)),_bipolar)_$(N))
 
-.PHONY: rtl test lint samples bench paper-accuracy paper-area
+.PHONY: rtl layout test lint samples bench paper-accuracy paper-area
 
 rtl: $(STAMP)/.run
 	@$(SPLITTING) $(BIN)/sngrtl rtl $(PROBLEM) -n $(call quote,$(N)) \
 		$(if $(ENCODING),--encoding $(call quote,$(ENCODING))) -o $(call quote,$(OUT)) $(call quote,$(ARGS))
+
+# Places and routes the core of `make rtl` with qflow, and checks it. The layout goes to build/layout.
+layout: rtl
+	@$(BIN)/python synth/layout.py $(call quote,$(OUT))
 
 test: $(STAMP)/.test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
