@@ -16,6 +16,7 @@ from sngrtl.generators.models import Generator, Ints, Table
 from sngrtl.generators.names import KINDS, is_generator_name, parse_generator
 from sngrtl.problem.loading import as_problem
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
+from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, generators_of, pinned_generators
 from sngrtl.result.storage import load_result, read_json
@@ -94,7 +95,7 @@ def _resolve(name: str, source: SequenceSource, n: int, unit: str | None, stream
     elif isinstance(source, str | os.PathLike):
         if _is_a_result(source):
             result = load_result(source)
-            if result.weights is not None:
+            if isinstance(result, FittedResult):
                 raise InputError(f"{source} is a fitted kernel, whose streams come from no sequence")
             stored = generators_of(result)
             generator = stored[choose(f"sequence in {source}", name, stored)]

@@ -10,6 +10,7 @@ from sngrtl.flow import catalogue
 from sngrtl.functions import design as functions
 from sngrtl.generators.models import Folded, Ints, is_power_of_two
 from sngrtl.problem.problem import Problem, parsed
+from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import MIP_SECONDS, Options, command
 from sngrtl.result.result import Result, arrays_of, generators_of
 from sngrtl.search.assembly import assemble, by_stream, make_task, problem_words, warn_of_constant_outputs
@@ -110,7 +111,7 @@ def _status(incumbent: Incumbent, budget: Budget) -> str:
 
 def _check(problem: Problem, task: Task, options: Options, start: Result | None) -> None:
     n = task.n
-    if start and start.weights:
+    if isinstance(start, FittedResult):
         raise InputError("the start holds a fitted kernel: use `sngrtl emit` or `sngrtl kernel` with it")
     if start and (start.n != n or any(group[0] not in start.sequences for group in task.free)):
         raise InputError(
