@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sngrtl.result.result import Result
 
 SEARCH_OPTIONS = ("effort", "time_limit", "seed", "gap", "solver")
-_NEEDS = {"operand_unit": "operands", "sequence_unit": "sequences", "clock_mhz": "liberty"}
+_NEEDS = {"operand_unit": "operands", "sequence_unit": "sequences"}
 
 
 def flags_given(names: Iterable[str]) -> list[str]:
@@ -41,6 +41,8 @@ def warn_of_idle_flags(given: dict[str, Any]) -> None:
     for name, needed in _NEEDS.items():
         if needed in given and not given[needed]:
             warn_of_no_effect([name], f"without {flags[needed]}")
+    if not given.get("liberty") and "sdc" not in given.get("extras", ()):
+        warn_of_no_effect(["clock_mhz"], "without a cell library or timing constraints to use it")
     if given.get("part") == "generator":
         warn_of_no_effect(["converter"], "with --part generator, which has no comparators")
     if given.get("method") == "search":
@@ -58,25 +60,23 @@ def warn_of_idle_search(result: "Result") -> None:
 
 
 def warn_of_idle_style(result: "Result") -> None:
-    if {"table", "folded"}.isdisjoint(result.generators.values()) and not result.weights:
+    from sngrtl.result.fitted import FittedResult
+
+    if {"table", "folded"}.isdisjoint(result.generators.values()) and not isinstance(result, FittedResult):
         warn_of_no_effect(["table_style"], "here, since no generator is a table")
 
 
 def check_distinct(given: dict[str, Any], *outputs: str | None) -> None:
     """Not even --force lets a file that a command writes replace one that it reads, or another that it writes."""
+    from sngrtl.datafiles.sources import file_behind
+
     sources = [given.get("source"), given.get("operands"), *options.assignments(given.get("sequences", ())).values()]
-    taken = [file for source in (*sources, *given.get("sources", ())) if source for file in _files_named_by(source)]
+    taken = [file_behind(source) for source in (*sources, *given.get("sources", ())) if source]
     taken += given.get("liberty", ())
     for path in filter(None, outputs):
         if any(_is_same_file(path, other) for other in taken):
             raise InputError(f"{path} is given twice, and writing it would lose the other: choose another name")
         taken.append(path)
-
-
-def _files_named_by(source: str) -> list[str]:
-    """A source may go on after its file, as `data.csv:x,y` does, and a file's own name may hold a colon."""
-    parts = source.split(":")
-    return [":".join(parts[:count]) for count in range(1, len(parts) + 1) if os.path.isfile(":".join(parts[:count]))]
 
 
 def _is_same_file(path: str, other: str) -> bool:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sngrtl.cost.estimate import Targets
     from sngrtl.problem.problem import Problem
 
+_RTL_FPGAS = ("ice40",)
 _CHECKING = ("simulator", "samples", "waves", "formal")
 
 
@@ -25,6 +26,7 @@ _CHECKING = ("simulator", "samples", "waves", "formal")
 @options.emission
 @options.tile
 @options.part
+@options.clock
 @options.as_json
 def emit(**given: Any) -> None:
     """Write a stored result as Verilog.
@@ -38,7 +40,7 @@ def emit(**given: Any) -> None:
     checks.warn_of_idle_flags(given)
     checks.warn_of_idle_style(result)
     design = given_design(result.problem, result.n, given, own_kernel(result))
-    files = write_design(result, design, given["folder"], given["extras"], force=given["force"])
+    files = write_design(result, design, given["folder"], given["extras"], **options.pick(given, "force", "clock_mhz"))
     return show_json({"name": design.name, "files": list(map(str, files))}) if given["as_json"] else say_written(files)
 
 
@@ -80,7 +82,7 @@ def cost(**given: Any) -> None:
     from sngrtl.verilog_out.emission import find_emitted
 
     checks.warn_of_idle_flags(given)
-    designs, targets = find_emitted(given["folder"], given["name"]), _targets(given)
+    designs, targets = find_emitted(given["folder"], given["name"]), _targets(given, FPGAS)
     costs = [measure_emitted(each, targets) for each in designs]
     if given["as_json"]:
         show_json({"designs": [dataclasses.asdict(each) for each in costs]})
@@ -104,7 +106,7 @@ def cost(**given: Any) -> None:
 @options.tile
 @options.part
 @options.verification(None)
-@options.costing("ice40")
+@options.costing(*_RTL_FPGAS)
 @options.as_json
 def rtl(**given: Any) -> int:
     """Go from a problem to verified, measured Verilog. Start here.
@@ -123,14 +125,16 @@ def rtl(**given: Any) -> int:
     from sngrtl.verilog_out.module import check_name, check_size
 
     problem = given_problem(given)
-    design, targets = given_design(problem, given["n"], given), _targets(given)
+    design, targets = given_design(problem, given["n"], given), _targets(given, _RTL_FPGAS)
     check_size(design, problem, given["n"])
     check_name(design, problem, given["progressive"])
     seen = check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
     find_simulator(given["simulator"])
     result = find_result(problem, given, design)
     checks.warn_of_idle_style(result)
-    files = write_design(result, design, given["folder"], given["extras"], force=given["force"], seen=seen)
+    files = write_design(
+        result, design, given["folder"], given["extras"], seen=seen, **options.pick(given, "force", "clock_mhz")
+    )
     rivals = usual_rivals(problem, result)
     if not given["as_json"]:
         say([heading(result)])
@@ -165,11 +169,11 @@ def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kerne
     return Design(name=name, kernel=shape, tile=tile, **style)
 
 
-def _targets(given: dict[str, Any]) -> "Targets":
+def _targets(given: dict[str, Any], usual: tuple[str, ...]) -> "Targets":
     from sngrtl.cost.estimate import make_targets
 
-    fpgas = [fpga for fpga in given["fpgas"] if fpga != "none"]
-    return make_targets(fpgas, given["liberty"], given["clock_mhz"], given["fmax"])
+    named = [fpga for fpga in given["fpgas"] if fpga != "none"] if given["fpgas"] else None
+    return make_targets(named, given["liberty"], given["clock_mhz"], given["fmax"], usual=usual)
 
 
 def say_written(files: list[Path]) -> None:

@@ -271,6 +271,8 @@ emission = together(
         {
             "testbench": "a self-checking Verilog bench",
             "fusesoc": "a FuseSoC core file",
+            "sdc": "timing constraints, with input and output delays",
+            "vhdl": "a VHDL package that declares the component",
             "mem": "the sequences for $readmemh",
             "coe": "for Xilinx",
             "mif": "for Intel",
@@ -287,6 +289,9 @@ emitted = together(
     option(FIRST, "--name", metavar="NAME", help="Take only this design, if DIR holds several."),
 )
 
+clock = option(
+    COST, "--clock-mhz", type=float, default=100.0, metavar="F", help="The clock frequency, for power and --with sdc."
+)
 library = together(
     option(
         COST,
@@ -295,7 +300,7 @@ library = together(
         metavar="FILE",
         help="An ASIC cell library (.lib or .lib.gz), for area, power and delay. Repeat it for one in several files.",
     ),
-    option(COST, "--clock-mhz", type=float, default=100.0, metavar="F", help="The frequency that power is given at."),
+    clock,
 )
 
 
@@ -324,7 +329,8 @@ def verification(formal: bool | None) -> Callable[[F], F]:
     )
 
 
-def costing(*default: str) -> Callable[[F], F]:
+def costing(*usual: str) -> Callable[[F], F]:
+    """`usual` are the FPGA families that are measured if none is named."""
     return together(
         option(
             COST,
@@ -332,12 +338,12 @@ def costing(*default: str) -> Callable[[F], F]:
             "fpgas",
             multiple=True,
             type=click.Choice([*FPGAS, "none"]),
-            default=default,
             metavar="WORD",
-            help=f"Count the LUTs of this FPGA family: {', '.join(FPGAS)} or none. Repeat it for each.",
+            help=f"Count the LUTs of this FPGA family: {', '.join(FPGAS)} or none. Repeat it for each.  "
+            f"[default: {', '.join(usual)}; none for a large design]",
         ),
         library,
-        option(COST, "--fmax", is_flag=True, help="Place and route for iCE40, for the highest clock frequency."),
+        option(COST, "--fmax", is_flag=True, help="Place and route on an iCE40, for the highest clock frequency."),
     )
 
 

@@ -46,7 +46,7 @@ def synth(**given: Any) -> None:
         check_replaceable(path, lambda text: re.match(_MODEL_OPENING, text), given["force"])
         write_model(problem, given["n"], settings(given), given_counts(problem, given), path)
         return show_json({"model": path}) if given["as_json"] else say([f"Wrote {path}"])
-    seen = _check_output(problem, given)
+    seen = _check_output(given)
     return _deliver(find_result(problem, given), given, seen)
 
 
@@ -69,7 +69,7 @@ def eval_(**given: Any) -> None:
     from sngrtl.flow.evaluation import evaluate
 
     problem = given_problem(given)
-    seen = _check_output(problem, given)
+    seen = _check_output(given)
     keywords = options.pick(given, "objective", "progressive", "sequence_unit", "operands", "operand_unit")
     _deliver(evaluate(problem, given["n"], options.assignments(given["sequences"]), **keywords), given, seen)
 
@@ -140,7 +140,7 @@ def heading(result: "Result") -> str:
     return f"{result.problem.name}, {encoding}, N={result.n}: {generators}"
 
 
-def _check_output(problem: "Problem", given: dict[str, Any]) -> str:
+def _check_output(given: dict[str, Any]) -> str:
     """Refuses a file at `-o` that would be lost. Returns a digest of what is there, for `_deliver`."""
     from sngrtl.result.replacing import check_result_file
 
@@ -149,7 +149,7 @@ def _check_output(problem: "Problem", given: dict[str, Any]) -> str:
     # A sequence may come from the very result that its new score replaces.
     others = tuple(item for item in given["sequences"] if not item.endswith(".json"))
     checks.check_distinct(given | {"sequences": others}, given["output"])
-    return check_result_file(given["output"], problem, force=given["force"])
+    return check_result_file(given["output"], force=given["force"])
 
 
 def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:

@@ -12,7 +12,7 @@ from sngrtl.cli.display import say, show_json, show_sheet
 from sngrtl.cli.help import COST, FIRST, OUTPUT, SEARCH, Command
 from sngrtl.cli.sequences import given_counts, given_problem, heading, settings
 from sngrtl.support.errors import InputError, excerpt
-from sngrtl.support.files import write_text
+from sngrtl.support.files import write_text, write_texts
 from sngrtl.support.overwriting import check_replaceable, existing_text, set_aside
 
 _MAX_JOBS = 100_000
@@ -56,12 +56,12 @@ def compare(**given: Any) -> None:
     comparison = run_comparison(problem, given["n"], settings(given), targets, given_counts(problem, given), *yours)
     comparison = with_alternatives(comparison)
     rows = comparison.rows()
-    if given["csv_file"]:
-        write_text(given["csv_file"], to_csv(rows))
+    files = {Path(given["csv_file"]): to_csv(rows)} if given["csv_file"] else {}
     if page:
         if not given["force"] and is_released_page(existing_text(page)):
             set_aside(Path(page), "an earlier release wrote it, so an edit would not show")
-        write_text(page, comparison_page(comparison))
+        files[Path(page)] = comparison_page(comparison)
+    write_texts(files)
     if given["as_json"]:
         document = {"objective": comparison.objective, "candidates": rows, "converters": comparison.converters}
         groups = zip(comparison.levels, comparison.implementations(), strict=True)

@@ -134,8 +134,8 @@ def cost_sheet(cost: "Cost") -> Sheet:
     notes = ["Toggles are a proxy for energy: each toggle in one operation, times the gate inputs that it drives."]
     if cost.library:
         notes.append(
-            "Power covers pin loads, cells' internal energy and leakage, on random operands. "
-            "It leaves out wires, glitches and the clock tree."
+            "Power covers pin loads, cells' internal energy, glitches and leakage, on seeded operands. "
+            "It leaves out wires and the clock tree."
         )
     return Sheet(["Cost", cost.name, "generator alone"], rows, tuple(notes))
 
@@ -146,7 +146,7 @@ def _cost_figures(area: "Area", cost: "Cost") -> dict[str, float | None]:
         "flip-flops": area.flip_flops,
         "transistors": area.transistors,
         "logic depth": area.depth,
-        "clocks per operation": area.clocks,
+        "cycles per operation": area.clocks,
         "toggles": area.toggles,
         **{f"{fpga} LUTs": count for fpga, count in area.luts.items()},
         **{f"{fpga} block RAMs": count for fpga, count in area.block_rams.items()},
