@@ -13,8 +13,10 @@ from sngrtl.support.errors import InputError, excerpt, located
 _MAX_ENTRIES, _MAX_DEPTH = 1 << 24, 8
 _COMMENT = re.compile(r"(?s)/\*.*?\*/|//[^\n]*")
 _INITIALISER = re.compile(r"(?:=\s{0,100}'?|(?<=\])\s{0,100})\{")
-_ATTRIBUTE = re.compile(r"(?:__attribute__|alignas|_*[A-Z_]*ALIGN\w*)\s*\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
-_DECLARATOR = re.compile(r"(?s)(?P<type>.*[\w>\]][\s*&]+)(?P<name>\w+)\s*(?P<sizes>(?:\[[^][]*\]\s*)*)(?:PROGMEM\s*)?")
+_ATTRIBUTE = re.compile(
+    r"(?:__attribute__|alignas|_*[A-Z_]*ALIGN\w*)\s*\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)|\bPROGMEM\b"
+)
+_DECLARATOR = re.compile(r"(?s)(?P<type>.*[\w>\]][\s*&]+)(?P<name>\w+)\s*(?P<sizes>(?:\[[^][]*\]\s*)*)")
 _CONSTANT = re.compile(
     r"(?m)(?:^[ \t]*[#`][ \t]*define[ \t]+(\w+)[ \t]+|\b(\w+) *= *)\(?(\d{1,9})[uU]?\)?[ \t]*(?:;|$)"
 )
