@@ -1,17 +1,21 @@
-"""The user's own operands: reading them, and holding some back to test on."""
+"""Turns the user's own operands into counts, and holds some of them out to test on."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sngrtl.accuracy.cases import in_domain, nearest_count, random_counts
-from sngrtl.datafiles.sources import Source, Text, opened
-from sngrtl.datafiles.tabular import DECIMAL_COMMAS, Table, from_array, from_text, one_column
+from sngrtl.accuracy.cases import in_domain, random_counts
+from sngrtl.accuracy.operand_files import columns_of, names_every_operand, sample_windows, signals_of, table_of
+from sngrtl.datafiles.numbers import Numbers, suggested_range
+from sngrtl.datafiles.sources import is_picture_or_sound, opened
+from sngrtl.datafiles.tabular import Table
 from sngrtl.generators.models import Ints
+from sngrtl.logic.elements import array_of
 from sngrtl.problem.problem import Problem, parsed
+from sngrtl.problem.ranges import Range
 from sngrtl.support.errors import InputError, InputWarning, choose
 from sngrtl.support.files import PathLike
 
@@ -22,7 +26,10 @@ _BLOCK_ROWS = 1 << 18
 
 
 def operand_counts(source: PathLike | ArrayLike, problem: Problem, n: int, unit: str | None) -> NDArray[Any]:
-    """A row for each of the user's, with a count for each input. There may be millions, so they are 16 bits wide."""
+    """A row for each of the user's rows or windows, with a count for each of the problem's operands.
+
+    There may be millions of rows, so the counts are 16 bits wide. Rows outside the domain are left out.
+    """
     if unit is not None:
         choose("operand unit", unit, UNITS)
     counts = _read(source, problem, n, unit)
@@ -38,7 +45,7 @@ def operand_counts(source: PathLike | ArrayLike, problem: Problem, n: int, unit:
 
 
 def hold_out(counts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """Rows to optimise for, and a seeded fifth to test on."""
+    """Split the rows into those to optimise for, and a seeded fifth to test on."""
     if len(counts) < _MIN_ROWS_TO_HOLD_OUT:
         warnings.warn(f"{len(counts)} rows of operands are too few to hold any out", InputWarning, stacklevel=2)
         return counts, None
@@ -75,31 +82,58 @@ def _blocks(length: int) -> Iterator[slice]:
 
 
 def _read(source: PathLike | ArrayLike, problem: Problem, n: int, unit: str | None) -> NDArray[np.int16]:
-    inputs = problem.inputs
-    with opened(source, "operands", inputs) as found:
-        table = _table(found, inputs)
-        if not len(table.values):
-            raise InputError("there are no rows of numbers")
-        places = _columns(found, table, inputs)
-        columns = [table.numbers(place, name) for place, name in zip(places, inputs, strict=True)]
-        counted = unit == "counts" or (unit is None and _are_counts(columns))
-        bipolar = [name in parsed(problem).bipolar for name in inputs]
-        low, high = (np.zeros(len(inputs), int), n) if counted else (-np.array(bipolar, int), 1)
-        counts = np.empty((len(table.values), len(inputs)), np.int16)
-        for rows in _blocks(len(counts)):
-            block = np.stack([column[rows] for column in columns], axis=1).astype(np.float64)
-            bad = (block < low - 1e-9) | (block > high + 1e-9) | (counted & (block != np.rint(block)))
-            if bad.any():
-                row, k = np.argwhere(bad)[0]
-                expected = f"a whole count from 0 to {n}" if counted else f"a value from {low[k]} to 1"
-                place = table.cell(rows.start + row, places[k])[0]
-                raise InputError(f"{place}: {inputs[k]} is {block[row, k]:g}, and must be {expected}")
-            for k, column in enumerate(block.T):
-                counts[rows, k] = column if counted else nearest_count(column, n, bipolar[k])
+    parts = parsed(problem)
+    if unit is None and any(name in problem.range for name in problem.inputs):
+        unit = "values"
+    slides = bool(parts.shapes) or is_picture_or_sound(source)
+    signed = any(parts.ranges[name].low < 0 for name in problem.inputs)
+    with opened(source, "operands", problem.inputs, as_array=slides, signed=signed) as found:
+        if slides and not (parts.shapes and names_every_operand(found, problem)):
+            return _from_signals(signals_of(found, problem, signed), problem, n, unit)
+        table = table_of(found, parts.operands)
+        return _from_table(table, columns_of(found, table, parts.operands), problem, n, unit)
+
+
+def _from_table(table: Table, places: list[int], problem: Problem, n: int, unit: str | None) -> NDArray[np.int16]:
+    parts = parsed(problem)
+    columns = [table.numbers(place, name) for place, name in zip(places, parts.operands, strict=True)]
+    counted = unit == "counts" or (unit is None and _are_counts(columns))
+    ranges = [parts.range_of(name) for name in parts.operands]
+    counts = np.empty((len(table.values), len(columns)), np.int16)
+    for rows in _blocks(len(counts)):
+        block = [column[rows].astype(np.float64) for column in columns]
+        bad = np.stack([_is_invalid(values, ends, n, counted) for values, ends in zip(block, ranges, strict=True)], 1)
+        if bad.any():
+            row, k = np.argwhere(bad)[0]
+            cause = _invalid(parts.operands[k], block[k][row], columns[k], ranges[k], n, counted)
+            raise InputError(f"{table.cell(rows.start + row, places[k])[0]}: {cause}")
+        for k, values in enumerate(block):
+            counts[rows, k] = values if counted else ranges[k].nearest_count(values, n)
     return counts
 
 
+def _from_signals(signals: dict[str, Numbers], problem: Problem, n: int, unit: str | None) -> NDArray[np.int16]:
+    """A picture's or a sound's full scale spans its input's range. Other numbers are read as a table's are."""
+    parts = parsed(problem)
+    plain = {name: numbers.values.ravel("K") for name, numbers in signals.items() if numbers.full_scale is None}
+    if unit == "counts" and not plain:
+        raise InputError("a picture or a sound holds values, and not counts: leave out --operand-unit")
+    is_table = bool(plain) and not any(numbers.is_picture for numbers in signals.values())
+    counted = unit == "counts" or (unit is None and is_table and _are_counts(list(plain.values())))
+    for name, flat in plain.items():
+        for rows in _blocks(len(flat)):
+            if (bad := _is_invalid(flat[rows].astype(np.float64), parts.ranges[name], n, counted)).any():
+                raise InputError(_invalid(name, flat[rows][bad][0], flat, parts.ranges[name], n, counted))
+    columns = []
+    for name, sample in sample_windows(problem, signals).items():
+        ends = parts.range_of(name)
+        values = signals[array_of(name)].in_units(ends, sample)
+        columns.append(values.astype(np.int16) if counted else ends.nearest_count(values, n))
+    return np.stack(columns, axis=1)
+
+
 def _are_counts(columns: list[NDArray[Any]]) -> bool:
+    """Whole numbers from 0 up are counts, unless all are 0 or 1, which may as well be values."""
     whole = all((column[rows] == np.rint(column[rows])).all() for column in columns for rows in _blocks(len(column)))
     counted = whole and min(column.min() for column in columns) >= 0
     if counted and max(column.max() for column in columns) <= 1:
@@ -107,51 +141,17 @@ def _are_counts(columns: list[NDArray[Any]]) -> bool:
     return bool(counted)
 
 
-def _table(source: Source, inputs: Sequence[str]) -> Table:
-    content = source.content
-    if isinstance(content, Text):
-        wanted = [*inputs, *(source.columns or "").split(",")] if source.columns else inputs
-        single = one_column(content.text, content.delimiter, inputs) if len(inputs) == 1 else None
-        table = single or from_text(content.text, content.delimiter, wanted)
-        if table.doubt:
-            source.warn(f"{table.doubt}. It was read as data")
-        return table
-    array = content.values
-    if len(inputs) == 1 and array.squeeze().ndim <= 1 and not source.columns:
-        return from_array(array.ravel())
-    if not (array.shape[1:] == (len(inputs),) or array.dtype.names or source.columns):
-        raise InputError(f"the array has the shape {array.shape}, and needs a column for each of {', '.join(inputs)}")
-    return from_array(array)
+def _is_invalid(numbers: NDArray[np.float64], ends: Range, n: int, counted: bool) -> NDArray[np.bool_]:
+    if counted:
+        return np.asarray((numbers < 0) | (numbers > n) | (numbers != np.rint(numbers)))
+    slack = 1e-9 * min(ends.span, 1)
+    return (numbers < ends.low - slack) | (numbers > ends.high + slack)
 
 
-def _columns(source: Source, table: Table, inputs: Sequence[str]) -> list[int]:
-    """The user's choice; or those that the inputs' names head; or else all but an index, in order."""
-    used, listed = table.used, ", ".join(inputs)
-    if source.columns is not None:
-        columns = table.picked(source.columns)
-        if len(columns) != len(inputs):
-            raise InputError(f"pick a column for each of {listed}, not {len(columns)}")
-        return columns
-    table.check_header()
-    named = [table.find(name) for name in inputs]
-    columns = [place for place in named if place is not None]
-    if len(set(columns)) < len(inputs):
-        columns = table.without_index()
-        example = f"{source.name}:{','.join(str(k + 1) for k in used[-len(inputs) :])}"
-        if len(columns) < len(inputs):
-            index = " beside its index" * (columns != used)
-            raise InputError(f"it has {len(columns)} column(s){index}, and needs one for each of {listed}")
-        if len(columns) > len(inputs):
-            widest = int(np.argmax(~np.isnan(table.values[:, columns[-1]])))
-            raise InputError(
-                f"{table.cell(widest, 0)[0]}: {len(columns)} columns: name {listed} in a header, "
-                f"or pick them, as in {example}; {DECIMAL_COMMAS}"
-            )
-        if any(place not in (None, own) for place, own in zip(named, columns, strict=True)):
-            raise InputError(f"the header must name all of {listed}, or none; or pick the columns, as in {example}")
-        is_text = isinstance(source.content, Text) and not table.names
-        if is_text and len(columns) > 1 and len(table.values) > 3 and table.counts(columns[0], 0):
-            raise InputError(f"{table.title(columns[0])} counts the rows, and may be an index: if not, give {example}")
-    if len(used) > len(inputs) or (table.names and None in named):
-        source.tell(", ".join(f"{table.title(place)} for {name}" for place, name in zip(columns, inputs, strict=True)))
-    return columns
+def _invalid(name: str, number: float, column: NDArray[Any], ends: Range, n: int, counted: bool) -> str:
+    expected = f"a whole count from 0 to {n}" if counted else f"a value from {ends}"
+    suggestion = suggested_range(float(column.min()), float(column.max()))
+    return (
+        f"{name} is {number:g}, and must be {expected}; "
+        f"for other units, give its range, as in --range {array_of(name)}={suggestion}"
+    )

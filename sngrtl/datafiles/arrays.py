@@ -171,6 +171,8 @@ def _may_be_an_index(table: Table, column: int) -> bool:
 
 def _cells(table: Table, columns: list[int]) -> Floats:
     """The columns, which must hold only numbers. NumPy checks a wide table far faster whole than by columns."""
+    for column in sorted(table.unclear.keys() & columns):
+        table.numbers(column)
     array = table.values[:, columns]
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         table.numbers(columns[np.argwhere(~np.isfinite(array))[0][1]])

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sngrtl.datafiles.formats.cells import Floats
-from sngrtl.datafiles.formats.delimited import blocks
-from sngrtl.datafiles.header import matching
+from sngrtl.datafiles.formats.delimited import Row, blocks
+from sngrtl.datafiles.header import matching, words_in
 from sngrtl.datafiles.sources import Source, Text, opened
 from sngrtl.datafiles.tabular import Table, from_array, from_rows, from_text, not_a_number, one_column
 from sngrtl.support.errors import InputError, choose
@@ -19,11 +19,18 @@ _MOST_TITLES = 200
 
 
 def read_sequence(
-    path: PathLike, n: int, *, unit: str | None = None, column: str | None = None, streams: Sequence[str] = ("x", "y")
+    path: PathLike,
+    n: int,
+    *,
+    unit: str | None = None,
+    column: str | None = None,
+    streams: Sequence[str] = ("x", "y"),
+    given_for: Sequence[str] = (),
 ) -> list[int]:
     """The sequence of the stream `column`, which is one of the problem's `streams`.
 
-    `unit` says what the numbers are, if they are not plainly 0 to N-1.
+    `unit` says what the numbers are, if they are not plainly 0 to N-1. `given_for` lists, in order, the streams for
+    which the user gave this same file.
     """
     if unit is not None:
         choose("sequence unit", unit, UNITS)
@@ -32,7 +39,7 @@ def read_sequence(
         if source.columns is None and _is_block(table, n):
             values = _row_by_row(table)
         else:
-            place = _column(source, table, column, streams)
+            place = _column(source, table, column, streams, given_for, int(unit == "one-based"))
             filled = np.flatnonzero(~np.isnan(table.values[:, place]))
             if not len(filled):
                 raise InputError(f"{table.title(place)} is empty")
@@ -58,9 +65,18 @@ def _table(source: Source, n: int, names: list[str]) -> Table:
     is_long = [len(row.cells) >= n and 2 * np.isfinite(row.values).sum() > n for row in rows]
     if any(is_long) and len(rows) - is_long.index(True) < n:
         top = is_long.index(True)
-        kept = [row for k, row in enumerate(rows) if k >= top or (len(row.cells) > 1 and row.cells[0] in names[:1])]
+        kept = [
+            row
+            for k, row in enumerate(rows)
+            if (k >= top and not _is_note(row)) or (row.cells[0] in names[:1] and (k >= top or len(row.cells) > 1))
+        ]
         return from_rows(kept, n)
     return one_column(content.text, content.delimiter, names, n) or from_text(content.text, content.delimiter, names, n)
+
+
+def _is_note(row: Row) -> bool:
+    """Whether the row holds words alone. One with `NaN` in it is a sequence that went wrong."""
+    return len(words_in(row)) == sum(map(bool, row.cells))
 
 
 def _is_block(table: Table, n: int) -> bool:
@@ -81,38 +97,65 @@ def _is_block(table: Table, n: int) -> bool:
 
 
 def _row_by_row(table: Table) -> Floats:
+    for message in table.unclear.values():
+        raise InputError(message)
     if len(words := np.argwhere(np.isinf(table.values))):
         place, text = table.cell(*words[0])
         raise InputError(f"{place}: {not_a_number(text, 'an entry')}")
     return np.extract(~np.isnan(table.values), table.values)
 
 
-def _column(source: Source, table: Table, stream: str | None, streams: Sequence[str]) -> int:
+def _column(
+    source: Source, table: Table, stream: str | None, streams: Sequence[str], given_for: Sequence[str], lowest: int
+) -> int:
+    """The user's choice, or else the column that the stream's name heads, or else the one that is left for it."""
     if source.columns is not None:
         picked = table.picked(source.columns)
         if len(picked) > 1:
             raise InputError(f"a sequence is one {table.kind}, and {len(picked)} are picked")
         return picked[0]
     table.check_header()
-    used = table.used
     place = table.find(stream) if stream else None
     if place is None:
-        columns = table.without_index()
-        columns = [k for k in columns if not _is_remark(table.values[:, k])] or columns
-        # A first column that counts is an index, or else the first stream's ramp. Only that stream need know which.
-        is_first = len(streams) > 1 and stream in (streams[0], None)
-        if len(columns) == 2 and table.counts(columns[0]) and not (is_first and table.counts(columns[0], 0)):
-            columns = columns[1:]
-        of_others = [k for name in streams for k in matching(name, table.names or [])]
-        if len(columns) > 1 or (len(of_others) > 1 and columns[0] in of_others):
-            raise InputError(
-                f"there are {len(used)} {table.kind}s, and none is named {stream!r}: "
-                f"say which to take, as in {source.name}:{used[0] + 1} or {source.name}:{used[1] + 1}"
-            )
-        place = columns[0]
-    if len(used) > 1 or (table.names and table.names[place] != stream):
+        place = _unnamed_column(source, table, stream, streams, given_for, lowest)
+    if len(table.used) > 1 or (table.names and table.names[place] != stream):
         source.tell(table.title(place) + (f" for {stream}" if stream else ""))
     return place
+
+
+def _unnamed_column(
+    source: Source, table: Table, stream: str | None, streams: Sequence[str], given_for: Sequence[str], lowest: int
+) -> int:
+    """A column that counts the rows is an index, or else a ramp if it starts at the `lowest` entry."""
+    used = table.used
+    columns = table.without_index()
+    columns = [k for k in columns if not _is_remark(table.values[:, k])] or columns
+    counting = [k for k in columns if table.counts(k)]
+    ramps = [k for k in counting if table.counts(k, lowest)]
+    others = [k for k in columns if k not in counting]
+    of_streams = [k for name in streams for k in matching(name, table.names or [])]
+    if stream in given_for and len(given_for) > 1 and not of_streams:
+        for shared_out in ([k for k in columns if k in ramps or k in others], columns[1:] if counting else []):
+            if len(shared_out) == len(given_for):
+                return shared_out[given_for.index(stream)]
+    if len(others) == 1 and counting:
+        # Only the stream at the same place among the streams is likely to have been meant to get the ramp.
+        own = [k for k in ramps if len(streams) > 1 and (stream or streams[0]) in streams[columns.index(k) :][:1]]
+        if own:
+            source.warn(
+                f"{table.title(own[0])} counts from {lowest}, and was taken for an index. If it is the ramp of "
+                f"{stream or 'this stream'}, give {source.reference}:{own[0] + 1}; "
+                f"if not, give {source.reference}:{others[0] + 1}"
+            )
+        columns = others
+    elif len(columns) == 2 and not others:
+        columns = columns[1:]
+    if len(columns) > 1 or (len(of_streams) > 1 and columns[0] in of_streams):
+        raise InputError(
+            f"there are {len(used)} {table.kind}s, and none is named {stream!r}: "
+            f"say which to take, as in {source.reference}:{used[0] + 1} or {source.reference}:{used[1] + 1}"
+        )
+    return columns[0]
 
 
 def _is_remark(cells: Floats) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from sngrtl.datafiles.formats import binary, matlab, memories, pictures, sound, tensors, workbooks
 from sngrtl.datafiles.formats.declarations import parse_declarations
 from sngrtl.datafiles.formats.delimited import find_delimiter
-from sngrtl.datafiles.formats.lists import parse_lists
+from sngrtl.datafiles.formats.lists import parse_lists, parse_lone_list
 from sngrtl.datafiles.formats.printed import parse_printed
 from sngrtl.datafiles.header import matching
 from sngrtl.datafiles.numbers import Array, Numbers, with_signs
@@ -54,6 +54,8 @@ class Source:
     """The user's choice of columns, as it was written after the file's name."""
     part: str | None = None
     """The user's choice of a sheet or an array."""
+    arrays: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
+    """If the source holds arrays by name, each in its own shape."""
 
     @property
     def reference(self) -> str:
@@ -93,10 +95,12 @@ def opened(
     """
     if not isinstance(source, str | os.PathLike):
         with located(what):
-            yield Source(what, _real(Numbers(_in_memory(source))))
+            array = _in_memory(source)
+            fields = {name: Numbers(array[name]) for name in array.dtype.names or ()}
+            yield Source(what, _real(Numbers(array)), arrays=fields)
         return
     path, choices = _split(os.fspath(source))
-    suffix = Path(path.lower().removesuffix(".gz")).suffix
+    suffix = _suffix(path)
     if suffix in _REMEDIES:
         raise InputError(f"{path}: a {suffix} file is not read here: {_REMEDIES[suffix]}")
     if suffix in _MEDIA and not as_array:
@@ -111,14 +115,16 @@ def opened(
         else:
             parts, part = _parsed(data, path, suffix, length, as_array), ""
         del data  # a large text is not to be held twice
+        arrays = {}
         if isinstance(parts, Mapping):
+            arrays = {name: each for name, each in parts.items() if name in wanted and isinstance(each, Numbers)}
             parts, taken = _chosen(path, parts, choices, wanted, length)
             part, choices = ":".join(choices[:taken]), choices[taken:]
         if isinstance(parts, InputError):
             raise parts
         if len(choices) > 1:
             raise InputError(f"cannot pick {excerpt(':'.join(choices))}: put commas between columns")
-        found = Source(path, parts, choices[0] if choices else None, part or None)
+        found = Source(path, parts, choices[0] if choices else None, part or None, {} if part else arrays)
         if isinstance(parts, Numbers):
             numbers = with_signs(parts, signed) if as_array else parts
             found = dataclasses.replace(found, content=found.announce(_real(numbers)))
@@ -128,6 +134,14 @@ def opened(
 def file_behind(source: PathLike) -> str:
     """The file that `FILE`, `FILE:COLUMNS` or `FILE:PART:COLUMNS` reads."""
     return _split(os.fspath(source))[0]
+
+
+def is_picture_or_sound(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and _suffix(file_behind(source)) in _MEDIA
+
+
+def _suffix(path: str) -> str:
+    return Path(path.lower().removesuffix(".gz")).suffix
 
 
 def _split(source: str) -> tuple[str, list[str]]:
@@ -179,6 +193,8 @@ def _parsed_text(text: str, suffix: str, length: int | None, as_array: bool) -> 
         return declared
     if declared and suffix in (".h", ".hpp", ".c", ".cc", ".cpp", ".sv", ".svh", ".vh"):
         return declared
+    if length is not None and (lone := parse_lone_list(text, length)):
+        return lone
     return parse_lists(text, length) or parse_printed(text) or Text(text, find_delimiter(text))
 
 

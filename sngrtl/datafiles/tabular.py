@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,12 @@ class Table:
     """What the file's author calls a column, which is a row if the table was turned."""
     titles: tuple[Row, ...] = ()
     """The rows above the header, or above the data if there is no header."""
+    header_is_full: bool = False
+    """Whether the header has a cell over every column, even an empty one, as a spreadsheet writes it."""
     doubt: str | None = None
     """It is set if the first row of data is 0, 1, ..., and says that this may be a header."""
+    unclear: Mapping[int, str] = field(default_factory=dict)
+    """For each column whose numbers can be read in two ways, the message that refuses it."""
 
     @property
     def used(self) -> list[int]:
@@ -69,7 +73,9 @@ class Table:
     def check_header(self) -> None:
         """Numbers past the last name show that the names may not stand over their columns."""
         named = max((k + 1 for k, name in enumerate(self.names or []) if name), default=0)
-        beyond = np.isfinite(self.values[:, named:]).any(axis=1) if named and self.kind == "column" else np.zeros(0)
+        if not named or self.kind != "column" or self.header_is_full:
+            return
+        beyond = np.isfinite(self.values[:, named:]).any(axis=1)
         if beyond.any():
             raise InputError(
                 f"{self.cell(int(np.argmax(beyond)), 0)[0]}: {self.used[-1] + 1} columns, and the header ends after "
@@ -94,6 +100,8 @@ class Table:
 
     def numbers(self, column: int, what: str | None = None) -> NDArray[Any]:
         """The column, which must have a number in every row."""
+        if column in self.unclear:
+            raise InputError(self.unclear[column])
         cells = self.values[:, column]
         if not np.isfinite(cells).all():
             place, text = self.cell(int(np.argmin(np.isfinite(cells))), column)
@@ -136,10 +144,9 @@ def from_text(text: str, delimiter: str | None, wanted: Sequence[str] = (), leng
     left = None if length is None else length - sum(len(block.matrix()) for block in others)
     head = Head(rows, first.comments(), delimiter is not None, wanted)
     header, start = head.divide(left)
-    titles, rows = tuple(row for row in rows[:start] if row.cells != header), rows[start:]
+    above, rows = rows[:start], rows[start:]
     if delimiter is None and (cut := next((row for row in rows if {"..", "..."} & set(row.cells)), None)):
         raise InputError(f"line {cut.line}: {ELIDED}")
-    _check_thousands([first, *others])
     width = max([len(row.cells) for row in rows] + [len(header or ())])
     lines = text.count("\n") + 1
     if lines * width > 2 * len(text) + (1 << 20):
@@ -165,7 +172,22 @@ def from_text(text: str, delimiter: str | None, wanted: Sequence[str] = (), leng
         raise InputError(f"{cell(int(np.argmax(short)), 0)[0]}: a cell is missing, and spaces do not show which")
     names = None if header is None else header + [""] * (width - len(header))
     doubt = _may_be_a_header(head.doubtful) if head.doubtful else None
-    return Table(cells[:end], names, cell, titles=titles, doubt=doubt)
+    header_lines = [first.text.split("\n")[row.line - 1] for row in above if row.cells == header]
+    return Table(
+        cells[:end],
+        names,
+        cell,
+        titles=tuple(row for row in above if row.cells != header),
+        header_is_full=any(delimiter and _is_as_wide(line, delimiter, rows, first) for line in header_lines),
+        doubt=doubt,
+        unclear=_thousands([first, *others]),
+    )
+
+
+def _is_as_wide(line: str, delimiter: str, rows: list[Row], block: Block) -> bool:
+    """Whether `line` has as many delimiters as each of the rows, in which a comma at the end then counts too."""
+    lines = block.text.split("\n")
+    return all(lines[row.line - 1].count(delimiter) == line.count(delimiter) for row in rows)
 
 
 def _may_be_a_header(row: Row) -> str:
@@ -175,18 +197,20 @@ def _may_be_a_header(row: Row) -> str:
     )
 
 
-def _check_thousands(parts: list[Block]) -> None:
+def _thousands(parts: list[Block]) -> dict[int, str]:
     """In a column with 512, and with no other point or comma, 1.000 and 1,000 may well be a thousand."""
     separated = r'\.\d{3}\b|,\d{3}"' if parts[0].delimiter == "," else r"[.,]\d{3}\b"
     rows = next((block.rows() for block in parts if re.search(separated, block.text)), [])
-    for column in itertools.zip_longest(*(row.cells for row in rows), fillvalue=""):
+    unclear = {}
+    for place, column in enumerate(itertools.zip_longest(*(row.cells for row in rows), fillvalue="")):
         marked = [cell for cell in column if re.fullmatch(r"-?\d+[.,]\d+", cell)]
         grouped = marked and all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked)
         if grouped and any(re.fullmatch(r"-?[1-9]\d\d?", cell) for cell in column):
-            raise InputError(
+            unclear[place] = (
                 f"line {rows[column.index(marked[0])].line}: {excerpt(marked[0])} may have a thousands separator: "
                 "save the numbers without one, or give this one a fourth decimal"
             )
+    return unclear
 
 
 def from_rows(rows: list[Row], length: int) -> Table:

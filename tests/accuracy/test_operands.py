@@ -3,8 +3,9 @@ import warnings
 
 import numpy as np
 import pytest
+from PIL import Image
 
-from sngrtl import InputError, InputWarning, evaluate, load_problem, load_result, save_result, synthesize
+from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem, load_result, save_result, synthesize
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.operands import hold_out, operand_counts, tally
 
@@ -86,6 +87,67 @@ def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
         except InputError:
             pass
     assert 100 < accepted < 950
+
+
+def test_with_a_range_whole_numbers_are_values_unless_the_unit_says_counts(tmp_path):
+    problem = Problem(inputs=["x", "y"], function="x*y/255", range={"x": [0, 255], "z": [0, 1]})
+    assert read(tmp_path, "255,1\n64,0\n", problem) == [[8, 8], [2, 0]]
+    assert read(tmp_path, "3,1\n8,0\n", problem, "counts") == [[3, 1], [8, 0]]
+    with pytest.raises(InputError, match=r"x is 200, .* --range x=0:255"):
+        read(tmp_path, "200,1\n64,0\n")
+
+
+CROSS = Problem(inputs=["x"], function="abs(x[0][0] - x[1][1])")
+PICTURE = np.array([[0, 1, 2], [3, 4, 5], [6, 7, 8]])
+PAIRS = [[0, 4], [1, 5], [3, 7], [4, 8]]
+WINDOWS = np.lib.stride_tricks.sliding_window_view(PICTURE, (2, 2)).reshape(-1, 2, 2)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [PICTURE, PICTURE / 8, PICTURE[None], WINDOWS, PAIRS, {"x[1][1]": [4, 5, 7, 8], "x[0][0]": [0, 1, 3, 4]}],
+    ids=["counts", "values", "one frame", "stack", "table", "names"],
+)
+def test_every_form_gives_the_same_windows(source):
+    assert operand_counts(source, CROSS, 8, None).tolist() == PAIRS
+
+
+def test_a_table_may_have_a_column_for_the_elements_that_are_not_read(tmp_path):
+    assert read(tmp_path, "3,3,3,7\n4,2,4,8\n", CROSS) == PAIRS[2:]
+    assert read(tmp_path, "x[1][1],note,x[0][0]\n4,a,0\n5,b,1\n", CROSS) == PAIRS[:2]
+    with pytest.warns(InputWarning, match=r"square like a picture.*\(1, 4, 4\)"):
+        assert operand_counts(WINDOWS.reshape(4, 4), CROSS, 8, None).tolist() == PAIRS
+
+
+@pytest.mark.parametrize("ends", [[0, 1], [-1, 1], [0, 255]])
+def test_black_to_white_spans_the_range_of_the_input(tmp_path, ends):
+    Image.fromarray((PICTURE * 255 // 8).astype(np.uint8)).save(tmp_path / "p.png")
+    problem = Problem(inputs=["x"], function="max(x[0][0], x[1][1])", range={"x": ends, "z": ends})
+    assert operand_counts(tmp_path / "p.png", problem, 8, None).tolist() == PAIRS
+    assert operand_counts(tmp_path / "p.png", load_problem("square"), 8, None).ravel().tolist() == list(range(9))
+
+
+def test_a_window_slides_along_each_signal(tmp_path):
+    assert read(tmp_path, "3\n1\n4\n", Problem(inputs=["x"], function="x[0] * x[1]")) == [[3, 1], [1, 4]]
+    two = Problem(inputs=["a", "b"], function="a[0] * a[1] * b")
+    assert read(tmp_path, "b,a\n5,3\n6,1\n7,4\n", two) == [[3, 1, 5], [1, 4, 6]]
+
+
+def test_each_input_may_have_a_picture_of_its_own(tmp_path):
+    problem = Problem(inputs=["a", "b"], function="a[0][0] * b[1][1]")
+    np.savez(tmp_path / "both.npz", b=PICTURE, a=8 - PICTURE)
+    for source in (tmp_path / "both.npz", {"b": PICTURE, "a": 8 - PICTURE}):
+        assert operand_counts(source, problem, 8, None).tolist() == [[8 - a, b] for a, b in PAIRS]
+    with pytest.raises(InputError, match="an array for each input"):
+        operand_counts(PICTURE, problem, 8, None)
+
+
+def test_a_large_picture_gives_a_sample_of_distinct_windows_from_all_over_it():
+    rows, columns = np.indices((200, 200))
+    problem = Problem(inputs=["r", "c"], function="r[0][0] * c[1][1]")
+    counts = operand_counts({"r": rows, "c": columns}, problem, 256, None)
+    assert len(counts) == len(tally(counts)) == 16384
+    assert (counts.min(axis=0).tolist(), counts.max(axis=0).tolist()) == ([0, 1], [198, 199])
 
 
 def test_errors_are_weighted_by_how_often_operands_occur():

@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from sngrtl import InputError, load_problem
+from sngrtl import InputError, InputWarning, load_problem
 from sngrtl.accuracy.operands import operand_counts
 from sngrtl.datafiles.arrays import read_array
 from sngrtl.datafiles.sequences import read_sequence
@@ -65,6 +65,12 @@ def read(tmp_path):
         ("y", "logic [2:0] rom [0:7] = '{4, 2, 6, 1, 5, 3, 7, 0};", V),
         ("y", "S = [4 2 6 1\n     5 3 7 0];", V),
         ("y", "(8) entries\n" + lines("{}", V), V),
+        ("y", "val s = Seq(4, 2, 6, 1, 5, 3, 7, 0)", V),
+        ("y", "int[] s = new int[] {4, 2, 6, 1, 5, 3, 7, 0};", V),
+        ("y", "[4],[2],[6],[1],[5],[3],[7],[0]", V),
+        ("y", "4,2,6,1,5,3,7,0\nbest,,,,,,,\n", V),
+        ("y", "y,\n4,3.5\n" + lines("{},", V[1:]), V),
+        ("y", "y,price\n4,1.250\n" + lines("{},15", V[1:]), V),
         ("operands", "0,1\n" + ROWS, R),
         ("operands", "Layer one\n0,1\n" + ROWS, R),
         ("operands", ",0,1\n" + lines("{},{},{}", [9, 3, 4, 7], *zip(*R, strict=True)), R),
@@ -100,9 +106,7 @@ def test_a_file_with_one_reading_gets_it(read, use, text, expected):
 @pytest.mark.parametrize(
     ("use", "text", "cause"),
     [
-        ("x", lines("{},{}", RAMP, V), "say which to take, as in .*f.txt:2"),
-        ("x", "Results\n" + lines("{},{}", RAMP, V), "say which to take"),
-        ("y", lines("{},{}", V, RAMP), "say which to take"),
+        ("x", lines("{},{}", X, V), "say which to take, as in .*f.txt:2"),
         ("y", "x,y\n" + lines("{},", X), "'y'. is empty"),
         ("y", "first,second\n" + lines("{},", X), "say which to take"),
         ("y", "x y\n" + lines("{}", X), "'y'. is empty"),
@@ -119,7 +123,6 @@ def test_a_file_with_one_reading_gets_it(read, use, text, expected):
         ("y:3", lines("{},{}", RAMP, V), "no column 3"),
         ("y:vcd", "ramp,vdc\n" + lines("{},{}", RAMP, V), "did you mean 'vdc'"),
         ("operands", ",act\n0,2\n1,1\n2,8\n3,5\n", "1 column.* beside its index"),
-        ("operands", "0,2\n1,1\n2,8\n3,5\n", "may be an index"),
         ("operands", "x,y\n0.25,0.5\n#N/A,0.875\n#DIV/0!,0.375\n", "line 3: x is '#N/A'"),
         ("operands", "#WERT!;#WERT!\n0,5;0,5\n", "line 1: x is '#WERT!'"),
         ("operands", "NaN,NaN\n" + ROWS, "line 1: x is 'NaN'"),
@@ -151,6 +154,31 @@ def test_a_file_with_one_reading_gets_it(read, use, text, expected):
 def test_a_file_with_two_readings_or_none_is_refused(read, use, text, cause):
     with pytest.raises(InputError, match=f"f.txt: .*{cause}"):
         read(use, text)
+
+
+@pytest.mark.parametrize(
+    ("use", "text", "expected", "other"),
+    [
+        ("x", lines("{},{}", RAMP, V), V, "If it is the ramp of x, give .*f.txt:1"),
+        ("x", "Results\n" + lines("{},{}", RAMP, V), V, "If it is the ramp of x"),
+        ("y", lines("{},{}", V, RAMP), V, "If it is the ramp of y, give .*f.txt:2"),
+        ("operands", "0,1\n0,2\n1,7\n", [[0, 1], [0, 2], [1, 7]], "the header that pandas gives"),
+        ("operands", "0,2\n1,1\n2,8\n3,5\n", [[0, 2], [1, 1], [2, 8], [3, 5]], "may be an index"),
+        ("operands", "i,j\n0,2\n1,1\n", [[0, 2], [1, 1]], "may be an index"),
+        ("array", "0,1\n-1,0\n", [[0, 1], [-1, 0]], "the header that pandas gives"),
+    ],
+    ids=lambda value: str(value)[:16],
+)
+def test_a_reading_that_may_be_wrong_comes_with_a_warning_that_names_the_other(read, use, text, expected, other):
+    with pytest.warns(InputWarning, match=other):
+        assert read(use, text) == expected
+
+
+@pytest.mark.parametrize("columns", [(RAMP, V), (V, RAMP), (X, V), (range(1, 9), RAMP, V), (RAMP, RAMP, V)])
+def test_a_file_that_is_given_for_both_streams_holds_a_sequence_for_each(tmp_path, columns):
+    (tmp_path / "f.csv").write_text(lines(",".join(["{}"] * len(columns)), *columns))
+    found = [read_sequence(tmp_path / "f.csv", 8, column=name, given_for=("x", "y")) for name in "xy"]
+    assert found == list(columns[-2:])
 
 
 @pytest.mark.parametrize("text", ["1\n2\n3\n", "[1; 2; 3]", "k = [1 2 3]';"])

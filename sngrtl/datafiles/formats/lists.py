@@ -34,6 +34,21 @@ _TYPE_SUFFIX = re.compile(r"(0[xX][\da-fA-F]+)[uUL]?|(?<=[\d.])[fuUL]\b")  # the
 _BETWEEN = re.compile(r"[\s,;]*")
 
 
+def parse_lone_list(text: str, length: int) -> Numbers | None:
+    """A list of `length` numbers that ends the text, whatever words lead up to it, as in `val s = Seq(2, 0, 1)`."""
+    code = re.sub(r"(#|//).*", "", text[: 1 << 17])
+    opening = re.search(r"[\[{(][\s\[{(]*\d", code)
+    if not opening or len(text) > 1 << 17 or re.search(r"(?<!\w)\d|[+*/]", code[: opening.start()]):
+        return None
+    rest = code[opening.start() :]
+    is_one_list = re.fullmatch(r"[\s\[{(]+[^][(){}]+[]})][]})\s;]*", rest)
+    is_column = re.fullmatch(r"(?:\[[^][,\s]+\][,\s]*)+", rest)
+    entries = values(re.findall(r"[^][(){}\s,;]+", rest))
+    if (is_one_list or is_column) and len(entries) == length and np.isfinite(entries).all():
+        return Numbers(entries)
+    return None
+
+
 def parse_lists(text: str, length: int | None = None) -> dict[str, Numbers] | None:
     """The lists, by what they are assigned to, or None if the text is not of that kind.
 
