@@ -10,9 +10,13 @@ from typing import Any
 from sngrtl.support.errors import InputError, excerpt
 
 Logic = Callable[[Mapping[str, Any]], Any]
-"""Works on arrays of integers bit by bit, so one call simulates many operations. True is all ones, which is -1."""
+"""A Boolean function of a cell's pins. It works on integers bit by bit, so one call simulates many operations.
+
+True is all ones, which is -1.
+"""
 
 STATE, NOT_STATE = "state", "not state"
+"""The names under which a function reads a flip-flop's stored bit and its complement."""
 FALL, RISE = 0, 1
 """An edge is numbered by the value that it leads to."""
 
@@ -79,28 +83,33 @@ class Pin:
 
 @dataclass(frozen=True)
 class Cell:
+    """A standard cell: a gate, or a flip-flop."""
+
     pins: dict[str, Pin]
     area: float = 0.0
     leakage: float = 0.0
     next_state: Logic | None = None
-    """A flip-flop's. Its asynchronous controls are taken to act at the clock."""
+    """What a flip-flop stores at the clock's edge, where its asynchronous controls are taken to act too."""
 
 
 @dataclass(frozen=True)
 class Library:
-    """In farads, seconds, joules, watts and volts. Area is in the library's own unit."""
+    """A cell library. Its figures are in farads, seconds, joules, watts and volts, and its areas in its own unit."""
 
     name: str
     cells: Mapping[str, Cell]
     voltage: float = 0.0
     text: str = ""
-    """As one Liberty file, for Yosys and OpenSTA."""
+    """The whole library as one Liberty file, for Yosys and OpenSTA."""
     roles: frozenset[str] = frozenset()
-    """What its cells can serve as in a mapping."""
+    """Which of the cells that a mapping needs it has, such as "inverter" and "flop"."""
 
 
 def parse_logic(text: str, names: Mapping[str, str] | None = None) -> Logic:
-    """A Liberty function. From the tightest: `!` and `'`, `^`, `&` or `*` or a space, `|` or `+`."""
+    """Read a Liberty function by recursive descent. `names` gives other names to some of its signals.
+
+    From the tightest, the operators are NOT (`!`, `'`), XOR (`^`), AND (`&`, `*`, a space) and OR (`|`, `+`).
+    """
     tokens = re.findall(r"[\w\[\].]+|\S", text)[::-1]
     unreadable = InputError(f"cannot read the function {excerpt(text)}")
 
@@ -122,9 +131,9 @@ def parse_logic(text: str, names: Mapping[str, str] | None = None) -> Logic:
         return logic
 
     def chain(level: int) -> Logic:
-        if level == len(_LEVELS):
+        if level == len(_PRECEDENCE):
             return primary()
-        marks, operator = _LEVELS[level]
+        marks, operator = _PRECEDENCE[level]
         logic = chain(level + 1)
         while tokens and (tokens[-1] in marks or ("&" in marks and re.match(r"[\w(!]", tokens[-1]))):
             if tokens[-1] in marks:
@@ -140,11 +149,13 @@ def parse_logic(text: str, names: Mapping[str, str] | None = None) -> Logic:
     return logic
 
 
-_LEVELS = ((("|", "+"), or_), (("&", "*"), and_), (("^",), xor))
+_PRECEDENCE = ((("|", "+"), or_), (("&", "*"), and_), (("^",), xor))
 
 
 def _signal(name: str) -> Logic:
-    return (lambda pins: -int(name)) if name in ("0", "1") else lambda pins: pins.get(name, 0)
+    if name in ("0", "1"):
+        return lambda pins: -int(name)
+    return lambda pins: pins.get(name, 0)
 
 
 def _negated(logic: Logic) -> Logic:
@@ -159,9 +170,9 @@ def _gate(inputs: str, function: str, transistors: int) -> Cell:
     return Cell({**dict.fromkeys(inputs, Pin(1.0)), "Y": Pin(function=parse_logic(function))}, transistors)
 
 
-def _flop(inputs: str, following: str, transistors: int) -> Cell:
+def _flop(inputs: str, next_state: str, transistors: int) -> Cell:
     pins = {**dict.fromkeys(inputs, Pin(1.0)), "Q": Pin(function=_signal(STATE))}
-    return Cell(pins, transistors, next_state=parse_logic(following))
+    return Cell(pins, transistors, next_state=parse_logic(next_state))
 
 
 # Yosys's gates, with a load of 1 on every input and its transistor counts as areas. It has no count for

@@ -1,4 +1,4 @@
-"""Maps an emitted file with Yosys, and counts."""
+"""Measures modules: maps each with Yosys to generic gates, a cell library and FPGAs, and gathers the figures."""
 
 import dataclasses
 import functools
@@ -45,16 +45,16 @@ class Area:
     transistors: int
     depth: int
     toggles: float
-    """Toggles in one operation, each times the inputs that it drives: a proxy for energy."""
+    """A proxy for energy: the toggles of one operation without glitches, each times the inputs that it drives."""
     clocks: float
-    """From `start` to `done`, on average. For a part with no handshake, the length of its streams."""
+    """The mean from one operation's start to the next one's. A part with no handshake takes its streams' length."""
     luts: dict[str, int] = dataclasses.field(default_factory=dict)
     block_rams: dict[str, int] = dataclasses.field(default_factory=dict)
     fmax_mhz: float | None = None
     library_area: float | None = None
     delay_ns: float | None = None
     energy_pj: dict[str, float] | None = None
-    """In one operation: `switching`, `internal`, `leakage` and `total`."""
+    """The energy of one operation, glitches included, as `switching`, `internal`, `leakage` and `total`."""
     power_uw: float | None = None
 
     @property
@@ -65,17 +65,21 @@ class Area:
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
+    """What `sngrtl cost` reports of one emitted file."""
+
     name: str
     design: Area
-    """The emitted file."""
+    """The cost of the emitted file."""
     generator: Area
-    """Its generator alone, as `--part generator` emits it."""
+    """The cost of its random number generator alone, as `--part generator` emits it."""
     library: str | None
     clock_mhz: float
 
 
 @dataclass(frozen=True)
 class Targets:
+    """What to measure beside the generic gates. `make_targets` builds one from the user's options."""
+
     fpgas: tuple[str, ...] = ()
     library: Library | None = None
     clock_mhz: float = 100.0
@@ -87,12 +91,13 @@ class Targets:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A module to measure."""
+    """A module to measure, and the operations to run on it."""
 
     name: str
     verilog: str
     workload: Workload
     asynchronous: bool = False
+    """Whether its flip-flops have an asynchronous reset, which the library must then offer."""
 
 
 def make_targets(
@@ -150,12 +155,13 @@ def measure_emitted(emitted: Emitted, targets: Targets) -> Cost:
 
 
 def generator_module(result: Result, design: Design | None = None) -> tuple[Result, Design, str]:
-    """It always has one name, since names can change what ABC makes of a design."""
+    """A design's generator alone. It always has the same name, since names can change what ABC makes of it."""
     alone = dataclasses.replace(design or CORE, name="_generator", part="generator", kernel=None, early=False)
     return result, alone, to_verilog(result, alone)
 
 
 def generator_transistors(result: Result) -> int:
+    """What `cost` counts for the result's generator alone."""
     return _transistors(*generator_module(result)[1:])
 
 
@@ -166,7 +172,7 @@ def core_transistors(result: Result, design: Design | None = None) -> int:
 
 
 def converter_transistors(n: int) -> dict[str, int]:
-    """One converter from a count to a stream, of each kind."""
+    """The transistors in one converter from a count to a bitstream, for each kind of converter."""
     sizes = {}
     for kind in CONVERTERS:
         part, design = Comparator(n, converter=kind), Design(name="_converter")
@@ -176,11 +182,12 @@ def converter_transistors(n: int) -> dict[str, int]:
 
 
 def measure_modules(modules: list[tuple[Result, Design, str]], targets: Targets) -> list[Area]:
-    """Each module is a result, a design and its Verilog."""
+    """Measure modules, each of which is given as a result, a design and its Verilog."""
     return measure_subjects([subject_of(*module) for module in modules], targets)
 
 
 def subject_of(result: Result, design: Design, verilog: str | None = None) -> Subject:
+    """One of our designs with its workload. Its Verilog is written anew unless it is given."""
     verilog = to_verilog(result, design) if verilog is None else verilog
     return Subject(design.name, verilog, workload_of(result, design), design.reset != "sync")
 
@@ -252,7 +259,10 @@ def _transistors(design: Design, verilog: str) -> int:
 
 @functools.lru_cache(maxsize=64)
 def map_to_cmos(top: str, verilog: str) -> Netlist:
-    """The last few are kept, since a design that is chosen by its area is then measured in full."""
+    """Map a module to NAND, NOR, NOT and plain flip-flops.
+
+    The last few netlists are kept, since a design that is chosen by its area is then measured in full.
+    """
     script = ["read_verilog design.v", *yosys.cmos_mapping(top), "write_json gates.json"]
     return Netlist(yosys.run(script, {"design.v": verilog}, ["gates.json"])["gates.json"], top, GENERIC)
 
@@ -271,7 +281,7 @@ def _generic(subject: Subject) -> dict[str, Any]:
 
 
 def map_to_library(top: str, verilog: str, library: Library) -> tuple[Netlist, str]:
-    """The netlist, and the same as Verilog."""
+    """Map a module to a cell library, and return the netlist together with its Verilog."""
     script = [
         "read_verilog design.v",
         yosys.synthesis(top),

@@ -28,7 +28,7 @@ _NEEDS = {
 
 
 def read_liberty(paths: PathLike | Iterable[PathLike]) -> Library:
-    """Several files are the parts of one library at one corner, as ASAP7's are. Any may be gzipped."""
+    """Read a library. Several files are its parts at one corner, as ASAP7's are, and any may be gzipped."""
     parts: list[_Cells] = []
     seen = set()
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
@@ -70,7 +70,7 @@ def check_cells(library: Library, *, asynchronous: bool = False) -> None:
 
 
 def _roles(cell: Group) -> Iterator[str]:
-    """Which of `_NEEDS` the cell meets."""
+    """The keys of `_NEEDS` that the cell meets. A two-input gate is one whose truth table has an odd count of ones."""
     if cell.text("dont_use").lower() == "true" or cell.all("latch"):
         return
     for flop in cell.all("ff"):
@@ -93,7 +93,7 @@ def _roles(cell: Group) -> Iterator[str]:
 
 
 def _joined(parts: list["_Cells"]) -> str:
-    """One library's text. Given several, ABC maps by their order, and can lose cells without a word."""
+    """Join the parts into the text of one library. Given several, ABC maps by their order, and can lose cells."""
     first, added = parts[0], []
     for number, part in enumerate(parts[1:], 2):
         templates = [group for group in part.library.groups if group.kind.endswith("_template")]
@@ -108,6 +108,7 @@ def _joined(parts: list["_Cells"]) -> str:
 
 
 def _unit(text: str, base: str) -> float:
+    """The size of a unit such as "10ps", whose `base` is "s"."""
     match = re.fullmatch(rf"(\d+\.?\d*)\s*([munpf]?){base}", text.strip(), re.IGNORECASE)
     if not match:
         raise InputError(f"cannot read the unit {excerpt(text)}")
@@ -136,7 +137,7 @@ def _main_rail(library: Group) -> float:
 
 
 class _Cells(Mapping[str, Cell]):
-    """Converts a cell when it is first asked for, since a design uses few of a library's."""
+    """The cells of one `library` group. Each is converted when it is first asked for, since a design uses few."""
 
     def __init__(self, library: Group, text: str, path: PathLike) -> None:
         self.library, self.text, self.path = library, text, path
@@ -151,6 +152,7 @@ class _Cells(Mapping[str, Cell]):
         self.converted: dict[str, Cell] = {}
 
     def check_fits(self, other: "_Cells") -> None:
+        """Refuse two parts that cannot be of one library at one corner."""
         if shared := next((name for name in self.groups if name in other.groups), None):
             raise InputError(f"the cell {excerpt(shared)} is in {other.path} too: give the files of one corner")
         if not np.isclose(self.voltage, other.voltage):
@@ -180,14 +182,14 @@ class _Cells(Mapping[str, Cell]):
         names = dict(zip(flop.names, (STATE, NOT_STATE), strict=False)) if flop else {}
         pins = {name: self._pin(pin, names) for pin in cell.all("pin") for name in pin.names}
         leakage = cell.number("cell_leakage_power", self._leakage(cell))
-        following: Logic | None = None
+        next_state: Logic | None = None
         if flop:
             parts = flop.text("next_state", "0"), flop.text("preset", "0"), flop.text("clear", "0")
-            following = parse_logic("(({}) | ({})) & !({})".format(*parts), names)
-        return Cell(pins, cell.number("area"), leakage * self.watt, following)
+            next_state = parse_logic("(({}) | ({})) & !({})".format(*parts), names)
+        return Cell(pins, cell.number("area"), leakage * self.watt, next_state)
 
     def _leakage(self, cell: Group) -> float:
-        """The mean over the cell's states, summed over its rails."""
+        """A cell's leakage is the mean over its states, summed over its supply rails."""
         rails = defaultdict(list)
         for state in cell.all("leakage_power"):
             rails[state.text("related_pg_pin")].append(state)
@@ -228,7 +230,7 @@ class _Cells(Mapping[str, Cell]):
         return pin.number("capacitance", fmean(by_edge or [default]))
 
     def _energy(self, pin: Group) -> list[tuple[str, Curve]]:
-        """Scaled so that the mean of one cause's curves is the sum, over the rails, of each rail's mean."""
+        """A pin's tables of internal energy, scaled so that the mean of one cause's is the sum of each rail's mean."""
         tables = [
             (arc.text("related_pin"), arc.text("related_pg_pin"), table)
             for arc in pin.all("internal_power")

@@ -1,4 +1,7 @@
-"""Liberty's syntax: groups within groups, each with attributes. The parser on PyPI is under the GPL."""
+"""Parses Liberty's syntax, which is groups within groups, each with attributes.
+
+The project has a parser of its own because the one on PyPI is under the GPL.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -38,11 +41,12 @@ class Group:
             raise InputError(f"{key}: {excerpt(self.text(key))} is not numeric") from None
 
     def number(self, key: str, default: float = 0.0) -> float:
-        return [*self.numbers(key), default][0]
+        numbers = self.numbers(key)
+        return numbers[0] if numbers else default
 
 
 def plain(text: str) -> str:
-    """Without comments and continued lines, on which ABC stumbles. Every statement starts on the line that it did."""
+    """Remove comments and join continued lines, on which ABC stumbles. Every statement keeps its line number."""
     text = _COMMENT_OR_STRING.sub(
         lambda found: found[0] if found[0][0] == '"' else " " + "\n" * found[0].count("\n"), text
     )
@@ -54,7 +58,7 @@ def plain(text: str) -> str:
 
 
 def parse(text: str) -> Group:
-    """`text` is `plain`."""
+    """Parse text that has been through `plain`. The group that is returned has no kind, and holds the libraries."""
     stack = [Group("", [])]
     statement: list[str] = []
     start = 0
@@ -85,7 +89,8 @@ def parse(text: str) -> Group:
                 stack.pop().end = match.end()
             statement = []
         else:
-            start = start if statement else match.start()
+            if not statement:
+                start = match.start()
             statement.append(token.strip('"'))
     if len(stack) > 1:
         raise InputError(f"the file ends inside the group {stack[-1].kind} {excerpt(' '.join(stack[-1].names))}")

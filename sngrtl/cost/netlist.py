@@ -9,17 +9,24 @@ from sngrtl.cost.cells import Cell, Library
 from sngrtl.support.errors import InputError
 
 Net = int | str
-"""Its number in Yosys's JSON, or a constant such as "0"."""
+"""A net is its number in Yosys's JSON, or a constant such as "0"."""
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """One use of a cell, with the net on each of its pins."""
+
     cell: Cell
     inputs: dict[str, Net]
     outputs: dict[str, Net]
 
 
 class Netlist:
+    """The module `top` of Yosys's JSON `text`: its `ports`, `flops` and `gates`, and the `load` on each net.
+
+    The gates are in topological order.
+    """
+
     def __init__(self, text: str, top: str, library: Library) -> None:
         module = json.loads(text)["modules"][top]
         self.ports: dict[str, list[Net]] = {name: port["bits"] for name, port in module["ports"].items()}
@@ -47,7 +54,7 @@ class Netlist:
 
     @property
     def instances(self) -> list[Instance]:
-        """Each after those that drive it within a clock."""
+        """The flip-flops and then the gates, so that each comes after those that drive it within a clock."""
         return [*self.flops, *self.gates]
 
     @property
@@ -61,11 +68,12 @@ class Netlist:
 
     @property
     def area(self) -> float:
+        """The sum of the cells' areas. For the generic gates, that is the count of transistors."""
         return sum(instance.cell.area for instance in self.instances)
 
     @property
     def levels(self) -> dict[Instance, int]:
-        """For each gate, the most gates on a path from a port or a flip-flop through it."""
+        """Each gate's logic level: the most gates on a path from a port or a flip-flop up to and including it."""
         at_net: dict[Net, int] = {}
         levels = {}
         for gate in self.gates:
@@ -75,4 +83,5 @@ class Netlist:
 
     @property
     def depth(self) -> int:
+        """The most gates on any path."""
         return max(self.levels.values(), default=0)

@@ -1,4 +1,4 @@
-"""Energy per operation, from the toggles of a mapped netlist on seeded random operands."""
+"""The switching activity of a mapped netlist on a workload, and the energy that follows from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ from sngrtl.cost.workload import OPERATIONS, Workload
 
 @dataclass(frozen=True)
 class Activity:
+    """What happens in one operation, on average: the toggles of each net, and the clocks."""
+
     toggles: Mapping[Net, float]
-    """Of each net in one operation, on average."""
     clocks: float
-    """In one operation, on average."""
 
 
 def measure_activity(netlist: Netlist, workload: Workload, *, glitches: bool = False) -> Activity:
@@ -41,33 +41,44 @@ def measure_activity(netlist: Netlist, workload: Workload, *, glitches: bool = F
 
 
 def weighted_toggles(netlist: Netlist, activity: Activity) -> float:
-    """Each toggle times the load on its net."""
+    """The sum of all toggles, each times the load on its net."""
     return sum(count * netlist.load[net] for net, count in activity.toggles.items())
 
 
 def energy(netlist: Netlist, library: Library, activity: Activity, hertz: float) -> dict[str, float]:
-    """Joules in one operation. It leaves out wires, the clock tree and whatever the outputs drive."""
-    slew: dict[Net, float] = {}
-    internal = 0.0
-    for instance in netlist.instances:
-        for pin, net in instance.outputs.items():
-            timing = instance.cell.pins[pin].arcs
-            slews = (arc.slew(slew.get(instance.inputs.get(arc.cause, ""), 0.0), netlist.load[net]) for arc in timing)
-            slew[net] = max(slews, default=0.0)
-    for instance in netlist.instances:
-        for pin, net in (instance.inputs | instance.outputs).items():
-            arcs = instance.cell.pins[pin].energy
-            if arcs and activity.toggles.get(net):
-                # An output's toggle is put down to each input in proportion to how often that input toggles.
-                causes = [instance.inputs.get(cause, net) for cause, _ in arcs]
-                shares = [activity.toggles.get(cause, 0.0) + 1e-12 for cause in causes]
-                joules = [
-                    curve(slew.get(cause, 0.0), netlist.load[net])
-                    for cause, (_, curve) in zip(causes, arcs, strict=True)
-                ]
-                internal += activity.toggles[net] * fmean(joules, shares)
+    """The joules of one operation. They leave out wires, the clock tree and whatever the outputs drive."""
     return {
         "switching": weighted_toggles(netlist, activity) * library.voltage**2 / 2,
-        "internal": internal,
+        "internal": _internal_energy(netlist, activity),
         "leakage": sum(instance.cell.leakage for instance in netlist.instances) * activity.clocks / hertz,
     }
+
+
+def _internal_energy(netlist: Netlist, activity: Activity) -> float:
+    """What the cells spend inside themselves, from their tables at each net's load and slew."""
+    slews, total = _slews(netlist), 0.0
+    for instance in netlist.instances:
+        for pin, net in (instance.inputs | instance.outputs).items():
+            tables = instance.cell.pins[pin].energy
+            if not tables or not activity.toggles.get(net):
+                continue
+            # An output's toggle is put down to each input in proportion to how often that input toggles.
+            joules, shares = [], []
+            for cause_pin, curve in tables:
+                cause = instance.inputs.get(cause_pin, net)
+                joules.append(curve(slews.get(cause, 0.0), netlist.load[net]))
+                shares.append(activity.toggles.get(cause, 0.0) + 1e-12)
+            total += activity.toggles[net] * fmean(joules, shares)
+    return total
+
+
+def _slews(netlist: Netlist) -> dict[Net, float]:
+    """Each net's slowest transition. It stops at the tables' edges, since a layout would buffer a net beyond them."""
+    slews: dict[Net, float] = {}
+    for instance in netlist.instances:
+        for pin, net in instance.outputs.items():
+            slews[net] = 0.0
+            for arc in instance.cell.pins[pin].arcs:
+                arriving = slews.get(instance.inputs.get(arc.cause, ""), 0.0)
+                slews[net] = max(slews[net], arc.slew(arriving, netlist.load[net]))
+    return slews

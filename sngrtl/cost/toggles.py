@@ -1,4 +1,7 @@
-"""A clock-by-clock simulation of a netlist that counts its toggles. Gates have no delay, so there are no glitches."""
+"""A cycle-based, bit-parallel logic simulation of a netlist, which counts the toggles of each net.
+
+Gates have no delay here, and are evaluated level by level. `glitches` adds the toggles that delays cause.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -35,17 +38,23 @@ Operands = Mapping[str, list[int] | Bitstreams]
 
 
 @dataclass(frozen=True, eq=False)
-class _Batch:
+class Batch:
     """Cells of one kind that do not depend on each other within a clock, and so are evaluated at once."""
 
     cell: Cell
     inputs: dict[str, np.ndarray]
     outputs: dict[str, np.ndarray]
+    """For each pin, the row of `Simulation.values` that each cell has on it."""
     state: np.ndarray
+    """The bits that flip-flops store, as `[cell, word]`."""
 
 
 class Simulation:
-    """Runs `lanes` operations side by side. A net's value is an integer with a bit for each."""
+    """Runs `lanes` operations side by side, each in one bit of every net's value.
+
+    `values` holds those bits as `[row, word]`, 64 to a word, and `rows` gives each net's row. A lane here is a copy of
+    the whole netlist, and has nothing to do with a design's `--lanes`.
+    """
 
     def __init__(self, netlist: Netlist, lanes: int) -> None:
         self.netlist, self.lanes, self.words = netlist, lanes, -(-lanes // 64)
@@ -55,8 +64,10 @@ class Simulation:
         self.values = np.zeros((len(self.rows), self.words), np.int64)
         self.values[self.rows["1"]] = -1
         self.counts = np.zeros(self.values.shape, np.int64)
-        self.live, self.clocks = self._to_words(-1), 0.0
-        """The lanes that are clocked, and their clocks on average since `take_toggles`."""
+        self.live = self._to_words(-1)
+        """The lanes that are clocked. The others have finished their operation."""
+        self.clocks = 0.0
+        """The clocks of a lane since `take_toggles`, on average."""
         self.observer: Callable[[np.ndarray, np.ndarray], None] | None = None
         """It is called in each clock with `values` as they were in the clock before, and as they are now."""
         levels = netlist.levels
@@ -71,14 +82,16 @@ class Simulation:
         return dict(zip(nets, _transposed(words, len(nets)), strict=True))
 
     def read(self, port: str) -> list[int]:
+        """The word on a port in each lane."""
         nets = [int.from_bytes(self.values[self.rows[net]].tobytes(), "little") for net in self.netlist.ports[port]]
         return _transposed(nets, 64 * self.words)[: self.lanes]
 
     def reset(self) -> None:
+        """Hold the reset, if there is one, for a clock."""
         self.clock(self._levels(rst=1, rst_n=0))
 
     def operate(self, operands: Operands, longest: int) -> None:
-        """One operation in each lane, of at most `longest` clocks. A lane then waits just before its `done`."""
+        """Run an operation in each lane, of at most `longest` clocks. A lane then waits just before its `done`."""
         self.live = self._to_words(-1)
         inputs = self._levels(rst=0, rst_n=1, start=1, en=1)
         for port, words in operands.items():
@@ -98,11 +111,7 @@ class Simulation:
         for net, value in inputs.items():
             self.values[self.rows[net]] = self._to_words(value)
         for batch in self.batches:
-            pins = self._pins(batch)
-            for pin, rows in batch.outputs.items():
-                function = batch.cell.pins[pin].function
-                assert function
-                self.values[rows] = function(pins)
+            self.evaluate(batch)
         self.live = self.live & ~self.values[self.rows[until]]
         for batch in self.batches:
             if batch.cell.next_state:
@@ -114,8 +123,16 @@ class Simulation:
         self.counts += np.bitwise_count(changes.view(np.uint64))
         self.clocks += int(np.bitwise_count(self.live.view(np.uint64)).sum()) / self.lanes
 
+    def evaluate(self, batch: Batch) -> None:
+        """Set the outputs of a batch of cells from their inputs, or from their state."""
+        pins = self._pins(batch)
+        for pin, rows in batch.outputs.items():
+            function = batch.cell.pins[pin].function
+            assert function
+            self.values[rows] = function(pins)
+
     def finish(self) -> None:
-        """The clock after `operate`, at which `read` shows the results."""
+        """Take the clock after `operate`, in which `read` shows the results."""
         self.live = self._to_words(-1)
         self.clock(self._levels(start=0))
 
@@ -134,19 +151,19 @@ class Simulation:
         return values
 
     def _levels(self, **levels: int) -> dict[Net, int]:
-        """For those of the one-bit ports that the module has."""
+        """The nets' values that put each of these one-bit ports at its level, if the module has the port."""
         return {self.netlist.ports[port][0]: -level for port, level in levels.items() if port in self.netlist.ports}
 
     def _to_words(self, value: int) -> np.ndarray:
         return np.frombuffer((value & (1 << self.lanes) - 1).to_bytes(8 * self.words, "little"), np.int64)
 
-    def _batch(self, instances: list[Instance]) -> _Batch:
+    def _batch(self, instances: list[Instance]) -> Batch:
         first = instances[0]
         inputs = {pin: np.array([self.rows[each.inputs[pin]] for each in instances]) for pin in first.inputs}
         outputs = {pin: np.array([self.rows[each.outputs[pin]] for each in instances]) for pin in first.outputs}
-        return _Batch(first.cell, inputs, outputs, np.zeros((len(instances), self.words), np.int64))
+        return Batch(first.cell, inputs, outputs, np.zeros((len(instances), self.words), np.int64))
 
-    def _pins(self, batch: _Batch) -> dict[str, np.ndarray]:
+    def _pins(self, batch: Batch) -> dict[str, np.ndarray]:
         pins = {pin: self.values.take(rows, axis=0) for pin, rows in batch.inputs.items()}
         return pins | {STATE: batch.state, NOT_STATE: ~batch.state} if batch.cell.next_state else pins
 

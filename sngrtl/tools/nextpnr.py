@@ -1,4 +1,4 @@
-"""nextpnr for iCE40, from the optional `fmax` extra."""
+"""Places and routes for an iCE40 FPGA with nextpnr, which the optional `fmax` extra installs."""
 
 import importlib.util
 import json
@@ -16,7 +16,7 @@ def check_installed() -> None:
 
 
 def fmax_mhz(netlist: str) -> float:
-    """Place and route a Yosys JSON netlist on an HX8K, with a fixed seed."""
+    """Place and route a Yosys JSON netlist on an HX8K, with a fixed seed, and return its highest clock frequency."""
     options = "--hx8k --package ct256 --seed 1 --timing-allow-fail --json design.json --report report.json"
     with lifetime.temporary_folder() as folder:
         (folder / "design.json").write_text(netlist, encoding="utf-8")

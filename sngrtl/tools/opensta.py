@@ -1,4 +1,4 @@
-"""OpenSTA, where it is installed."""
+"""Static timing analysis with OpenSTA, where it is installed."""
 
 import re
 import shutil
@@ -13,7 +13,7 @@ def is_installed() -> bool:
 
 
 def run(liberty: str, netlist: str, top: str, period_ns: float, commands: Sequence[str]) -> str:
-    """What `commands` print, for a netlist clocked by `clk`. Its ports are taken to be registered outside."""
+    """Return what `commands` print for a netlist clocked by `clk`. Its ports are taken to be registered outside."""
     script = [
         "read_liberty cells.lib",
         "read_verilog netlist.v",
@@ -36,7 +36,7 @@ def run(liberty: str, netlist: str, top: str, period_ns: float, commands: Sequen
 
 
 def shortest_period(liberty: str, netlist: str, top: str, constraints: Sequence[str] = ()) -> float:
-    """In nanoseconds: the longest path, with its flip-flops' own delay and set-up time.
+    """The nanoseconds of the critical path, with its flip-flops' own delay and set-up time.
 
     `constraints` are further SDC commands, such as the loads of a layout's wires.
     """
