@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sngrtl.accuracy.cases import nearest_count
-from sngrtl.baselines.logic import Word
+from sngrtl.baselines.gates import Logic, Word
 from sngrtl.baselines.plan import Goal, Plan
 from sngrtl.baselines.sums import Form, Sum, assemble
 from sngrtl.baselines.truncation import Search
@@ -68,7 +68,7 @@ def _form(bits: int, factors: Floats, saturated: bool, grouping: int | None, ser
     # What a saturated operand lacks, spread over the clocks. A sum of no weights needs some term too.
     tops = np.arange(len(factors) if (serial and saturated) or not groups else 0)
 
-    def terms(words: list[Word], current: Word) -> Word:
+    def terms(logic: Logic, words: list[Word], current: Word) -> Word:
         operands, found = [[bit] for bit in current] if serial else words, []
         for group in groups:
             signed = [[bit if factors[k] > 0 else ~bit for bit in operands[k]] for k in group]
@@ -76,7 +76,7 @@ def _form(bits: int, factors: Floats, saturated: bool, grouping: int | None, ser
                 found += signed[0]
             else:
                 added = [pair for word in signed for pair in zip(word, sizes, strict=True)]
-                found += words[0][0].logic.add(added, 0, (len(group) * sum(sizes)).bit_length())
+                found += logic.add(added, 0, (len(group) * sum(sizes)).bit_length())
         return [*found, *(words[k][-1] for k in tops)]
 
     exact = [

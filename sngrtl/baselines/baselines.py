@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.storage import cases_of
 from sngrtl.result.weights import Weights
-from sngrtl.support.cores import available_cores
+from sngrtl.support.cores import map_on_cores
 from sngrtl.support.errors import ToolError
 
 FINALISTS = 6
@@ -131,8 +130,7 @@ def _likeliest(plans: Iterable[Plan]) -> list[Plan]:
 
 def _smallest(plans: list[Plan]) -> Plan:
     distinct = {plan.logic.verilog(_NAME): plan for plan in plans}
-    with ThreadPoolExecutor(available_cores()) as pool:
-        sizes = list(pool.map(lambda verilog: map_to_cmos(_NAME, verilog).area, distinct))
+    sizes = map_on_cores("Mapping binary designs", lambda verilog: map_to_cmos(_NAME, verilog).area, distinct)
     return list(distinct.values())[sizes.index(min(sizes))]
 
 

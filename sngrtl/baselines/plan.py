@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.baselines.logic import Logic
+from sngrtl.baselines.gates import Logic
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
-from sngrtl.baselines.logic import Word
+from sngrtl.baselines.gates import Logic, Word
 from sngrtl.baselines.plan import Goal, Plan
 from sngrtl.baselines.sums import Form, assemble, term_values
 from sngrtl.baselines.truncation import Search
@@ -102,7 +102,7 @@ def _studied(form: Form, operands: Ints, values: Floats) -> tuple[Form, Floats]:
 
 
 def _parallel_forms(bits: int, polynomial: Polynomial, bipolar: Sequence[bool]) -> Iterator[Form]:
-    def terms(words: list[Word], _: Word) -> Word:
+    def terms(logic: Logic, words: list[Word], current: Word) -> Word:
         # With its leading bit inverted, a bipolar count is the value in two's complement.
         signed = [[*w[:-2], ~w[-2], w[-1]] if flip else w for w, flip in zip(words, bipolar, strict=True)]
         pairs = [pair for a, b in polynomial.products for pair in itertools.product(signed[a], signed[b])]
@@ -114,7 +114,7 @@ def _parallel_forms(bits: int, polynomial: Polynomial, bipolar: Sequence[bool]) 
 def _serial_forms(goal: Goal, polynomial: Polynomial, bipolar: Sequence[bool], limit: float) -> Iterator[Form]:
     ((a, b),) = polynomial.products
 
-    def terms(words: list[Word], current: Word) -> Word:
+    def terms(logic: Logic, words: list[Word], current: Word) -> Word:
         added = [~(bit ^ current[b]) if bipolar[b] else bit & current[b] for bit in words[a]]
         held = [bit for word in words for bit in word]
         return [current[b], *added, *held, *(bit & words[b][-1] for bit in words[a])]

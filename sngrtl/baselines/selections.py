@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sngrtl.baselines.logic import Logic, Word
+from sngrtl.baselines.gates import Logic, Word
 from sngrtl.baselines.plan import Goal, Plan, meets
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats

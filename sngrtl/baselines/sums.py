@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.baselines.logic import Bit, Logic, Word, signed_digits
+from sngrtl.baselines.gates import Bit, Logic, Word, signed_digits
 from sngrtl.baselines.plan import Plan
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
@@ -24,7 +24,7 @@ class Form:
     """Whether an operand of N is read as N-1, with its top bit standing for the 1 that is missing."""
     places: range
     """The bit of the operands that each clock reads. Empty if the sum is parallel."""
-    terms: Callable[[list[Word], Word], Word]
+    terms: Callable[[Logic, list[Word], Word], Word]
     """From the operands, and from each one's bit for this clock."""
     apart: NDArray[np.bool_] | None = None
     """`[term, term]`: whether the two are never 1 together, so that an OR gate adds them."""
@@ -36,7 +36,7 @@ class Form:
         """`[clock, term, row]`."""
         logic, columns = Logic(), {f"x{k}": column for k, column in enumerate(operands.T)}
         words = [self.read(logic.port(name, self.bits + 1)) for name in columns]
-        clocks = [self.terms(words, [word[place] for word in words]) for place in self.places or [0]]
+        clocks = [self.terms(logic, words, [word[place] for word in words]) for place in self.places or [0]]
         values = logic.evaluate([term for terms in clocks for term in terms], columns)
         return values.reshape(len(clocks), -1, len(operands))
 
@@ -92,7 +92,7 @@ class Sum:
         return adders + (50 * self.width if self.form.places else 26 * self.width - 26 * self.dropped)
 
     def build(self, logic: Logic, words: list[Word], current: Word, start: Bit, busy: Bit) -> Word:
-        bits = self.form.terms(words, current)
+        bits = self.form.terms(logic, words, current)
         terms = [(logic.any(bits[term] for term in group), int(self.factors[group[0]])) for group in self.groups]
         clocks, width = len(self.form.places), self.width
         if not clocks:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sngrtl.baselines.logic import Logic
+from sngrtl.baselines.gates import Logic
 from sngrtl.baselines.plan import Goal, Plan, meets
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats

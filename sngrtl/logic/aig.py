@@ -1,6 +1,8 @@
-"""A clocked circuit as a graph of AND gates and inverters, which is what the prover takes.
+"""An and-inverter graph (AIG) with registers and structural hashing.
 
-A *literal* is twice a node's number, plus 1 if it is inverted. Node 0 is false, so the literals 0 and 1 are constants.
+The prover builds its miter in one, and the binary baselines are built in one, gate by gate. A *literal* is twice a
+node's number, plus 1 if it is inverted. Node 0 is false, so the literals 0 and 1 are constants. `Bit` wraps a literal,
+so that logic can be written with Python's operators.
 """
 
 import functools
@@ -12,31 +14,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 Words = NDArray[np.uint64]
-"""Each bit of a word belongs to another run."""
+"""The simulator is bit-parallel: each bit of a word belongs to another run."""
 ALL = ~np.uint64(0)
 
 
 @dataclass
 class Graph:
     gates: list[tuple[int, int] | None] = field(default_factory=lambda: [None])
-    """For each node, the literals that it is the AND of, which come before it. None for any other node."""
+    """For each AND gate, its two literals, which come before it. The constant, inputs and registers have None."""
     inputs: list[int] = field(default_factory=list)
     registers: dict[int, int] = field(default_factory=dict)
-    """For each register, which starts at 0, its next value."""
+    """For each register's literal, the literal of its next value. A register starts at 0."""
     states: list[int] = field(default_factory=list)
-    """The design's own flip-flops."""
+    """The literals of the flip-flops of the design that is being proved."""
     ports: dict[str, list[int]] = field(default_factory=dict)
+    """The literals of each named signal, from its lowest bit."""
     _known: dict[tuple[int, int], int] = field(default_factory=dict)
+    """The structural hash table: each pair of literals has at most one gate."""
 
     def node(self) -> int:
+        """A new node that is not a gate. The caller makes it an input or a register."""
         self.gates.append(None)
         return 2 * len(self.gates) - 2
 
     def free(self) -> int:
+        """A new primary input."""
         self.inputs.append(self.node())
         return self.inputs[-1]
 
     def both(self, a: int, b: int) -> int:
+        """The AND of two literals. Constants are propagated, and an equal gate is reused."""
         if a > b:
             a, b = b, a
         if a == 0 or a == b ^ 1:
@@ -49,36 +56,60 @@ class Graph:
         return self._known[a, b]
 
     def either(self, a: int, b: int) -> int:
+        """The OR of two literals."""
         return self.both(a ^ 1, b ^ 1) ^ 1
 
     def any(self, literals: Iterable[int]) -> int:
         return functools.reduce(self.either, literals, 0)
 
     def choose(self, select: int, one: int, zero: int) -> int:
-        return one if one == zero else self.either(self.both(select, one), self.both(select ^ 1, zero))
+        """A multiplexer, which gives `one` while `select` is 1."""
+        if one == zero:
+            return one
+        if one == 1:
+            return self.either(select, zero)
+        if zero == 1:
+            return self.either(select ^ 1, one)
+        return self.either(self.both(select, one), self.both(select ^ 1, zero))
 
-    def differ(self, a: int, b: int) -> int:
+    def xor(self, a: int, b: int) -> int:
         return self.choose(a, b ^ 1, b)
 
-    def lookup(self, address: Sequence[int], bits: Sequence[int]) -> int:
-        """`bits[address]`, where `bits` has an entry for every address."""
+    differ = xor
+
+    def lookup(self, address: Sequence[int], bits: Sequence[int | None]) -> int:
+        """`bits[address]`, as a multiplexer tree. There is an entry for every address, and None is a don't-care.
+
+        Equal subtrees are one, so a table of constants becomes its binary decision diagram (BDD).
+        """
+
+        def merged(select: int, one: int | None, zero: int | None) -> int | None:
+            if one is None or zero is None:
+                return zero if one is None else one
+            return self.choose(select, one, zero)
+
         for select in address:
-            bits = [self.choose(select, one, zero) for zero, one in zip(bits[::2], bits[1::2], strict=True)]
-        return bits[0]
+            bits = [merged(select, one, zero) for zero, one in zip(bits[::2], bits[1::2], strict=True)]
+        return bits[0] or 0
 
     def cone(self, literals: Iterable[int], across_clocks: bool = True) -> set[int]:
-        """The plain literals of all nodes that `literals` depend on."""
+        """The cone of influence: the plain literals of all nodes that `literals` depend on."""
         found, pending = {0}, list(literals)
         while pending:
             literal = pending.pop() & ~1
-            if literal not in found:
-                found.add(literal)
-                pending += self.gates[literal >> 1] or [self.registers.get(literal, 0) * across_clocks]
+            if literal in found:
+                continue
+            found.add(literal)
+            if gate := self.gates[literal >> 1]:
+                pending += gate
+            elif across_clocks and literal in self.registers:
+                pending.append(self.registers[literal])
         return found
 
     def copy(self, literal: int, target: "Graph", made: dict[int, int], same: Mapping[int, int] | None = None) -> int:
-        """`literal` in `target`. `made` holds the nodes that are there already, and any other source becomes free.
+        """Copies the logic of `literal` into `target`, and returns its literal there.
 
+        `made` holds the nodes that are there already. Any other input or register becomes an input of `target`.
         `same` gives, for some nodes, the literal to copy in their place.
         """
         made.setdefault(0, 0)
@@ -118,6 +149,8 @@ class Graph:
         return clock
 
     def to_blif(self, outputs: Sequence[int]) -> str:
+        """The whole graph in the Berkeley Logic Interchange Format, which ABC reads."""
+
         def cover(literals: Sequence[int], name: str) -> str:
             names = " ".join(f"n{literal >> 1}" for literal in literals)
             return f".names {names} {name}\n{''.join('10'[literal & 1] for literal in literals)} 1"
@@ -129,3 +162,31 @@ class Graph:
             lines += [f".latch d{register} n{register >> 1} 0", cover([following], f"d{register}")]
         lines += [cover(gate, f"n{node}") for node, gate in enumerate(self.gates) if gate]
         return "\n".join(lines) + "\n.end\n"
+
+
+@dataclass(frozen=True, slots=True)
+class Bit:
+    """A literal with its graph. The operators `~`, `&`, `|` and `^` add gates to that graph."""
+
+    graph: Graph = field(compare=False, repr=False)
+    literal: int
+
+    def __invert__(self) -> "Bit":
+        return Bit(self.graph, self.literal ^ 1)
+
+    def __and__(self, other: "Bit") -> "Bit":
+        return Bit(self.graph, self.graph.both(self.literal, other.literal))
+
+    def __or__(self, other: "Bit") -> "Bit":
+        return Bit(self.graph, self.graph.either(self.literal, other.literal))
+
+    def __xor__(self, other: "Bit") -> "Bit":
+        """This form contains the AND and the OR of the two bits, which an adder's carry then shares."""
+        return (self | other) & ~(self & other)
+
+    def choose(self, one: "Bit", zero: "Bit") -> "Bit":
+        return Bit(self.graph, self.graph.choose(self.literal, one.literal, zero.literal))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.literal <= 1

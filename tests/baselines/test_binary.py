@@ -6,7 +6,7 @@ import pytest
 import sngrtl
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.baselines import baselines, polynomials, tables
-from sngrtl.baselines.logic import Logic
+from sngrtl.baselines.gates import Logic
 from sngrtl.baselines.plan import Goal
 from sngrtl.cost.estimate import Targets, map_to_cmos
 from sngrtl.design import Design
