@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.accuracy.cases import Cases, decode
+from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.finalists import quiet_cases
 from sngrtl.functions.small.blueprint import copy_stem
 from sngrtl.generators.models import SOBOL_DIMENSIONS, Generator, Ints, Lfsr, Sobol, maximal_taps, word_width
-from sngrtl.logic.circuit import OUTPUT
-from sngrtl.problem.problem import Problem, amended
+from sngrtl.problem.problem import Problem, amended, parsed
+from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
 from sngrtl.result.result import Result
 from sngrtl.search.assembly import scored
 from sngrtl.search.constructions import subsample
@@ -70,7 +70,14 @@ class _Fit:
 
 
 def bernstein_rivals(problem: Problem, n: int, objective: str = "mae", data: Ints | None = None) -> dict[str, Result]:
-    """For each family the best with delays, and the best with copies too if that is more accurate."""
+    """For each family of generators, the best circuit with delays, and the best with copies if it is more accurate.
+
+    There are none for several outputs, for more than three inputs, for a window, or for an input on a stream port.
+    """
+    parts = parsed(problem)
+    has_stream_input = not set(problem.inputs).isdisjoint(problem.stream_ports)
+    if len(parts.outputs) > 1 or len(problem.inputs) not in _DEGREES or parts.shapes or has_stream_input:
+        return {}
     cases, degrees, results = subsample(quiet_cases(problem, n, data), _ROWS, 17), _DEGREES[len(problem.inputs)], {}
     with progress.step("Fitting Bernstein circuits") as report:
         for done, (family, draw) in enumerate(_FAMILIES.items(), 1):
@@ -144,7 +151,8 @@ def _fitted(cases: Cases, objective: str, shape: _Shape, generators: list[Genera
 
 
 def _result(problem: Problem, n: int, fit: _Fit, objective: str, data: Ints | None) -> Result:
-    shape, taken = fit.shape, set(problem.inputs)
+    (output,) = parsed(problem).outputs
+    shape, taken = fit.shape, {*problem.inputs, output}
     # No input holds the mark, and what follows it tells a coefficient, a further bit and a sum apart.
     mark = next(mark for size in itertools.count(1) if not any((mark := "_" * size) in name for name in taken))
     constants = {f"b{mark}k{term}": int(count) for term, count in enumerate(fit.coefficients) if 0 < count < n}
@@ -163,13 +171,13 @@ def _result(problem: Problem, n: int, fit: _Fit, objective: str, data: Ints | No
     for digits in reversed(sums):
         groups = range(0, len(choices), shape.degree + 1)
         choices = [_select(digits, choices[first : first + shape.degree + 1]) for first in groups]
-    encoding = problem.encoding
+    coefficients = BIPOLAR if problem.encoding == "bipolar" else UNIPOLAR
     rival = amended(
         problem,
         name=f"{problem.name}_bernstein",
-        circuit="\n".join([*lines, f"{OUTPUT} = {choices[0]}"]) + "\n",
+        circuit="\n".join([*lines, f"{output} = {choices[0]}"]) + "\n",
         copies=copies,
-        constants={name: decode(count, n, encoding == "bipolar") for name, count in constants.items()},
+        constants={name: coefficients.value(count, n) for name, count in constants.items()},
         shared=[list(constants)] * (len(constants) > 1),
         pinned={},
     )

@@ -14,8 +14,7 @@ from sngrtl.functions.small.blueprint import Blueprint
 from sngrtl.functions.small.designer import Designer, allowance, error_of, part_of
 from sngrtl.functions.small.space import any_circuits_floor
 from sngrtl.generators.models import Ints, Ramp
-from sngrtl.logic.circuit import OUTPUT
-from sngrtl.problem.problem import Problem
+from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.options import Options, command
 from sngrtl.result.result import Result, objective_value, pinned_generators
 from sngrtl.search.assembly import problem_words
@@ -118,7 +117,9 @@ class Exploration:
         """What is left of the generator's area beside the counter and what is pinned."""
         inputs = self.problem.inputs
         generators = dict.fromkeys(inputs, Ramp()) | pinned_generators(self.problem, self.n)
-        least = generator_transistors(self._sketch(Blueprint(f"{OUTPUT} = {' & '.join(inputs)}", {}, generators)))
+        parts = parsed(self.problem)
+        circuit = "\n".join(f"{name} = {' & '.join(parts.operands)}" for name in parts.outputs)
+        least = generator_transistors(self._sketch(Blueprint(circuit, {}, generators)))
         if least > max_area:
             raise CheckFailed(f"no design fits: the smallest generator at N={self.n} has {least} transistors")
         return max_area - least

@@ -2,10 +2,13 @@
 
 import math
 
-from sngrtl.accuracy.cases import Cases, decode
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases
 from sngrtl.generators.models import is_power_of_two
-from sngrtl.logic.circuit import OUTPUT
+from sngrtl.problem.notation import split_lines
 from sngrtl.problem.problem import Problem, origin, parsed
+from sngrtl.problem.ranges import Range
 from sngrtl.result.options import Options
 from sngrtl.support.errors import InputError
 
@@ -37,25 +40,25 @@ def check_request(problem: Problem, n: int, options: Options) -> None:
 
 
 def check_range(problem: Problem, cases: Cases) -> None:
-    """A target that would round into the range is let through."""
-    if cases.target.min() >= -0.5 and cases.target.max() <= cases.n + 0.5:
-        return
-    bipolar = OUTPUT in parsed(problem).bipolar
-    low, high = (float(decode(end, cases.n, bipolar)) for end in (cases.target.min(), cases.target.max()))
-    formula = " ".join(problem.function.split()) if isinstance(problem.function, str) else "f"
-    shift = 0.0 if bipolar or low >= 0 else _rounded_up(-low)
-    scale = _rounded_up(max(high + shift, -low * bipolar))
-    fitting = f"({formula}) + {shift:g}" if shift else formula
-    fitting = f"({fitting}) / {scale:g}" if scale > 1 else fitting
-    signed = ", or take --encoding bipolar" * (not bipolar and low < 0)
-    raise InputError(
-        f"{origin(problem)}: the function takes values from {low:.4g} to {high:.4g}, and a "
-        f"{'bipolar' if bipolar else 'unipolar'} stream holds {-bipolar} to 1. "
-        f"Scale it, as `{fitting}`, or saturate it, as `clip({formula}, {-bipolar}, 1)`{signed}"
-    )
+    """Refuses a function that leaves an output's range. A target that would round into the range is let through."""
+    parts = parsed(problem)
+    for name, target in zip(parts.outputs, np.atleast_2d(cases.target), strict=True):
+        if target.min() >= -0.5 and target.max() <= cases.n + 0.5:
+            continue
+        ends = parts.ranges[name]
+        low, high = (float(ends.value(end, cases.n)) for end in (target.min(), target.max()))
+        wide = Range(-_rounded_up(-min(low, ends.low)) + 0.0, _rounded_up(max(high, ends.high)))
+        formula = "..."
+        if isinstance(problem.function, str) and len(lines := split_lines(problem.function)) == 1:
+            formula = " ".join(lines[0].text.split())
+        raise InputError(
+            f"{origin(problem)}: the function takes values from {low:.4g} to {high:.4g}, and the range of {name} is "
+            f"{ends}. Widen the range with `--range {wide.flag(name)}`, or saturate the function, as "
+            f"`clip({formula}, {ends.low:g}, {ends.high:g})`"
+        )
 
 
 def _rounded_up(value: float) -> float:
-    """To four digits."""
-    step = 10.0 ** (math.floor(math.log10(value)) - 3) if value > 0 else 1.0
+    """The value, rounded up to four significant digits."""
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - 3) if value else 1.0
     return float(f"{math.ceil(value / step - 1e-6) * step:.4g}")

@@ -60,9 +60,27 @@ def test_a_formula_that_gives_no_problem_is_refused(text, message):
 def test_a_function_outside_the_range_is_told_what_would_fit(text, encoding):
     with pytest.raises(InputError, match="takes values from") as refusal:
         design(function_problem(text, encoding), 64, QUICK)
-    scaled, clipped = re.findall("`(.*?)`", str(refusal.value))
-    for fitting in (scaled, clipped):
-        Exploration(function_problem(fitting, encoding), 64, QUICK)
+    flag, clipped = re.findall("`(.*?)`", str(refusal.value))
+    ends = [float(end) for end in flag.removeprefix("--range z=").split(":")]
+    Exploration(function_problem(text, encoding, {"z": ends}), 64, QUICK)
+    Exploration(function_problem(clipped, encoding), 64, QUICK)
+
+
+@pytest.mark.parametrize("n", [32, 24])
+def test_a_function_is_designed_in_the_users_units_and_under_the_users_name(without_yosys, n):
+    problem = function_problem("w1 = 10 * sigmoid(x)", ranges={"x": (-4, 4), "w1": (0, 10)})
+    result = design(problem, n, Options(effort=0.004))
+    counts = np.arange(n + 1)
+    errors = result.compute(x=counts) * 10 / n - 10 / (1 + np.exp(4 - 8 * counts / n))
+    assert result.error.mae == pytest.approx(np.abs(errors).mean())
+    assert result.error.mae < 0.2
+    assert all(rival.error.mae < 0.5 for rival in bernstein_rivals(problem, n).values())
+
+
+def test_an_input_on_a_stream_port_is_a_pulse_and_has_no_copy(without_yosys):
+    result = design(function_problem("a*a*b", stream_ports=["a"]), 16, Options(effort=0.004))
+    assert result.generators["a"] == "ramp" and "a" not in result.problem.copies.values()
+    assert result.error.mae < 0.05
 
 
 @pytest.mark.parametrize(

@@ -42,12 +42,12 @@ class Blueprint:
     generators: dict[str, Generator]
 
 
-def blueprint(space: Space, genome: Genome) -> Blueprint:
+def blueprint(space: Space, genome: Genome, output: str = OUTPUT) -> Blueprint:
     """The first stream of an input that is read, or pinned, takes the input's name. Further ones are its copies."""
     inputs = [stream.input for stream in space.streams[: space.inputs]]
     names = [f"_{index}" for index in range(len(space.streams))]  # no input begins so
-    read = parse_circuit(_text(genome, names), names).streams
-    unused = {name: itertools.chain([name], _unused(f"{copy_stem(name)}_", inputs, 2)) for name in inputs}
+    read = parse_circuit(_text(genome, names, OUTPUT), names).streams
+    unused = {name: itertools.chain([name], _unused(f"{copy_stem(name)}_", [*inputs, output], 2)) for name in inputs}
     generators: dict[str, Generator] = dict.fromkeys(inputs, Ramp())
     copies: dict[str, str] = {}
     for index, stream in enumerate(space.streams):
@@ -55,7 +55,7 @@ def blueprint(space: Space, genome: Genome) -> Blueprint:
             names[index] = name = next(unused[stream.input])
             generators[name] = stream.fixed or _generator(space, genome, index)
             copies |= {name: stream.input} if name != stream.input else {}
-    return Blueprint(_text(genome, names, generators), copies, generators)
+    return Blueprint(_text(genome, names, output, [*generators, output]), copies, generators)
 
 
 def copy_stem(name: str) -> str:
@@ -122,13 +122,13 @@ def _mux(a: _Term, b: _Term, c: _Term) -> _Term:
     return _Term(f"mux({a.spelled()}, {b.spelled()}, {c.spelled()})")
 
 
-def _text(genome: Genome, streams: list[str], taken: Collection[str] = ()) -> str:
+def _text(genome: Genome, streams: list[str], output: str, taken: Collection[str] = ()) -> str:
     """A line for each flip-flop, and for each gate that is read twice or would make a line too long."""
     nodes = genome[4 * FIRST_NODE : 4 * genome[LAST] + 4].reshape(-1, 4).tolist()
     readers = Counter(signal for node in nodes for signal in {literal >> 1 for literal in node[:3]})
     terms = {ZERO: _ZERO} | {FIRST_STREAM + index: _Term(name) for index, name in enumerate(streams)}
     terms |= {signal: _Term(f"{TICK}[{signal - FIRST_TICK}]") for signal in range(FIRST_TICK, FIRST_STREAM)}
-    output = nodes[-1][1] >> 1
+    driver = nodes[-1][1] >> 1
     wires, flops, lines = _unused("w", taken), _unused("q", taken), {}
     for signal, (*literals, kind) in enumerate(nodes, FIRST_NODE):
         if kind != GATE:
@@ -138,12 +138,12 @@ def _text(genome: Genome, streams: list[str], taken: Collection[str] = ()) -> st
             lines[terms[SELF].text] = f"dff({term.spelled()}{', init=1' * (kind == FLOP_FROM_1)})"
             term = terms[SELF]
         elif signal == genome[LAST]:
-            lines[OUTPUT] = term.spelled()
-        elif signal != output and term.text.count(" ") > (0 if readers[signal] > 1 else _MOST_SPACES):
+            lines[output] = term.spelled()
+        elif signal != driver and term.text.count(" ") > (0 if readers[signal] > 1 else _MOST_SPACES):
             lines[name := next(wires)] = term.spelled()
             term = _Term(name)
         terms[signal] = term
-    needed = {OUTPUT}
+    needed = {output}
     for name in reversed(lines):
         needed.update(re.findall(r"\w+", lines[name]) if name in needed else ())
     return "".join(f"{name} = {text}\n" for name, text in lines.items() if name in needed)

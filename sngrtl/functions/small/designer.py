@@ -56,7 +56,8 @@ class Designer:
         self.problem, self.options, self.n = problem, options, cases.n
         self.cases = subsample(cases, _CHECK_ROWS, 13)
         self.tables = uses_tables(self.n, options)
-        streams = plan_streams(list(problem.inputs), self.n, pinned_generators(problem, self.n))
+        self.pinned = pinned_generators(problem, self.n)
+        streams = plan_streams(list(problem.inputs), self.n, self.pinned, problem.stream_ports)
         gates = _TABLE_GATES if self.tables else options.gate_limit
         self.space = Space(cases, options.objective, streams, self.tables, gates, generator_area)
         self.found: list[Found] = []
@@ -65,12 +66,13 @@ class Designer:
         """`earlier` searched the same problem on other rows."""
         fixed = fixed_area(self.n)
         search = Search(self.space, budget, allowance(self.problem, self.n, self.options) - fixed)
-        exact = inverse_table(self.cases) if self.tables and not self.problem.pinned else None
+        exact = inverse_table(self.cases) if self.tables and not self.pinned else None
         anneals_tables = self.tables and not exact
         with budget.excluding_compilation():
             with part_of(budget, 1 - _TABLE_SHARE * anneals_tables):
                 self.found = search.run(earlier.found if earlier else ())
-            designs = [(blueprint(self.space, each.genome), fixed + each.area) for each in self.found]
+            output = self.cases.circuit.output
+            designs = [(blueprint(self.space, each.genome, output), fixed + each.area) for each in self.found]
             if exact:  # a sorted table is about half the size of another
                 designs.append((exact, fixed + comparator_area(self.n) + table_area(self.n) // 2))
             candidates = [self._candidate(design, area) for design, area in designs]
@@ -87,9 +89,7 @@ class Designer:
         objective = self.options.objective
         for best in sorted(candidates, key=lambda each: merit(each.error, each.area, objective)):
             generators = best.blueprint.generators
-            free = [
-                name for name, each in generators.items() if isinstance(each, Table) and name not in self.problem.pinned
-            ]
+            free = [name for name, each in generators.items() if isinstance(each, Table) and name not in self.pinned]
             if free:
                 break
         else:

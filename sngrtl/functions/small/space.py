@@ -1,6 +1,6 @@
 """What a search may build for a function, and the operand rows that it scores on, laid out for the loop."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,12 +84,18 @@ def any_circuits_floor(cases: Cases, objective: str) -> float:
     return cases.cost(np.clip(np.rint(cases.target), 0, cases.n) - cases.target, objective)
 
 
-def plan_streams(inputs: list[str], n: int, pinned: Mapping[str, Generator]) -> list[Stream]:
-    """Two for each input. Where N allows no gates, one is a table, and the others are what needs no table."""
+def plan_streams(
+    inputs: list[str], n: int, pinned: Mapping[str, Generator], stream_ports: Collection[str] = ()
+) -> list[Stream]:
+    """The streams that a circuit may read: each input and a copy of it. An input on a stream port has no copy.
+
+    Where N allows no gates, the input's generator is a table, and its copies have generators that need no table.
+    """
     others: list[tuple[Generator | None, int]] = [(None, 0)]
     if not is_power_of_two(n):
         others = [(Ramp(), 0), (Additive(), _ADDITIVE_BIT * word_width(n))]
-    further = [Stream(name, *other) for other in others[: STREAMS // len(inputs) - 1] for name in inputs]
+    copied = [name for name in inputs if name not in stream_ports]
+    further = [Stream(name, *other) for other in others[: STREAMS // len(inputs) - 1] for name in copied]
     return [Stream(name, pinned.get(name)) for name in inputs] + further
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.small.blueprint import Blueprint
 from sngrtl.generators.models import table_or_ramp, word_width
-from sngrtl.logic.circuit import OUTPUT, TICK
+from sngrtl.logic.circuit import TICK
 
 
 def inverse_table(cases: Cases) -> Blueprint | None:
@@ -30,7 +30,7 @@ def inverse_table(cases: Cases) -> Blueprint | None:
     if wanted[0] > 0:
         text = f"({text}) | ~({_at_least(int(wanted[0]), n)})"
     generator = table_or_ramp(operands[order][reached].astype(np.int64) - 1)
-    return Blueprint(f"{OUTPUT} = {f'~({text})' if falls else text}\n", {}, {name: generator})
+    return Blueprint(f"{cases.circuit.output} = {f'~({text})' if falls else text}\n", {}, {name: generator})
 
 
 def _at_least(count: int, n: int) -> str:
