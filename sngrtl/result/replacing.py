@@ -150,7 +150,7 @@ def rescuing(result: Result | None, beside: Path) -> Iterator[None]:
         raise InputError(f"{refusal}. This run's result is saved as {path}") from None
 
 
-def check_result_file(path: PathLike, problem: Problem | None = None, *, force: bool = False) -> str:
+def check_result_file(path: PathLike, *, force: bool = False) -> str:
     """Refuse, before any search, a file that is not an untouched result. Returns the `seen` for `write_result_file`."""
     seen = digest(existing_text(path))
     check_replaceable(path, is_untouched, force)

@@ -56,7 +56,7 @@ def read_text(path: PathLike, limit: int, *, unicode_only: bool = False) -> str:
 
 
 def decode(data: bytes, *, unicode_only: bool = False) -> str:
-    """As `read_text`, for what has been read."""
+    """Decode bytes as `read_text` does."""
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:

@@ -1,4 +1,4 @@
-"""Which names may appear in Verilog."""
+"""The rules for Verilog identifiers, and the words that they may not be."""
 
 import re
 
@@ -42,7 +42,7 @@ transaction_safe_dynamic true try type_info typeid typename uint16_t uint32_t ui
 xor_eq
 """
 CPP_WORDS = frozenset(_CPP_WORDS.split())
-"""Good Verilog names, but Verilator's lint warns of a port that has one, unless SYMRSVDWORD is waived."""
+"""These are legal in Verilog, but Verilator's lint warns of a port that has one, unless SYMRSVDWORD is waived."""
 
 
 def check_identifier(what: str, name: object) -> str:
@@ -58,6 +58,6 @@ def check_identifier(what: str, name: object) -> str:
 
 
 def to_identifier(text: str) -> str:
-    """The nearest thing to `text` that can start an identifier. It may be a keyword."""
+    """`text`, changed as little as it takes to begin an identifier. The result may still be a keyword."""
     name = re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[: MAX_NAME // 2]
     return name if re.match(r"[A-Za-z]", name) else f"sc_{name}".rstrip("_")

@@ -11,7 +11,7 @@ from sngrtl.support.files import PathLike, check_writable
 
 
 def existing_text(path: PathLike) -> str:
-    """What writing to `path` would destroy. A checkout's line ends are no edit, so they are all made `\\n`."""
+    """The text that writing to `path` would destroy. Git may change line ends, so they are all read as `\\n`."""
     try:
         return Path(path).read_text(encoding="utf-8", errors="replace") if Path(path).is_file() else ""
     except OSError as error:

@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,16 +10,16 @@ from sngrtl.datafiles.export import FORMATS, format_sequence
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import Problem, parsed
-from sngrtl.problem.ranges import BIPOLAR
 from sngrtl.result.replacing import ANOTHER_RUN, Request, rescuing
 from sngrtl.result.result import Result
 from sngrtl.result.storage import load_result, read_json, to_json
-from sngrtl.support.errors import InputError, choose, excerpt, located, unknown
+from sngrtl.support.errors import InputError, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_stored_bytes
-from sngrtl.support.identifiers import to_identifier
-from sngrtl.support.overwriting import digest, existing_text, set_aside, would_lose
+from sngrtl.support.overwriting import digest, existing_text, would_lose
 from sngrtl.verilog_out import companions, fusesoc, sdc, vhdl
 from sngrtl.verilog_out.datasheet import MARK
+from sngrtl.verilog_out.destination import REMEDY, keep_copies, refuse_losses
+from sngrtl.verilog_out.destination import default_name as default_name
 from sngrtl.verilog_out.lexing import decode_exactly, refused_character
 from sngrtl.verilog_out.manifest import ENDINGS, Manifest
 from sngrtl.verilog_out.module import check_name, to_verilog
@@ -29,8 +28,6 @@ from sngrtl.verilog_out.ports import data_ports, port_widths
 
 EXTRAS = ("testbench", "fusesoc", "sdc", "vhdl", *FORMATS)
 MAX_VERILOG = 256 * MEGABYTE
-_REMEDY = "choose another --name"
-_LOSSES = {"foreign": "exists, and sngrtl did not write it", "edited": "was edited after sngrtl wrote it"}
 
 
 @dataclass(frozen=True)
@@ -90,29 +87,8 @@ def emit(
 
 
 def own_kernel(result: Result) -> Kernel | None:
-    """A result with weights says by itself what to build."""
+    """The kernel that a fitted result is for. Other results leave the choice to the user."""
     return kernel_of(result.weights) if result.weights else None
-
-
-def default_name(
-    problem: Problem, n: int, part: str = "core", kernel: Kernel | None = None, tile: tuple[int, int] | None = None
-) -> str:
-    """The name of the module and its files, such as `mul_64`, `mul_bipolar_sng_64` or `edges_8x8_64`."""
-    parts = parsed(problem)
-    words = [kernel.title if kernel else _stem(problem.name)]
-    if all(parts.ranges[output] == BIPOLAR for output in parts.outputs):
-        words.append("bipolar")
-    if tile:
-        words.append("x".join(map(str, tile)))
-    if part != "core":
-        words.append(part)
-    return "_".join([*words, str(n)])
-
-
-def _stem(name: str) -> str:
-    """A name in another script leaves no letters to tell it by, so a digest stands for them."""
-    stem = re.sub(r"^(?=(seq|stream)(_|$))", "sc_", to_identifier(name))
-    return stem if name.isascii() or re.search("[A-Za-z]", name) else f"{stem}_{digest(ascii(name))[:6]}"
 
 
 def check_destination(
@@ -135,29 +111,8 @@ def check_destination(
         check_writable(path)
     if not force:
         request = Request.for_problem(problem, fitted)
-        _refuse_losses(manifest, request, design, [*planned, manifest.record, *manifest.files])
+        refuse_losses(manifest, request, design, [*planned, manifest.record, *manifest.files])
     return manifest.version
-
-
-def _refuse_losses(manifest: Manifest, request: Request, design: Design, paths: Collection[Path]) -> None:
-    """Refuse if replacing `paths` would lose an edit, a file of the user's, or another problem's design."""
-    for path in paths:
-        if (state := manifest.state(path)) in _LOSSES:
-            raise would_lose(path, _LOSSES[state], _REMEDY)
-    if manifest.record not in paths:
-        return
-    if _has_default_name(design, request.problem) and (conflict := request.conflict(manifest.document)):
-        raise would_lose(manifest.record, conflict, _REMEDY)
-    name, other = request.problem.name, manifest.problem_name
-    alike = isinstance(other, str) and other != name and _stem(other) == _stem(name)
-    if alike and design.name.startswith(f"{_stem(name)}_"):
-        raise would_lose(manifest.record, f"is for another problem, {excerpt(other)}", _REMEDY)
-
-
-def _has_default_name(design: Design, problem: Problem) -> bool:
-    """Under a name that the user chose, another problem's design is replaced, and a copy of it is kept."""
-    stem, _, n = design.name.rpartition("_")
-    return n.isdigit() and f"{stem}_0" == default_name(problem, 0, design.part, design.kernel, design.tile)
 
 
 def _planned_files(
@@ -197,7 +152,7 @@ def write_design(
     force: bool = False,
     seen: str | None = None,
 ) -> list[Path]:
-    """Returns the files written: the Verilog, the record and the extras. Those of an earlier design of this name go.
+    """Write a design in place of any earlier one of its name. Returns the Verilog, the record and the extra files.
 
     `seen` is what `check_destination` returned before the search. With it, a design that another run has written since
     is not replaced, and a result that is refused is saved under another name.
@@ -220,26 +175,13 @@ def write_design(
             for path in (*texts, manifest.record):
                 check_writable(path)
             if not force:
-                _refuse_losses(manifest, request, design, [*changed, *stale])
+                refuse_losses(manifest, request, design, [*changed, *stale])
                 if manifest.document and seen not in (None, manifest.version) and not manifest.holds(document):
-                    raise would_lose(manifest.record, ANOTHER_RUN, _REMEDY)
-        _keep_copies(manifest, request, changed, stale, force)
+                    raise would_lose(manifest.record, ANOTHER_RUN, REMEDY)
+        keep_copies(manifest, request, changed, stale, force)
         manifest.replace(document, texts, kept, stale)
     request.note_edit(manifest.record, manifest.document)
     return [verilog, manifest.record, *companion_files]
-
-
-def _keep_copies(manifest: Manifest, request: Request, changed: list[Path], stale: list[Path], force: bool) -> None:
-    """Set aside those of the files about to be replaced or removed that the user may still want."""
-    conflict = None if force else request.conflict(manifest.document)
-    for path in filter(Path.is_file, (*changed, *stale)):
-        state = manifest.state(path)
-        if state == "unknown" and not force:
-            set_aside(path, "sngrtl cannot tell whether it was edited")
-        elif state == "edited" and path in stale:
-            set_aside(path, "it was edited, and is not for the new design")
-        elif conflict and path.stem == manifest.record.stem and path.suffix in (".v", ".json"):
-            set_aside(path, f"it {conflict}")
 
 
 def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:
