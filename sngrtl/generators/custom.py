@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sngrtl.generators.models import Generator, Ints, word_width
-from sngrtl.logic.circuit import OUTPUT, Circuit, Gate
+from sngrtl.logic.circuit import OUTPUT, Circuit
 from sngrtl.logic.circuit_text import parse_circuit
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.support.errors import InputError, whole
 
 MAX_WIDTH = 32
@@ -62,27 +63,10 @@ class Logic(Generator):
 @functools.lru_cache(maxsize=64)
 def _words(logic: Logic, n: int) -> tuple[int, ...]:
     """Kept, since a search asks for a pinned sequence each time that it scores."""
-    state, words = {flop.name: flop.init for flop in logic.circuit.flops}, []
+    state = {flop.name: np.bool_(flop.init) for flop in logic.circuit.flops}
+    words = []
     for _ in range(n):
-        signals = logic.circuit.settle(state, _apply)
+        signals = logic.circuit.settle(state, apply_gate)
         state = {flop.name: signals[flop.d] for flop in logic.circuit.flops}
-        words.append(sum(signals[name] << place for place, name in enumerate(logic.outputs)))
+        words.append(sum(int(signals[name]) << place for place, name in enumerate(logic.outputs)))
     return tuple(words)
-
-
-def _apply(gate: Gate, args: list[int]) -> int:
-    match gate.op:
-        case "zero" | "one":
-            return int(gate.op == "one")
-        case "wire":
-            return args[0]
-        case "not":
-            return 1 - args[0]
-        case "and":
-            return args[0] & args[1]
-        case "or":
-            return args[0] | args[1]
-        case "xor":
-            return args[0] ^ args[1]
-        case "mux":
-            return args[2 - args[0]]
