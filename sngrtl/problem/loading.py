@@ -12,7 +12,7 @@ from sngrtl.problem.keys import frozen
 from sngrtl.problem.problem import ENCODINGS, KEYS, Problem, from_mapping, parsed, to_mapping
 from sngrtl.support.errors import InputError, InputWarning, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, read_text
-from sngrtl.verilog_in.importer import Origins, import_circuit, import_generator
+from sngrtl.verilog_in.importer import Origins, Signals, import_circuit, import_generator
 from sngrtl.verilog_in.options import file_in
 
 MAX_FILE = MEGABYTE
@@ -98,13 +98,9 @@ def _import_verilog(table: dict[str, Any], folder: Path) -> Origins | None:
     if "verilog" in table:
         if "circuit" in table:
             raise InputError("give `circuit` or `verilog`, not both")
-        # The other keys are checked first, since the ports are matched with them.
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            keys = {key: table[key] for key in ("inputs", "constants", "copies", "words") if key in table}
-            parts = parsed(from_mapping(keys | {"function": "0", "circuit": "z = 0"}))
-        streams = [name for name in parts.streams if name not in parts.words]
+        signals = _signals(table)
         with located("verilog"):
-            circuit = import_circuit(table.pop("verilog"), folder, streams, parts.words, parts.copies.values())
+            circuit = import_circuit(table.pop("verilog"), folder, signals)
         table["circuit"] = circuit.text
     for name, source in table["pinned"].items() if isinstance(table.get("pinned"), dict) else ():
         if isinstance(source, dict) or (isinstance(source, str) and file_in(source)):
@@ -112,6 +108,35 @@ def _import_verilog(table: dict[str, Any], folder: Path) -> Origins | None:
                 generators[name] = import_generator(source, folder)
             table["pinned"][name] = generators[name].generator_name
     return Origins(circuit, generators) if circuit or generators else None
+
+
+def _signals(table: Mapping[str, Any]) -> Signals:
+    """The names that the module's ports are matched with. The keys that give them are checked on the way."""
+    formulas = {key: table[key] for key in ("inputs", "function", "domain", "constants", "outputs") if key in table}
+    with located("words"):
+        words = frozen("words", table.get("words", ()))
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            valued = parsed(from_mapping(formulas))
+    except InputError:
+        if read := [word for word in words if re.search(rf"\b{re.escape(word)}\b", str(table.get("function")))]:
+            raise InputError(
+                f"function: {read[0]!r} is in `words`, so it is a random number that changes at each clock, and has no "
+                f"value. If its port takes a binary operand, remove it from `words`, hold it with "
+                f"tie = {{ {read[0]} = NUMBER }} under [verilog], and write its value in the function"
+            ) from None
+        raise
+    stand_in = {"circuit": "; ".join(f"{name} = 0" for name in valued.outputs)}
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        parts = parsed(from_mapping(formulas | stand_in | {"words": words, "copies": table.get("copies", {})}))
+    copied = {name: parts.shapes[source] for name, source in parts.copies.items() if source in parts.shapes}
+    return Signals(
+        streams=[name for name in parts.streams if name not in parts.words],
+        words=parts.words,
+        outputs=parts.outputs,
+        windows=parts.shapes | copied,
+        spare=parts.copies.values(),
+    )
 
 
 def _warn_of_bipolar_selects(problem: Problem) -> None:

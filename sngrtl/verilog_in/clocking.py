@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sngrtl.support.errors import InputError, unknown, whole
 from sngrtl.verilog_in.graph import Signal, Substitution
-from sngrtl.verilog_in.netlist import Netlist
+from sngrtl.verilog_in.netlist import Flop, Netlist
 from sngrtl.verilog_in.options import Options
 from sngrtl.verilog_in.unknowns import Machine
 
@@ -58,13 +58,19 @@ def find_clocking(
     held = {netlist.inputs[reset.port][0]: reset.level} if reset else {}
     released = {leaf: 1 - level for leaf, level in held.items()}
     clock = module.clock(free, released)
-    forced, reset_clocks = module.forced(held) if reset else ({}, 0)
+    forced, reset_clocks = module.forced(held, module.flops) if reset else ({}, 0)
     machine = module.running(released, forced)
     flops = {leaf: netlist.flops[leaf] for leaf in machine.cone() if leaf in machine.nexts}
     unreset: dict[str, dict[int, int]] = {}
     for leaf, flop in flops.items():
         if leaf not in forced or flop.own_block:
             unreset.setdefault(flop.register, {})[flop.place] = machine.starts[leaf]
+    # A tie can take a register out of the logic, and a simulator still lets its X through a sum or a comparison.
+    idle = {leaf: flop for leaf, flop in netlist.flops.items() if leaf not in flops and flop.declared is None}
+    decided = module.forced(held, netlist.flops)[0] if reset and idle else {}
+    for leaf, flop in idle.items():
+        if leaf not in decided:
+            unreset.setdefault(flop.register, {})[flop.place] = 0
     if guessed := [flop for leaf, flop in flops.items() if leaf not in forced and flop.declared is None]:
         names = list(dict.fromkeys(repr(flop.register) for flop in guessed))
         listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
@@ -136,7 +142,11 @@ class _Module:
             held = Substitution(self.graph, {leaf: level}.get)
             outputs = sum(held(output) < 2 for output in self.outputs)
             effects.append(
-                (sum(held(control) == 1 for control in controls), len(self.forced({leaf: level})[0]), outputs)
+                (
+                    sum(held(control) == 1 for control in controls),
+                    len(self.forced({leaf: level}, self.flops)[0]),
+                    outputs,
+                )
             )
         if given is not None:
             level = whole("reset_level", given, 0, 1)
@@ -154,13 +164,13 @@ class _Module:
             self.notes.append(f"{port!r} is assumed to reset at {level}: set `reset_level` to be sure")
         return level
 
-    def forced(self, held: Mapping[Signal, int]) -> tuple[dict[Signal, int], int]:
-        """The flip-flops that holding the reset decides whatever the streams do, and the clocks that it takes."""
+    def forced(self, held: Mapping[Signal, int], flops: Mapping[Signal, Flop]) -> tuple[dict[Signal, int], int]:
+        """Those of `flops` that holding the reset decides whatever the streams do, and the clocks that it takes."""
         state: dict[Signal, int] = {}
         clocks = 0
         while True:
             known = Substitution(self.graph, {**held, **state}.get)
-            live = [leaf for leaf, flop in self.flops.items() if flop.overrides or known(self.tied(flop.clock)) != 0]
+            live = [leaf for leaf, flop in flops.items() if flop.overrides or known(self.tied(flop.clock)) != 0]
             reached = {leaf: value for leaf in live if (value := known(self.loaded[leaf])) < 2}
             if len(reached) <= len(state):
                 return state, clocks

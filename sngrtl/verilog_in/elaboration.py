@@ -23,18 +23,22 @@ _LOWERING = [
     "write_json design.json",
 ]
 
+_ATTRIBUTES = re.compile(r"(?s)\(\*(?!\s*\)).*?\*\)")
+_MEMORY_ATTRIBUTE = re.compile(r"\b(?:(?:syn_)?r[ao]m_?(?:style|block)|nomem2reg)\b")
+_PULLED_NET = re.compile(r"\btri[01]\b")
+
 
 def elaborate(sources: Sources, outline: Outline, parameters: Mapping[str, str]) -> dict[str, Any]:
     """slang reads the whole language, strictly. Yosys's own reader takes less of it, and forgives more."""
     readers = [] if outline.local else [_with_slang]
     if not readers or not any(shape.unpacked for shape in outline.shapes.values()):  # it orders arrays otherwise
         readers.append(_with_yosys)
-    versions = [sources, *[sources.edited(outline.rewrites)] * bool(outline.rewrites)]
+    versions = [sources, sources.edited(outline.rewrites)] if outline.rewrites else [sources]
     refusals: list[ToolError] = []
     for version, reader in itertools.product(versions, readers):
         script, files = reader(version, outline.top, parameters)
         try:
-            text = yosys.run([*script, *_LOWERING], version.files() | files, ["design.json"], seconds=MAX_SECONDS)
+            text = yosys.run([*script, *_LOWERING], _plain_files(version) | files, ["design.json"], seconds=MAX_SECONDS)
         except yosys.YosysTimeout:
             raise InputError(f"Yosys did not finish reading it within the limit of {MAX_SECONDS} s") from None
         except ToolError as error:
@@ -52,6 +56,20 @@ def elaborate(sources: Sources, outline: Outline, parameters: Mapping[str, str])
     elif "No such file" in message:
         message += ": add its folder to the list `include`"
     raise InputError(message)
+
+
+def _plain_files(sources: Sources) -> dict[str, str]:
+    """The files with two things respelled, in as many characters, so that every position stays.
+
+    An attribute such as `rom_style` makes an array a memory, whose address Yosys cuts short: that would hide an index
+    out of range. Neither reader takes a net with a pull-up or a pull-down. As a wire it has the same value while it
+    is driven, and is otherwise an X, which is refused if it matters.
+    """
+
+    def disarmed(attributes: re.Match[str]) -> str:
+        return _MEMORY_ATTRIBUTE.sub(lambda name: "_" + name[0][1:], attributes[0])
+
+    return {name: _PULLED_NET.sub("wire", _ATTRIBUTES.sub(disarmed, text)) for name, text in sources.files().items()}
 
 
 def _with_slang(sources: Sources, top: str, parameters: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:

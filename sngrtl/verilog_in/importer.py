@@ -7,15 +7,26 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sngrtl.logic.circuit import MAX_GATES, OUTPUT
+from sngrtl.logic.circuit import MAX_GATES
+from sngrtl.logic.elements import Index
 from sngrtl.support.errors import InputError, InputWarning, choose, unknown
 from sngrtl.verilog_in.clocking import Control, LoosePort, find_clocking
+from sngrtl.verilog_in.counters import is_up_counter
 from sngrtl.verilog_in.elaboration import elaborate
 from sngrtl.verilog_in.graph import statements
 from sngrtl.verilog_in.netlist import Netlist
 from sngrtl.verilog_in.options import Options, from_line, from_table
 from sngrtl.verilog_in.outline import Outline, read_outline
-from sngrtl.verilog_in.ports import Feed, Wiring, output_bits, wire
+from sngrtl.verilog_in.ports import (
+    BEFORE_THE_COUNTER,
+    Feed,
+    PortBit,
+    Wiring,
+    outputs_in_ports,
+    stream_outputs,
+    wire,
+    word_output,
+)
 from sngrtl.verilog_in.sources import Sources, gather
 from sngrtl.verilog_in.unknowns import refuse_reachable, without
 
@@ -34,8 +45,8 @@ class Imported:
     """Of every port."""
     feeds: Mapping[str, list[Feed]]
     """For each input port but the clock and the reset."""
-    output: str
-    output_bits: range
+    output_bits: Sequence[PortBit]
+    """One for each of a circuit's outputs, in the problem's order, or those of a generator's word from the lowest."""
     clock: Control | None
     reset: Control | None
     reset_clocks: int
@@ -56,20 +67,38 @@ class Origins:
     generators: Mapping[str, Imported]
 
 
-def import_circuit(
-    source: object, folder: Path, streams: Sequence[str], words: Sequence[str] = (), spare: Collection[str] = ()
-) -> Imported:
-    """`source` is the problem file's `verilog` key. The streams in `spare` need no port."""
-    options, names = from_table(source), [*streams, *words]
+@dataclass(frozen=True)
+class Signals:
+    """The names in a problem that a module's ports are matched with."""
+
+    streams: Sequence[str]
+    words: Sequence[str]
+    outputs: Sequence[str]
+    windows: Mapping[str, Index]
+    """The shape of each stream that is read by its elements."""
+    spare: Collection[str]
+    """The streams that need no port."""
+
+
+def import_circuit(source: object, folder: Path, signals: Signals) -> Imported:
+    """`source` is the problem file's `verilog` key, and the files that it names are relative to `folder`."""
+    options, names = from_table(source), [*signals.streams, *signals.words]
     module = _Module(folder, options, [*(options.ports or names), *options.tie])
-    wiring = Wiring(streams, words)
-    own = {name: name for name in names if name in module.inputs}
-    feeds = wire(wiring, {"ports": own | dict(options.ports), "tie": options.tie}, module.inputs, module.outline.shapes)
+    shapes = module.outline.shapes
+    wiring = Wiring(signals.streams, signals.words, signals.windows)
+    ports: dict[str, object] = {name: name for name in names if name in module.inputs}
+    ports |= {port: given for port, given in options.ports.items() if port not in module.outputs}
+    feeds = wire(wiring, {"ports": ports, "tie": options.tie}, module.inputs, shapes)
     for name in names:
-        if name not in wiring.used and name not in spare:
+        if name not in wiring.used and name not in signals.spare:
             raise InputError(f"{unknown('input port', name, module.inputs)}; or give {name!r} a port in `ports`")
+    listed = outputs_in_ports(options.ports, module.outputs, shapes)
+    if listed and options.output is not None:
+        raise InputError("name the outputs in `output` or in `ports`, and not in both")
+    bits = stream_outputs(signals.outputs, listed or options.output, module.outputs, shapes)
     try:
-        return module.convert(feeds, wiring.notes, names, word=False)
+        outputs = dict(zip(signals.outputs, bits, strict=True))
+        return module.convert(feeds, outputs, wiring.notes, [*names, *outputs], word=False)
     except LoosePort as loose:
         raise InputError(
             f"the input port {loose.args[0]!r} is not accounted for: "
@@ -85,7 +114,8 @@ def import_generator(source: object, folder: Path) -> Imported:
     module = _Module(folder, options, list(options.tie), numbers)
     feeds = wire(Wiring((), ()), {"tie": module.options.tie}, module.inputs, module.outline.shapes)
     try:
-        return module.convert(feeds, [], [], word=True)
+        bits = word_output(module.options.output, module.outputs, module.outline.shapes)[-MAX_WORD:]
+        return module.convert(feeds, {f"q{place}": bit for place, bit in enumerate(bits)}, [], [], word=True)
     except LoosePort as loose:
         port = loose.args[0]
         example = f"tie = {{ {port} = 1 }}"
@@ -115,11 +145,17 @@ class _Module:
         self.inputs = {name: len(bits) for name, bits in self.netlist.inputs.items()}
         self.outputs = {name: len(bits) for name, bits in self.netlist.outputs.items()}
 
-    def convert(self, feeds: Mapping[str, list[Feed]], notes: list[str], taken: list[str], *, word: bool) -> Imported:
-        """`taken` are the names that the text's own signals must avoid."""
+    def convert(
+        self,
+        feeds: Mapping[str, list[Feed]],
+        outputs: Mapping[str, PortBit],
+        notes: list[str],
+        taken: list[str],
+        *,
+        word: bool,
+    ) -> Imported:
+        """Write the logic cone of `outputs` as circuit text, whose own signals avoid the names that are `taken`."""
         netlist, options = self.netlist, self.options
-        port, bits = output_bits(options.output, self.outputs, self.outline.shapes, word=word)
-        bits = bits[-MAX_WORD:]
         leaves = {feed: netlist.graph.leaf() for each in feeds.values() for feed in each if isinstance(feed, str)}
         fed = {
             leaf: leaves[feed] if isinstance(feed, str) else feed
@@ -127,17 +163,20 @@ class _Module:
             for leaf, feed in zip(netlist.inputs[name], feeds[name], strict=True)
         }
         free = [name for name in self.inputs if name not in feeds]
-        outputs = netlist.read(netlist.outputs[port][place] for place in bits)
-        clocking = find_clocking(netlist, outputs, fed, free, options)
+        roots = netlist.read(netlist.outputs[port][place] for port, place in outputs.values())
+        clocking = find_clocking(netlist, roots, fed, free, options)
         doubts = refuse_reachable(clocking.machine, netlist.unknowns)
         machine, prefix = without(clocking.machine, netlist.unknowns), "n"
         while any(re.fullmatch(rf"{prefix}\d+", name) for name in taken):
             prefix += "n"
-        named = {f"q{place}" if word else OUTPUT: signal for place, signal in enumerate(machine.outputs)}
+        named = dict(zip(outputs, machine.outputs, strict=True))
         names = {leaf: feed for feed, leaf in leaves.items()}
         lines = statements(netlist.graph, named, names, machine.nexts, machine.starts, prefix)
         if len(lines) > MAX_GATES:
             raise InputError(f"the circuit has more than the limit of {MAX_GATES} gates")
+        for port in dict.fromkeys(bit.port for bit in outputs.values()):
+            if not word and is_up_counter(netlist, port, fed):
+                doubts.append(f"{port!r} is a counter, and one bit of a count is not its stream: {BEFORE_THE_COUNTER}")
         for note in dict.fromkeys([*notes, *clocking.notes, *self._short_lists(), *doubts]):
             warnings.warn(note, InputWarning, stacklevel=2)
         controls = [control.port for control in (clocking.clock, clocking.reset) if control]
@@ -149,8 +188,7 @@ class _Module:
             parameters=options.literals(),
             widths=self.inputs | self.outputs,
             feeds={**feeds, **idle},
-            output=port,
-            output_bits=bits,
+            output_bits=tuple(outputs.values()),
             clock=clocking.clock,
             reset=clocking.reset,
             reset_clocks=clocking.reset_clocks,

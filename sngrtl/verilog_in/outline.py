@@ -32,6 +32,11 @@ class Shape:
     packed: Range | None = None
     """The outermost packed dimension."""
 
+    @property
+    def dimensions(self) -> tuple[Range, ...]:
+        """Those that an index can select in, from the outermost."""
+        return self.unpacked if self.packed is None else (*self.unpacked, self.packed)
+
 
 @dataclass(frozen=True)
 class ShortList:

@@ -1,6 +1,7 @@
 """Copies of the user's files, under names that are safe in any tool's command."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -122,7 +123,9 @@ def gather(folder: Path, files: Sequence[str], include: Sequence[str], defines: 
         found = next((place / wanted for place in (path.parent, *search) if _is_file(place / wanted)), None)
         if found is None:
             return match[0]
-        return f'{match[1]}"{enter(found, match[2], ".mem" if match[1][0] == "$" else _suffix(wanted))}"'
+        title = os.path.normpath(found) if os.path.exists(os.path.normpath(found)) else str(found)
+        suffix = ".mem" if match[1].startswith("$") else _suffix(wanted)
+        return f'{match[1]}"{enter(found, title, suffix)}"'
 
     search = [folder, *(folder / name for name in include), *((folder / name).parent for name in files)]
     listed = list(dict.fromkeys(enter(folder / name, name, _suffix(name)) for name in files))
@@ -133,7 +136,7 @@ def gather(folder: Path, files: Sequence[str], include: Sequence[str], defines: 
         ):
             raise InputError(
                 f"{titles[name]} is VHDL, and only Verilog and SystemVerilog are read. GHDL converts it: "
-                f"ghdl --synth --out=verilog {titles[name]} -e ENTITY > converted.v"
+                f"ghdl --synth --std=08 -fsynopsys --out=verilog {titles[name]} -e ENTITY > converted.v"
             )
         texts[name] = _STRAY.sub(" ", _REFERENCE.sub(rename, text))
     # Simulators want packages and macros before their use.

@@ -36,6 +36,12 @@ def test_a_source_that_simulates_otherwise_fails_with_the_clock_and_the_operands
     assert outcome.describe()[0].startswith("FAIL my top.sv")
 
 
+def test_a_register_bit_that_a_tie_takes_out_of_the_logic_is_not_left_at_x(tmp_path):
+    verilog = """module m(input clk, x, y, input [1:0] level, output z); reg [1:0] held;
+        always @(posedge clk) held <= {x, y}; assign z = y & (level <= held); endmodule"""
+    assert check(tmp_path, verilog, keys="tie = { level = 2 }").passed
+
+
 def test_a_short_sensitivity_list_is_shown_to_be_the_only_difference(tmp_path):
     outcome = check(tmp_path, "// é\nmodule m(input x, y, output reg z); always @(x) z = x & y; endmodule")
     assert outcome.passed

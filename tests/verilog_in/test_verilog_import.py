@@ -1,6 +1,7 @@
 import dataclasses
 import itertools
 import random
+import re
 
 import pytest
 from support import ROOT, plain_output
@@ -108,6 +109,12 @@ def test_several_files_includes_macros_and_a_test_bench(tmp_path):
             "parameters = { P = -1, Q = 0x800000000 }",
             "z = dff(x, init=1)",
         ),
+        ("(input x, output z); tri1 pulled; assign pulled = ~x; assign z = pulled;", "", "z = ~x"),
+        (
+            "(input clk, rst, x, output reg [2:0] s); always @(posedge clk) s <= rst ? 0 : x ? s + 1 : s - 2;",
+            'output = "s[0]"',
+            "z = dff(z ^ x)",
+        ),
         ("(input x, output bit); wire rand = ~x; assign bit = rand;", "", "z = ~x"),
         (
             "(input clk, rst, x, output [1:0] out); logic [1:0] out; reg store [0:1]; assign out = {store[x], 1'b0};"
@@ -123,7 +130,18 @@ def test_several_files_includes_macros_and_a_test_bench(tmp_path):
             "b = dff(x & ~b & ~z); z = dff(b)",
         ),
     ],
-    ids=["gate", "seed", "any reset", "reset block", "signed", "old keywords", "array", "unreached latch"],
+    ids=[
+        "gate",
+        "seed",
+        "any reset",
+        "reset block",
+        "signed",
+        "pull-up",
+        "up and down",
+        "old keywords",
+        "array",
+        "unreached latch",
+    ],
 )
 def test_a_style_whose_meaning_is_certain_is_read_with_no_warning(tmp_path, body, keys, circuit):
     assert responses(imported(tmp_path, f"module m {body} endmodule", keys, file="m.v")) == written(circuit)
@@ -166,8 +184,14 @@ def test_an_x_in_a_circuit_too_large_to_search_is_settled_by_proof(tmp_path):
         ("(input clk, x, output reg z); always @(posedge clk) z <= z ^ x;", "", "for 'z': 0 is", "z = dff(z ^ x)"),
         ("(input rst_n, x, output z); assign z = rst_n ^ x;", "", "'rst_n' is assumed to reset at 0", "z = ~x"),
         ("(input [0:1] p, output z); assign z = p[1] & !p[0];", 'ports = { p = ["x", 0] }', r"p\[1\]", "z = x"),
+        (
+            "(input clk, rst, x, output reg [4:0] total); always @(posedge clk) total <= rst ? 0 : total + x;",
+            'output = "total[0]"',
+            "'total' is a counter",
+            "z = dff(z ^ x)",
+        ),
     ],
-    ids=["sensitivity", "no reset", "reset level", "ascending bus"],
+    ids=["sensitivity", "no reset", "reset level", "ascending bus", "count"],
 )
 def test_what_is_assumed_is_said(tmp_path, body, keys, warning, circuit):
     with pytest.warns(InputWarning, match=warning):
@@ -196,9 +220,20 @@ def test_what_is_assumed_is_said(tmp_path, body, keys, warning, circuit):
             "",
             "asynchronous",
         ),
-        ("(input [1:0] x, output z); assign z = ^x;", "", "2 bits wide"),
+        ("(input [1:0] x, output z); assign z = ^x;", "", "2 bits wide.* tie = { x = 2 }"),
+        ("(input [3:0] p, output z); assign z = ^p;", 'ports = { p = ["x", "x"] }', "'p' is 4 bits wide.* list of 4"),
+        ("(input x, output z); tri1 loose; assign z = x & loose;", "", "'loose' is undriven"),
+        *(
+            (
+                f'(input x, output z); (* {attribute} = "block" *) reg rom [0:1]; assign z = rom[{{x, 1\'b1}}];'
+                "initial begin rom[0] = 0; rom[1] = 1; end",
+                "",
+                "can be X",
+            )
+            for attribute in ("rom_style", "syn_ramstyle")
+        ),
         ("(input [2:0] p, output z); assign z = ^p;", 'ports = { p = ["x", 0] }', "3 bits there, and the list has 2"),
-        ("(input x, output [1:0] z); assign z = x;", "", r'output = "z\[0\]"'),
+        ("(input x, output [1:0] z); assign z = x;", "", r'before its counter.*output = "z\[0\]"'),
         ("(input x, other, output z); assign z = x & other;", "", "'other' is not accounted for"),
         ("(input x, output z); wire loose; assign z = x & loose;", "", "'loose' is undriven"),
         ("(input x, output z); assign z = x; assign z = ~x;", "", "'z' has two drivers"),
@@ -218,6 +253,21 @@ def test_what_is_assumed_is_said(tmp_path, body, keys, warning, circuit):
 def test_what_cannot_be_represented_is_refused_by_name(tmp_path, body, keys, cause):
     with pytest.raises(InputError, match=cause):
         imported(tmp_path, f"module m {body} endmodule", keys)
+
+
+def test_a_fault_in_an_included_file_is_reported_with_a_path_that_exists(tmp_path):
+    for folder in ("top", "lib"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "lib/open.v").write_text("module open(output q); endmodule")
+    verilog = '`include "../lib/open.v"\nmodule m(input x, output z); wire q; open o(q); assign z = x & q; endmodule'
+    with pytest.raises(InputError, match=re.escape(f"{tmp_path}/lib/open.v: line 1")):
+        imported(tmp_path, verilog, file="top/m.v")
+
+
+def test_a_word_that_the_function_reads_is_met_with_advice_to_tie_it(tmp_path):
+    (tmp_path / "p.toml").write_text('inputs = ["x"]\nfunction = "x*gain"\nwords = ["gain"]\nverilog = "m.v"')
+    with pytest.raises(InputError, match=r"tie = \{ gain = NUMBER"):
+        load_problem(tmp_path / "p.toml")
 
 
 def test_vhdl_is_refused_with_a_way_to_convert_it(tmp_path):

@@ -13,7 +13,8 @@ import numpy as np
 from sngrtl.accuracy import model
 from sngrtl.accuracy.cases import constant_counts
 from sngrtl.generators.custom import Logic
-from sngrtl.logic.circuit import Bit
+from sngrtl.logic.circuit import TICK, Bit
+from sngrtl.logic.elements import array_of, element, index_of
 from sngrtl.problem.problem import Problem, parsed, source_of
 from sngrtl.result.result import Result, arrays_of
 from sngrtl.support import progress
@@ -38,7 +39,7 @@ class Original:
 
     def describe(self) -> list[str]:
         verdict = "agrees with" if self.passed else "DIFFERS from"
-        runs = f"{self.operations} operation{'s' * (self.operations != 1)}"
+        runs = "1 operation" if self.operations == 1 else f"{self.operations} operations"
         head = f"{'PASS' if self.passed else 'FAIL'} {', '.join(self.files)}: your source {verdict} the model"
         return [f"{head} ({self.simulator}, {runs})", *(f"  {line}" for line in (self.failure, self.note) if line)]
 
@@ -52,7 +53,18 @@ class _Trial:
     """None where the output is not counted."""
     clocks: int
     title: Callable[[int], str]
-    """Names an operation."""
+    """What a message calls an operation, given its number."""
+    labels: Sequence[str]
+    """What a message calls each of a circuit's outputs, or a generator's whole word."""
+
+    def difference(self, place: int, found: str, wanted: str) -> str:
+        """Describe the first output that differs in the row at `place`."""
+        operation, clock = divmod(place, self.clocks)
+        label = self.labels[0]
+        if len(self.labels) > 1:
+            outputs = zip(self.labels, reversed(found), reversed(wanted), strict=True)
+            label, found, wanted = next(output for output in outputs if output[1] != output[2])
+        return f"{label} is {found.upper()} at clock {clock} of {self.title(operation)}, and the model has {wanted}"
 
 
 def check_original(problem: Problem, result: Result, *, simulator: str = "auto") -> Original | None:
@@ -77,27 +89,46 @@ def check_original(problem: Problem, result: Result, *, simulator: str = "auto")
 def _circuit_trial(module: Imported, problem: Problem, result: Result) -> _Trial:
     parts, n, sequences = parsed(problem), result.n, arrays_of(result)
     circuit, clocks = parts.circuit, result.n + problem.latency
-    operands = _operands(len(problem.inputs), n, max(_CLOCKS // clocks * 200 // (200 + len(circuit.gates)), 8))
-    counts = constant_counts(problem, n) | dict(zip(problem.inputs, operands.T, strict=True))
+    operands = _operands(len(parts.operands), n, max(_CLOCKS // clocks * 200 // (200 + len(circuit.gates)), 8))
+    counts = constant_counts(problem, n) | dict(zip(parts.operands, operands.T, strict=True))
     shape, entry, feeds = (len(operands), clocks), np.arange(clocks) % n, named_feeds(module)
-    bits = [Bit(feed, feed.partition("[")[0], int(feed.partition("[")[2][:-1])) for feed in feeds if "[" in feed]
+    bits = [Bit(feed, array_of(feed), index_of(feed)[0]) for feed in feeds if array_of(feed) in (*parts.words, TICK)]
     words = model.word_bits(dataclasses.replace(circuit, bits=tuple(bits)), n, sequences)
-    digits = np.zeros((*shape, max(len(feeds), 1)), np.uint8)
+    inputs = np.zeros((*shape, max(len(feeds), 1)), np.uint8)
     for place, feed in enumerate(feeds):
         if feed in words:
-            digits[:, :, place] = words[feed][entry]
+            inputs[:, :, place] = words[feed][entry]
         else:
-            digits[:, :, place] = sequences[feed][entry] < np.reshape(counts[parts.copies.get(feed, feed)], (-1, 1))
-    outputs = np.zeros(shape, np.uint8)
+            stream = array_of(feed)
+            # An element that neither the circuit nor the function reads is no operand, and may have any count.
+            count = counts.get(element(parts.copies.get(stream, stream), index_of(feed)), n // 2)
+            inputs[:, :, place] = sequences[stream][entry] < np.reshape(count, (-1, 1))
+    outputs = np.zeros((*shape, len(circuit.outputs)), np.uint8)
     for clock, signals in enumerate(model.clocks(circuit, n, sequences, counts)):
-        outputs[:, clock] = signals[circuit.output]
+        for place, name in enumerate(reversed(circuit.outputs)):
+            outputs[:, clock, place] = signals[name]
     return _Trial(
         module,
-        [row.tobytes().decode() for row in (digits + ord("0")).reshape(-1, digits.shape[2])],
-        [str(bit) if clock >= problem.latency else None for row in outputs.tolist() for clock, bit in enumerate(row)],
+        _binary_rows(inputs),
+        [row if place % clocks >= problem.latency else None for place, row in enumerate(_binary_rows(outputs))],
         clocks,
-        lambda row: ", ".join(f"{name}={count}" for name, count in zip(problem.inputs, operands[row], strict=True)),
+        lambda row: ", ".join(f"{name}={count}" for name, count in zip(parts.operands, operands[row], strict=True)),
+        _labels(module, circuit.outputs),
     )
+
+
+def _binary_rows(bits: np.ndarray) -> list[str]:
+    """A string of 0s and 1s for each clock of each operation in `bits[operation, clock, place]`."""
+    return [row.tobytes().decode() for row in (bits + ord("0")).reshape(-1, bits.shape[2])]
+
+
+def _labels(module: Imported, outputs: Sequence[str]) -> list[str]:
+    """Each output by its port, and by its name in the problem as well where that tells it from another."""
+    ports = [bit.port for bit in module.output_bits]
+    return [
+        repr(port) if ports.count(port) == 1 else f"the bit of {port!r} for {name!r}"
+        for port, name in zip(ports, outputs, strict=True)
+    ]
 
 
 def _operands(inputs: int, n: int, limit: int) -> np.ndarray:
@@ -110,7 +141,7 @@ def _operands(inputs: int, n: int, limit: int) -> np.ndarray:
 def _generator_trial(module: Imported, n: int) -> _Trial:
     logic = Logic(module.outline.top, len(module.output_bits), module.text)
     words: list[str | None] = [f"{word:0{logic.width}b}" for word in logic.words(n).tolist()]
-    return _Trial(module, ["0"] * n, words, n, lambda _: "the sequence")
+    return _Trial(module, ["0"] * n, words, n, lambda _: "the sequence", [repr(module.output_bits[0].port)])
 
 
 def _check(trial: _Trial, chosen: str) -> Original:
@@ -144,9 +175,7 @@ def _compare(trial: _Trial, edits: Sequence[Edit], chosen: str) -> tuple[str, st
             refusals.append(str(error))
             continue
         for place, (found, wanted) in enumerate(zip(seen, trial.expected, strict=True)):
-            if wanted not in (None, found):
-                operation, clock = divmod(place, trial.clocks)
-                where = f"{trial.module.output!r} is {found.upper()} at clock {clock} of {trial.title(operation)}"
-                return simulator, f"{where}, and the model has {wanted}"
+            if wanted is not None and wanted != found:
+                return simulator, trial.difference(place, found, wanted)
         return simulator, None
     raise ToolError(f"your source cannot be simulated, so it is not checked against the model. {'; '.join(refusals)}")

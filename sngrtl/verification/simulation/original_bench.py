@@ -26,7 +26,7 @@ def named_feeds(module: Imported) -> list[str]:
 
 
 def run_bench(module: Imported, edits: Sequence[Edit], rows: Sequence[str], clocks: int, chosen: str) -> list[str]:
-    """The output, in binary, for each row. The module is reset before every `clocks` rows."""
+    """The output bits for each row, with the first on the right. The module is reset before every `clocks` rows."""
     sources = module.sources.edited([*edits, *(module.outline.redeclared if chosen == "verilator" else ())])
     files = sources.files() | {"bench.sv": _bench(module, len(rows), clocks), "rows.mem": "\n".join(rows) + "\n"}
     with lifetime.temporary_folder() as folder:
@@ -77,7 +77,8 @@ def _bench(module: Imported, rows: int, clocks: int) -> str:
         # A tie arrives after time 0, so that it wakes the blocks that wait for it.
         wires = [f"row[{width - 1 - feeds.index(bit)}]" if isinstance(bit, str) else f"tie[{bit}]" for bit in bits]
         drivers[port] = f"{{{', '.join(reversed(wires))}}}"
-    ports = [*drivers, module.output]
+    ports = [*drivers, *dict.fromkeys(bit.port for bit in module.output_bits)]
+    outputs = ", ".join(f"flat{ports.index(port)}[{place}]" for port, place in reversed(module.output_bits))
     connections = ", ".join(f".\\{port} (port{number})" for number, port in enumerate(ports))
     pulse = f"clock = {edge}; {_WAIT} clock = {1 - edge};"
     lines = [
@@ -98,7 +99,7 @@ def _bench(module: Imported, rows: int, clocks: int) -> str:
         *_starting_values(module),
         "end",
         f"{_WAIT} row = rows[t];",
-        f'{_WAIT} $fdisplay(file, "%b", flat{len(drivers)}[{module.output_bits[-1]}:{module.output_bits[0]}]);',
+        f'{_WAIT} $fdisplay(file, "%b", {{{outputs}}});',
         pulse,
         "end",
         "$fclose(file); $finish;",
