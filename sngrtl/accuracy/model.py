@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from sngrtl.accuracy.cases import MAX_LISTED, Cases, Counts
 from sngrtl.generators.models import Ints
-from sngrtl.logic.circuit import TICK, Circuit, Gate
+from sngrtl.logic.circuit import TICK, Circuit
 from sngrtl.logic.elements import array_of
+from sngrtl.logic.evaluation import apply_gate as apply_gate
 from sngrtl.problem.formula import Floats
 
 Sequences = Mapping[str, Ints]
@@ -18,25 +19,6 @@ _BLOCK = 1 << 16
 # Work is clocks times signals times rows, and a call to NumPy costs as much as so many rows. Below the
 # limit, which is some 30 ms, loading numba would take longer than it saves.
 _CALL_ROWS, _WORTH_COMPILING = 10_000, 2e8
-
-
-def apply_gate(gate: Gate, args: list[Any]) -> Any:
-    """One gate on NumPy booleans."""
-    match gate.op:
-        case "zero" | "one":
-            return np.bool_(gate.op == "one")
-        case "wire":
-            return args[0]
-        case "not":
-            return ~args[0]
-        case "and":
-            return args[0] & args[1]
-        case "or":
-            return args[0] | args[1]
-        case "xor":
-            return args[0] ^ args[1]
-        case "mux":
-            return args[0] & args[1] | ~args[0] & args[2]
 
 
 def word_bits(circuit: Circuit, n: int, sequences: Sequences) -> dict[str, NDArray[np.bool_]]:
