@@ -10,13 +10,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.design import CONVERTERS, RESETS, Design
 from sngrtl.flow.evaluation import evaluate
 from sngrtl.problem.problem import Problem, parsed, to_mapping
 from sngrtl.search.assembly import make_task
-from sngrtl.tools.simulator import verilator_environment
+from sngrtl.tools.simulator import has_verilator, lint
 
 ROOT = Path(__file__).parent.parent
 RAMP16 = list(range(16))
@@ -190,20 +191,9 @@ def random_design(seed):
 
 def verilator_lint(*paths, top=None):
     """What `verilator --lint-only -Wall` says. Nothing, if the files are clean."""
-    environment = os.environ | verilator_environment()
-    command = [
-        "verilator",
-        "--lint-only",
-        "-Wall",
-        "--quiet",
-        *(["--top-module", top] if top else []),
-        *map(str, paths),
-    ]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    return (done.stdout + done.stderr).strip() or done.returncode or ""
-
-
-# Stand-ins for work that is run in a child process, which must be able to import them.
+    if not has_verilator():
+        pytest.skip("the verilator package is not installed")
+    return lint(paths, top)
 
 
 def crash(send, *arguments):
