@@ -61,8 +61,16 @@ def given_generators(
     streams, given = parsed(problem).streams, {}
     for name, source in sequences.items():
         with located(f"sequence {choose('stream', name, streams)}"):
-            given[name] = _resolve(name, source, n, unit, streams)
+            given[name] = _resolve(name, source, n, unit, streams, _readers(problem, name, sequences))
     return given
+
+
+def _readers(problem: Problem, name: str, sequences: Mapping[str, SequenceSource]) -> list[str]:
+    """The streams that were given the same file as `name`, leaving out the others that share its generator."""
+    files = {stream: os.fspath(each) for stream, each in sequences.items() if isinstance(each, str | os.PathLike)}
+    group = next(group for group in parsed(problem).groups if name in group)
+    candidates = [stream for stream in parsed(problem).streams if stream == name or stream not in group]
+    return [stream for stream in candidates if stream in files and files[stream] == files.get(name)]
 
 
 def evaluate_generators(
@@ -84,7 +92,9 @@ def evaluate_generators(
     return result
 
 
-def _resolve(name: str, source: SequenceSource, n: int, unit: str | None, streams: Sequence[str]) -> Generator:
+def _resolve(
+    name: str, source: SequenceSource, n: int, unit: str | None, streams: Sequence[str], readers: Sequence[str]
+) -> Generator:
     generator: Generator
     if isinstance(source, str) and is_generator_name(source):
         generator = parse_generator(source)
@@ -100,7 +110,8 @@ def _resolve(name: str, source: SequenceSource, n: int, unit: str | None, stream
             stored = generators_of(result)
             generator = stored[choose(f"sequence in {source}", name, stored)]
         else:
-            generator = Table(tuple(read_sequence(source, n, unit=unit, column=name, streams=streams)))
+            entries = read_sequence(source, n, unit=unit, column=name, streams=streams, given_for=readers)
+            generator = Table(tuple(entries))
     elif isinstance(source, Iterable):
         generator = Table(tuple(whole(f"entry {place}", entry, 0, n - 1) for place, entry in enumerate(source, 1)))
     else:

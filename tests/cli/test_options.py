@@ -110,3 +110,11 @@ def test_a_circuit_whose_output_is_constant_gets_a_warning(sngrtl, tmp_path):
     (tmp_path / "p.toml").write_text('inputs = ["x"]\nfunction = "x"\ncircuit = "z = dff(dff(dff(dff(x))))"')
     assert "output z is constant at N=4" in sngrtl("eval p.toml -n 4 --sequence x=ramp").err
     assert "constant" not in sngrtl("eval p.toml -n 8 --sequence x=ramp").err
+
+
+def test_a_file_of_two_columns_for_both_streams_holds_a_sequence_for_each(sngrtl, tmp_path):
+    (tmp_path / "two.csv").write_text("0,2\n1,0\n2,3\n3,1\n")
+    both = sngrtl("eval mul -n 4 --sequence x=two.csv --sequence y=two.csv --json")
+    assert both.json["sequences"] == {"x": [0, 1, 2, 3], "y": [2, 0, 3, 1]}
+    one = sngrtl("eval mul -n 4 --sequence x=two.csv --sequence y=ramp --json")
+    assert one.json["sequences"]["x"] == [2, 0, 3, 1] and "taken for an index" in one.err
