@@ -9,7 +9,7 @@ FORMATS = ("mem", "coe", "mif", "csv")
 
 
 def format_sequence(entries: Sequence[int], name: str, form: str) -> str:
-    """`name` is a stream's, and so an identifier."""
+    """The text of a file in the format `form`. `name` is a stream's name, so it needs no quoting."""
     width = word_width(len(entries))
     words = [f"{entry:0{-(-width // 4)}x}" for entry in entries]
     title = f"sngrtl sequence {name}: {len(entries)} entries of {width} bits"

@@ -16,7 +16,7 @@ _SAMPLE_ROWS = 50
 
 
 def matching(name: str, names: Sequence[str]) -> list[int]:
-    """Exactly, or failing that in any case and with a unit in brackets after it."""
+    """The places of `name` in `names`. Without an exact match, the case and a unit in brackets are ignored."""
     exact = [k for k, each in enumerate(names) if each == name]
     return exact or [k for k, each in enumerate(names) if re.split(r" ?[(\[]", each)[0].lower() == name.lower()]
 
@@ -38,7 +38,7 @@ def _filled(row: Row) -> set[int]:
 
 
 class Head:
-    """The first rows of a file. `wanted` are names that a header may have."""
+    """The first rows of a file, among which the data starts. `wanted` are names that a header may have."""
 
     def __init__(self, rows: list[Row], comments: list[Row], delimited: bool, wanted: Sequence[str]) -> None:
         self.rows, self.comments, self.delimited, self.wanted = rows, comments, delimited, wanted
@@ -52,18 +52,18 @@ class Head:
         """After `divide`, a first row 0, 1, ... that was taken as data, and may be the header that pandas writes."""
 
     def divide(self, length: int | None) -> tuple[list[str] | None, int]:
-        """The header, and the first row of data. `length` is how many rows of data there should be."""
+        """Return the header's names and the place of the first row of data. There should be `length` such rows."""
         rows = self.rows
         start = next((k for k, row in enumerate(rows) if self._is_data(row)), len(rows))
-        sure = next((k for k, row in enumerate(rows) if self._is_whole(row)), len(rows))
-        if sure + 1 < len(rows) and words_in(rows[sure]) and self._names_a_stream(rows[sure + 1]):
-            sure += 2  # a title such as `seed, 3`, whose number happens to stand over the data
+        complete = next((k for k, row in enumerate(rows) if self._is_complete(row)), len(rows))
+        if complete + 1 < len(rows) and words_in(rows[complete]) and self._names_a_stream(rows[complete + 1]):
+            complete += 2  # a title such as `seed, 3`, whose number happens to stand over the data
         titled = length is not None and self._are_titles(len(rows) - length)
         if length is not None and titled:
-            start = sure = len(rows) - length
-        top = rows[sure].line if sure < len(rows) else np.inf
-        above = sorted([*rows[:sure], *(row for row in self.comments if row.line < top)], key=lambda row: row.line)
-        headers = [(row, names) for row in above if (names := self._as_header(row, rows[sure:]))]
+            start = complete = len(rows) - length
+        top = rows[complete].line if complete < len(rows) else np.inf
+        above = sorted([*rows[:complete], *(row for row in self.comments if row.line < top)], key=lambda row: row.line)
+        headers = [(row, names) for row in above if (names := self._as_header(row, rows[complete:]))]
         for row, names in reversed(headers):
             if any(matching(name, names) for name in self.wanted):
                 return names, start if titled else sum(each.line <= row.line for each in rows)
@@ -80,15 +80,15 @@ class Head:
     def _names_a_stream(self, row: Row) -> bool:
         return not _numbers_in(row) and any(matching(name, row.cells) for name in self.wanted)
 
-    def _is_whole(self, row: Row) -> bool:
-        """With a number wherever the data has one."""
+    def _is_complete(self, row: Row) -> bool:
+        """Whether the row has a number in every column in which the data has one."""
         return bool(self.numeric) and self.numeric <= _numbers_in(row)
 
     def _is_data(self, row: Row) -> bool:
-        """A damaged row counts, so that it is refused."""
+        """Whether the row is data. A damaged row counts as data, so that it is refused and not skipped."""
         words, filled = words_in(row), _filled(row)
         found = len(self.numeric & filled - words)
-        if not words or self._is_whole(row):
+        if not words or self._is_complete(row):
             return True
         if self.delimited and len(filled) == self.filled:
             return found > 0
@@ -96,10 +96,10 @@ class Head:
 
     def _are_titles(self, count: int) -> bool:
         """Whether the first `count` rows have more words than the others, which leaves those as the data."""
-        if not 0 < count < len(self.rows) or self._is_whole(self.rows[count - 1]):
+        if not 0 < count < len(self.rows) or self._is_complete(self.rows[count - 1]):
             return False
         most = max(len(words_in(row)) for row in self.rows[count : count + _SAMPLE_ROWS])
-        return self._is_whole(self.rows[count]) and all(len(words_in(row)) > most for row in self.rows[:count])
+        return self._is_complete(self.rows[count]) and all(len(words_in(row)) > most for row in self.rows[:count])
 
     def _as_header(self, row: Row, data: list[Row]) -> list[str] | None:
         """The row's names, if there is one for each column."""

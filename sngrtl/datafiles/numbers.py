@@ -113,7 +113,7 @@ class Numbers:
     def summary(self) -> str:
         """One line by which users can check that the file was read as they meant it."""
         least, largest, total = self.values.min(), self.values.max(), self.values.sum(dtype=np.float64)
-        noun = "pixels" if self.is_picture else "numbers" if self.values.size > 1 else "number"
+        noun = ("pixel" if self.is_picture else "number") + ("s" if self.values.size > 1 else "")
         figures = f"least {_figure(least)}, largest {_figure(largest)}, sum {_figure(total)}"
         scale = "" if self.full_scale is None else ", on a full scale of {:.10g} to {:.10g}".format(*self.full_scale)
         return f"{self.name}: {_size(self.shape)} {noun}, {figures}{scale}"

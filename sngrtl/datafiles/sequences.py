@@ -50,7 +50,7 @@ def read_sequence(
 
 
 def _table(source: Source, n: int, names: list[str]) -> Table:
-    """With the sequences down its columns, whichever way they lie in the file."""
+    """The source as a table with the sequences down its columns, whichever way they lie in the file."""
     content = source.content
     if not isinstance(content, Text):
         array = np.atleast_1d(content.values.squeeze())
@@ -159,7 +159,7 @@ def _unnamed_column(
 
 
 def _is_remark(cells: Floats) -> bool:
-    """Words, or a few figures beside the sequence. An empty column may be the very one that was meant."""
+    """Whether a column holds words or only a few figures. An empty one does not: it may be the one that was meant."""
     return bool(2 * np.isfinite(cells).sum() <= len(cells) and not np.isnan(cells).all())
 
 

@@ -21,11 +21,11 @@ DECIMAL_COMMAS = "if numbers have decimal commas, separate the columns by semico
 @dataclass(frozen=True)
 class Table:
     values: NDArray[Any]
-    """EMPTY or WORD where a cell is no number."""
+    """The rows of data. A cell that is no number is EMPTY or WORD."""
     names: list[str] | None
-    """One for each column, if there is a header."""
+    """The header's name for each column, or None if there is no header."""
     cell: Callable[[int, int], tuple[str, str]]
-    """For a row and a column: where that is in the file, and its text."""
+    """Given a row and a column, this returns the cell's place in the file and its text."""
     kind: str = "column"
     """What the file's author calls a column, which is a row if the table was turned."""
     titles: tuple[Row, ...] = ()
@@ -54,7 +54,7 @@ class Table:
         return bool(starts and cells[-1] == cells[0] + len(cells) - 1 and (cells[1:] == cells[:-1] + 1).all())
 
     def without_index(self) -> list[int]:
-        """The used columns, less the first ones if the header leaves them blank, or calls them a count and they are."""
+        """The used columns but a leading index: one with no name, or one that counts the rows under a name like `t`."""
         columns = self.used
         while self.names and len(columns) > 1 and any(self.names[k] for k in columns[1:]):
             name = self.names[columns[0]]
@@ -71,7 +71,7 @@ class Table:
         return found[0] if found else None
 
     def check_header(self) -> None:
-        """Numbers past the last name show that the names may not stand over their columns."""
+        """Refuse numbers beyond the header's last name, which show that the names may not stand over their columns."""
         named = max((k + 1 for k, name in enumerate(self.names or []) if name), default=0)
         if not named or self.kind != "column" or self.header_is_full:
             return
@@ -83,7 +83,7 @@ class Table:
             )
 
     def picked(self, selection: str) -> list[int]:
-        """Names, numbers from 1 and ranges such as 2-5, with commas between them."""
+        """The columns that `selection` lists between commas: by name, by number from 1, or as a range such as 2-5."""
         columns: list[int] = []
         width = self.values.shape[1]
         for word in [selection] if selection in (self.names or []) else map(str.strip, selection.split(",")):
@@ -109,7 +109,7 @@ class Table:
         return cells
 
     def listed(self, columns: Sequence[int]) -> str:
-        return ", ".join(map(self.title, columns[:6])) + ", ..." * (len(columns) > 6)
+        return ", ".join(map(self.title, columns[:6])) + (", ..." if len(columns) > 6 else "")
 
 
 def not_a_number(text: str, what: str) -> str:
@@ -122,7 +122,7 @@ def not_a_number(text: str, what: str) -> str:
 
 
 def from_array(array: NDArray[Any]) -> Table:
-    """One dimension is one column. Fields are columns with names."""
+    """The array as a table. A vector is one column, and the fields of a structured array are named columns."""
     names = list(array.dtype.names) if array.dtype.names else None
     if names:
         fields = [array[name].ravel() for name in names]
@@ -138,7 +138,7 @@ def from_array(array: NDArray[Any]) -> Table:
 
 
 def from_text(text: str, delimiter: str | None, wanted: Sequence[str] = (), length: int | None = None) -> Table:
-    """`wanted` are the names that a header may have, and `length` is the number of rows, if that is known."""
+    """The table in a text. A header may have the names `wanted`, and `length` is the number of rows if it is known."""
     first, *others = blocks(text, delimiter)
     rows = first.rows()
     left = None if length is None else length - sum(len(block.matrix()) for block in others)
@@ -198,7 +198,7 @@ def _may_be_a_header(row: Row) -> str:
 
 
 def _thousands(parts: list[Block]) -> dict[int, str]:
-    """In a column with 512, and with no other point or comma, 1.000 and 1,000 may well be a thousand."""
+    """A refusal for each column in which 1.000 or 1,000 may be a thousand, as it stands among numbers such as 512."""
     separated = r'\.\d{3}\b|,\d{3}"' if parts[0].delimiter == "," else r"[.,]\d{3}\b"
     rows = next((block.rows() for block in parts if re.search(separated, block.text)), [])
     unclear = {}
@@ -214,7 +214,7 @@ def _thousands(parts: list[Block]) -> dict[int, str]:
 
 
 def from_rows(rows: list[Row], length: int) -> Table:
-    """The table turned, where each row holds `length` numbers and may start with a label."""
+    """A table whose columns are the file's rows, each of which holds `length` numbers and may start with a label."""
     indent = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
     rows = [replace(row, cells=row.cells[indent:]) for row in rows]
     is_frame = len(rows) > 1 and not rows[0].cells[0] and len(rows[0].cells) == length + 1
@@ -222,7 +222,7 @@ def from_rows(rows: list[Row], length: int) -> Table:
     values = np.full((max(len(row.cells) for row in rows), len(rows)), EMPTY)
     for k, (row, start) in enumerate(zip(rows, starts, strict=True)):
         values[: len(row.cells) - start, k] = row.values[start:]
-    names = [row.cells[0] * start for row, start in zip(rows, starts, strict=True)]
+    names = [row.cells[0] if start else "" for row, start in zip(rows, starts, strict=True)]
     values = values[: np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=-1) + 1]
     return Table(
         values, names if all(starts) or any(names) else None, lambda t, k: _cell(rows[k], t + starts[k]), "row"
@@ -234,7 +234,7 @@ def _cell(row: Row, column: int) -> tuple[str, str]:
 
 
 def one_column(text: str, delimiter: str | None, wanted: Sequence[str], length: int | None = None) -> Table | None:
-    """The table, if its commas are the decimal commas of one column: of fractions up to 1, or of whole numbers."""
+    """The text as one column with decimal commas, if that gives fractions up to 1 or whole numbers, and else None."""
     if delimiter != ",":
         return None
     first = next(blocks(text, ","))

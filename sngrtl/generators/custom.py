@@ -1,4 +1,4 @@
-"""The user's own generator, as gates and flip-flops."""
+"""Models the user's own random number generator, which was imported as gates and flip-flops."""
 
 import dataclasses
 import functools
@@ -33,7 +33,7 @@ class Logic(Generator):
 
     @functools.cached_property
     def circuit(self) -> Circuit:
-        """What drives `outputs`. Its own `output` is the top one of them."""
+        """The logic that drives `outputs`. The circuit's own `output` is the top bit."""
         # A circuit keeps only what its one output depends on, so they are joined for a moment.
         joined = parse_circuit(f"{self.text}\n{OUTPUT} = {' ^ '.join(self.outputs)}", ())
         if any("[" in name for name in joined.signals):
@@ -52,7 +52,7 @@ class Logic(Generator):
         return self.words(n) * n >> self.width if self.scaled(n) else self.words(n)
 
     def remark(self, n: int) -> str | None:
-        """What its author may not expect of the sequence at this N."""
+        """A warning of what the module's author may not expect of the sequence at this N, or None."""
         if len(set(self.values(n).tolist())) == 1:
             return f"the output of {self.module} never changes: check its seed, and any enable"
         if self.width != word_width(n):
@@ -62,7 +62,7 @@ class Logic(Generator):
 
 @functools.lru_cache(maxsize=64)
 def _words(logic: Logic, n: int) -> tuple[int, ...]:
-    """Kept, since a search asks for a pinned sequence each time that it scores."""
+    """Simulate N clocks. The result is cached, since a search asks for a pinned sequence each time that it scores."""
     state = {flop.name: np.bool_(flop.init) for flop in logic.circuit.flops}
     words = []
     for _ in range(n):

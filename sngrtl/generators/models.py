@@ -1,4 +1,4 @@
-"""Models of the sequence generators. Each has a twin in `sngrtl.hardware.generators`.
+"""Bit-exact models of the random number generators (RNGs). Each has its hardware in `sngrtl.hardware.generators`.
 
 A generator that works on binary words of W bits, where N is below 2**W, scales them: `word * N >> W`.
 """
@@ -18,7 +18,7 @@ Ints = NDArray[np.int64]
 
 
 def word_width(n: int) -> int:
-    """The bits of a sequence's entry, 0 to N-1."""
+    """The number of bits in a sequence's entry, which runs from 0 to N-1."""
     return (n - 1).bit_length()
 
 
@@ -50,7 +50,7 @@ class Generator:
 
 @dataclass(frozen=True)
 class Table(Generator):
-    """The paper's architecture: a counter addresses a table."""
+    """A ROM that the counter addresses, which is the paper's architecture."""
 
     kind = "table"
     entries: tuple[int, ...]
@@ -87,7 +87,10 @@ class Ramp(Generator):
 
 @dataclass(frozen=True)
 class VanDerCorput(Generator):
-    """The bit-reversed counter, with the bits in `mask` inverted. The paper's begins at index 1."""
+    """The Van der Corput sequence is the bit-reversed counter, with the bits in `mask` inverted.
+
+    The paper's begins at index 1.
+    """
 
     kind = "vdc"
     start: int = 1
@@ -103,14 +106,17 @@ class VanDerCorput(Generator):
 
 @dataclass(frozen=True)
 class Halton(Generator):
-    """`N * radical_inverse(t + start)`, rounded half up, as in the paper. Not a permutation."""
+    """The Halton sequence `N * radical_inverse((t + start) mod period)`, rounded half up and kept below N.
+
+    The period is the least power of the base that is at least N. As in the paper, this is not a permutation.
+    """
 
     kind = "halton"
     base: int = 3
     start: int = 0
 
     def digits(self, n: int) -> int:
-        """Enough for the indices below N. An index past them wraps round."""
+        """The number of digits that the indices below N need. An index that has more wraps round."""
         return next(count for count in range(1, n + 1) if self.base**count >= n)
 
     def values(self, n: int) -> Ints:
@@ -148,14 +154,14 @@ SOBOL_DIMENSIONS = len(_SOBOL) + 1
 
 @dataclass(frozen=True)
 class Sobol(Generator):
-    """One dimension, counted from 1, in Gray-code order, with the bits in `mask` inverted."""
+    """One dimension of the Sobol sequence, counted from 1, in Gray-code order, with the bits in `mask` inverted."""
 
     kind = "sobol"
     dim: int = 1
     mask: int = 0
 
     def columns(self, width: int) -> list[int]:
-        """What each bit of the counter XORs into the word. Gray coding is folded in."""
+        """The columns of the generator matrix, with Gray coding folded in. Each counter bit XORs one into the word."""
         numbers = [1] * width
         if whole("dim", self.dim, 1, SOBOL_DIMENSIONS) > 1:
             inner, initial = _SOBOL[self.dim - 2]
@@ -178,7 +184,7 @@ class Sobol(Generator):
 
 @dataclass(frozen=True)
 class Lfsr(Generator):
-    """A Fibonacci register that shifts left. Tap k is bit k-1, and `zero` inserts the all-zero state.
+    """A Fibonacci linear-feedback shift register. It shifts left, tap k is bit k-1, and `zero` adds the zero state.
 
     The default taps are the first maximal set, which for four bits is the paper's (4, 1). The default
     seed is 0 with the zero state, and 1 without. The output is the state rotated left by `rotate`.
@@ -193,7 +199,7 @@ class Lfsr(Generator):
     def register(self, width: int) -> "tuple[tuple[int, ...], int]":
         """The taps and the seed, with defaults filled in."""
         taps = tuple(sorted({whole("a tap", tap, 1, width) for tap in self.taps}, reverse=True))
-        if taps and (len(taps) != len(self.taps) or taps[0] != width or not _cycle(taps)):
+        if taps and (len(taps) != len(self.taps) or taps[0] != width or not _is_maximal(taps)):
             raise InputError(f"the taps must be maximal for {width} bits, as {default_taps(width)} is")
         lowest = 1 - whole("zero", self.zero, 0, 1)
         seed = lowest if self.seed is None else whole("seed", self.seed, lowest, (1 << width) - 1)
@@ -209,13 +215,13 @@ class Lfsr(Generator):
         return words * n >> width
 
 
-def _cycle(taps: tuple[int, ...]) -> bool:
+def _is_maximal(taps: tuple[int, ...]) -> bool:
     return len(_states(taps)) == 1 << taps[0]
 
 
 @functools.cache
 def _states(taps: tuple[int, ...]) -> Ints:
-    """Zero, and then the cycle through 1."""
+    """The zero state, followed by the cycle of states that starts at 1."""
     mask, top = sum(1 << (tap - 1) for tap in taps), (1 << taps[0]) - 1
     states = [0, 1]
     while (following := (states[-1] << 1 & top) | (states[-1] & mask).bit_count() & 1) != 1:
@@ -227,7 +233,7 @@ def maximal_taps(width: int) -> Iterator[tuple[int, ...]]:
     """Every maximal tap set, those with the fewest taps first."""
     for rest in sorted(range(1 << (width - 1)), key=int.bit_count):
         taps = (width, *(tap for tap in range(width - 1, 0, -1) if rest >> (tap - 1) & 1))
-        if (len(taps) % 2 == 0 or width == 1) and _cycle(taps):
+        if (len(taps) % 2 == 0 or width == 1) and _is_maximal(taps):
             yield taps
 
 
@@ -238,7 +244,10 @@ def default_taps(width: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Additive(Generator):
-    """`(start + t * step) mod N`. The default step is the one coprime to N nearest the golden section."""
+    """The additive recurrence, or Weyl sequence, `(start + t * step) mod N`.
+
+    The default step is the one that is coprime to N and nearest to the golden section of it.
+    """
 
     kind = "additive"
     step: int | None = None
@@ -256,7 +265,7 @@ class Additive(Generator):
 
 @dataclass(frozen=True)
 class ReversibleGate:
-    """Inverts bit `target` when each of its `controls`, (bit, level), is at its level."""
+    """A CNOT or Toffoli gate. It inverts bit `target` when each of its `controls`, (bit, level), is at its level."""
 
     target: int
     controls: tuple[tuple[int, int], ...]
@@ -291,5 +300,5 @@ class Gates(Generator):
 
 
 def table_or_ramp(values: Ints) -> Generator:
-    """A ramp needs no table: it is the counter itself."""
+    """The generator for these entries. A ramp needs no table, since it is the counter itself."""
     return Ramp() if (values == np.arange(len(values))).all() else Table(tuple(values.tolist()))

@@ -1,4 +1,4 @@
-"""Generators as text, such as `lfsr:taps=4.1,seed=3`. Commands and result files use the same form."""
+"""Reads and writes a generator as text, such as `lfsr:taps=4.1,seed=3`, for commands and result files."""
 
 import dataclasses
 import re
@@ -79,7 +79,7 @@ def generator_name(generator: Generator) -> str:
 
 
 def short_name(name: str) -> str:
-    """A generator's name for people to read: that of the user's own holds all its gates."""
+    """A generator's name for people to read. The full name of the user's own generator holds all its gates."""
     logic = _LOGIC.fullmatch(name)
     return f"{Logic.kind} of module {logic[1]}" if logic else name
 

@@ -1,4 +1,4 @@
-"""Problems by built-in name, or from a problem file."""
+"""Loads a problem by its built-in name, or from a problem file and the Verilog that the file names."""
 
 import functools
 import re
@@ -93,7 +93,7 @@ def _builtin(name: str, encoding: str | None) -> Problem:
 
 
 def _import_verilog(table: dict[str, Any], folder: Path) -> Origins | None:
-    """Replaces what `table` says of Verilog files with the gates in them."""
+    """Replace what `table` says of Verilog files with the gates in them."""
     circuit, generators = None, {}
     if "verilog" in table:
         if "circuit" in table:
@@ -140,7 +140,7 @@ def _signals(table: Mapping[str, Any]) -> Signals:
 
 
 def _warn_of_bipolar_selects(problem: Problem) -> None:
-    """A select stream is meant as a share of ones, yet one `encoding` for all covers the constants too."""
+    """Warn where one bipolar `encoding` for all names also covers a select stream, which is meant as a probability."""
     if problem.encoding != "bipolar":
         return
     parts = parsed(problem)

@@ -1,4 +1,4 @@
-"""Programs and temporary folders that go when this process does, however it ends."""
+"""Starts programs and makes temporary folders that never outlive this process, however it ends."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ from sngrtl.support.errors import ToolError
 
 _GRACE_SECONDS = 3
 _running: set[int] = set()
-"""As `kill` takes them: a process, or the negative of a process group."""
+"""The running programs, as `kill` takes them: the id of a process, or the negative id of a process group."""
 _ending = threading.Event()
 
 
@@ -71,7 +71,7 @@ def run(
 
 @contextlib.contextmanager
 def ending_on_signals() -> Iterator[None]:
-    """For a program's main thread. SIGTERM and SIGHUP kill its children and unwind it, and only then end it."""
+    """Make SIGTERM and SIGHUP kill the children and unwind the stack before they end us. Use it in the main thread."""
     received: list[int] = []
 
     def end(number: int, _: object) -> None:
@@ -102,7 +102,10 @@ def ending_on_signals() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _if_we_die(action: str, argument: object) -> Iterator[None]:
-    """A shell waits for our end of a pipe to close. That covers SIGKILL, and scripts that catch no signal."""
+    """Run the shell command `action` if this process dies inside the block, even by SIGKILL.
+
+    A watchdog shell waits for our end of a pipe to close.
+    """
     command = ["/bin/sh", "-c", f"trap '' HUP INT TERM; read _; {action}", "sngrtl-guard", str(argument)]
     quiet = subprocess.DEVNULL
     with subprocess.Popen(

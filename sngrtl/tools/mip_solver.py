@@ -1,4 +1,7 @@
-"""MIP solvers, through PuLP. HiGHS reports as it goes; any other reports once, at the end."""
+"""Runs mixed-integer linear programming (MILP) solvers through PuLP.
+
+HiGHS reports its solutions and bounds as it goes. Any other solver reports once, at the end.
+"""
 
 import contextlib
 import math
@@ -31,7 +34,7 @@ class Limits:
 @dataclass(frozen=True)
 class Listener:
     solution: Callable[[Callable[[Any], float]], None]
-    """Gets a function from a variable to its value."""
+    """It is called with each new solution, as a function from a variable to its value."""
     bound: Callable[[float], None]
 
 
@@ -115,7 +118,7 @@ def _load(model: Any, **options: Any) -> Any:
 
 
 def _solve_with_highs(model: Any, limits: Limits, listener: Listener, warm: bool) -> bool:
-    """PuLP builds the model, but would ignore the warm start and misreport the status."""
+    """Run HiGHS directly. PuLP only builds the model, since it would ignore the warm start and misreport the status."""
     import highspy
 
     options = {"random_seed": limits.seed % (1 << 31)} | ({"mip_max_nodes": limits.nodes} if limits.nodes else {})
@@ -144,5 +147,8 @@ def _solve_with_highs(model: Any, limits: Limits, listener: Listener, warm: bool
         report_solution(highs.getSolution().col_value)
     closed: bool = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     is_mip = info.mip_node_count >= 0
-    report_bound(info.mip_dual_bound if is_mip else info.objective_function_value if closed else 0.0)
+    if is_mip:
+        report_bound(info.mip_dual_bound)
+    elif closed:
+        report_bound(info.objective_function_value)
     return closed

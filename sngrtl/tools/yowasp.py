@@ -43,7 +43,7 @@ class Program:
                 _ready.add(self)
 
     def _try_out(self, obstacle: str | None) -> None:
-        """`obstacle` is why the cache cannot be written, which matters only if the program is not in it."""
+        """Run the program once. `obstacle` is why the cache cannot be written, which matters if it must be compiled."""
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         cramped = limit != resource.RLIM_INFINITY and limit < _ADDRESS_SPACE_GB << 30
         no_room = ToolError(
@@ -87,7 +87,7 @@ class Program:
 
 
 def _cache() -> Path:
-    """Absolute, since each run has a working folder of its own, and would compile into that."""
+    """The cache's absolute path. A relative one would lie in each run's own working folder."""
     import platformdirs
 
     folder = os.environ.get("YOWASP_CACHE_DIR") or platformdirs.user_cache_dir("YoWASP", appauthor=False)
@@ -95,14 +95,14 @@ def _cache() -> Path:
 
 
 def _environment(folder: Path) -> dict[str, str]:
-    """YOWASP_MOUNT would hide the working folder, and the runtime's own temporary folder has to go with ours."""
+    """The environment without YOWASP_MOUNT, which would hide the working folder, and with `folder` as TMPDIR."""
     kept = {name: value for name, value in os.environ.items() if name != "YOWASP_MOUNT"}
     return kept | {"YOWASP_CACHE_DIR": str(_cache()), "TMPDIR": str(folder)}
 
 
 @contextlib.contextmanager
 def _cache_lock() -> Iterator[str | None]:
-    """Holds other processes back where the file system can. Yields why the cache cannot be written, if so."""
+    """Hold other processes back where the file system can. Yields why the cache cannot be written, if so."""
     with contextlib.ExitStack() as stack:
         obstacle = None
         try:

@@ -1,4 +1,4 @@
-"""Yosys's word-level cells as gates.
+"""Lowers Yosys's word-level cells to gates, as ripple-carry adders, barrel shifters and restoring dividers.
 
 Yosys's own `techmap` is not used, because it takes an X for a don't-care: an index out of range would vanish.
 """
@@ -8,11 +8,11 @@ from collections.abc import Callable, Mapping
 from sngrtl.verilog_in.graph import Graph, Signal
 
 Word = list[Signal]
-"""From the lowest bit."""
+"""The bits of a word, from the lowest."""
 
 
 class Cell:
-    """One cell with no state. `unknown` makes a new X."""
+    """One combinational cell. `unknown` makes a new X."""
 
     def __init__(
         self, graph: Graph, pins: Mapping[str, Word], parameters: Mapping[str, int], unknown: Callable[[], Signal]
@@ -21,7 +21,7 @@ class Cell:
         self.signed = bool(parameters.get("A_SIGNED") and parameters.get("B_SIGNED", 1))
 
     def output(self, kind: str, width: int) -> Word | None:
-        """None for a kind of cell that is not known here."""
+        """The cell's output word, or None if its kind is not known here."""
         for family in (self._bitwise, self._choice, self._test, self._shift, self._arithmetic):
             if (word := family(kind, width)) is not None:
                 return _resized(word, width, False)
@@ -90,8 +90,12 @@ class Cell:
             return None
         word, amount, signed = self.pins["A"], self.pins["B"], bool(self.parameters["A_SIGNED"])
         size = max(width, len(word))
-        fill = self.unknown() if kind == "$shiftx" else word[-1] if kind == "$sshr" and signed else 0
-        word = word + [fill] * (size - len(word)) if kind == "$shiftx" else _resized(word, size, signed)
+        if kind == "$shiftx":
+            fill = self.unknown()
+            word = word + [fill] * (size - len(word))
+        else:
+            fill = word[-1] if kind == "$sshr" and signed else 0
+            word = _resized(word, size, signed)
         if kind in ("$shl", "$sshl"):
             return self._shifted(word[::-1], amount, 0)[::-1]
         right = self._shifted(word, amount, fill)
@@ -136,7 +140,7 @@ class Cell:
         return graph.mux(graph.xor(a, b), c, b)
 
     def _shifted(self, word: Word, amount: Word, fill: Signal) -> Word:
-        """To the right."""
+        """The word shifted to the right by `amount`."""
         for place, bit in enumerate(amount):
             distance = min(1 << place, len(word))
             word = self._mux(bit, word[distance:] + [fill] * distance, word)
@@ -178,4 +182,5 @@ class Cell:
 
 
 def _resized(word: Word, width: int, signed: bool) -> Word:
-    return (word + [word[-1] if signed and word else 0] * width)[:width]
+    extension = word[-1] if signed and word else 0
+    return (word + [extension] * width)[:width]

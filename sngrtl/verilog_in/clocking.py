@@ -42,7 +42,7 @@ class Clocking:
 def find_clocking(
     netlist: Netlist, outputs: list[Signal], fed: Mapping[Signal, Signal], free: Collection[str], options: Options
 ) -> Clocking:
-    """`fed` replaces the bits of the ports that are streams, words or tied. `free` names the other input ports."""
+    """Find the clock and the reset among the input ports in `free`. `fed` replaces the bits of all the others."""
     module = _Module(netlist, outputs, fed)
     read = [name for name in free if module.reads(name)]
     name = options.reset
@@ -105,7 +105,7 @@ class _Module:
         self.flops = {leaf: flop for leaf, flop in sorted(netlist.flops.items()) if leaf in self.cone}
 
     def reads(self, port: str) -> bool:
-        """Other than as a clock."""
+        """Whether the outputs depend on the port other than as a clock."""
         clocks = {self.tied(flop.clock) & ~1 for flop in self.flops.values()}
         leaves = self.netlist.inputs[port]
         return not self.cone.isdisjoint(leaves) and clocks.isdisjoint(leaves)

@@ -1,4 +1,4 @@
-"""Yosys turns the source into one module of word-level cells. Nothing is optimised, so every X is still there."""
+"""Has Yosys turn the source into one module of word-level cells. Nothing is optimised, so every X stays."""
 
 import itertools
 import json
@@ -29,7 +29,10 @@ _PULLED_NET = re.compile(r"\btri[01]\b")
 
 
 def elaborate(sources: Sources, outline: Outline, parameters: Mapping[str, str]) -> dict[str, Any]:
-    """slang reads the whole language, strictly. Yosys's own reader takes less of it, and forgives more."""
+    """The flattened top module, as Yosys writes it in JSON.
+
+    slang is tried first, since it reads the whole language. Yosys's own reader takes less of it, and forgives more.
+    """
     readers = [] if outline.local else [_with_slang]
     if not readers or not any(shape.unpacked for shape in outline.shapes.values()):  # it orders arrays otherwise
         readers.append(_with_yosys)
@@ -93,5 +96,5 @@ def _with_yosys(sources: Sources, top: str, parameters: Mapping[str, str]) -> tu
 
 
 def overrides(parameters: Mapping[str, str]) -> str:
-    """What sets the parameters in an instance."""
+    """The text that sets the parameters in an instance, such as `#(.WIDTH(4))`."""
     return f"#({', '.join(f'.{name}({value})' for name, value in parameters.items())})" if parameters else ""

@@ -1,4 +1,7 @@
-"""Gates as a graph that folds constants and never holds the same gate twice."""
+"""A structurally hashed graph of AND, XOR and multiplexer gates with complemented edges, like an AIG.
+
+Unlike an AIG, it keeps the XORs and multiplexers that the user wrote, and its X analysis depends on them.
+"""
 
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Literal, NamedTuple
@@ -9,7 +12,7 @@ from sngrtl.support.errors import InputError
 MAX_NODES = 100 * MAX_GATES
 
 Signal = int
-"""Twice a node's number, plus 1 if it is inverted. So 0 and 1 are the constants, and `signal ^ 1` is a NOT."""
+"""A literal, as in AIGER: twice a node's number, plus 1 if it is inverted. The constants are 0 and 1."""
 
 
 class Node(NamedTuple):
@@ -18,7 +21,7 @@ class Node(NamedTuple):
 
 
 class Graph:
-    """A node comes after those that it reads. What a leaf stands for is known to whoever made it."""
+    """The nodes are in topological order, and constants are folded. The maker of a leaf knows what it stands for."""
 
     def __init__(self) -> None:
         self._nodes = [Node("zero")]
@@ -48,7 +51,9 @@ class Graph:
     def xor(self, a: Signal, b: Signal) -> Signal:
         inverted = (a ^ b) & 1
         a, b = sorted((a & ~1, b & ~1))
-        return (0 if a == b else b if a == 0 else self._gate(Node("xor", (a, b)))) ^ inverted
+        if a == b:
+            return inverted
+        return (b if a == 0 else self._gate(Node("xor", (a, b)))) ^ inverted
 
     def mux(self, select: Signal, one: Signal, zero: Signal) -> Signal:
         if select & 1:
@@ -62,7 +67,9 @@ class Graph:
         return self.xor(select, zero) if one == zero ^ 1 else self._gate(Node("mux", (select, one, zero)))
 
     def build(self, op: str, args: list[Signal]) -> Signal:
-        return self.mux(*args) if op == "mux" else self.and_(*args) if op == "and" else self.xor(*args)
+        if op == "mux":
+            return self.mux(*args)
+        return self.and_(*args) if op == "and" else self.xor(*args)
 
     def cone(self, roots: Iterable[Signal], nexts: Mapping[Signal, Signal] | None = None) -> list[Signal]:
         """The nodes that `roots` depend on, in order. `nexts` leads on from a flip-flop's leaf to its input."""
@@ -146,7 +153,10 @@ def statements(
     starts: Mapping[Signal, int],
     prefix: str,
 ) -> list[str]:
-    """Circuit text. `names` is for the leaves that are inputs; `nexts` and `starts` are for the flip-flops."""
+    """The lines of circuit text for `outputs`.
+
+    `names` has the leaves that are inputs. `nexts` and `starts` have each flip-flop's input and its initial value.
+    """
     named, lines = {0: "0", 1: "1", **names}, []
 
     def define(signal: Signal, body: str) -> None:
@@ -176,6 +186,9 @@ def statements(
                     select, one, zero = select ^ 1, zero, one
                 flip = one not in named and zero not in named
                 define(node ^ flip, f"mux({name(select)}, {name(one ^ flip)}, {name(zero ^ flip)})")
-    ends = [f"{named[node]} = dff({name(nexts[node])}{', init=1' * starts[node]})" for node in flops]
+    ends = []
+    for node in flops:
+        init = ", init=1" if starts[node] else ""
+        ends.append(f"{named[node]} = dff({name(nexts[node])}{init})")
     ends += [f"{output} = {name(signal)}" for output, signal in outputs.items()]
     return lines + ends

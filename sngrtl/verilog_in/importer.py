@@ -42,9 +42,9 @@ class Imported:
     outline: Outline
     parameters: Mapping[str, str]
     widths: Mapping[str, int]
-    """Of every port."""
+    """The width of every port."""
     feeds: Mapping[str, list[Feed]]
-    """For each input port but the clock and the reset."""
+    """What drives the bits of each input port but the clock and the reset."""
     output_bits: Sequence[PortBit]
     """One for each of a circuit's outputs, in the problem's order, or those of a generator's word from the lowest."""
     clock: Control | None
@@ -55,7 +55,7 @@ class Imported:
 
     @property
     def generator_name(self) -> str:
-        """What `sngrtl.generators.names` reads as a `Logic`."""
+        """The text that `sngrtl.generators.names` reads as a `Logic` generator."""
         return f"logic:module={self.outline.top},width={len(self.output_bits)},text={self.text}"
 
 
@@ -81,7 +81,7 @@ class Signals:
 
 
 def import_circuit(source: object, folder: Path, signals: Signals) -> Imported:
-    """`source` is the problem file's `verilog` key, and the files that it names are relative to `folder`."""
+    """Import the module that a problem file's `verilog` key names. Its files are relative to `folder`."""
     options, names = from_table(source), [*signals.streams, *signals.words]
     module = _Module(folder, options, [*(options.ports or names), *options.tie])
     shapes = module.outline.shapes
@@ -107,7 +107,7 @@ def import_circuit(source: object, folder: Path, signals: Signals) -> Imported:
 
 
 def import_generator(source: object, folder: Path) -> Imported:
-    """A module with no stream and one output word. The text's outputs are `q0`, `q1`..., from the lowest bit."""
+    """Import a module with no stream and one output word. The text's outputs are `q0`, `q1`..., from the lowest bit."""
     options, numbers = from_line(source) if isinstance(source, str) else (from_table(source), {})
     if options.ports:
         raise InputError("ports: a generator takes no stream")
@@ -128,7 +128,7 @@ class _Module:
     def __init__(
         self, folder: Path, options: Options, ports: Collection[str], numbers: Mapping[str, int] | None = None
     ) -> None:
-        """`ports` help to pick the top module. Each of `numbers` sets a parameter or ties a port."""
+        """The names in `ports` help to pick the top module. Each of `numbers` sets a parameter or ties a port."""
         sources = gather(folder, options.file, options.include, options.macros())
         outline = read_outline(sources, options.top, options.literals(), ports)
         if numbers:

@@ -1,4 +1,4 @@
-"""Yosys's module as a graph, built only as far as the output needs it.
+"""Turns the JSON netlist of Yosys into a graph of gates, and builds only the logic cones of the outputs.
 
 Whatever cannot be represented, such as a latch, becomes an X with a reason. It is then refused only if it matters.
 """
@@ -31,7 +31,7 @@ class Flop:
     place: int
     where: str
     clock: Signal
-    """It rises at the active edge."""
+    """A signal that rises at the active edge."""
     d: Signal
     overrides: tuple[tuple[Signal, Signal], ...]
     """Each asynchronous control and the value that it loads. The last one wins."""
@@ -46,7 +46,7 @@ class Netlist:
     def __init__(self, module: Json, sources: Sources) -> None:
         self.graph, self._sources = Graph(), sources
         self.unknowns: dict[Signal, Callable[[], str]] = {}
-        """For each X, what to say if it matters."""
+        """For each X, a function that gives the message if it can reach an output."""
         self.flops: dict[Signal, Flop] = {}
         self._nets: dict[Bit, Signal] = {"0": 0, "1": 1}
         self._bits: dict[Signal, Bit] = {}
@@ -145,7 +145,7 @@ class Netlist:
         self._defined |= zip(bits, word, strict=True)
 
     def _joined(self, bit: Bit, flop: Flop, other: Flop | None = None) -> Flop:
-        """A second block may assign the bit if it is a reset: `always @(posedge rst) q <= 0;`."""
+        """Merge two blocks that assign one bit. The second must be a reset: `always @(posedge rst) q <= 0;`."""
         if other is None:
             return flop
         if flop.d < 2:
@@ -219,7 +219,7 @@ class Netlist:
 
 
 def _is_users(name: str, wire: Json) -> bool:
-    """Yosys's own names have a `$` inside, even some that it does not hide."""
+    """Whether the user named the wire. Yosys's own names hold a `$`, even some that it does not hide."""
     return not wire["hide_name"] and "$" not in name.lstrip("\\$")
 
 
@@ -230,7 +230,7 @@ def _driven(cell: Json) -> list[Bit]:
 
 
 def _position(thing: Json) -> str:
-    """Yosys joins several with `|`. The last is that of the whole statement."""
+    """The position in the source. Yosys joins several with `|`, and the last is that of the whole statement."""
     positions = [each for each in thing["attributes"].get("src", "").split("|") if not re.search(r":0\.0\b|^$", each)]
     return str(positions[-1]) if positions else ""
 

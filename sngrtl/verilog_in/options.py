@@ -1,4 +1,4 @@
-"""The keys of a `verilog` table, checked, and the same as one line: `lfsr.v:seed=5,top=noise`."""
+"""Checks the keys of a `verilog` table, or the same keys on one line, as in `lfsr.v:seed=5,top=noise`."""
 
 import dataclasses
 import re
@@ -26,13 +26,12 @@ class Options:
     reset_level: object = None
 
     def literals(self) -> dict[str, str]:
-        """The parameters' values in Verilog."""
+        """The parameters' values as Verilog literals."""
         literals = {}
         for name, value in self.parameters.items():
             number = whole(f"parameter {name}", int(value) if isinstance(value, bool) else value, -(2**31), 2**64 - 1)
-            literals[check_identifier("parameter", name)] = (
-                f"{number}" if number < 2**31 else f"{32 if number < 2**32 else 64}'d{number}"
-            )
+            width = 32 if number < 2**32 else 64
+            literals[check_identifier("parameter", name)] = f"{number}" if number < 2**31 else f"{width}'d{number}"
         return literals
 
     def macros(self) -> dict[str, str]:
@@ -46,7 +45,7 @@ class Options:
 
 
 def from_table(source: object) -> Options:
-    """`source` is a table, or what its key `file` would be."""
+    """The options in a table. A file name, or a list of them, stands for a table with only the key `file`."""
     table: dict[str, Any] = dict(source) if isinstance(source, Mapping) else {"file": source}
     for key, value in table.items():
         choose("key", key, [each.name for each in dataclasses.fields(Options)])
@@ -70,7 +69,7 @@ def file_in(line: str) -> str | None:
 
 
 def from_line(line: str) -> tuple[Options, dict[str, int]]:
-    """Also returns the numbers, each of which is for a parameter or for a port: only the module can tell."""
+    """The options in a line, and its numbers. Only the module can tell whether each sets a parameter or a port."""
     file = file_in(line) or line
     table: dict[str, Any] = {"file": [file]}
     numbers: dict[str, int] = {}

@@ -1,4 +1,4 @@
-"""What a netlist does not keep, read with slang: the top module, the shapes of its ports, and sensitivity lists."""
+"""Reads with slang what a netlist loses: the top module, the shapes of its ports, and the sensitivity lists."""
 
 import dataclasses
 import itertools
@@ -23,7 +23,7 @@ SLANG_OPTIONS = (
 )
 
 Range = tuple[int, int]
-"""As declared: left, then right."""
+"""The two ends of a dimension as they are declared, left and then right."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Outline:
     shapes: Mapping[str, Shape]
     short_lists: tuple[ShortList, ...]
     rewrites: tuple[Edit, ...]
-    """What makes more files readable: see `joined_edges`, `seeded_initials` and `unused_modules`."""
+    """Edits that make more files readable: see `joined_edges`, `seeded_initials` and `unused_modules`."""
     redeclared: tuple[Edit, ...]
-    """What leaves one declaration of each port that has two, which Verilator refuses."""
+    """Edits that leave one declaration of each port that has two, since Verilator refuses a second."""
     local: bool
     """Whether a parameter to be set is declared in the body of a module that also has a list of them."""
 
@@ -67,7 +67,7 @@ def slang_parameters(parameters: Mapping[str, str]) -> str:
 
 
 def read_outline(sources: Sources, top: str | None, parameters: Mapping[str, str], ports: Collection[str]) -> Outline:
-    """Faults in the source are passed over, since Yosys reports them. `ports` help to pick the top module."""
+    """Read the outline, and pass over faults, which Yosys reports. The names in `ports` help to pick the top module."""
     # In a child, because a generate loop can keep it busy for ever.
     for outline in child.messages(_send, sources, top, parameters, ports, stop=child.after(MAX_SECONDS)):
         assert isinstance(outline, Outline)
@@ -116,7 +116,7 @@ class _Design:
         return sum(each.isError() for each in self.compilation.getParseDiagnostics())
 
     def modules(self) -> dict[str, Any]:
-        """The syntax of each."""
+        """The syntax tree of each module, by its name."""
         return {each.name: each.syntax for each in self.compilation.getDefinitions() if hasattr(each, "definitionKind")}
 
     def top(self, wanted: Collection[str]) -> str:
@@ -158,7 +158,7 @@ class _Design:
         return tuple(edits)
 
     def seeded_initials(self, body: Any) -> tuple[Edit, ...]:
-        """Drops `initial q = seed;`. It reads a port before that is driven, so it gives no value to rely on."""
+        """Drop `initial q = seed;`. It reads a port before that is driven, so it gives no value to rely on."""
         ast, edits = self.ast, []
         for block in _within(body, ast.ProceduralBlockSymbol):
             if block.procedureKind == ast.ProceduralBlockKind.Initial:
@@ -169,7 +169,7 @@ class _Design:
         return tuple(edits)
 
     def unused_modules(self, top: str) -> tuple[Edit, ...]:
-        """Drops those that the top does not name, even through others: slang would report their faults too."""
+        """Drop the modules that the top does not name, even through others: slang would report their faults too."""
         modules, used = self.modules(), [top]
         for name in used:
             used += sorted(modules.keys() & set(re.findall(r"[\w$]+", str(modules[name]))).difference(used))
@@ -191,7 +191,7 @@ class _Design:
         return tuple(edits)
 
     def _waiting(self, body: Any) -> Iterator[tuple[Any, list[Any]]]:
-        """Each `always` block's statement that has a list of events, and those."""
+        """The statement of each `always` block that has a list of events, with those events."""
         for block in _within(body, self.ast.ProceduralBlockSymbol):
             if block.procedureKind == self.ast.ProceduralBlockKind.Initial:
                 continue

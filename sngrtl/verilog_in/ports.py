@@ -113,7 +113,7 @@ class Wiring:
 def wire(
     wiring: Wiring, given: Mapping[str, Mapping[str, object]], widths: Mapping[str, int], shapes: Mapping[str, Shape]
 ) -> dict[str, list[Feed]]:
-    """`given` holds the tables `ports` and `tie`, by their keys."""
+    """The feeds of each port that is named in `given`, which holds the tables `ports` and `tie` by their keys."""
     feeds: dict[str, list[Feed]] = {}
     for key, table in given.items():
         for port, value in table.items():

@@ -1,4 +1,4 @@
-"""Copies of the user's files, under names that are safe in any tool's command."""
+"""Copies the user's files, and those that they include, under names that are safe in any tool's command."""
 
 import dataclasses
 import os
@@ -17,7 +17,7 @@ MAX_FILES = 200
 _COMMENT = r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/'
 _REFERENCE = re.compile(rf'(`include\s*|\$readmem[bh]\s*\(\s*)"([^"\n]+)"|{_COMMENT}', re.DOTALL)
 _STRAY = re.compile(r"[,;](?=\s*(?://[^\n]*\n\s*)?\)\s*\()")
-"""After the last of a module's parameters. Some tools let it pass, and it can mean nothing."""
+"""A comma or semicolon after a module's last parameter. Some tools let it pass, and it means nothing."""
 _PLACE = re.compile(r"(?:\./)?(source\d+\.\w+)(?::(\d+)(?:[.:]\d+)?(?:-\d+(?:\.\d+)?)?)?")
 _X_VALUE = re.compile(r"[=?:(]\s*\d*'s?[bhod]?[\d_]*[xz]", re.IGNORECASE)
 _HEADER_LINES = 3
@@ -36,11 +36,11 @@ class Edit(NamedTuple):
 @dataclass(frozen=True)
 class Sources:
     texts: Mapping[str, str]
-    """By our name for the file. They are the originals, but for the names of files in them and for `_STRAY`."""
+    """Each file's text, by our name for it. Only the names of files in it, and any `_STRAY`, are changed."""
     titles: Mapping[str, str]
-    """The user's names for them."""
+    """What messages call each file."""
     listed: tuple[str, ...]
-    """Those to compile, in order. The others are included."""
+    """The files to compile, in order. The others are included."""
     defines: Mapping[str, str]
     legacy: bool = False
     """Whether SystemVerilog's keywords, such as `bit` and `rand`, are plain names in the `.v` files."""
@@ -50,7 +50,7 @@ class Sources:
         return [_DEFINES, *self.listed]
 
     def files(self) -> dict[str, str]:
-        """What to write for a tool. A file of modules is guarded, so that to list it and include it too is harmless."""
+        """The files to write for a tool. A file of modules gets an include guard, so it may be listed and included."""
         files = {_DEFINES: "".join(f"`define {name} {value}\n" for name, value in self.defines.items())}
         for name, text in self.texts.items():
             guard, old = f"SNGRTL_{name.partition('.')[0]}", self.legacy and name.endswith(".v")
@@ -88,7 +88,7 @@ class Sources:
         return self.translate(f"{match[1]}:{first + place}"), excerpt(lines[place].strip())
 
     def edited(self, edits: Iterable[Edit]) -> "Sources":
-        """Every line keeps its number."""
+        """The sources after the edits. Every line keeps its number."""
         texts, files = dict(self.texts), self.files()
         for name, start, end, new in sorted({edit for edit in edits if edit.file in texts}, reverse=True):
             header = sum(len(line) + 1 for line in files[name].split("\n")[:_HEADER_LINES])
@@ -103,7 +103,7 @@ def has_module(text: str) -> bool:
 
 
 def gather(folder: Path, files: Sequence[str], include: Sequence[str], defines: Mapping[str, str]) -> Sources:
-    """`files`, and those that they name. One that is not found is left for the tools, which know if it is needed."""
+    """Read `files` and those that they name. A missing one is left to the tools, which know whether it is needed."""
     names: dict[Path, str] = {}
     titles, texts, pending = {}, {}, []
 

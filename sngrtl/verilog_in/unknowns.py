@@ -1,7 +1,8 @@
-"""Whether an X can reach the output, for any streams and after any number of clocks.
+"""Checks whether an X can reach an output, for any bitstreams and after any number of clocks.
 
-Each signal is split into two: its value, and whether it is X. The second is then an ordinary circuit, and the
-question is whether that can ever give 1. A search of its states answers for small circuits, and induction for others.
+A dual-rail encoding splits each signal into its value and whether it is X. The second rail is an ordinary circuit, the
+monitor, and the question is whether that can ever give 1. An explicit search of its reachable states answers that for
+small circuits, and temporal induction (k-induction) in Yosys does for others.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -18,13 +19,15 @@ _LISTED_INPUTS = 12
 _SAMPLES = 256
 _LANES = 1 << 14
 _BUDGET = 1 << 30
-"""Of gates times lanes: about a second."""
+"""The search may simulate this many gates times lanes, which takes about a second."""
 _PROOF_SECONDS = 20
 _PROOF_STEPS = 32
 
 
 @dataclass(frozen=True)
 class Machine:
+    """A sequential circuit. `nexts` and `starts` give each flip-flop's input and its initial value."""
+
     graph: Graph
     outputs: list[Signal]
     nexts: Mapping[Signal, Signal]
@@ -43,7 +46,7 @@ def without(machine: Machine, unknowns: Collection[Signal]) -> Machine:
 
 
 def refuse_reachable(machine: Machine, reasons: Mapping[Signal, Callable[[], str]]) -> list[str]:
-    """Raises the reason of an X that can reach an output. Returns what to warn of, where that is not settled."""
+    """Refuse an X that can reach an output, which bisection finds. If that is not settled, return a warning."""
     present = [leaf for leaf in machine.cone() if leaf in reasons]
     verdict = _reaches(machine, reasons, present) if present else False
     if verdict is None:
@@ -58,9 +61,9 @@ def refuse_reachable(machine: Machine, reasons: Mapping[Signal, Callable[[], str
 
 def _reaches(machine: Machine, unknowns: Collection[Signal], chosen: Collection[Signal]) -> bool | None:
     """Whether the `chosen` ones of the X's can reach an output. None if that is not settled."""
-    watcher, marks = _watcher(machine, unknowns, chosen)
-    found = _search(watcher)
-    return _induct(watcher, marks) if found is None else found
+    monitor, marks = _monitor(machine, unknowns, chosen)
+    found = _search(monitor)
+    return _induct(monitor, marks) if found is None else found
 
 
 def _signal(table: Mapping[Signal, Signal], signal: Signal) -> Signal:
@@ -82,10 +85,10 @@ def _values(machine: Machine, unknowns: Collection[Signal]) -> dict[Signal, Sign
     return values
 
 
-def _watcher(
+def _monitor(
     machine: Machine, unknowns: Collection[Signal], chosen: Collection[Signal]
 ) -> tuple[Machine, list[Signal]]:
-    """A machine whose output says that an output is X, and its flip-flops that say so of a flip-flop."""
+    """The monitor, whose output is 1 when any output is X, and its flip-flops that are 1 when a flip-flop is X."""
     graph, cone, values = machine.graph, machine.cone(), _values(machine, unknowns)
     marks: dict[Signal, Signal] = {}
     while True:
@@ -114,21 +117,21 @@ def _watcher(
     return Machine(graph, [output], nexts, starts), list(marks.values())
 
 
-def _search(watcher: Machine) -> bool | None:
+def _search(monitor: Machine) -> bool | None:
     """Visit each state with every input, or with a sample of them where there are too many."""
-    graph, cone = watcher.graph, watcher.cone()
-    flops = [node for node in cone if node in watcher.nexts]
-    inputs = [node for node in cone if graph[node].op == "leaf" and node not in watcher.nexts]
-    whole, chance = len(inputs) <= _LISTED_INPUTS, np.random.default_rng(0)
-    tries = 1 << len(inputs) if whole else _SAMPLES
-    listed = (np.arange(tries) >> np.arange(len(inputs) * whole)[:, None] & 1).astype(bool)
-    pending = [bytes(watcher.starts[flop] for flop in flops)]
+    graph, cone = monitor.graph, monitor.cone()
+    flops = [node for node in cone if node in monitor.nexts]
+    inputs = [node for node in cone if graph[node].op == "leaf" and node not in monitor.nexts]
+    exhaustive, rng = len(inputs) <= _LISTED_INPUTS, np.random.default_rng(0)
+    tries = 1 << len(inputs) if exhaustive else _SAMPLES
+    listed = (np.arange(tries) >> np.arange(len(inputs) if exhaustive else 0)[:, None] & 1).astype(bool)
+    pending = [bytes(monitor.starts[flop] for flop in flops)]
     seen, spent = set(pending), 0
     while pending and spent < _BUDGET:
         batch = [pending.pop() for _ in range(min(len(pending), _LANES // tries))]
         lanes = len(batch) * tries
         states = np.frombuffer(b"".join(batch), bool).reshape(len(batch), len(flops))
-        given = np.tile(listed, len(batch)) if whole else chance.random((len(inputs), lanes)) < chance.random(lanes)
+        given = np.tile(listed, len(batch)) if exhaustive else rng.random((len(inputs), lanes)) < rng.random(lanes)
         level: dict[Signal, Any] = {0: np.zeros(lanes, bool), 1: np.ones(lanes, bool)}
         level |= zip([*flops, *inputs], [*states.T.repeat(tries, axis=1), *given], strict=True)
         for node in cone:
@@ -140,28 +143,28 @@ def _search(watcher: Machine) -> bool | None:
                 case "mux", (select, one, zero):
                     level[node] = level[select] & level[one] | level[select ^ 1] & level[zero]
             level[node ^ 1] = ~level[node]
-        if level[watcher.outputs[0]].any():
+        if level[monitor.outputs[0]].any():
             return True
         if flops:
-            following = np.stack([level[watcher.nexts[flop]] for flop in flops], axis=1)
+            following = np.stack([level[monitor.nexts[flop]] for flop in flops], axis=1)
             new = sorted(set(following.view(f"V{len(flops)}").ravel().tolist()) - seen)
             seen.update(new)
             pending += new
         spent += (lanes + _LANES // 4) * (len(cone) + 200)
-    return False if whole and not pending else None
+    return False if exhaustive and not pending else None
 
 
-def _induct(watcher: Machine, marks: list[Signal]) -> bool | None:
-    """That no flip-flop is ever X either is a stronger claim, and often the easier one to prove."""
-    graph, output = watcher.graph, watcher.outputs[0]
-    cone = watcher.cone()
+def _induct(monitor: Machine, marks: list[Signal]) -> bool | None:
+    """Prove by induction. The stronger claim that no flip-flop is ever X comes first, as it is often easier."""
+    graph, output = monitor.graph, monitor.outputs[0]
+    cone = monitor.cone()
     claims = {"plain": output, "strong": graph.any([output, *set(marks).intersection(cone)])}
-    inputs = {node: f"i{node}" for node in cone if graph[node].op == "leaf" and node not in watcher.nexts}
+    inputs = {node: f"i{node}" for node in cone if graph[node].op == "leaf" and node not in monitor.nexts}
     lines = [
-        f"module watcher({', '.join(f'input {name}' for name in ('clk', *inputs.values()))}, output plain, strong);"
+        f"module monitor({', '.join(f'input {name}' for name in ('clk', *inputs.values()))}, output plain, strong);"
     ]
     lines.append("function mux(input s, input a, input b); mux = s ? a : b; endfunction")
-    for statement in statements(graph, claims, inputs, watcher.nexts, watcher.starts, "n"):
+    for statement in statements(graph, claims, inputs, monitor.nexts, monitor.starts, "n"):
         name, body = statement.split(" = ")
         if body.startswith("dff("):
             d = body[4:-1].partition(",")[0]
@@ -169,10 +172,10 @@ def _induct(watcher: Machine, marks: list[Signal]) -> bool | None:
         else:
             lines.append(f"{'assign' if name in claims else 'wire'} {statement};")
     for claim in ("strong", "plain"):
-        script = ["read_verilog watcher.v", "proc", "opt_clean"]
+        script = ["read_verilog monitor.v", "proc", "opt_clean"]
         script.append(f"tee -o proof.log sat -tempinduct -maxsteps {_PROOF_STEPS} -prove {claim} 0")
         try:
-            source = {"watcher.v": "\n".join([*lines, "endmodule"])}
+            source = {"monitor.v": "\n".join([*lines, "endmodule"])}
             log = yosys.run(script, source, ["proof.log"], seconds=_PROOF_SECONDS)["proof.log"]
         except yosys.YosysTimeout:
             continue

@@ -1,4 +1,4 @@
-"""What one cell of a table holds."""
+"""Reads the number in one cell of a table."""
 
 import math
 import re
@@ -30,7 +30,7 @@ _GARBLED = re.compile(r"(?!\d+x\d|\d+[-/.]\d+[-/.]\d)[<>~$]?[+-]?\.?\d[\d.,'+-]*
 
 
 def value(cell: str) -> float:
-    """A finite number, EMPTY or WORD. A comma that is left in a cell is a decimal comma."""
+    """The cell's number, or EMPTY or WORD if it has none. A comma that is left in a cell is a decimal comma."""
     text = bare(cell)
     if not text:
         return EMPTY

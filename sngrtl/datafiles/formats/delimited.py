@@ -26,7 +26,7 @@ _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+.]*\d""")
 class Row:
     line: int
     cells: list[str]
-    """Without the empty ones at the end."""
+    """The cells' texts, without the empty ones at the end."""
     comment: bool = False
     indented: bool = False
 
@@ -37,14 +37,14 @@ class Row:
 
 @dataclass(frozen=True)
 class Block:
-    """Some whole lines. A large file is never held as cells, but split one block at a time."""
+    """A run of whole lines. A large file is never held as cells, but split one block at a time."""
 
     text: str
     line: int
     delimiter: str | None
 
     def rows(self) -> list[Row]:
-        """Those that hold anything, comments apart."""
+        """The rows that hold anything but a comment."""
         rows, lines = [], self.text.split("\n")
         for line, record in self._records():
             cells = [bare(cell) for cell in record]
@@ -55,7 +55,7 @@ class Block:
         return rows
 
     def comments(self) -> list[Row]:
-        """NumPy writes a header as a comment."""
+        """The comment lines, split into cells, since NumPy writes a header as a comment."""
         return [
             Row(line, [bare(cell) for cell in _split(comment[1], self.delimiter)], comment=True)
             for line, text in enumerate(self.text.split("\n"), self.line)
@@ -63,7 +63,7 @@ class Block:
         ]
 
     def matrix(self) -> Floats:
-        """The values of `rows`."""
+        """The values of `rows`, padded with EMPTY to one width."""
         plain = self._plain_matrix()
         if plain is not None:
             return plain
@@ -74,7 +74,7 @@ class Block:
         return matrix[~np.isnan(matrix).all(axis=1)]
 
     def _plain_matrix(self) -> Floats | None:
-        """The quick way, for rows of numbers alone. A file of very many lines has short ones, and so repeats them."""
+        """The fast path, for rows that hold only numbers. It parses each distinct line once."""
         text = self._code if self.delimiter == "," else self._code.replace(",", ".")
         lines = list(filter(str.strip, text.split("\n")))
         if not lines:
@@ -121,7 +121,7 @@ class Block:
 
 
 def blocks(text: str, delimiter: str | None) -> Iterator[Block]:
-    """At least one. The first is long enough to hold the titles, the header and some data."""
+    """Split the text into one block or more. The first is long enough to hold the titles, the header and some data."""
     stop = len(text) - 200 + footer.start() if (footer := _PANDAS_FOOTER.search(text[-200:].rjust(200))) else len(text)
     start, line = 0, 1
     while start <= stop:
@@ -138,7 +138,7 @@ def blocks(text: str, delimiter: str | None) -> Iterator[Block]:
 
 
 def find_delimiter(text: str) -> str | None:
-    """The one that leaves the most digits in cells that are numbers. None stands for any white space."""
+    """The delimiter that leaves the most digits in cells that are numbers. None stands for any white space."""
     if stated := re.match(r'"?sep=(.)', text):
         return stated[1]
     tail = text[-4 * _BLOCK_CHARACTERS :].split("\n")
@@ -147,7 +147,8 @@ def find_delimiter(text: str) -> str | None:
     lines = [line for line in lines if _STARTS_WITH_NUMBER.match(line)] or lines
     unquoted = [re.sub(r'"[^"]*"', '"', line) for line in lines]
     marks: list[str | None] = [mark for mark in ";\t|" if 2 * sum(mark in line for line in unquoted) >= len(lines) > 0]
-    marks += [","] * any("," in line for line in unquoted)
+    if any("," in line for line in unquoted):
+        marks.append(",")
 
     def digits(mark: str | None) -> int:
         cells = [cell for line in lines for cell in _split(line, mark)]

@@ -1,4 +1,4 @@
-"""Lists in brackets, as Python, NumPy, PyTorch, MATLAB, R, C and JSON write or print them."""
+"""Reads lists in brackets, as Python, NumPy, PyTorch, MATLAB, R, C and JSON write or print them."""
 
 import array
 import dataclasses
@@ -13,7 +13,7 @@ from sngrtl.datafiles.numbers import Numbers, from_words
 from sngrtl.support.errors import InputError, excerpt
 
 ELIDED = "the middle was left out when this was printed: save the array itself, with np.save or np.savetxt"
-# Each of these is turned into its second part before the brackets are read.
+# Each pattern is replaced by the text beside it before the brackets are read. A NUL stands for a call's bracket.
 _NOISE = [
     (r"(?s)/\*.*?\*/", " "),
     (r"(#|(?<!\d)%|//).*", ""),
@@ -150,7 +150,8 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[N
         piece = token[0]
         if piece in "[({\0":
             is_call.append(piece == "\0")
-            counts += [0] * (piece != "\0")
+            if piece != "\0":
+                counts.append(0)
             if len(is_call) > 32:
                 raise refuse("the lists are nested too deep")
         elif piece in "])}":
@@ -200,7 +201,7 @@ def _continued(piece: str, assigned: bool) -> str:
 
 
 def _matlab_rows(piece: str, assigned: bool) -> int:
-    """A semicolon ends a row. So does a line's end, unless a comma or NumPy's printing has only wrapped the line."""
+    """The number of rows. A semicolon ends one, as does a line's end unless a comma or NumPy only wrapped the line."""
     wrapped = not assigned or re.search(r",\s*\n", piece)
     rows = re.split(";" if wrapped else r"[;\n]", piece)
     lengths = [length for row in rows if (length := len(row.replace(",", " ").split()))]

@@ -29,6 +29,8 @@ _CLOCKS = 60_000
 
 @dataclass(frozen=True, kw_only=True)
 class Original:
+    """The outcome of comparing the user's source with the model."""
+
     passed: bool
     simulator: str
     files: tuple[str, ...]
@@ -46,11 +48,13 @@ class Original:
 
 @dataclass(frozen=True)
 class _Trial:
+    """The stimulus for one module, and the response that the model expects."""
+
     module: Imported
     rows: list[str]
     """What the module is given at each clock of each operation."""
     expected: list[str | None]
-    """None where the output is not counted."""
+    """The model's output bits at each clock, or None where the output is not counted."""
     clocks: int
     title: Callable[[int], str]
     """What a message calls an operation, given its number."""
@@ -68,7 +72,7 @@ class _Trial:
 
 
 def check_original(problem: Problem, result: Result, *, simulator: str = "auto") -> Original | None:
-    """None if nothing of `problem` came from Verilog. Raises ToolError if no simulator can run the source."""
+    """Simulate the Verilog that `problem` came from, if any. Raises ToolError if no simulator can run it."""
     origins = source_of(problem)
     if not isinstance(origins, Origins):
         return None

@@ -15,9 +15,9 @@ from sngrtl.verilog_in.sources import Edit, Sources
 MAX_SECONDS = 600
 _TOP = "sngrtl_bench"
 _IGNORED = re.compile(r"^.*(sorry(?!.*(constant selects|unique))|found no sensitivities).*$", re.MULTILINE)
-"""What Icarus builds without, or otherwise than other simulators do."""
+"""Messages by which Icarus says that it left something out, or reads it otherwise than other simulators do."""
 _WAIT = "#1000"
-"""Nanoseconds, enough for any delays in the source."""
+"""A wait of this many nanoseconds outlasts the delays in the source."""
 
 
 def named_feeds(module: Imported) -> list[str]:
@@ -110,7 +110,7 @@ def _bench(module: Imported, rows: int, clocks: int) -> str:
 
 
 def _port(module: Imported, port: str, number: int, driver: str | None) -> Iterator[str]:
-    """`flat` holds the port's bits in a row, and `port` has its shape."""
+    """Declare two wires for a port: `flat` holds its bits in a row, and `port` has its declared shape."""
     spans, width = module.outline.shapes.get(port, Shape()).unpacked, module.widths[port]
     indices = list(elements(spans))
     each = width // len(indices)
@@ -122,7 +122,7 @@ def _port(module: Imported, port: str, number: int, driver: str | None) -> Itera
 
 
 def _starting_values(module: Imported) -> Iterator[str]:
-    """Sets the bits that no reset does, as the model has them. The inverse comes first, to wake what waits for them."""
+    """Set the bits that no reset does, as the model has them. The inverse comes first, to wake what waits for them."""
     for invert in (1, 0):
         yield f"{_WAIT};"
         for register, starts in module.unreset.items():
