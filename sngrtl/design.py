@@ -32,6 +32,8 @@ class Kernel:
     window: tuple[int, int] | None = None
     fixed: bool = False
     """Whether the weights are the result's own, so that there is no `y`."""
+    range: tuple[float, float] | None = None
+    """With a range, each element of `z` is a count on it, which saturates. Otherwise it is a sum."""
 
     def __post_init__(self) -> None:
         choose("kernel", self.kind, ("conv", "matvec"))
@@ -39,6 +41,10 @@ class Kernel:
         object.__setattr__(self, "shape", check_size("shape", self.shape))
         if self.kind == "conv":
             object.__setattr__(self, "window", check_size("window", self.window))
+        if self.range is not None:
+            from sngrtl.problem.ranges import check_range
+
+            object.__setattr__(self, "range", tuple(check_range(self.range)))
         if self.window and (self.window[0] > self.shape[0] or self.window[1] > self.shape[1]):
             raise InputError(f"the window {_size(self.window)} does not fit in the tile {_size(self.shape)}")
         if max(self.operands) > MAX_OPERANDS or self.outputs * self.terms > MAX_MULTIPLIERS:
@@ -98,6 +104,10 @@ def check_kernel_problem(problem: "Problem") -> None:
         raise InputError("a kernel needs a problem with two inputs, a formula, no constants and no flip-flops")
     if problem.copies or problem.words or circuit.bits or problem.latency:
         raise InputError("a kernel's circuit reads its two streams alone: no copies, words, tick or latency")
+    if len(circuit.outputs) > 1 or parsed(problem).shapes:
+        raise InputError("a kernel's circuit makes one product of two values: no indexes, and only one output")
+    if circuit.output in problem.stream_ports:
+        raise InputError(f"a kernel's outputs are sums, so {circuit.output!r} cannot be a stream port")
 
 
 def check_lanes(lanes: object, n: int) -> int:
@@ -183,7 +193,7 @@ class Design:
     def to_json(self) -> dict[str, Any]:
         """Options that are not used are left out, so that a release without them can read the rest."""
         unused: list[tuple[str, object]] = [("kernel", None), ("lanes", 1), ("early", False), ("fixed", False)]
-        unused += [("bits", None), ("interface", "start-done"), ("tile", None)]
+        unused += [("bits", None), ("interface", "start-done"), ("tile", None), ("range", None)]
         return dataclasses.asdict(self, dict_factory=lambda items: dict(item for item in items if item not in unused))
 
     @classmethod

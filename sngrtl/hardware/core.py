@@ -1,76 +1,94 @@
-"""The core: generators, comparators, the circuit and an output counter, behind a start/done handshake."""
+"""The core: stochastic number generators (SNGs), the circuit, and a counter for each output."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from amaranth import Module, Value
+from amaranth import Cat, Module, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.accuracy.cases import constant_counts
 from sngrtl.design import CONVERTERS, TABLE_STYLES, check_lanes
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.adders import Sum
-from sngrtl.hardware.bits import constant_bits, named, side_by_side
+from sngrtl.hardware.bits import named, side_by_side
 from sngrtl.hardware.datapath import add_circuit, lane_sources
-from sngrtl.hardware.operation import Operation, Run
+from sngrtl.hardware.operation import Operation
+from sngrtl.hardware.ports import Port, core_ports, sng_ports, sng_streams
+from sngrtl.hardware.run import Run
 from sngrtl.hardware.strata import StratifiedPair, stratified_pair
-from sngrtl.hardware.streams import Streams
+from sngrtl.hardware.streams import Streams, count_bits
+from sngrtl.hardware.timing import window_groups
+from sngrtl.hardware.words import Operand, label_of, read_operands, rounding_offset, saturated_word
 from sngrtl.logic.circuit import TICK
-from sngrtl.problem.problem import parsed
+from sngrtl.problem.layout import Layout
 from sngrtl.result.result import Result
 from sngrtl.support.errors import choose
 
 
-def _counts(result: Result, component: Component) -> dict[str, Value | int]:
-    """For each input, from the port of its name, for each constant, and for each copy of either."""
-    counts = {name: getattr(component, name) for name in result.problem.inputs}
-    counts |= constant_counts(result.problem, result.n)
-    return counts | {name: counts[source] for name, source in result.problem.copies.items()}
+def _by_element(result: Result, layout: Layout, ports: Mapping[str, Sequence[Operand]]) -> dict[str, Operand]:
+    """The elements of the ports by their names in the circuit, and the constants."""
+    operands: dict[str, Operand] = dict(constant_counts(result.problem, result.n))
+    for name, elements in ports.items():
+        operands |= zip(layout.elements(name), elements, strict=True)
+    return operands
 
 
 class StreamGenerator(Component):
-    """Stochastic number generators: the sequences, and a comparator for each.
+    """Stochastic number generators (SNGs): the sequences, and a comparator for each operand.
 
     In: a count, 0 to N, for each input, by its name; `en` and `clear` as for `SequenceGenerator`.
     Out: `stream_<name>` for each input, constant and copy, and `seq_<name>` for each word, in the same clock.
-    With `lanes`, each output holds that many clocks' worth, the earliest in the lowest bits.
+    With `lanes`, each element of an output holds that many clocks' worth, the earliest in the lowest bits.
+    `bits` and `tile` are as for `Core`. An input on a stream port needs no SNG, so it has no ports here.
     """
 
     def __init__(
-        self, result: Result, *, converter: str = "comparator", table_style: str = "logic", lanes: int = 1
+        self,
+        result: Result,
+        *,
+        converter: str = "comparator",
+        table_style: str = "logic",
+        lanes: int = 1,
+        bits: int | None = None,
+        tile: tuple[int, int] | None = None,
     ) -> None:
         self._result, self._converter = result, choose("converter", converter, CONVERTERS)
         self._style, self._lanes = choose("table style", table_style, TABLE_STYLES), check_lanes(lanes, result.n)
-        operands = {name: In(result.n.bit_length()) for name in result.problem.inputs}
-        outputs = {name: Out(width) for name, width in stream_ports(result, self._lanes).items()}
-        super().__init__({"en": In(1), "clear": In(1), **operands, **outputs})
+        self._layout = Layout(result.problem, tile)
+        self._operands, outputs = sng_ports(self._layout, result.n, self._lanes, bits)
+        inputs = {port.name: In(port.total_width) for port in self._operands}
+        super().__init__({"en": In(1), "clear": In(1), **inputs, **{name: Out(size) for name, size in outputs.items()}})
 
     def elaborate(self, platform: Any) -> Module:
         m, result = Module(), self._result
         streams = Streams(m, result, self._lanes, self._converter, self._style, self.en, self.clear)
-        for name, count in _counts(result, self).items():
-            m.d.comb += getattr(self, f"stream_{name}").eq(streams.wire(name, name, count))
+        ports = {port.name: read_operands(m, port, getattr(self, port.name)) for port in self._operands}
+        operands = _by_element(result, self._layout, ports)
+        for name, sources in sng_streams(self._layout).items():
+            wires = [streams.wire(name, label_of(each), operands[source]) for each, source in sources.items()]
+            m.d.comb += getattr(self, f"stream_{name}").eq(wires[0] if len(wires) == 1 else Cat(wires))
         for name in result.problem.words:
             m.d.comb += getattr(self, f"seq_{name}").eq(side_by_side(streams.entries[name], word_width(result.n)))
         return m
 
 
-def stream_ports(result: Result, lanes: int) -> dict[str, int]:
-    """The outputs of a `StreamGenerator`, and their widths."""
-    words = result.problem.words
-    streams = {f"stream_{name}": lanes for name in result.sequences if name not in words}
-    return streams | {f"seq_{name}": lanes * word_width(result.n) for name in words}
-
-
 class Core(Operation):
-    """One whole operation, from counts to a count.
+    """One whole operation, from the operands' counts to the outputs' counts.
 
-    In: `start`, high for one clock, begins an operation, or begins it again; a count, 0 to N, for each
-    input, by its name, held from `start` until `done`; for a progressive result `shift`, held likewise,
-    which halves the streams that many times.
-    Out: `done`, high for one clock, N + 1 clocks after `start`, and later by the problem's latency; `z`, valid
-    from then until the next `start`.
-    `lanes` handles that many bits of the streams in each clock. `early` ends an operation once the rest of the
-    output stream is known. Neither changes `z`.
+    In: `start`, high for one clock, begins an operation, or begins it again; a count, 0 to N, for each input, by its
+    name, held from `start` until `done`; for a progressive result `shift`, held likewise, which halves the streams
+    that many times.
+    Out: `done`, high for one clock, N + 1 clocks after `start`, and later by the problem's latency; a count for each
+    output, by its name, valid from then until the next `start`.
+    A port with elements is packed row by row from the lowest bit. One of the problem's stream ports has a bit for each
+    element and lane.
+
+    `lanes` handles that many bits of the streams in each clock. `early` ends an operation once the rest of the output
+    streams is known. Neither changes a result. `bits` puts binary words of that width in place of the counts. `tile`,
+    as (rows, columns), computes every window that fits in a tile.
+
+    `interface="axis"` replaces all those ports by two `amaranth.lib.stream` interfaces: `s_axis` takes operands, and
+    `m_axis` gives results. A payload has `last`, and `data`, with a field for each value by its name.
     """
 
     def __init__(
@@ -81,35 +99,58 @@ class Core(Operation):
         table_style: str = "logic",
         lanes: int = 1,
         early: bool = False,
+        bits: int | None = None,
+        interface: str = "start-done",
+        tile: tuple[int, int] | None = None,
     ) -> None:
-        width = result.n.bit_length()
-        operands = dict.fromkeys(result.problem.inputs, width)
+        self._layout = Layout(result.problem, tile)
         super().__init__(
-            result, operands, width, converter=converter, table_style=table_style, lanes=lanes, early=early
+            result,
+            core_ports(result, lanes=check_lanes(lanes, result.n), bits=bits, tile=tile),
+            converter=converter,
+            table_style=table_style,
+            lanes=lanes,
+            early=early,
+            bits=bits,
+            interface=interface,
         )
 
-    def elaborate(self, platform: Any) -> Module:
-        m, result = Module(), self._result
-        run, counts = self._begin(m), _counts(result, self)
-        pair = stratified_pair(result, self._lanes, self._converter)
-        m.d.comb += self.z.eq(_count_strata(run, pair, counts) if pair else _count_streams(run, counts))
-        run.finish()
-        return m
+    def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
+        run, layout = self._begin(m), self._layout
+        elements = _by_element(self._result, layout, operands)
+        streams = {name: elements[layout.circuit.operand(name)] for name in layout.circuit.streams}
+        outputs = [port for port in self._ports if port.direction == "out"]
+        if pair := stratified_pair(self._result, self._lanes, self._converter, layout.tile):
+            results = {outputs[0].name: [_count_strata(run, pair, streams, outputs[0])]}
+        else:
+            results = _count_streams(run, layout, streams, outputs)
+        run.finish(window_groups(run.ending, layout) if run.ending else None)
+        return results
 
 
-def _count_streams(run: Run, counts: dict[str, Value | int]) -> Value:
-    m, circuit = run.m, parsed(run.result.problem).circuit
-    streams = {name: run.stream(name, name, count, alone=True) for name, count in counts.items()}
+def _count_streams(
+    run: Run, layout: Layout, operands: Mapping[str, Operand], outputs: Sequence[Port]
+) -> dict[str, list[Value]]:
+    m, circuit = run.m, layout.circuit
+    streams = {name: run.stream(name, label_of(name), each, alone=not layout.tile) for name, each in operands.items()}
     sources = lane_sources(circuit, run.result.n, run.lanes, streams, run.entries | {TICK: run.sequences.clocks})
     m.submodules.circuit = part = Module()
-    output = add_circuit(part, circuit, sources, run.en, run.clear)
-    return run.total("output_counter", [[named(m, "stream_z", output[0])] if run.lanes == 1 else output])
+    terms = add_circuit(part, circuit, sources, run.en, run.clear)
+    results: dict[str, list[Value]] = {port.name: [] for port in outputs}
+    for port in outputs:
+        level = run.ending.levels[port.name] if run.ending else 0
+        for name in layout.elements(port.name):
+            label = label_of(name)
+            term = [named(m, f"stream_{label}", terms[name][0])] if run.lanes == 1 else terms[name]
+            counter = "output_counter" if len(terms) == 1 else f"counter_{label}"
+            results[port.name].append(run.output(counter, port, term, level))
+    return results
 
 
-def _count_strata(run: Run, pair: StratifiedPair, counts: dict[str, Value | int]) -> Value:
+def _count_strata(run: Run, pair: StratifiedPair, operands: Mapping[str, Operand], port: Port) -> Value:
     total = Sum(run.result.n.bit_length())
-    words = {name: constant_bits(each, total.width) if isinstance(each, int) else each for name, each in counts.items()}
     run.m.submodules.strata = strata = Module()
     run.m.submodules.output_counter = adders = Module()
-    pair.add_to(total, strata, words)
-    return run.accumulate(adders, total, 0, fits=False)
+    pair.add_to(total, strata, {name: count_bits(each, run.result.n) for name, each in operands.items()})
+    count = run.accumulate(adders, total, rounding_offset(port), fits=False)
+    return saturated_word(port, count) if port.kind == "word" else count

@@ -1,4 +1,4 @@
-"""The circuit itself, in Amaranth."""
+"""A problem's gates and flip-flops in Amaranth, unrolled over the lanes."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -10,42 +10,65 @@ from amaranth.lib.wiring import Component, In, Out
 from sngrtl.design import MAX_LANES, check_lanes
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ZERO, Word, named, widened
+from sngrtl.hardware.words import label_of
 from sngrtl.logic.circuit import TICK, Circuit, Gate
+from sngrtl.logic.elements import elements
+from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
 from sngrtl.support.errors import InputError, whole
 
 
 class Datapath(Component):
-    """A problem's circuit.
+    """A problem's circuit, from bitstreams to bitstreams.
 
     In: one bit for each input, constant and copy, by its name; an entry, 0 to N-1, for each word, and for `tick`
     if the circuit reads it, which both need `n`; `en` clocks the flip-flops; `clear` gives them their initial
-    values, and wins over `en`. Out: `z`, in the same clock. It is for you to skip a problem's `latency`.
-    With `lanes`, those ports hold that many clocks' worth, the earliest in the lowest bits.
+    values, and wins over `en`. Out: one bit for each output, by its name, in the same clock. It is for you to skip a
+    problem's `latency`.
+    A port with elements is packed row by row from the lowest bit, and `tile` is as for `Core`. With `lanes`, each
+    element holds that many clocks' worth, the earliest in the lowest bits.
     """
 
-    def __init__(self, problem: Problem, *, n: int | None = None, lanes: int = 1) -> None:
+    def __init__(
+        self, problem: Problem, *, n: int | None = None, lanes: int = 1, tile: tuple[int, int] | None = None
+    ) -> None:
         circuit_text(problem)
-        parts = parsed(problem)
-        self._circuit, self._n = parts.circuit, 2 if n is None else check_length(n)
+        parts, layout = parsed(problem), Layout(problem, tile)
+        self._circuit, self._n = layout.circuit, 2 if n is None else check_length(n)
         self._lanes = whole("lanes", lanes, 1, MAX_LANES) if n is None else check_lanes(lanes, self._n)
-        self._words = [*parts.words, *[TICK] * any(bit.word == TICK for bit in parts.circuit.bits)]
+        self._words = list(parts.words)
+        if any(bit.word == TICK for bit in parts.circuit.bits):
+            self._words.append(TICK)
         if self._words and n is None:
             raise InputError(f"the width of {self._words[0]!r} depends on the stream length: give n")
         for bit in parts.circuit.bits:
             bit.place(self._n)
-        widths = dict.fromkeys(parts.streams, 1) | dict.fromkeys(self._words, word_width(self._n))
-        inputs = {name: In(self._lanes * width) for name, width in widths.items()}
-        super().__init__({"en": In(1), "clear": In(1), **inputs, "z": Out(self._lanes)})
+        self._inputs = {
+            name: elements(name, layout.shapes.get(parts.copies.get(name, name), ()))
+            for name in parts.streams
+            if name not in parts.words
+        }
+        self._outputs = {name: layout.elements(name) for name in parts.outputs}
+        members: dict[str, Any] = {"en": In(1), "clear": In(1)}
+        members |= {name: In(self._lanes * len(each)) for name, each in self._inputs.items()}
+        members |= {name: In(self._lanes * word_width(self._n)) for name in self._words}
+        members |= {name: Out(self._lanes * len(each)) for name, each in self._outputs.items()}
+        super().__init__(members)
 
     def elaborate(self, platform: Any) -> Module:
-        m, width, lanes = Module(), word_width(self._n), range(self._lanes)
-        streams = {name: list(getattr(self, name)) for name in self._circuit.streams}
-        words: dict[str, list[Word]] = {
-            name: [getattr(self, name).word_select(lane, width) for lane in lanes] for name in self._words
+        m, width, lanes = Module(), word_width(self._n), self._lanes
+        streams = {
+            name: list(getattr(self, port).word_select(place, lanes))
+            for port, names in self._inputs.items()
+            for place, name in enumerate(names)
         }
-        sources = lane_sources(self._circuit, self._n, self._lanes, streams, words)
-        m.d.comb += self.z.eq(Cat(add_circuit(m, self._circuit, sources, self.en, self.clear)))
+        words: dict[str, list[Word]] = {
+            name: [getattr(self, name).word_select(lane, width) for lane in range(lanes)] for name in self._words
+        }
+        sources = lane_sources(self._circuit, self._n, lanes, streams, words)
+        outputs = add_circuit(m, self._circuit, sources, self.en, self.clear)
+        for port, names in self._outputs.items():
+            m.d.comb += getattr(self, port).eq(Cat(bit for name in names for bit in outputs[name]))
         return m
 
 
@@ -63,19 +86,19 @@ def lane_sources(
 
 def add_circuit(
     m: Module, circuit: Circuit, sources: Sequence[Mapping[str, Value]], en: Value, clear: Value
-) -> list[Value]:
-    """Returns the output in each lane."""
+) -> dict[str, list[Value]]:
+    """Builds the circuit in `m`, and returns each output's bit in each lane."""
     registers = registers_of(circuit)
     lanes = unroll(m, circuit, registers, sources)
     with m.If(clear):
         m.d.sync += [registers[flop.name].eq(flop.init) for flop in circuit.flops]
     with m.Elif(en):
         m.d.sync += [registers[flop.name].eq(lanes[-1][flop.d]) for flop in circuit.flops]
-    return [signals[circuit.output] for signals in lanes]
+    return {name: [signals[name] for signals in lanes] for name in circuit.outputs}
 
 
 def registers_of(circuit: Circuit) -> dict[str, Signal]:
-    return {flop.name: Signal(init=flop.init, name=flop.name.replace(".", "_q")) for flop in circuit.flops}
+    return {flop.name: Signal(init=flop.init, name=label_of(flop.name.replace(".", "_q"))) for flop in circuit.flops}
 
 
 def unroll(
@@ -87,7 +110,7 @@ def unroll(
     def build(suffix: str, gate: Gate, args: list[Value]) -> Value:
         if "." in gate.name and gate.op in ("not", "zero", "one") and gate.name not in stored:
             return gate_value(gate, args)
-        return named(m, gate.name.replace(".", "_") + suffix, gate_value(gate, args), 1)
+        return named(m, label_of(gate.name) + suffix, gate_value(gate, args), 1)
 
     lanes = []
     for lane, given in enumerate(sources):

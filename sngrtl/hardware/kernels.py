@@ -1,12 +1,12 @@
 """Arrays of multipliers that share one generator pair."""
 
-from typing import Any
+from amaranth import Module, Value
 
-from amaranth import Cat, Module
-
-from sngrtl.design import Kernel, check_kernel_problem
+from sngrtl.design import Kernel, check_kernel_problem, check_lanes
 from sngrtl.hardware.datapath import lanes_of
 from sngrtl.hardware.operation import Operation
+from sngrtl.hardware.ports import kernel_ports
+from sngrtl.hardware.words import Operand
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 
@@ -15,30 +15,41 @@ class KernelArray(Operation):
     """Each operand is converted once. Each output adds its products exactly, with a parallel counter."""
 
     def __init__(
-        self, result: Result, kernel: Kernel, converter: str, table_style: str, lanes: int = 1, early: bool = False
+        self,
+        result: Result,
+        kernel: Kernel,
+        converter: str,
+        table_style: str,
+        lanes: int = 1,
+        early: bool = False,
+        bits: int | None = None,
+        interface: str = "start-done",
     ) -> None:
         check_kernel_problem(result.problem)
         self._kernel = kernel
-        operands = {port: size * result.n.bit_length() for port, size in zip("xy", kernel.operands, strict=True)}
-        width = kernel.outputs * kernel.sum_width(result.n)
         super().__init__(
-            result, operands, width, converter=converter, table_style=table_style, lanes=lanes, early=early
+            result,
+            kernel_ports(result, kernel, check_lanes(lanes, result.n), bits),
+            converter=converter,
+            table_style=table_style,
+            lanes=lanes,
+            early=early,
+            bits=bits,
+            interface=interface,
         )
 
-    def elaborate(self, platform: Any) -> Module:
-        m, problem, width = Module(), self._result.problem, self._result.n.bit_length()
-        run, (first, second), circuit = self._begin(m), problem.inputs, parsed(problem).circuit
-        x, y = (
-            [run.stream(name, f"{label}_{k}", port[k * width : (k + 1) * width]) for k in range(len(port) // width)]
-            for label, name, port in (("x", first, self.x), ("y", second, self.y))
-        )
-        sums = [
-            run.total(f"sum_{index}", [lanes_of(circuit, {first: x[i], second: y[j]}) for i, j in pairs])
-            for index, pairs in enumerate(self._kernel.products())
-        ]
-        m.d.comb += self.z.eq(Cat(sums))
+    def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
+        run, problem = self._begin(m), self._result.problem
+        (first, second), circuit = problem.inputs, parsed(problem).circuit
+        x = [run.stream(first, f"x_{place}", operand) for place, operand in enumerate(operands["x"])]
+        y = [run.stream(second, f"y_{place}", operand) for place, operand in enumerate(operands["y"])]
+        level = run.ending.levels[circuit.output] if run.ending else 0
+        sums = []
+        for index, pairs in enumerate(self._kernel.products()):
+            products = [lanes_of(circuit, {first: x[i], second: y[j]}) for i, j in pairs]
+            sums.append(run.total(f"sum_{index}", products, level=level))
         run.finish()
-        return m
+        return {"z": sums}
 
 
 class Convolution(KernelArray):
@@ -58,8 +69,10 @@ class Convolution(KernelArray):
         table_style: str = "logic",
         lanes: int = 1,
         early: bool = False,
+        bits: int | None = None,
+        interface: str = "start-done",
     ) -> None:
-        super().__init__(result, Kernel("conv", tile, window), converter, table_style, lanes, early)
+        super().__init__(result, Kernel("conv", tile, window), converter, table_style, lanes, early, bits, interface)
 
 
 class MatrixVector(KernelArray):
@@ -78,5 +91,7 @@ class MatrixVector(KernelArray):
         table_style: str = "logic",
         lanes: int = 1,
         early: bool = False,
+        bits: int | None = None,
+        interface: str = "start-done",
     ) -> None:
-        super().__init__(result, Kernel("matvec", shape), converter, table_style, lanes, early)
+        super().__init__(result, Kernel("matvec", shape), converter, table_style, lanes, early, bits, interface)

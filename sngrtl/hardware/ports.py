@@ -6,19 +6,23 @@ number of a bitstream is the count that it encodes.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from sngrtl.accuracy.cases import SHIFT
-from sngrtl.design import check_bits
-from sngrtl.problem.layout import Layout
+from sngrtl.design import Kernel, check_bits
+from sngrtl.generators.models import word_width
+from sngrtl.logic.elements import elements
+from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import parsed
 from sngrtl.problem.ranges import UNIPOLAR, Range
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputError
+
+MAX_PORT_WIDTH = 1 << 16
 
 Direction = Literal["in", "out"]
 Kind = Literal["count", "word", "sum", "stream", "setting"]
@@ -125,21 +129,87 @@ def shift_ports(result: Result) -> list[Port]:
     return [Port(name=SHIFT, direction="in", kind="setting", n=result.n, width=result.progressive.bit_length())]
 
 
-def core_ports(result: Result, *, lanes: int = 1, bits: int | None = None, tile: Any = None) -> list[Port]:
-    """A core's operands, its `shift` and its results, in the order of the module's ports."""
-    problem, parts, shapes = result.problem, parsed(result.problem), Layout(result.problem, tile).shapes
+def layout_ports(layout: Layout, n: int, lanes: int, bits: int | None) -> tuple[list[Port], list[Port]]:
+    """The operands and the results of a problem's core."""
+    problem, parts = layout.problem, parsed(layout.problem)
 
     def port(name: str, direction: Direction) -> Port:
         stream_lanes = lanes if name in problem.stream_ports else None
-        ends = parts.ranges[name]
-        return value_port(name, direction, result.n, ends, shapes[name], bits=bits, stream_lanes=stream_lanes)
+        ends, shape = parts.ranges[name], layout.shapes[name]
+        return value_port(name, direction, n, ends, shape, bits=bits, stream_lanes=stream_lanes)
 
-    operands = [port(name, "in") for name in problem.inputs]
-    return [*operands, *shift_ports(result), *(port(name, "out") for name in parts.outputs)]
+    return [port(name, "in") for name in problem.inputs], [port(name, "out") for name in parts.outputs]
+
+
+def core_ports(result: Result, *, lanes: int = 1, bits: int | None = None, tile: Size | None = None) -> list[Port]:
+    """A core's operands, its `shift` and its results, in the order of the module's ports."""
+    operands, results = layout_ports(Layout(result.problem, tile), result.n, lanes, bits)
+    return [*operands, *shift_ports(result), *results]
+
+
+def kernel_ports(result: Result, kernel: Kernel, lanes: int, bits: int | None) -> list[Port]:
+    """The ports of a kernel whose weights are operands. `x` and `y` stand for the problem's two inputs."""
+    problem, n, parts = result.problem, result.n, parsed(result.problem)
+    shapes = (kernel.shape, kernel.window) if kernel.window else ((kernel.terms,), kernel.shape)
+    operands = []
+    for port, name, shape in zip("xy", problem.inputs, shapes, strict=True):
+        stream_lanes = lanes if name in problem.stream_ports else None
+        operands.append(value_port(port, "in", n, parts.ranges[name], shape, bits=bits, stream_lanes=stream_lanes))
+    term = parts.ranges[parts.circuit.output]
+    sums = Port(
+        name="z",
+        direction="out",
+        kind="sum",
+        n=n,
+        width=kernel.sum_width(n),
+        shape=kernel.output_shape if kernel.window else (kernel.outputs,),
+        range=Range(kernel.terms * term.low, kernel.terms * term.low + term.span),
+    )
+    return [*operands, *shift_ports(result), sums]
+
+
+def sng_streams(layout: Layout) -> dict[str, dict[str, str]]:
+    """The streams that the part `sng` makes. For each one's elements, the operand or constant that is converted."""
+    problem, streams = layout.problem, {}
+    for name in parsed(problem).streams:
+        if name not in (*problem.words, *problem.stream_ports):
+            source = problem.copies.get(name, name)
+            shape = layout.shapes.get(source, ())
+            streams[name] = dict(zip(elements(name, shape), elements(source, shape), strict=True))
+    return streams
+
+
+def sng_ports(layout: Layout, n: int, lanes: int, bits: int | None) -> tuple[list[Port], dict[str, int]]:
+    """The operands of the part `sng`, and the widths of its outputs."""
+    operands = [port for port in layout_ports(layout, n, lanes, bits)[0] if port.kind != "stream"]
+    outputs = {f"stream_{name}": lanes * len(each) for name, each in sng_streams(layout).items()}
+    outputs |= {f"seq_{name}": lanes * word_width(n) for name in layout.problem.words}
+    if not outputs:
+        raise InputError("every input is a stream port, so the part 'sng' has nothing to convert: leave out --part")
+    check_ports(operands, bits=bits, interface="start-done", early=False)
+    return operands, outputs
+
+
+def tdata_width(ports: Iterable[Port]) -> int:
+    return sum(port.elements * port.padded_width for port in ports)
+
+
+def pack_tdata(ports: Iterable[Port], numbers: Mapping[str, Iterable[int]]) -> int:
+    """AXI4-Stream's `tdata`: the ports in order from the lowest bit, with each element in whole bytes."""
+    bits, low = 0, 0
+    for port in ports:
+        bits |= port.pack(numbers[port.name], padded=True) << low
+        low += port.elements * port.padded_width
+    return bits
+
+
+def counted(port: Port) -> Port:
+    """A port of bitstreams as a bench sees it, with a count for each. Any other port stays as it is."""
+    return replace(port, kind="count", width=port.n.bit_length()) if port.kind == "stream" else port
 
 
 def check_ports(ports: Sequence[Port], *, bits: int | None, interface: str, early: bool) -> None:
-    """Refuses the options that have no meaning for these ports."""
+    """Refuses the options that have no meaning for these ports, and a port that is too wide for Verilog."""
     streams = [port for port in ports if port.kind == "stream"]
     if streams and interface == "axis":
         raise InputError(
@@ -147,7 +217,14 @@ def check_ports(ports: Sequence[Port], *, bits: int | None, interface: str, earl
             "and cannot be stalled. Use --interface start-done"
         )
     if bits and not any(port.kind == "word" for port in ports):
-        raise InputError("--bits sets the width of counts, and no port here holds one: leave it out")
+        raise InputError("--bits puts words in place of counts, and no port here holds a count: leave it out")
     for port in streams:
         if early and port.direction == "out":
             raise InputError(f"--early would cut short the bitstream on the port {port.name!r}: leave out one of them")
+    widths = {port.name: port.total_width for port in ports if port.kind in ("word", "stream")}
+    if interface == "axis":
+        widths["s_axis_tdata"] = tdata_width(port for port in ports if port.direction == "in")
+        widths["m_axis_tdata"] = tdata_width(port for port in ports if port.direction == "out")
+    for name, width in widths.items():
+        if width > MAX_PORT_WIDTH:
+            raise InputError(f"the port {name} would have {width} bits, and Verilog-2005 promises {MAX_PORT_WIDTH}")

@@ -61,10 +61,12 @@ class StratifiedPair:
         yield 0, named(m, "final", both(x[-1], _is_above(m, "above_final", y, final)))
 
 
-def stratified_pair(result: Result, lanes: int, converter: str) -> StratifiedPair | None:
+def stratified_pair(result: Result, lanes: int, converter: str, tile: object = None) -> StratifiedPair | None:
     """None unless a core with these options can be built so."""
     circuit, n = parsed(result.problem).circuit, result.n
     if lanes < n or circuit.latency or result.progressive or converter != "comparator":
+        return None
+    if tile or len(circuit.outputs) > 1 or parsed(result.problem).shapes or result.problem.stream_ports:
         return None
     if len(circuit.streams) != 2 or circuit.sources != circuit.streams or not is_power_of_two(n) or n < 8:
         return None

@@ -1,4 +1,4 @@
-"""Turns counts into streams, with one bit for each lane."""
+"""Stochastic number generation: turns operands into bitstreams, with one bit for each lane."""
 
 from collections.abc import Iterable
 
@@ -11,9 +11,19 @@ from sngrtl.hardware.blocks import Comparator
 from sngrtl.hardware.comparators import LaneComparators
 from sngrtl.hardware.generators import Sequences
 from sngrtl.hardware.tables import block_ram, lookup, packed
+from sngrtl.hardware.words import BinaryWord, Bitstream, Operand
+from sngrtl.logic.elements import array_of
 from sngrtl.result.result import Result
 
 _TABLE_WIDTH = 1024
+
+
+def count_bits(operand: Operand, n: int) -> Word:
+    """The count of an operand that does not arrive as a bitstream."""
+    assert not isinstance(operand, Bitstream)
+    if isinstance(operand, int):
+        return constant_bits(operand, n.bit_length())
+    return operand.count if isinstance(operand, BinaryWord) else operand
 
 
 class Streams:
@@ -34,33 +44,41 @@ class Streams:
         self._patterns: dict[tuple[int, ...], list[Value]] = {}
         self._columns: dict[tuple[int, ...], Value] = {}
 
-    def stream(self, name: str, label: str, count: Value | int) -> list[Value]:
-        """The sequence `name`, compared with a count: a bit for each lane."""
-        return self._lanes_of(self.wire(name, label, count))
+    def stream(self, name: str, label: str, operand: Operand) -> list[Value]:
+        """The operand's bitstream on the sequence of `name`, with a bit for each lane."""
+        return self._lanes_of(self.wire(name, label, operand))
 
-    def wire(self, name: str, label: str, count: Value | int) -> Value:
+    def wire(self, name: str, label: str, operand: Operand) -> Value:
         """As `stream`, in one piece."""
-        n, entries = self.result.n, self.entries[name]
-        if isinstance(count, int) and (self.lanes == 1 or count in (0, n)):
-            bit = joined(entries[0]) < count if 0 < count < n else Value.cast(count > 0)
-            return self._bundle(self.m, label, [bit] * self.lanes)
+        if isinstance(operand, Bitstream):
+            return operand.bits
+        n, entries = self.result.n, self.entries[array_of(name)]
+        if isinstance(operand, int) and operand in (0, n):
+            return self._bundle(self.m, label, [Value.cast(operand > 0)] * self.lanes)
         if self.lanes == 1:
-            return self._bundle(self.m, label, [self._convert(self.m, f"comparator_{label}", entries[0], count)])
+            return self._bundle(self.m, label, [self._single_bit(label, entries[0], operand)])
         self.m.submodules[f"comparator_{label}"] = part = Module()
-        if isinstance(count, int):
-            bits = self._comparators(name).below(part, constant_bits(count, n.bit_length()))
-        elif self.converter == "comparator":
+        count = count_bits(operand, n)
+        if self.converter == "comparator" or isinstance(operand, int):
             bits = self._comparators(name).below(part, count)
         else:
             bits = [self._convert(part, f"{label}_lane{lane}", entry, count) for lane, entry in enumerate(entries)]
         return self._bundle(part, label, bits)
 
-    def _convert(self, m: Module, title: str, entry: Word, count: Value) -> Value:
+    def _single_bit(self, label: str, entry: Word, operand: Operand) -> Value:
+        if isinstance(operand, int):
+            return joined(entry) < operand
+        if isinstance(operand, BinaryWord) and self.converter == "comparator":
+            return operand.is_above(entry)
+        return self._convert(self.m, f"comparator_{label}", entry, count_bits(operand, self.result.n))
+
+    def _convert(self, m: Module, title: str, entry: Word, count: Word) -> Value:
         m.submodules[title] = comparator = Comparator(self.result.n, converter=self.converter)
-        m.d.comb += [comparator.entry.eq(joined(entry)), comparator.count.eq(count)]
+        m.d.comb += [comparator.entry.eq(joined(entry)), comparator.count.eq(joined(count))]
         return comparator.bit
 
     def _comparators(self, name: str) -> LaneComparators:
+        name = array_of(name)
         if name not in self._shared:
             table = np.array(self.result.sequences[name], np.int64).reshape(-1, self.lanes)
             self._shared[name] = LaneComparators(table, self.entries[name], self.result.n.bit_length())
@@ -93,7 +111,7 @@ class Streams:
         return self._columns[bits]
 
     def _make_patterns(self) -> None:
-        """They are the columns of one table, or of a few if it would be very wide."""
+        """The patterns are the columns of one table, or of a few if it would be very wide."""
         columns, counter = list(self._columns), self.sequences.counter
         for start in range(0, len(columns), _TABLE_WIDTH):
             assert counter

@@ -1,7 +1,8 @@
-"""How long an operation takes. It is busy for some *steps*, and `done` comes one clock after the last."""
+"""The latency of an operation. It is busy for some *steps*, and `done` comes one clock after the last of them."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,38 +11,58 @@ from sngrtl.accuracy.cases import SHIFT, constant_counts
 from sngrtl.design import Design
 from sngrtl.generators.models import Ints
 from sngrtl.hardware.settling import Ending, find_ending, settling_streams
+from sngrtl.logic.elements import array_of
+from sngrtl.problem.layout import Layout
+from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputWarning
 
+Groups = Sequence[Sequence[str]]
+"""Groups of streams. A window's outputs are known once all the streams of any one group have settled."""
+
 
 def full_steps(result: Result, lanes: int, shift: int = 0) -> int:
-    """Of an operation that does not end early."""
+    """The steps of a run that does not end early."""
     return -(-((result.n >> shift) + result.problem.latency) // lanes)
 
 
 def delay_steps(ending: Ending, lanes: int) -> int:
+    """The steps that pass between the settling of the streams and the end."""
     return -(-ending.delay // lanes)
 
 
+def settled_level(ending: Ending | None, stream: str) -> int | None:
+    """The level at which a stream, or any element of its array, settles. None if the ending does not watch it."""
+    levels = {array_of(name): level for name, level in ending.settles_at.items()} if ending else {}
+    return levels.get(array_of(stream))
+
+
+def window_groups(ending: Ending, layout: Layout) -> list[Groups]:
+    """For each window of a tile, the ending's groups in the names of the tile's streams."""
+    return [[[layout.operand_at(name, at) for name in group] for group in ending.groups] for at in layout.offsets]
+
+
 def early_ending(result: Result, lanes: int) -> Ending | None:
-    """What `early` builds. None if no operation would be the shorter for it."""
+    """The early termination that `early` builds. None if no operation would be the shorter for it."""
     ending = find_ending(result)
     if ending is None:
         return None
-    least = dict.fromkeys(result.problem.inputs, 0), dict.fromkeys(result.problem.inputs, result.n)
+    constants = constant_counts(result.problem, result.n)
     soonest = {
-        name: min(int(_settling_clock(result, ending, name, counts)) for counts in least) for name in ending.settles_at
+        name: np.array([[constants.get(_owner(result, name), result.n * level)]])
+        for name, level in ending.settles_at.items()
     }
-    step = min(max(soonest[name] for name in group) for group in ending.groups) // lanes
-    return ending if step + 1 + delay_steps(ending, lanes) < full_steps(result, lanes) else None
+    return ending if busy_steps(result, lanes, ending, soonest)[0] < full_steps(result, lanes) else None
 
 
 def why_no_gain(result: Result) -> str:
-    """For a design with `early` that has no `early_ending`."""
+    """Why a design with `early` has no `early_ending`."""
     if find_ending(result):
         return "no operation would take fewer clocks"
     if settling := settling_streams(result):
         return f"the output can still change after the last edge of {' and '.join(settling)}"
+    if result.problem.stream_ports:
+        return "a stream port may carry any bits, and no other stream is on a ramp or a reversed ramp"
     return "no stream is on a ramp or a reversed ramp, so none settles before the end"
 
 
@@ -60,35 +81,64 @@ def deciding_inputs(result: Result, design: Design) -> tuple[str, ...]:
     return tuple(name for name in result.problem.inputs if name in owners)
 
 
-def clocks(result: Result, design: Design, operands: Mapping[str, ArrayLike]) -> Ints:
-    """From `start` to `done`, for each row of `operands`, which are named as the ports. `shift` may be left out.
+def busy_steps(
+    result: Result,
+    lanes: int,
+    ending: Ending | None,
+    counts: Mapping[str, Ints],
+    windows: Sequence[Groups] | None = None,
+) -> Ints:
+    """The steps of one run, for each operation.
 
-    A kernel's `x` and `y` have one more axis, the last, for their elements.
+    `counts` holds `[operation, element]` for each stream that the ending watches, and may hold `shift` likewise.
     """
-    counts = {name: np.minimum(np.asarray(each, np.int64), result.n) for name, each in operands.items()}
-    shift = np.minimum(counts.pop(SHIFT, 0), result.progressive) if result.progressive else 0
+    operations = max(len(each) for each in counts.values())
+    lengths = np.array([full_steps(result, lanes, shift) for shift in range(result.progressive + 1)])
+    has_shift = result.progressive and SHIFT in counts
+    shift = np.minimum(counts[SHIFT][:, 0], result.progressive) if has_shift else np.zeros(operations, np.int64)
+    if ending is None:
+        return np.asarray(lengths[shift])
+
+    def settles(stream: str) -> Any:
+        clipped = np.minimum(counts[stream], result.n)
+        clock = result.n - clipped if settled_level(ending, stream) else clipped
+        return np.broadcast_to(clock.max(axis=1), operations)
+
+    ends = np.zeros(operations, np.int64)
+    for groups in windows or [ending.groups]:
+        soonest = np.min([np.max([settles(name) for name in group], axis=0) for group in groups], axis=0)
+        ends = np.maximum(ends, soonest)
+    return np.asarray(np.minimum(lengths[shift], ends // lanes + 1 + delay_steps(ending, lanes)))
+
+
+def clocks(result: Result, design: Design, operands: Mapping[str, ArrayLike]) -> Ints:
+    """The clocks from `start` to `done` of a core of one window, for counts of any one shape.
+
+    `operands` are named as in the problem, and `shift` may be left out. A kernel's `x` and `y` have one more axis, the
+    last, for their elements.
+    """
+    counts = {name: np.asarray(each, np.int64) for name, each in operands.items()}
     if design.kernel and design.kernel.fixed and result.weights:
         counts["x"] = counts["x"][..., result.weights.used]
-    if design.kernel:
-        counts = {name: counts[port] for name, port in zip(result.problem.inputs, "xy", strict=False)}
-    rows = np.broadcast_shapes(*(each.shape[: -1 if design.kernel else None] for each in counts.values()))
-    steps = np.array([full_steps(result, design.lanes, each) for each in range(result.progressive + 1)])[shift]
-    if ending := ending_of(result, design):
-        settled = {name: _settling_clock(result, ending, name, counts) for name in ending.settles_at}
-        for group in ending.groups:
-            clock = np.zeros(rows, np.int64)
-            for name in group:
-                clock = np.maximum(clock, settled[name].max(axis=-1) if design.kernel else settled[name])
-            early = clock // design.lanes + 1 + delay_steps(ending, design.lanes)
-            steps = np.minimum(steps, early)
-    total: Ints = steps + np.ones(rows, np.int64)
-    return total
+    arrays = dict(zip("xy", result.problem.inputs, strict=False)) if design.kernel else {}
+    counts = {arrays.get(name, name): each if name in arrays else each[..., None] for name, each in counts.items()}
+    shape = np.broadcast_shapes(*(each.shape[:-1] for each in counts.values()))
+    rows = {
+        name: np.broadcast_to(each, (*shape, each.shape[-1])).reshape(-1, each.shape[-1])
+        for name, each in counts.items()
+    }
+    rows |= stream_counts(result, Layout(result.problem), rows)
+    return busy_steps(result, design.lanes, ending_of(result, design), rows).reshape(shape) + 1
+
+
+def stream_counts(result: Result, layout: Layout, operands: Mapping[str, Ints]) -> dict[str, Ints]:
+    """The count behind each of a circuit's streams, from those of its operands. A constant's is one row."""
+    known = {name: np.array([[count]]) for name, count in constant_counts(result.problem, result.n).items()}
+    known |= operands
+    sources = {name: layout.circuit.operand(name) for name in layout.circuit.streams}
+    return {name: known[source] for name, source in sources.items() if source in known}
 
 
 def _owner(result: Result, stream: str) -> str:
-    return result.problem.copies.get(stream, stream)
-
-
-def _settling_clock(result: Result, ending: Ending, stream: str, counts: Mapping[str, ArrayLike]) -> Ints:
-    count = np.asarray({**counts, **constant_counts(result.problem, result.n)}[_owner(result, stream)], np.int64)
-    return result.n - count if ending.settles_at[stream] else count
+    """The input or constant whose count a stream has."""
+    return array_of(parsed(result.problem).circuit.operand(stream))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sngrtl.problem.problem import parsed
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, ToolError, whole
 from sngrtl.support.files import PathLike
@@ -20,7 +19,7 @@ from sngrtl.verification.simulation.signals import PERIOD
 from sngrtl.verification.simulation.sweep import Sweep, plan_sweep
 from sngrtl.verification.specification import longest
 from sngrtl.verilog_out.emission import Emitted, find_one
-from sngrtl.verilog_out.ports import data_ports, port_widths
+from sngrtl.verilog_out.ports import computation_of, data_ports, port_widths
 from sngrtl.verilog_out.vectors import Vectors
 
 # The sweep's clocks, for a small design.
@@ -28,6 +27,8 @@ _CLOCKS, _WAVE_CLOCKS = 2_500_000, 20_000
 # Each other check has this many operations' worth of clocks, within these limits.
 _SCRIPT_OPERATIONS, _SCRIPT_CLOCKS = 60, (500, 4_000)
 MAX_SAMPLES = 20_000_000
+SEQUENCES = "proof of the sequences"
+"""A key of the first release's `checks`. The proof of the module covers the sequences, so it has that verdict."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +96,8 @@ def verify_emitted(
     if run.observed is None and formal is not False:
         proof = "failed"
     checks = run.checks | claims
+    if formal and proofs.MODULE in claims:
+        checks[SEQUENCES] = claims[proofs.MODULE]
     return Verification(
         name=design.name,
         passed=not any(checks.values()),
@@ -111,15 +114,21 @@ def verify_emitted(
 def _weight(emitted: Emitted, simulator: str) -> float:
     """The cost of a clock, against that of a small multiplier."""
     result, design = emitted.result, emitted.design
-    weight = 1 + len(parsed(result.problem).circuit.gates) / 20
+    computation = computation_of(result, design)
+    weight = 1 + len(computation.circuit.gates) / 20
     if simulator == "icarus":  # it searches a case statement from the top
         weight += sum(kind in ("table", "folded") for kind in result.generators.values()) * (result.n // 256)
-    if kernel := design.kernel:
-        weight = 1 + (kernel.outputs * kernel.terms + sum(kernel.operands)) / 4
+    elements = sum(port.elements for port in computation.operands if port.shape)
+    if elements:
+        weight += (computation.products + elements) / 4
+    if any(port.kind == "stream" for port in computation.operands):  # Python may have to drive every clock
+        weight += 4
     return weight * design.lanes
 
 
 def _simulate(emitted: Emitted, sweep: Sweep, clocks: int, simulator: str, waves: bool) -> _Simulated:
+    if emitted.defect:
+        return _Simulated({"compiles": emitted.defect})
     result, design = emitted.result, emitted.design
     label = f"Verifying with {'Verilator, which builds first' if simulator == 'verilator' else 'Icarus'}"
     with lifetime.temporary_folder() as folder, progress.step(label) as report:
@@ -133,7 +142,7 @@ def _simulate(emitted: Emitted, sweep: Sweep, clocks: int, simulator: str, waves
             return _Simulated({"ports": wrong})
         scripts = stimulus.scripts(result, design, clocks)
         nanoseconds = sum(event[0] for events in scripts.values() for event in events)
-        nanoseconds += PERIOD * sum(steps + 1 for _, steps in sweep.operations)
+        nanoseconds += PERIOD * sum(length for operation in sweep.operations for _, length in operation)
         job = {"scripts": scripts, "reset": stimulus.first_reset(design), "sweep": sweep.operations}
         (folder / "job.json").write_text(
             json.dumps(job | {"is_core": design.part == "core", "nanoseconds": nanoseconds})

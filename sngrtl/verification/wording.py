@@ -1,34 +1,65 @@
 """Says how an emitted module differs from its specification. A bus is a text of bits, which may have X among them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sngrtl.design import Design
+from sngrtl.hardware.ports import Port
 from sngrtl.result.result import Result
+from sngrtl.verification.protocol import RULES
 from sngrtl.verification.specification import bus_ports
+from sngrtl.verilog_out.ports import computation_of
 
 
 def describe_difference(result: Result, design: Design, found: str, wanted: str, operands: str) -> str:
-    inputs, outputs = bus_ports(result, design)
-    seen, meant = _fields(found, outputs), _fields(wanted, outputs)
-    name = next(name for name in outputs if seen[name] != meant[name])
-    label, bits, due = name, seen[name], meant[name]
-    if design.kernel and name == "z":
-        sums = {f"element {k} of z": outputs["z"] // design.kernel.outputs for k in range(design.kernel.outputs)}
-        seen, meant = _fields(bits, sums), _fields(due, sums)
-        label, bits, due = next((each, seen[each], meant[each]) for each in sums if seen[each] != meant[each])
-    counts = ", ".join(f"{port}={value}" for port, value in split_bus(operands, inputs).items())
-    return f"{label} is {_short(bits)}, expected {_short(due)}" + f", with {counts}" * bool(counts)
+    """The first output that differs, from the bits of the miter's ports `found`, `outputs` and `given`."""
+    results = computation_of(result, design).results
+    by_name = {port.name: port for port in results}
+    fields: dict[str, int] = {}
+    for pin, width in bus_ports(result, design)[1].items():
+        if pin == "m_axis_tdata":
+            fields |= result_fields(results, padded=True)
+        else:
+            fields |= result_fields([by_name[pin]], padded=False) if pin in by_name else {pin: width}
+    return first_difference(found, wanted, fields) + describe_operands(result, design, operands)
+
+
+def result_fields(ports: Sequence[Port], *, padded: bool) -> dict[str, int]:
+    """The width of each element of the results, under the name that a message gives it."""
+    fields: dict[str, int] = {}
+    for port in ports:
+        labels = [f"element {place} of {port.name}" for place in range(port.elements)] if port.shape else [port.name]
+        fields |= dict.fromkeys(labels, port.padded_width if padded else port.width)
+    return fields
+
+
+def first_difference(found: str, wanted: str, fields: Mapping[str, int]) -> str:
+    seen, meant = _split(found, fields), _split(wanted, fields)
+    label = next(label for label in fields if seen[label] != meant[label])
+    return label if label in RULES else f"{label} is {_short(seen[label])}, expected {_short(meant[label])}"
+
+
+def describe_operands(result: Result, design: Design, bits: str) -> str:
+    """A clause that gives the value of each input, or nothing for a module that has none."""
+    fields: dict[str, int] = {}
+    for pin, width in bus_ports(result, design)[0].items():
+        if pin == "s_axis_tdata":
+            fields |= {port.name: port.elements * port.padded_width for port in computation_of(result, design).operands}
+        else:
+            fields[pin] = width
+    values = ", ".join(f"{name}={value}" for name, value in split_bus(bits, fields).items())
+    return f", with {values}" if values else ""
 
 
 def split_bus(bits: str, ports: Mapping[str, int]) -> dict[str, str]:
     """Each port's value, as it is shown."""
-    return {name: _short(field) for name, field in _fields(bits, ports).items()}
+    return {name: _short(field) for name, field in _split(bits, ports).items()}
 
 
-def _fields(bits: str, ports: Mapping[str, int]) -> dict[str, str]:
-    fields = {}
-    for name, width in ports.items():
-        bits, fields[name] = bits[:-width], bits[-width:]
+def _split(bits: str, widths: Mapping[str, int]) -> dict[str, str]:
+    fields, end = {}, len(bits)
+    for name, width in widths.items():
+        fields[name] = bits[end - width : end]
+        end -= width
     return fields
 
 
@@ -36,4 +67,6 @@ def _short(bits: str) -> str:
     if bits.strip("01"):
         return "X"
     value = int(bits, 2)
-    return str(value) if value < 1 << 16 else f"{value:#x}"[:18] + "..." * (value >= 1 << 64)
+    if value < 1 << 16:
+        return str(value)
+    return f"{value:#x}" if value < 1 << 64 else f"{value:#x}"[:18] + "..."

@@ -61,7 +61,10 @@ class Flat:
     def __init__(
         self, component: Any, inputs: Mapping[str, Signal], outputs: Mapping[str, Signal], taken: set[str]
     ) -> None:
-        """A signal that is neither an input nor driven keeps its initial value. `taken` names are avoided."""
+        """An input is cut off from whatever drives it. Any other signal that is not driven keeps its initial value.
+
+        The `taken` names are avoided.
+        """
         self.inputs, self.outputs = inputs, outputs
         self.sections: list[Section] = []
         self._drivers: dict[int, Driver] = {}
@@ -116,6 +119,8 @@ class Flat:
                 self._labels[id(signal)] = len(path) + 100 * (member.flow == In), prefix + name
         drivers += [_combinational(statement) for statement in fragment.statements.get("comb", [])]
         drivers += [register for statement in fragment.statements.get("sync", []) for register in _clocked(statement)]
+        inputs = set(map(id, self.inputs.values()))
+        drivers = [driver for driver in drivers if id(driver.target) not in inputs]
         for driver in drivers:
             signal = driver.target
             self._drivers[id(signal)] = driver

@@ -3,15 +3,18 @@
 from typing import Any
 
 from sngrtl.accuracy.cases import SHIFT
-from sngrtl.design import Design, check_lanes
-from sngrtl.hardware.core import Core, StreamGenerator
-from sngrtl.hardware.fitted import FittedKernel
+from sngrtl.design import Design, check_bits, check_kernel_problem, check_lanes
+from sngrtl.hardware.core import StreamGenerator
 from sngrtl.hardware.generators import SequenceGenerator
-from sngrtl.hardware.kernels import KernelArray
+from sngrtl.hardware.operation import pins_of
+from sngrtl.hardware.ports import check_ports, layout_ports, sng_ports
+from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import RESERVED, Problem, parsed
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputError
+from sngrtl.verilog_out.core import CoreComputation
 from sngrtl.verilog_out.datasheet import datasheet
+from sngrtl.verilog_out.ports import computation_of as computation_of
 from sngrtl.verilog_out.ports import data_ports
 from sngrtl.verilog_out.printer import print_module
 
@@ -21,41 +24,67 @@ MAX_LANE_GATES = 1 << 17
 
 def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """The Amaranth component, and the inputs and outputs that the Verilog has."""
-    style = {"converter": design.converter, "table_style": design.table_style}
+    computation = computation_of(result, design)
+    if (design.part != "core" or design.tile) and not isinstance(computation, CoreComputation):
+        flag = "--tile" if design.tile else "--part"
+        raise InputError(f"a {computation.title} is emitted whole, at the size that it was made for: leave out {flag}")
     component: Any
-    if design.kernel and design.kernel.fixed:
-        component = FittedKernel(result, **style, lanes=design.lanes, early=design.early)
-    elif design.kernel:
-        component = KernelArray(result, design.kernel, **style, lanes=design.lanes, early=design.early)
-    elif design.part == "generator":
+    if design.part == "generator":
         component = SequenceGenerator(result, table_style=design.table_style, lanes=design.lanes)
     elif design.part == "sng":
-        component = StreamGenerator(result, **style, lanes=design.lanes)
+        options = {key: getattr(design, key) for key in ("converter", "table_style", "lanes", "bits", "tile")}
+        component = StreamGenerator(result, **options)
     else:
-        component = Core(result, **style, lanes=design.lanes, early=design.early)
-    inputs, outputs = ({name: getattr(component, name) for name in side} for side in data_ports(result, design))
-    return component, inputs, outputs
+        component = computation.component()
+    inputs, outputs = data_ports(result, design)
+    return component, pins_of(component, list(inputs)), pins_of(component, list(outputs))
 
 
 def to_verilog(result: Result, design: Design) -> str:
     check_name(design, result.problem, result.progressive)
-    check_size(design, result.problem, result.n)
+    check_design(design, result.problem, result.n)
     component, inputs, outputs = build(result, design)
-    return datasheet(result, design) + "\n" + print_module(component, design, inputs, outputs)
+    module = print_module(component, design, inputs, outputs)
+    return datasheet(result, design) + "\n" + module
 
 
 def check_name(design: Design, problem: Problem, progressive: int = 0) -> None:
     """Verilator refuses a module that is named as one of its own signals."""
-    taken = [*parsed(problem).streams, *parsed(problem).outputs, *RESERVED, *[SHIFT] * bool(progressive)]
-    if design.name in taken or design.name.startswith(("seq_", "stream_")):
+    taken = [*parsed(problem).streams, *parsed(problem).outputs, *RESERVED]
+    prefixes = ["seq_", "stream_"]
+    if progressive:
+        taken.append(SHIFT)
+    if design.interface == "axis":
+        prefixes += ["s_axis_t", "m_axis_t"]
+    if design.name in taken or design.name.startswith(tuple(prefixes)):
         raise InputError(f"the name {design.name!r} clashes with a port or a signal of the design: choose another")
 
 
-def check_size(design: Design, problem: Problem, n: int) -> None:
-    parts, kernel = parsed(problem), design.kernel
-    gates = kernel.outputs * kernel.terms if kernel else len(parts.circuit.gates) * (design.part == "core")
-    each = gates + (sum(kernel.operands) if kernel else len(parts.streams))
-    if check_lanes(design.lanes, n) > 1 and design.lanes * each > MAX_LANE_GATES:
+def check_design(design: Design, problem: Problem, n: int) -> None:
+    """Refuses options that do not suit the problem. It needs no result, so it can come before a search."""
+    lanes, layout = check_lanes(design.lanes, n), Layout(problem, design.tile)
+    check_bits(design.bits, n)
+    if lanes > 1:
+        _check_gates(design, layout)
+    if design.kernel and not design.kernel.fixed:
+        check_kernel_problem(problem)
+    elif design.part == "sng":
+        sng_ports(layout, n, lanes, design.bits)
+    elif design.part == "core":
+        operands, results = layout_ports(layout, n, lanes, design.bits)
+        check_ports([*operands, *results], bits=design.bits, interface=design.interface, early=design.early)
+
+
+check_size = check_design
+
+
+def _check_gates(design: Design, layout: Layout) -> None:
+    if kernel := design.kernel:
+        each = kernel.outputs * kernel.terms + sum(kernel.operands)
+    else:
+        gates = len(layout.circuit.gates) if design.part == "core" else 0
+        each = gates + max(len(layout.circuit.streams), len(parsed(layout.problem).streams))
+    if design.lanes * each > MAX_LANE_GATES:
         raise InputError(
             f"{design.lanes} lanes of {each} gates and comparators are above the limit of {MAX_LANE_GATES}: "
             f"use at most {max(MAX_LANE_GATES // each, 1)}"

@@ -1,28 +1,52 @@
 """The ports of an emitted module, in order. Users' test benches depend on them, so they never change."""
 
-from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Design
 from sngrtl.generators.models import word_width
-from sngrtl.hardware.core import stream_ports
+from sngrtl.hardware.ports import sng_ports, tdata_width
+from sngrtl.problem.layout import Layout
 from sngrtl.result.result import Result
+from sngrtl.verilog_out import fitted, weights
+from sngrtl.verilog_out.array import ArrayComputation
+from sngrtl.verilog_out.computation import Computation
+from sngrtl.verilog_out.core import CoreComputation
+
+
+def computation_of(result: Result, design: Design) -> Computation:
+    """What the design computes. For the parts `sng` and `generator`, it is the core that they are parts of."""
+    if found := getattr(fitted, "computation", weights.computation)(result, design):
+        return found
+    return ArrayComputation(result, design, design.kernel) if design.kernel else CoreComputation(result, design)
 
 
 def data_ports(result: Result, design: Design) -> tuple[dict[str, int], dict[str, int]]:
-    """The widths of the inputs, less the clock and the reset, and of the outputs."""
-    n, kernel, count, lanes = result.n, design.kernel, result.n.bit_length(), design.lanes
-    operands = dict.fromkeys(result.problem.inputs, count)
-    shift = {SHIFT: result.progressive.bit_length()} if result.progressive else {}
-    if kernel:
-        arrays = {port: size * count for port, size in zip("xy", kernel.operands, strict=True) if size}
-        each = result.weights.sum_width if kernel.fixed and result.weights else kernel.sum_width(n)
-        return {"start": 1} | arrays | shift, {"done": 1, "z": kernel.outputs * each}
-    if design.part == "core":
-        return {"start": 1} | operands | shift, {"done": 1, "z": count}
+    """The widths of the inputs, less the clock and the reset, and the widths of the outputs."""
+    if design.part == "generator":
+        return {"en": 1}, {f"seq_{name}": design.lanes * word_width(result.n) for name in result.sequences}
     if design.part == "sng":
-        return {"en": 1} | operands, stream_ports(result, lanes)
-    return {"en": 1}, {f"seq_{name}": lanes * word_width(n) for name in result.sequences}
+        counts, streams = sng_ports(Layout(result.problem, design.tile), result.n, design.lanes, design.bits)
+        return {"en": 1} | {port.name: port.total_width for port in counts}, streams
+    computation = computation_of(result, design)
+    if design.interface == "axis":
+        inputs = {"s_axis_tdata": tdata_width(computation.operands), "s_axis_tvalid": 1, "s_axis_tlast": 1}
+        outputs = {"m_axis_tdata": tdata_width(computation.results), "m_axis_tvalid": 1, "m_axis_tlast": 1}
+        return inputs | {"m_axis_tready": 1}, {"s_axis_tready": 1} | outputs
+    operands = {port.name: port.total_width for port in computation.operands}
+    results = {port.name: port.total_width for port in computation.results}
+    return {"start": 1} | operands, {"done": 1} | results
 
 
 def port_widths(result: Result, design: Design) -> dict[str, int]:
     inputs, outputs = data_ports(result, design)
     return {"clk": 1, design.reset_port: 1} | inputs | outputs
+
+
+def starting_pin(design: Design) -> str:
+    """The input that sets the module to work."""
+    if design.part != "core":
+        return "en"
+    return "s_axis_tvalid" if design.interface == "axis" else "start"
+
+
+def finished_pin(design: Design) -> str:
+    """The output that says that an operation's results show."""
+    return "m_axis_tvalid" if design.interface == "axis" else "done"

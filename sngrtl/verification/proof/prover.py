@@ -5,44 +5,50 @@ from collections.abc import Sequence
 
 from sngrtl.logic.aig import Graph
 from sngrtl.tools import abc, yosys
-from sngrtl.verification.proof.hints import MANY_TERMS, guess_invariants, random_operations
-from sngrtl.verification.proof.sums import outputs_stay_equal
+from sngrtl.verification.proof.hints import MANY_TERMS, Guesses, Likeness, Simulation, denial, random_operations
+from sngrtl.verification.proof.sums import SumPair, first_layer, pair_sums, sums_stay_equal
 
 Trace = list[list[int]]
 """For each clock, a bit for each of the graph's inputs."""
 
-# Induction over the claims alone suits long sequences. Matching every inner signal too helps with adders.
+# Induction over the claims alone suits long sequences. Signal correspondence over every inner signal helps with adders.
 _CLAIMS_ALONE, _ALL_SIGNALS = "scorr -o -C 1000000", "scorr -C 50000"
 _SHALLOW = "bmc3 -F 40 -C 1000"
 
 
 class UndecidedError(Exception):
-    """The prover found neither a proof nor a counter-example."""
+    """The prover found neither a proof nor a counterexample."""
 
 
 def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:
     """Inputs under which the ports `found` and `outputs` differ, or None where it is proved that there are none.
 
-    An operation takes up to `steps`. Induction keeps the largest set of guessed invariants that holds at first and
-    implies itself a clock later. The cheaper engines come first.
+    An operation takes up to `steps` busy clocks. The cheaper engines come first: random simulation, induction with
+    bounded model checking (BMC), signal correspondence, and last property-directed reachability (PDR). Induction keeps
+    the largest set of candidate invariants that holds at first and implies itself a clock later.
     """
-    ports, guesses = graph.ports, guess_invariants(graph, steps)
+    ports, deadline = graph.ports, time.monotonic() + seconds
+    simulation = Simulation(graph, steps)
     bad = graph.any(map(graph.differ, ports["found"], ports["outputs"]))
-    deadline, claims = time.monotonic() + seconds, [bad, *(bound ^ 1 for bound in ports["sane"][1:]), *guesses]
+    is_wide = len(ports["terms"]) >= MANY_TERMS
+    if is_wide and (trace := _by_chance(graph, steps, bad)):
+        return trace
     try:
-        if len(ports["terms"]) < MANY_TERMS:
-            proved, trace = _abc(graph, claims, _CLAIMS_ALONE, _SHALLOW, deadline)
-        else:
-            proved, _ = _abc(graph, [0, *guesses], _CLAIMS_ALONE, "", deadline)
-            if outputs_stay_equal(graph, guesses, proved, deadline - time.monotonic()):
-                return None
-            trace = _by_chance(graph, steps, bad) or _abc(graph, [bad], "", _SHALLOW, deadline)[1]
+        pairs = pair_sums(simulation) if is_wide else []
+        guesses = simulation.guess_invariants({bit for pair in pairs for twins in pair.twins.items() for bit in twins})
+        unmerged = _merge_sums(graph, pairs, guesses, deadline)
+        bounds = [pair.bound for pair in unmerged] if pairs else ports["sane"][1:]
+        claims = [bad, *(bound ^ 1 for bound in bounds), *guesses]
+        claims += [graph.differ(own, theirs) for pair in unmerged for own, theirs in pair.twins.items()]
+        # Induction alone would not finish on wide sums that are still apart.
+        induction = "" if is_wide and (unmerged or not pairs) else _CLAIMS_ALONE
+        proved, trace = _abc(graph, claims, induction, _SHALLOW, deadline)
         if bad in proved or (trace := trace or _by_chance(graph, steps, bad)):
             return trace
         proved |= _abc(graph, claims, _ALL_SIGNALS, "", deadline)[0]
         if bad in proved:
             return None
-        # What is proved already can never be the cause of a counter-example, and saves finding it again.
+        # What is proved already can never be the cause of a counterexample, and saves finding it again.
         claim = graph.any([bad, *sorted(proved)])
         proved, trace = _abc(graph, [claim], "", "pdr", deadline)
     except yosys.YosysTimeout:
@@ -52,8 +58,28 @@ def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:
     return trace
 
 
+def _merge_sums(graph: Graph, pairs: Sequence[SumPair], guesses: Guesses, deadline: float) -> list[SumPair]:
+    """Proves the sums equal layer by layer, and returns those that are left.
+
+    Once a sum is proved, the design's register takes its next value from the specification's adder. That changes no
+    behaviour, and no later step has to compare those adders again.
+    """
+    pending = list(pairs)
+    while layer := first_layer(graph, pending):
+        proved, _ = _abc(graph, [0, *guesses], _CLAIMS_ALONE, "", deadline)
+        if not sums_stay_equal(graph, layer, guesses, proved, max(deadline - time.monotonic(), 0.1)):
+            break
+        for pair in layer:
+            pending.remove(pair)
+            for own, theirs in pair.twins.items():
+                graph.registers[own] = graph.registers[theirs]
+                likeness = Likeness(own, theirs, when_idle=True)
+                guesses[denial(graph, likeness)] = likeness
+    return pending
+
+
 def _by_chance(graph: Graph, steps: int, bad: int) -> Trace | None:
-    """A fault that is late in an operation, or inside a wide sum, is slow to search for and often easy to run into."""
+    """Random simulation. A fault that is late in an operation, or in a wide sum, is often easy to run into."""
     clock, past = graph.simulator(), []
     for inputs in random_operations(graph, steps):
         past.append(inputs)

@@ -13,7 +13,7 @@ from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import Timer
 
-from sngrtl.verification.simulation.signals import ARMED, GO, PERIOD, Event
+from sngrtl.verification.simulation.signals import ARMED, GO, PERIOD, Event, Operation
 
 _LOOK = 4
 _KEPT = ("first_found", "first_wanted", "first_given", "first_step", "first_busy", "first_inner")
@@ -42,15 +42,17 @@ class Bench:
         """The first since the last reset that was not `ARMED`, as bits."""
         return None if str(self.dut.failed.value) == "0" else {name: str(self.dut[name].value) for name in _KEPT}
 
-    async def sweep(self, operations: list[tuple[str, int]], is_core: bool) -> list[str]:
-        """Each operation is its operands and its busy clocks. Returns a core's outputs at the end of each."""
-        observed, found = [], self.dut.found
-        for operands, steps in operations:
+    async def sweep(self, operations: list[Operation], is_core: bool) -> list[str]:
+        """Returns a core's results at the end of each operation."""
+        observed, shown = [], self.dut.shown
+        for (operands, clocks), *later in operations:
             if is_core:
-                await self.play([(PERIOD, ARMED | GO, operands), (steps * PERIOD, ARMED, None)])
-                observed.append(str(found.value))
+                events: list[Event] = [(PERIOD, ARMED | GO, operands), ((clocks - 1) * PERIOD, ARMED, None)]
+                events += [(length * PERIOD, ARMED, bits) for bits, length in later]
+                await self.play([event for event in events if event[0]])
+                observed.append(str(shown.value))
             else:
-                await self.play([(steps * PERIOD, ARMED | GO, operands)])
+                await self.play([(clocks * PERIOD, ARMED | GO, operands)])
         return observed
 
 

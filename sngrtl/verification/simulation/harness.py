@@ -3,11 +3,14 @@
 import re
 from collections.abc import Mapping
 
+from sngrtl.hardware.ports import counted
+from sngrtl.hardware.timing import full_steps
 from sngrtl.verification.simulation.signals import ARMED, GO, INSIDE, RESET
-from sngrtl.verification.specification import bus_ports, bus_width, longest, side_by_side, step_width
+from sngrtl.verification.specification import bus_ports, bus_width, longest, side_by_side, slices, step_width
 from sngrtl.verification.wording import describe_difference, split_bus
+from sngrtl.verilog_out.behaviour import concatenation, literal
 from sngrtl.verilog_out.emission import Emitted
-from sngrtl.verilog_out.vectors import literal
+from sngrtl.verilog_out.ports import computation_of, finished_pin
 
 
 def harness(emitted: Emitted) -> str:
@@ -23,7 +26,9 @@ def harness(emitted: Emitted) -> str:
     lines = [
         f"module {design.name}_bench (input clk, input look, input [3:0] control, input [{operands - 1}:0] operands);",
         *(f"wire [{size - 1}:0] {name};\nreg [{size - 1}:0] first_{name};" for name, size in kept.items()),
-        f"{design.name}_pair pair (clk, {reset}, {go}, operands, given, busy, step, , , wanted, found);",
+        f"{design.name}_pair pair (.clk(clk), .reset({reset}), .go({go}), .operands(operands), .given(given),",
+        ".busy(busy), .step(step), .outputs(wanted), .found(found));",
+        *_shown(emitted, go),
         f"reg [{kept['inner'] - 1}:0] entries [0:{steps - 1}];",
         *(f"initial entries[{step}] = {literal(row, kept['inner'])};" for step, row in enumerate(rows)),
         f"assign inner = {{{seen}}};",
@@ -38,6 +43,30 @@ def harness(emitted: Emitted) -> str:
         "endmodule",
     ]
     return "\n".join(lines) + "\n" + side_by_side(result, design)
+
+
+def _shown(emitted: Emitted, start: str) -> list[str]:
+    """The wire `shown`: `done` or `m_axis_tvalid`, and above it the results, with each bitstream's ones counted."""
+    result, design = emitted.result, emitted.design
+    if design.part != "core":
+        return ["wire shown = 1'b0;"]
+    pins, width = slices("found", bus_ports(result, design)[1]), result.n.bit_length()
+    lines, fields = [], [pins[finished_pin(design)]]
+    if design.interface == "axis":
+        total = 1 + bus_ports(result, design)[1]["m_axis_tdata"]
+        return [f"wire [{total - 1}:0] shown = {concatenation([*fields, pins['m_axis_tdata']])};"]
+    results = computation_of(result, design).results
+    for port in results:
+        if port.kind != "stream":
+            fields.append(pins[port.name])
+            continue
+        lines.append(f"wire [{port.total_width - 1}:0] bits_{port.name} = {pins[port.name]};")
+        for place in range(port.elements):
+            fields.append(ones := f"ones{len(fields)}")
+            bits = " + ".join(f"bits_{port.name}[{place * port.width + lane}]" for lane in range(port.width))
+            lines += [f"reg [{width - 1}:0] {ones};", f"always @(posedge clk) {ones} <= {start} ? 0 : {ones} + {bits};"]
+    total = 1 + sum(counted(port).total_width for port in results)
+    return [*lines, f"wire [{total - 1}:0] shown = {concatenation(fields)};"]
 
 
 def describe_first(emitted: Emitted, first: Mapping[str, str]) -> str:
@@ -57,12 +86,14 @@ def describe_first(emitted: Emitted, first: Mapping[str, str]) -> str:
 def _inner_wires(emitted: Emitted) -> dict[str, tuple[int, ...]]:
     """The sequences that have a wire of their own in the file. A ramp's is `tick`."""
     result, design = emitted.result, emitted.design
-    if design.lanes > 1 or design.early:
+    is_chain = design.part == "core" and longest(result, design) > full_steps(result, design.lanes)
+    if design.lanes > 1 or design.early or is_chain:
         return {}
     stated = {"tick": tuple(range(result.n))} | {f"seq_{name}": row for name, row in result.sequences.items()}
     top = (result.n - 1).bit_length() - 1
     code = re.sub(r"//.*|/\*(?s:.*?)\*/", "", emitted.verilog)
     if len(re.findall(r"\bendmodule\b", code)) > 1:  # a wire may belong to another module
         return {}
-    declared = re.findall(rf"^\s*(?:wire|reg)\s+{rf'.{top}:0. ' * bool(top)}(\w+);", code, re.MULTILINE)
+    size = rf"\[{top}:0\] " if top else ""
+    declared = re.findall(rf"^\s*(?:wire|reg)\s+{size}(\w+);", code, re.MULTILINE)
     return {name: row for name, row in stated.items() if name in declared}

@@ -4,8 +4,11 @@ PERIOD = 10
 """Of the clock, in nanoseconds."""
 
 RESET, GO, ARMED, INSIDE = 1, 2, 4, 8
-"""The bits of the bench's input `control`. `GO` is `start` or `en`. Outputs are compared while `ARMED` is set, and
-with `INSIDE` so are the sequences' own wires."""
+"""The bits of the bench's input `control`. `GO` is `start`, `en` or `s_axis_tvalid`. Outputs are compared while `ARMED`
+is set, and with `INSIDE` so are the sequences' own wires."""
 
 Event = tuple[int, int, str | None]
 """Nanoseconds for which it lasts, `control`, and `operands` in hexadecimal if they change."""
+
+Operation = list[tuple[str, int]]
+"""One operation of the sweep: each value of `operands` in hexadecimal, and the clocks for which it lasts."""

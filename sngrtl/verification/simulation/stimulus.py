@@ -1,4 +1,4 @@
-"""What the simulation does to a module's inputs, apart from the sweep over operands. All of it is seeded.
+"""Directed and constrained-random stimulus for a module's inputs, apart from the sweep over operands. It is seeded.
 
 A clock lasts 10 ns and rises at 5. Outputs are compared at 4 and at 9. Inputs change at 0, and some pulse in between.
 """
@@ -8,21 +8,27 @@ import random
 from collections.abc import Callable, Iterable, Iterator
 
 from sngrtl.design import Design
-from sngrtl.problem.problem import parsed
+from sngrtl.hardware.ports import Port
 from sngrtl.result.result import Result
 from sngrtl.verification.simulation.signals import ARMED, GO, INSIDE, PERIOD, RESET, Event
-from sngrtl.verification.specification import bus_ports, longest
+from sngrtl.verification.specification import bus_ports, bus_width, longest
+from sngrtl.verilog_out.ports import computation_of
 
 _LONG_IDLE = 70
+_TLAST, _TREADY = 1, 2
+"""The two bits above `s_axis_tdata` in `operands`."""
 
 
 def scripts(result: Result, design: Design, clocks: int) -> dict[str, list[Event]]:
     """For each check, its events. Each begins with a reset, and lasts about `clocks`, or a few operations."""
     checks: dict[str, Callable[[_Script], None]] = {"reset": _Script.idle_after_reset}
-    if bus_ports(result, design)[0]:
+    if any(port.kind == "count" for port in operand_ports(result, design)):
         checks["counts above N"] = _Script.above_n
     checks["sequences"] = _Script.follow_entries
-    if design.part == "core":
+    if design.interface == "axis":
+        checks |= {"result held": _Script.hold, "stalls on the bus": _Script.stall}
+        checks["reset in mid-operation"] = _Script.abort
+    elif design.part == "core":
         checks |= {"result held": _Script.hold, "restart": _Script.restart, "reset in mid-operation": _Script.abort}
     else:
         checks |= {"pauses": _Script.pause, "reset in mid-sequence": _Script.abort}
@@ -35,6 +41,12 @@ def scripts(result: Result, design: Design, clocks: int) -> dict[str, list[Event
     return written
 
 
+def operand_ports(result: Result, design: Design) -> list[Port]:
+    """The values that the module takes. A part has only some of its core's."""
+    pins, ports = bus_ports(result, design)[0], computation_of(result, design).operands
+    return ports if design.part == "core" else [port for port in ports if port.name in pins]
+
+
 def first_reset(design: Design) -> list[Event]:
     """The least that a reset may be: one rising edge, or a pulse with no edge. Comparing begins after it."""
     if design.reset == "sync":
@@ -43,16 +55,21 @@ def first_reset(design: Design) -> list[Event]:
 
 
 class _Script:
-    def __init__(self, result: Result, design: Design, clocks: int, chance: random.Random) -> None:
-        self.result, self.design, self.budget, self.chance = result, design, clocks, chance
+    """Writes the events of one check."""
+
+    def __init__(self, result: Result, design: Design, clocks: int, rng: random.Random) -> None:
+        self.result, self.design, self.budget, self.rng = result, design, clocks, rng
         self.n, self.steps, self.core = result.n, longest(result, design), design.part == "core"
-        self.width, widths = result.n.bit_length(), bus_ports(result, design)[0].values()
-        sizes = zip(result.problem.inputs, widths, strict=False)
-        self.elements = [name for name, size in sizes for _ in range(size // self.width)]
-        """For each count in the operands, the input that it is for."""
+        self.on_bus, self.ports = design.interface == "axis", operand_ports(result, design)
+        self.elements = [port for port in self.ports if port.kind != "setting" for _ in range(port.elements)]
+        """For each value in the operands, its port."""
         self.events, self.spent, self.mode = first_reset(design), 0, ARMED
         self.running = 0 if self.core else GO
         """The control under which the module moves on."""
+        self.width = bus_width(bus_ports(result, design)[0])
+        self.counts, self.shift = [0] * len(self.elements), 0
+        """What the operands were last made from."""
+        self.has_streams = any(port.kind == "stream" for port in self.ports)
 
     def clock(self, control: int = 0, operands: int | None = None, count: int = 1) -> None:
         if count:
@@ -64,34 +81,61 @@ class _Script:
         return itertools.takewhile(lambda done: done < least or self.spent < self.budget, itertools.count())
 
     def bus(self, counts: Iterable[int], shift: int | None = None) -> int:
-        """From a count for each of `elements`. `shift` is any that its port holds, unless it is given."""
-        top = self.chance.getrandbits(self.result.progressive.bit_length() * self.core) if shift is None else shift
-        return int(f"{top:b}" + "".join(f"{count:0{self.width}b}" for count in reversed(list(counts))), 2)
+        """The port `operands`, from a count for each of `elements`. Unless `shift` is given, it is any that fits."""
+        rng, fields = self.rng, []
+        self.counts = list(counts)
+        self.shift = rng.getrandbits(self.result.progressive.bit_length()) if shift is None else shift
+        values = [(port, self._bits(port, count)) for port, count in zip(self.elements, self.counts, strict=True)]
+        values += [(port, self.shift) for port in self.ports if port.kind == "setting"]
+        for port, bits in values:
+            spare = port.padded_width - port.width if self.on_bus else 0
+            fields.append(f"{rng.getrandbits(spare) << port.width | bits:0{port.width + spare}b}")
+        if self.on_bus:
+            fields.append(f"{rng.choice((0, _TLAST)) | rng.choice((0, _TREADY, _TREADY, _TREADY)):02b}")
+        return int("".join(reversed(fields)) or "0", 2)
+
+    def _bits(self, port: Port, count: int) -> int:
+        """An element for a count: any word that is near it, or random bits of a stream with that density."""
+        if port.kind == "stream":
+            return sum((self.rng.randrange(self.n) < count) << lane for lane in range(port.width))
+        if port.kind == "word":
+            word = (count * port.steps + self.rng.randrange(-port.steps // 2, port.steps // 2)) // self.n
+            return min(max(word, 0), port.largest) ^ port.flipped
+        return count
+
+    def above(self) -> range:
+        """The counts above N that a port can hold, or N itself if there are none."""
+        top = (1 << self.n.bit_length()) - 1
+        return range(min(self.n + 1, top), top + 1)
 
     def operands(self) -> int:
         """Evenly spread, or near one level, or each at one end of the range. An array's sums need all three."""
-        chance, n, top = self.chance, self.n, (1 << self.width) - 1
-        kind, share, level = chance.randrange(4), chance.random(), chance.randint(0, n)
-        above = chance.choice((0, 0, 0.3))
+        rng, n = self.rng, self.n
+        kind, share, level = rng.randrange(4), rng.random(), rng.randint(0, n)
+        above = rng.choice((0, 0, 0.3))
 
         def count() -> int:
-            if chance.random() < above:
-                return chance.randint(min(n + 1, top), top)
+            if rng.random() < above:
+                return rng.choice(self.above())
             if kind == 0:
-                return n * (chance.random() < share)
-            return chance.randint(level, n) if kind == 1 else chance.randint(0, n)
+                return n if rng.random() < share else 0
+            return rng.randint(level, n) if kind == 1 else rng.randint(0, n)
 
         return self.bus([count() for _ in self.elements])
 
     def begin(self, operands: int, steps: int) -> None:
-        """Start an operation, or go on with a period, and run for `steps` busy clocks."""
+        """Starts an operation, or goes on with a period, and runs for `steps` busy clocks."""
         self.clock(GO, operands, int(self.core))
-        self.clock(self.running, operands, steps)
+        if self.has_streams:
+            for _ in range(steps):
+                self.clock(self.running, self.bus(self.counts, self.shift))
+        else:
+            self.clock(self.running, operands, steps + (self.on_bus and steps == self.steps))
 
     def somewhere(self, done: int) -> int:
         """A step: the ends of an operation first, and then any."""
         ends = (self.steps - 1, 0, self.steps, self.steps // 2, 1, max(self.steps - 2, 0))
-        return ends[done] if done < len(ends) else self.chance.randint(0, self.steps)
+        return ends[done] if done < len(ends) else self.rng.randint(0, self.steps)
 
     def idle(self, clocks: int) -> None:
         """With operands that change, at first at every clock."""
@@ -108,12 +152,11 @@ class _Script:
 
     def above_n(self) -> None:
         """Every count above N in turn, on all operands at once and on each input alone."""
-        above = range(min(self.n + 1, (1 << self.width) - 1), 1 << self.width)
-        inputs, chance = self.result.problem.inputs, self.chance
-        counts, sides = chance.sample(above, len(above)), [*([name] for name in inputs), inputs]
+        rng, names = self.rng, [port.name for port in self.ports if port.kind == "count"]
+        counts, sides = rng.sample(self.above(), len(self.above())), [*([name] for name in names), names]
         for done in self.rounds(2 * len(sides)):
             high, side = counts[done // len(sides) % len(counts)], sides[done % len(sides)]
-            mixed = [high if name in side else chance.randint(0, self.n) for name in self.elements]
+            mixed = [high if port.name in side else rng.randint(0, self.n) for port in self.elements]
             self.begin(self.bus(mixed), self.steps)
 
     def follow_entries(self) -> None:
@@ -121,48 +164,67 @@ class _Script:
 
         The sequences' own wires are compared too, so that a wrong entry is found where the circuit hides it.
         """
-        result, lanes, chance = self.result, self.design.lanes, self.chance
-        owners = parsed(result.problem).copies
+        result, lanes, rng = self.result, self.design.lanes, self.rng
+        owners = {name: result.problem.copies.get(name, name) for name in result.sequences}
         rows = {
-            name: [entries for stream, entries in result.sequences.items() if owners.get(stream, stream) == name]
-            for name in result.problem.inputs
+            port.name: [entries for name, entries in result.sequences.items() if owners[name] == owner]
+            for port, owner in zip(self.ports, self._owners(), strict=False)
         }
         self.mode |= INSIDE
         for done in self.rounds(4):
             # An operand that decides an early ending is held, so it starts at one end of its range.
-            self.clock(GO, self.bus([self.n * (done % 4 != 3)] * len(self.elements), 0), int(self.core))
+            first = 0 if done % 4 == 3 else self.n
+            self.clock(GO, self.bus([first] * len(self.elements), 0), int(self.core))
             for step in range(self.steps):
-                t = (step * lanes + chance.randrange(lanes)) % self.n
-                near = [chance.choice(rows[name])[t] + (chance.random() < 0.6) for name in self.elements]
+                t = (step * lanes + rng.randrange(lanes)) % self.n
+                near = [rng.choice(rows[port.name])[t] + (rng.random() < 0.6) for port in self.elements]
                 self.clock(self.running, self.bus(near, 0))
+
+    def _owners(self) -> list[str]:
+        """The problem's name for each operand port. A kernel calls its ports `x` and `y` whatever those are."""
+        names = [port.name for port in self.ports if port.kind != "setting"]
+        return list(self.result.problem.inputs) if self.core else names
+
+    def stall(self) -> None:
+        """Stretches in which the sender and the receiver each have their own rate."""
+        rng, ready = self.rng, _TREADY << self.width - 2
+        for _ in self.rounds(4):
+            offers, takes = (rng.choice((1 / (self.steps + 3), 0.3, 1)) for _ in range(2))
+            operands = self.operands()
+            for _ in range(3 * (self.steps + 3)):
+                if rng.random() < 0.2:
+                    operands = self.operands()
+                operands = operands | ready if rng.random() < takes else operands & ~ready
+                self.clock(GO if rng.random() < offers else 0, operands)
 
     def hold(self) -> None:
         for done in self.rounds(2):
             self.begin(self.operands(), self.steps)
-            self.idle(max(self.steps + 3, _LONG_IDLE) if done < 2 else self.chance.randint(1, 4))
+            self.idle(max(self.steps + 3, _LONG_IDLE) if done < 2 else self.rng.randint(1, 4))
 
     def restart(self) -> None:
         for done in self.rounds(6):
             self.begin(self.operands(), self.somewhere(done))
-            self.clock(GO, self.operands(), done % 3 // 2)
+            if done % 3 == 2:
+                self.clock(GO, self.operands())
             self.begin(self.operands(), self.steps)
 
     def pause(self) -> None:
         for _ in self.rounds(2 * self.steps):
-            self.idle(self.chance.choice((0, 1, 1, 3)))
+            self.idle(self.rng.choice((0, 1, 1, 3)))
             self.clock(GO)
 
     def abort(self) -> None:
         """With `start` or `en` low and high, and then a rest or work at once."""
         for done in self.rounds(6):
             self.begin(self.operands(), self.somewhere(done // 2))
-            self.clock(RESET | GO * (done % 2))
-            self.idle(self.steps + 2 if done < 4 else self.chance.choice((0, 0, 1, 2, self.steps + 2)))
+            self.clock(RESET | GO if done % 2 else RESET)
+            self.idle(self.steps + 2 if done < 4 else self.rng.choice((0, 0, 1, 2, self.steps + 2)))
             self.begin(self.operands(), self.steps)
 
     def pulse(self, control: int, flipped: int) -> None:
         """One clock, in which `flipped` changes and changes back, before the rising edge or after it."""
-        before = self.chance.choice((1, 6))
+        before = self.rng.choice((1, 6))
         for time, level in ((before, control), (2, control ^ flipped), (PERIOD - before - 2, control)):
             self.events.append((time, level | self.mode, None))
         self.spent += 1
@@ -171,18 +233,19 @@ class _Script:
         """An asynchronous reset must act on one. Nothing else may."""
         for done in self.rounds(6):
             self.begin(self.operands(), self.somewhere(done // 2))
-            self.pulse(self.running, (RESET, GO)[done % 3 // 2])
+            self.pulse(self.running, GO if done % 3 == 2 else RESET)
             self.clock(self.running, None, self.steps + 2)
 
     def wander(self) -> None:
         """Stretches with their own rates of reset, of `start` or `en`, and of new operands."""
-        chance, rare = self.chance, 1 / (self.steps + 2)
+        rng, rare = self.rng, 1 / (self.steps + 2)
         for _ in self.rounds(2):
-            resets, changes = chance.choice((0, 0, rare / 2, 0.2)), chance.choice((rare, 0.3, 1))
-            goes = chance.choice((rare / 2, rare, 0.3) if self.core else (0.5, 0.9, 1))
-            for _ in range(chance.randint(1, min(4 * self.steps + 8, self.budget))):
-                control = RESET * (chance.random() < resets) | GO * (chance.random() < goes)
-                if chance.random() < 0.02:
-                    self.pulse(control, chance.choice((RESET, GO)))
+            resets, changes = rng.choice((0, 0, rare / 2, 0.2)), rng.choice((rare, 0.3, 1))
+            goes = rng.choice((rare / 2, rare, 0.3) if self.core else (0.5, 0.9, 1))
+            for _ in range(rng.randint(1, min(4 * self.steps + 8, self.budget))):
+                control = RESET if rng.random() < resets else 0
+                control |= GO if rng.random() < goes else 0
+                if rng.random() < 0.02:
+                    self.pulse(control, rng.choice((RESET, GO)))
                 else:
-                    self.clock(control, self.operands() if chance.random() < changes else None)
+                    self.clock(control, self.operands() if rng.random() < changes else None)

@@ -1,0 +1,207 @@
+"""One run through the bitstreams: its control, and the registers that count ones.
+
+A run is busy for some *steps*. In each step, every lane handles one clock of the streams. `timing` says how many
+steps there are.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from amaranth import Cat, Module, Signal, Value
+
+from sngrtl.generators.models import is_power_of_two, word_width
+from sngrtl.hardware.adders import Sum
+from sngrtl.hardware.bits import ONE, ZERO, Word, both, either, every, inverse, named, some, widened
+from sngrtl.hardware.blocks import OutputCounter
+from sngrtl.hardware.ports import Port
+from sngrtl.hardware.schedule import Schedule
+from sngrtl.hardware.settling import Ending
+from sngrtl.hardware.streams import Streams, count_bits
+from sngrtl.hardware.timing import Groups, delay_steps, full_steps, settled_level
+from sngrtl.hardware.words import Bitstream, Operand, rounding_offset, saturated_word
+from sngrtl.result.result import Result
+
+Term = Sequence[Value]
+"""A bitstream, with one bit for each lane."""
+
+
+@dataclass(frozen=True, eq=False)
+class Handshake:
+    start: Value
+    cancel: Value
+    """Stops the run with no `done`, even in the clock of `start`."""
+
+
+class Run(Streams):
+    """Builds a run in `m`. Ask for its streams, then for its totals, and then call `finish`."""
+
+    def __init__(
+        self,
+        m: Module,
+        result: Result,
+        lanes: int,
+        converter: str,
+        style: str,
+        handshake: Handshake,
+        ending: Ending | None,
+        shift: Value | None,
+    ) -> None:
+        self._start, self._cancel = handshake.start, handshake.cancel
+        self.busy, self.done = Signal(name="busy"), Signal(name="done")
+        self.ending, self.steps = ending, full_steps(result, lanes)
+        self._plain = lanes == 1 and not (ending or result.problem.latency or result.progressive)
+        self.clear = either(self._start, self._cancel)
+        if self._plain:
+            self.en: Value = self.busy
+        else:
+            # State that is held at its first value between runs needs no enable, which saves a multiplexer a bit.
+            self.en = ONE if self.steps > 1 else ZERO
+            self.clear = named(m, "rewind", self.clear | ~self.busy)
+        super().__init__(m, result, lanes, converter, style, self.en, self.clear)
+        m.submodules.control = self._control = Module()
+        self._schedule = Schedule(self._control, result, lanes, self.sequences, self.clear, shift)
+        counting = self._schedule.counting
+        self._counting = self.busy if counting is ONE else named(self._control, "counting", self.busy & counting)
+        self._settled: defaultdict[str, list[Value]] = defaultdict(list)
+
+    def stream(self, name: str, label: str, operand: Operand, alone: bool = False) -> list[Value]:
+        """The operand's bitstream on the sequence of `name`. `alone` promises that `name` has no other operand."""
+        ending, level = self.ending, settled_level(self.ending, name)
+        if ending is None or level is None:
+            return super().stream(name, label, operand)
+        ends_at_once = alone and (name,) in ending.groups and not ending.delay and level == 0
+        is_compared = self.converter == "comparator" and not isinstance(operand, int | Bitstream)
+        if ends_at_once and is_compared and is_power_of_two(self.lanes):
+            return self._last_stream(name, label, count_bits(operand, self.result.n))
+        bits = super().stream(name, label, operand)
+        self._settled[name].append(bits[-1] if level else inverse(bits[-1]))
+        return bits
+
+    def _last_stream(self, name: str, label: str, count: Word) -> list[Value]:
+        """A ramp's stream, in a run that ends when the ramp reaches the count.
+
+        The counter never passes the count, so it has reached the count as soon as it has all of its 1 bits.
+        """
+        self.m.submodules[f"comparator_{label}"] = part = Module()
+        low, tick = word_width(self.lanes), self._schedule.position
+        missing = (
+            both(bit, inverse(own)) for bit, own in zip(count[low:], widened(tick, len(count) - low), strict=True)
+        )
+        ahead = named(part, "ahead", some(missing))
+        self._settled[name].append(inverse(ahead))
+        bits = self._comparators(name).thermometer(part, count[:low], ahead, ONE)
+        return self._lanes_of(self._bundle(part, label, bits))
+
+    def output(self, label: str, port: Port, term: Term, level: int = 0) -> Value:
+        """One element of a core's result, from its bitstream. `level` is as for `total`."""
+        if port.kind == "stream":
+            lanes = zip(term, self._schedule.counted, strict=True)
+            return Cat(both(self._counting, both(bit, counted)) for bit, counted in lanes)
+        if port.kind == "count":
+            return self.total(label, [term], level=level)
+        if port.steps == port.n and self.lanes == 1 and not (level or self.result.progressive):
+            return self._saturating_counter(label, term[0], port.width)
+        return saturated_word(port, self.total(label, [term], offset=rounding_offset(port), level=level))
+
+    def _saturating_counter(self, label: str, bit: Value, width: int) -> Value:
+        """It stops at N - 1, which is smaller than counting to N and saturating afterwards."""
+        self.m.submodules[label] = part = Module()
+        register = Signal(width, name="count")
+        grows = named(part, "grows", bit & (register != (1 << width) - 1))
+        self._update(part, register, 0, register + grows)
+        return register
+
+    def total(
+        self,
+        label: str,
+        plus: Iterable[Term] = (),
+        minus: Iterable[Term] = (),
+        *,
+        offset: int = 0,
+        gain: int = 1,
+        width: int | None = None,
+        level: int = 0,
+        gated: bool = False,
+    ) -> Value:
+        """A register for `offset + gain * (the ones in plus - the ones in minus)`. `gain` is a power of two.
+
+        `level` is that of the streams in `plus` during the steps that an early ending skips. If it is 1, the register
+        starts full, and the zeros are subtracted. `gated` promises that every term is 0 while the run is not busy, so
+        that the register needs no enable.
+        """
+        up, down, n = list(plus), list(minus), self.result.n
+        most = n * len(up)
+        width = width or most.bit_length()
+        is_count = not (down or level) and (offset, gain, width) == (0, 1, most.bit_length())
+        if self._plain and is_count and not gated:
+            self.m.submodules[label] = counter = OutputCounter(n, streams=len(up))
+            ones = _adder_tree([term[0] for term in up])
+            self.m.d.comb += [counter.clear.eq(self._start), counter.en.eq(self.busy), counter.ones.eq(ones)]
+            return counter.count
+        if level:
+            up, down, offset = [], [[inverse(bit) for bit in term] for term in up], offset + most
+        self.m.submodules[label] = part = Module()
+        change = Sum(width)
+        for terms, weight in ((up, gain), (down, -gain)):
+            for term in terms:
+                for bit, counted in zip(term, self._schedule.counted, strict=True):
+                    change.add(both(bit, counted), weight)
+        if self.result.progressive:
+            change = self._shifted(part, change)
+        return self.accumulate(part, change, offset, is_count, gated=gated and self.steps > 1)
+
+    def accumulate(self, m: Module, change: Sum, first: int, fits: bool, gated: bool = False) -> Value:
+        """A register that `start` sets to `first`, and that each step adds to. `fits` is as for `Sum.bits`."""
+        register = Signal(change.width, name="count")
+        if self.steps == 1:
+            change.constant += first
+        following = Cat(change.bits(m, list(register) if self.steps > 1 else [], fits))
+        self._update(m, register, first % (1 << change.width), following, gated)
+        return register
+
+    def _update(self, m: Module, register: Signal, first: int, following: Value, gated: bool = False) -> None:
+        with m.If(self._start):
+            m.d.sync += register.eq(first)
+        with m.Else() if gated else m.Elif(self._counting):
+            m.d.sync += register.eq(following)
+
+    def _shifted(self, m: Module, change: Sum) -> Sum:
+        """The change is shifted on its way into the register, so that a result does not follow `shift` after `done`."""
+        m.submodules.ones = part = Module()
+        ones = change.bits(part)
+        shifted = Sum(change.width, one_hot=self.steps > 1 and all(bit is ZERO for bit in ones[1:]))
+        for place in range(change.width):
+            choices = (both(chosen, bit) for chosen, bit in zip(self._schedule.shifts, ones[place::-1], strict=False))
+            shifted.add(named(m, f"shifted_{place}", some(choices)), 1 << place)
+        return shifted
+
+    def finish(self, windows: Sequence[Groups] | None = None) -> None:
+        """Adds the tables and the control. A tile gives the ending's groups of streams for each of its `windows`."""
+        self._make_patterns()
+        m, busy, last = self.m, self.busy, self.sequences.last
+        if not self._plain:
+            last = either(self._schedule.is_over(), self._is_final(windows))
+        last = named(m, "last", last)
+        with m.If(either(self._start, self._cancel)):
+            m.d.sync += [busy.eq(inverse(self._cancel)), self.done.eq(0)]
+        with m.Else():  # a plain run leaves its counter at 0, so `last` is low while it is idle
+            m.d.sync += [busy.eq(both(busy, inverse(last))), self.done.eq(last if self._plain else both(busy, last))]
+
+    def _is_final(self, windows: Sequence[Groups] | None) -> Value:
+        """Whether the outputs of every later step are known."""
+        if not self.ending:
+            return ZERO
+
+        def has_ended(groups: Groups) -> Value:
+            return some(every(bit for name in group for bit in self._settled[name]) for group in groups)
+
+        ended = every(map(has_ended, windows or [self.ending.groups]))
+        return self._schedule.delayed(ended, delay_steps(self.ending, self.lanes))
+
+
+def _adder_tree(bits: list[Value]) -> Value:
+    if len(bits) == 1:
+        return bits[0]
+    half = len(bits) // 2
+    return _adder_tree(bits[:half]) + _adder_tree(bits[half:])

@@ -1,0 +1,125 @@
+"""A kernel whose weights are operands, as a computation: an array of one problem's multipliers."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sngrtl.accuracy.cases import SHIFT, function_values, random_counts
+from sngrtl.design import Design, Kernel, check_kernel_problem
+from sngrtl.generators.models import Ints
+from sngrtl.hardware.kernels import KernelArray
+from sngrtl.hardware.ports import Port, kernel_ports
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import parsed
+from sngrtl.result.result import Result
+from sngrtl.verilog_out import descriptions, sampling
+from sngrtl.verilog_out.behaviour import Behaviour, Source
+from sngrtl.verilog_out.computation import Computation, Numbers, Sample
+
+
+class ArrayComputation(Computation):
+    def __init__(self, result: Result, design: Design, kernel: Kernel) -> None:
+        check_kernel_problem(result.problem)
+        super().__init__(result, design)
+        self.kernel = kernel
+        self._port_of = dict(zip(result.problem.inputs, "xy", strict=True))
+
+    @property
+    def title(self) -> str:
+        return "convolution" if self.kernel.window else "matrix-vector product"
+
+    @cached_property
+    def ports(self) -> list[Port]:
+        return kernel_ports(self.result, self.kernel, self.design.lanes, self.design.bits)
+
+    @property
+    def products(self) -> int:
+        return self.kernel.outputs * self.kernel.terms
+
+    @property
+    def terms(self) -> int:
+        return self.kernel.terms
+
+    @property
+    def has_tables(self) -> bool:
+        return not {"table", "folded"}.isdisjoint(self.result.generators.values())
+
+    @property
+    def deciding_ports(self) -> tuple[str, ...]:
+        return tuple(self._port_of[name] for name in super().deciding_ports)
+
+    def component(self) -> KernelArray:
+        return KernelArray(self.result, self.kernel, **self.options)
+
+    def specify(self, spec: Behaviour, operands: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
+        run, circuit, (first, second) = spec.run(), self.circuit, self.result.problem.inputs
+        x = [run.stream(first, operand) for operand in operands["x"]]
+        y = [run.stream(second, operand) for operand in operands["y"]]
+        level = self.ending.levels[circuit.output] if self.ending else 0
+        sums = [
+            run.count([run.circuit(circuit, {first: x[i], second: y[j]})[circuit.output] for i, j in pairs], level)
+            for pairs in self.kernel.products()
+        ]
+        run.finish()
+        return {"z": sums}
+
+    def _by_term(self, ports: Mapping[str, Ints | Floats]) -> dict[str, Ints | Floats]:
+        """For each of the problem's inputs, `[operation, sum, term]`."""
+        places = np.array(self.kernel.products())
+        return {name: ports[port][:, places[..., side]] for side, (name, port) in enumerate(self._port_of.items())}
+
+    def model(self, counts: Numbers) -> dict[str, Ints]:
+        terms = self._by_term(counts)
+        if self.result.progressive and SHIFT in counts:
+            terms[SHIFT] = counts[SHIFT][..., None]
+        return {"z": self.result.compute(**terms).sum(axis=2)}
+
+    def exact(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        problem, n, terms = self.result.problem, self.result.n, self._by_term(values)
+        counts = {name: parsed(problem).ranges[name].exact_count(each.ravel(), n) for name, each in terms.items()}
+        products = function_values(problem, n, counts)
+        return {"z": products.reshape(-1, self.kernel.outputs, self.kernel.terms).sum(axis=2)}
+
+    def sample(self, limit: int, seed: int) -> Sample:
+        n, corners = self.result.n, sampling.corner_rows(self.result.n, 2, 4)
+        counts = {}
+        for side, (port, size) in enumerate(zip("xy", self.kernel.operands, strict=True)):
+            drawn = random_counts(8 + 2 * seed + side, (max(limit - len(corners), 1), size), n + 1)
+            counts[port] = np.concatenate([corners[:, [side]].repeat(size, axis=1), drawn])
+        rows, unscored = len(counts["x"]), len(corners)
+        if self.result.progressive:
+            unscored = max(rows // 2, unscored)
+            counts[SHIFT] = sampling.first_shifts(self.result, rows, unscored)
+        return Sample(counts=counts, scored=np.arange(unscored, rows))
+
+    def _busy_clocks(self, counts: Numbers) -> Ints:
+        return super()._busy_clocks({**counts, **{name: counts[port] for name, port in self._port_of.items()}})
+
+    def description(self) -> dict[str, list[str]]:
+        result, problem, kernel, ends = self.result, self.result.problem, self.kernel, self.results[0].range
+        sums = "z[r][c] = sum of f(x[r+i][c+j], y[i][j])" if kernel.window else "z[r] = sum of f(x[c], y[r][c])"
+        ranges = {name: parsed(problem).ranges[name] for name in problem.inputs}
+        return {
+            "Computes": [
+                f"{sums}, where f({', '.join(problem.inputs)}) = {descriptions.formula_text(problem)}",
+                f"{kernel.outputs} sums of {kernel.terms} terms",
+            ],
+            "Circuit": descriptions.circuit_lines(result),
+            "Encoding": [
+                *descriptions.encoding_lines(ranges, result.n),
+                f"the sum k means {descriptions.linear(ends.low, ends.span, 'k', result.n)}",
+            ],
+            "Sequences": descriptions.sequence_lines(result),
+        }
+
+    def accuracy(self) -> list[str]:
+        return descriptions.accuracy_lines(self.result, " of one term")
+
+    def settling_operand(self, stream: str, rises: bool) -> str:
+        return super().settling_operand(self._port_of[stream], rises)
+
+    def command(self) -> list[object]:
+        kernel, shape = self.kernel, "{}x{}".format(*self.kernel.shape)
+        sizes = ["--tile", shape, "--window", "{}x{}".format(*kernel.window)] if kernel.window else ["--shape", shape]
+        return ["kernel", kernel.kind, *sizes, "--result", f"{self.design.name}.json"]

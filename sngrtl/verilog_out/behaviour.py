@@ -1,0 +1,330 @@
+"""Writes behavioural Verilog: the golden model that an emitted module is simulated beside and proved against.
+
+It shares no logic with the hardware. Every sequence is a table of the result's entries, and all else is arithmetic.
+A computation describes itself with these classes, and `verification.specification` adds the ports.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from sngrtl.design import Design
+from sngrtl.hardware.ports import Port
+from sngrtl.hardware.timing import Groups, delay_steps, ending_of, full_steps, settled_level
+from sngrtl.logic.circuit import TICK, Circuit
+from sngrtl.logic.elements import array_of
+from sngrtl.result.result import Result
+
+_GATES = {
+    "zero": "1'b0",
+    "one": "1'b1",
+    "wire": "{}",
+    "not": "~{}",
+    "and": "{} & {}",
+    "or": "{} | {}",
+    "xor": "{} ^ {}",
+    "mux": "{} ? {} : {}",
+}
+
+Lanes: TypeAlias = list[str]
+"""A bitstream, as an expression for each lane."""
+Source: TypeAlias = str | Lanes
+"""An operand: the wire that holds its count, or its bitstream if that arrives on a port."""
+
+
+def literal(value: int, width: int) -> str:
+    """A number in Verilog. Some simulators limit the length of one literal, so a long one is joined from pieces."""
+    if width <= 16:
+        return f"{width}'d{value}"
+    parts = [f"{min(256, width - low)}'h{value >> low & (1 << 256) - 1:x}" for low in range(0, width, 256)]
+    return "{" + ",\n            ".join(reversed(parts)) + "}"
+
+
+def concatenation(values: Iterable[str]) -> str:
+    """The values side by side, with the first in the lowest bits."""
+    return "{" + ",\n".join(reversed(list(values))) + "}"
+
+
+@dataclass(frozen=True)
+class Total:
+    """A register that adds up bits."""
+
+    name: str
+    width: int
+    first: int
+    plus: Sequence[str]
+    minus: Sequence[str]
+    change: str
+    """What one step adds."""
+    most: int | None
+    """For a plain count of ones, the most that one clock of the streams adds."""
+
+
+class Behaviour:
+    """The body of a module that has the wires `clk`, `reset` and `start`, and `in_shift` if it is progressive."""
+
+    def __init__(self, result: Result, design: Design, *, ends_early: bool = True) -> None:
+        """Without `ends_early`, every run takes its full length."""
+        self.result, self.design, self.ends_early = result, design, ends_early
+        self.ending = ending_of(result, design)
+        self.lines: list[str] = []
+        self.runs: list[SpecifiedRun] = []
+        self._wires: dict[tuple[str, int], str] = {}
+
+    def wire(self, value: str, width: int = 1) -> str:
+        """The name of a wire that carries `value`. Equal expressions share one."""
+        if (value, width) not in self._wires:
+            self._wires[value, width] = name = f"w{len(self._wires)}"
+            self.lines.append(f"wire [{width - 1}:0] {name} = {value};")
+        return self._wires[value, width]
+
+    def ones(self, bits: Sequence[str]) -> str:
+        """How many of the bits are 1."""
+        if len(bits) < 2:
+            return bits[0] if bits else "1'b0"
+        half = len(bits) // 2
+        return self.wire(f"{self.ones(bits[:half])} + {self.ones(bits[half:])}", len(bits).bit_length())
+
+    def registers(self, reset: Mapping[str, str], *branches: tuple[str, Mapping[str, str]]) -> None:
+        """At a clock, the first branch whose condition holds gives its registers their values."""
+        events = "posedge clk" if self.design.reset == "sync" else "posedge clk or posedge reset"
+        self.lines.append(f"always @({events})")
+        for place, (condition, values) in enumerate([("reset", reset), *branches]):
+            self.lines.append(f"else if ({condition}) begin" if place else f"if ({condition}) begin")
+            self.lines += [*(f"{name} <= {value};" for name, value in values.items()), "end"]
+
+    def run(self, after: "SpecifiedRun | None" = None) -> "SpecifiedRun":
+        """A run that begins at `start`, or when the run `after` is done. `start` cancels a run of the second kind."""
+        self.runs.append(SpecifiedRun(self, f"run{len(self.runs)}", after))
+        return self.runs[-1]
+
+
+class Timeline:
+    """A counter of steps, and tables of what each lane sees at each step."""
+
+    def __init__(self, spec: Behaviour, name: str, steps: int) -> None:
+        self.spec, self.name, self.steps = spec, name, steps
+        self.n, self.lanes = spec.result.n, spec.design.lanes
+        self.counter, self.counter_width = f"{name}_step", max((steps - 1).bit_length(), 1)
+        spec.lines.append(f"reg [{self.counter_width - 1}:0] {self.counter};")
+        self._clocks = range(self.lanes << self.counter_width)
+        self._columns: dict[tuple[tuple[int, ...], int], Lanes] = {}
+
+    def column(self, values: Iterable[int], width: int) -> Lanes:
+        """For each lane, a wire that shows `values[t]` at clock `t`. The values repeat."""
+        key = tuple(map(int, values)), width
+        if key not in self._columns:
+            names = [f"{self.name}_column{len(self._columns)}_{lane}" for lane in range(self.lanes)]
+            self.spec.lines += [f"wire [{width - 1}:0] {name};" for name in names]
+            self._columns[key] = names
+        return self._columns[key]
+
+    def entries(self, name: str) -> Lanes:
+        """The entries of a stream's sequence, or of `tick`."""
+        values = range(self.n) if name == TICK else self.spec.result.sequences[array_of(name)]
+        return self.column(values, (self.n - 1).bit_length())
+
+    def stream(self, name: str, operand: Source) -> Lanes:
+        """The operand's bitstream on the sequence of `name`."""
+        if isinstance(operand, list):
+            return operand
+        return [self.spec.wire(f"{entry} < {operand}") for entry in self.entries(name)]
+
+    def write_tables(self) -> None:
+        width, lines = sum(size for _, size in self._columns), self.spec.lines
+        for lane in range(self.lanes if width else 0):
+            table, clocks = f"{self.name}_table{lane}", self._clocks[lane :: self.lanes]
+            lines.append(f"reg [{width - 1}:0] {table} [0:{len(clocks) - 1}];")
+            lines.append(f"wire [{width - 1}:0] {table}_row = {table}[{self.counter}];")
+            rows, low = [0] * len(clocks), 0
+            for (values, size), names in self._columns.items():
+                rows = [row | values[t % len(values)] << low for row, t in zip(rows, clocks, strict=True)]
+                lines.append(f"assign {names[lane]} = {table}_row[{low + size - 1}:{low}];")
+                low += size
+            lines += [f"initial {table}[{step}] = {literal(row, width)};" for step, row in enumerate(rows)]
+
+
+class SpecifiedRun(Timeline):
+    """One run through the bitstreams, as `hardware.run.Run` builds it. Each busy clock adds its lanes to the totals."""
+
+    def __init__(self, spec: Behaviour, name: str, after: "SpecifiedRun | None") -> None:
+        result, ending = spec.result, spec.ending
+        super().__init__(spec, name, full_steps(result, spec.design.lanes))
+        self.busy, self.done = f"{name}_busy", f"{name}_done"
+        self.start, self._cancel = (after.done, "start") if after else ("start", "1'b0")
+        spec.lines.append(f"reg {self.busy}, {self.done};")
+        # Wide enough that no sum of a time, a count and a delay wraps round.
+        self._time_width = (len(self._clocks) + 2 * self.n + (ending.delay if ending else 0)).bit_length()
+        self._times = self.column(self._clocks, self._time_width)
+        self._shift, most = "1'b0", result.progressive
+        if most:
+            self._shift = spec.wire(f"in_shift > {most.bit_length()}'d{most} ? {most} : in_shift", most.bit_length())
+        self._latency = self._time(result.problem.latency)
+        self._end = spec.wire(f"{self._latency} + ({self._time(self.n)} >> {self._shift})", self._time_width)
+        self._counted = ["1'b1"] * self.lanes
+        if most or result.problem.latency:
+            self._counted = [spec.wire(f"{t} >= {self._latency} && {t} < {self._end}") for t in self._times]
+        self.totals: list[Total] = []
+        self._flops: dict[str, tuple[int, str]] = {}
+        """For each of the circuit's flip-flops, its first value and its next."""
+        self._watched: dict[str, list[Source]] = {}
+        self._windows: Sequence[Groups] = [ending.groups] if ending else []
+        self._operand_bits: list[str] = []
+        self._has_patterns = False
+
+    def _time(self, value: int) -> str:
+        return literal(value, self._time_width)
+
+    def stream(self, name: str, operand: Source) -> Lanes:
+        bits = super().stream(name, operand)
+        self._watched.setdefault(name, []).append(operand)
+        self._operand_bits += bits
+        return bits
+
+    def pattern(self, bits: Iterable[int]) -> Lanes:
+        """A stream that is always the same N bits."""
+        self._has_patterns = True
+        return self.column(bits, 1)
+
+    def circuit(self, circuit: Circuit, streams: Mapping[str, Lanes]) -> dict[str, Lanes]:
+        """The outputs of one copy of a circuit, which has flip-flops of its own."""
+        registers = {flop.name: f"{self.name}_q{len(self._flops) + place}" for place, flop in enumerate(circuit.flops)}
+        self.spec.lines += [f"reg {name};" for name in registers.values()]
+        state, outputs = registers, {name: list[str]() for name in circuit.outputs}
+        for lane in range(self.lanes):
+            signals = state | {name: bits[lane] for name, bits in streams.items()}
+            for bit in circuit.bits:
+                place = bit.place(self.n)
+                signals[bit.name] = "1'b0" if place is None else f"{self.entries(bit.word)[lane]}[{place}]"
+            for gate in circuit.gates:
+                signals[gate.name] = self.spec.wire(_GATES[gate.op].format(*(signals[arg] for arg in gate.args)))
+            state = {flop.name: signals[flop.d] for flop in circuit.flops}
+            for name, bits in outputs.items():
+                bits.append(signals[name])
+        self._flops |= {registers[flop.name]: (flop.init, state[flop.name]) for flop in circuit.flops}
+        return outputs
+
+    def output(self, port: Port, stream: Lanes, level: int = 0) -> str:
+        """One element of a core's result. A word is rounded by starting its count at half of the word's step."""
+        if port.kind == "stream":
+            return concatenation(f"{self.busy} & {on} & {bit}" for on, bit in zip(self._counted, stream, strict=True))
+        count = self.count([stream], level, offset=self.n // (2 * port.steps))
+        if port.kind == "count":
+            return count
+        places = (self.n - 1).bit_length()
+        scaled = self.spec.wire(f"{{{count}, {port.width}'d0}} >> {places}", places + 1 + port.width)
+        largest = literal(port.largest, port.width)
+        return self.spec.wire(f"{scaled} > {largest} ? {largest} : {scaled}", port.width)
+
+    def count(self, streams: Sequence[Lanes], level: int = 0, offset: int = 0) -> str:
+        """A register for `offset` plus the ones in the streams.
+
+        `level` is that of the streams in the steps that an early ending skips. If it is 1, the register starts full,
+        and the zeros are subtracted.
+        """
+        most, sign = self.n * len(streams), "~" if level else ""
+        bits = [
+            self.spec.wire(f"{on} & {sign}{each[lane]}") for lane, on in enumerate(self._counted) for each in streams
+        ]
+        if level:
+            return self.total([], bits, offset=most + offset, width=most.bit_length())
+        return self.total(bits, offset=offset, width=most.bit_length(), most=None if offset else len(streams))
+
+    def total(
+        self,
+        plus: Sequence[str] = (),
+        minus: Sequence[str] = (),
+        *,
+        offset: int = 0,
+        gain: int = 1,
+        width: int,
+        most: int | None = None,
+    ) -> str:
+        """A register that starts at `offset`, and to which each step adds `gain * (ones in plus - ones in minus)`."""
+        name = f"{self.name}_sum{len(self.totals)}"
+        self.spec.lines.append(f"reg [{width - 1}:0] {name};")
+        difference = self.spec.wire(f"{self.spec.ones(plus)} - {self.spec.ones(minus)}", width)
+        shift = self._shift if self.spec.result.progressive else gain.bit_length() - 1
+        self.totals.append(Total(name, width, offset % (1 << width), plus, minus, f"({difference} << {shift})", most))
+        return name
+
+    def finish(self, windows: Sequence[Groups] | None = None) -> None:
+        """Writes the registers. A tile gives the ending's groups of streams for each of its `windows`."""
+        spec, busy, done, counter = self.spec, self.busy, self.done, self.counter
+        self._windows = windows or self._windows
+        following = spec.wire(f"{self._times[-1]} + 1'b1", self._time_width)
+        last = spec.wire(self._is_over(following, watch_ports=True))
+        at_rest = {counter: "0", done: "0"} | {name: str(first) for name, (first, _) in self._flops.items()}
+        advance = {busy: f"!{last}", done: last, counter: f"{last} ? 1'b0 : {counter} + 1'b1"}
+        spec.registers(
+            at_rest | {busy: "0"},
+            (f"{self.start} || {self._cancel}", at_rest | {busy: f"!{self._cancel}"}),
+            (busy, advance | {name: value for name, (_, value) in self._flops.items()}),
+            ("1'b1", {done: "0"}),
+        )
+        if self.totals:
+            spec.registers(
+                {total.name: "0" for total in self.totals},
+                (self.start, {total.name: literal(total.first, total.width) for total in self.totals}),
+                (busy, {total.name: f"{total.name} + {total.change}" for total in self.totals}),
+            )
+        self.write_tables()
+
+    def _is_over(self, time: str, watch_ports: bool = False) -> str:
+        """Whether the run has no step that begins at `time`."""
+        if self.spec.ending and self.spec.ends_early:
+            return f"{time} >= {self._end} || {self._has_settled(time, watch_ports)}"
+        return f"{time} >= {self._end}"
+
+    def _has_settled(self, time: str, watch_ports: bool = False) -> str:
+        """Whether an early ending skips the step that begins at `time`.
+
+        A pulse on a stream port has no count. It has settled if it is low in the last lane of the present step.
+        """
+        ending, wire, n = self.spec.ending, self.spec.wire, self._time(self.n)
+        assert ending
+        delay = self._time(delay_steps(ending, self.lanes) * self.lanes)
+
+        def settled(name: str, operand: Source) -> str:
+            level = settled_level(ending, name)
+            if isinstance(operand, list):
+                return f"{operand[-1]} == 1'b{level}" if watch_ports else "1'b0"
+            count = wire(f"{operand} > {n} ? {n} : {operand}", self._time_width)
+            return wire(f"{time} > {n} - {count} + {delay}" if level else f"{time} > {count} + {delay}")
+
+        def all_settled(group: Sequence[str]) -> str:
+            bits = [settled(name, operand) for name in group for operand in self._watched.get(name, [])]
+            return "&" + concatenation(bits or ["1'b1"])
+
+        return wire("&" + concatenation(wire(" || ".join(map(all_settled, groups))) for groups in self._windows))
+
+    def skips_a_change(self) -> str:
+        """Whether an early ending would skip the present step, although that step changes a total."""
+        bits = [bit for total in self.totals for bit in (*total.plus, *total.minus)]
+        changes = "|" + concatenation(["1'b0", *bits])
+        return f"({self.busy} && !start && {self._has_settled(self._times[0])} && ({changes}))"
+
+    def is_timely(self) -> str:
+        """An invariant, for the prover: the run is not overdue."""
+        return f"(!{self.busy} || start || !({self._is_over(self._times[0])}))"
+
+    def bound(self, total: Total) -> str:
+        """An invariant, for the prover: the total has not run ahead of the clock."""
+        time, idle = self._times[0], f"!{self.busy} || start || {self.start}"
+        if self.steps == 1:
+            return f"({idle} || {total.name} == {literal(total.first, total.width)})"
+        if total.most is None:
+            return "1'b1"
+        clocks = f"({time} > {self._latency} ? {time} - {self._latency} : 1'b0)"
+        most = literal(total.most, total.most.bit_length())
+        so_far = self.spec.wire(f"{clocks} * {most} << {self._shift}", total.width)
+        return f"({idle} || {total.name} <= {so_far})"
+
+    def cut_points(self) -> list[str]:
+        """The bits that the prover may leave free when it compares adders.
+
+        With fixed patterns they are the operands' streams, since the hardware ORs products that never overlap.
+        """
+        if self._has_patterns:
+            return self._operand_bits
+        return [bit for total in self.totals for bit in (*total.plus, *total.minus)]
