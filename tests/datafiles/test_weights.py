@@ -60,6 +60,7 @@ STATED = {
     "taps.sv": ("localparam logic signed [7:0] H [0:3] = '{8'hFE, 8'd15, 8'b0110_0100, -8'sd2};", TAPS),
     "casts.cpp": ("float h[3]{(float)-0.5, static_cast<float>(1e-1F), -1.0f / 8};", [-0.5, 0.1, -0.125]),
     "grid.h": ("#define ROWS 2\nconst int C = 3;\nint k[ROWS][C] = {1, 2, 3, /* next */ -4, 5, 6};", GRID),
+    "buffer.c": ("#if A\n#define N 2\n#else\n#define N 9\n#endif\nint s[8] = {0}, h[N] = {1, 2};", [1, 2]),
     "picked.h:k": ('char name[] = {"k"};\nint k[][3] = {1, 2, 3, -4, 5, 6};', GRID),
     "dense.h": ("//Numpy array shape [3, 2]\n#ifndef S\nt w[6];\n#else\nt w[6] = {1, -4, 2, 5, 3, 6};\n#endif", GRID),
     "conv.h": ("//Numpy array shape [1, 2, 1, 2]\nt w[4] = {1, 2, 3, 4};", [[[[1, 3]]], [[[2, 4]]]]),

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _INITIALISER = re.compile(r"(?:=\s{0,100}'?|(?<=\])\s{0,100})\{")
 _ATTRIBUTE = re.compile(
     r"(?:__attribute__|alignas|_*[A-Z_]*ALIGN\w*)\s*\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)|\bPROGMEM\b"
 )
-_DECLARATOR = re.compile(r"(?s)(?P<type>.*[\w>\]][\s*&]+)(?P<name>\w+)\s*(?P<sizes>(?:\[[^][]*\]\s*)*)")
+_DECLARATOR = re.compile(r"(?s)(?P<type>.*[\w>\]][\s*&]+|\s*,\s*)(?P<name>\w+)\s*(?P<sizes>(?:\[[^][]*\]\s*)*)")
 _CONSTANT = re.compile(
     r"(?m)(?:^[ \t]*[#`][ \t]*define[ \t]+(\w+)[ \t]+|\b(\w+) *= *)\(?(\d{1,9})[uU]?\)?[ \t]*(?:;|$)"
 )
@@ -38,7 +39,7 @@ def parse_declarations(text: str) -> dict[str, Numbers | InputError]:
     if "{" not in text:
         return {}
     code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
-    constants = {macro or name: int(value) for macro, name, value in _CONSTANT.findall(code)}
+    constants = _constants(code)
     arrays: dict[str, Numbers | InputError] = {}
     end = 0
     while opening := _INITIALISER.search(code, end):
@@ -58,6 +59,14 @@ def parse_declarations(text: str) -> dict[str, Numbers | InputError]:
         except InputError as error:
             arrays[name] = error
     return _with_hls4ml_shape(arrays, text)
+
+
+def _constants(code: str) -> dict[str, int]:
+    """The whole numbers that have names. A name with two values, as under `#if` and `#else`, is left out."""
+    values = defaultdict(set)
+    for macro, name, value in _CONSTANT.findall(code):
+        values[macro or name].add(int(value))
+    return {name: min(found) for name, found in values.items() if len(found) == 1}
 
 
 def _initialiser(code: str, start: int) -> tuple[list[_Literal], Array, int]:
@@ -144,6 +153,8 @@ def _typed(literals: list[_Literal], type_name: str) -> Numbers:
 def _shaped(numbers: Numbers, places: Array, sizes: list[int | None]) -> Numbers:
     """The numbers in their declared shape. As in C, inner braces may be left out, and missing entries are 0."""
     count, written = len(places), [int(side) for side in places.max(axis=0) + 1]
+    if count == 1 and not numbers.values.any():  # `= {0}` clears a buffer, which holds no weights
+        return numbers
     if len(sizes) <= len(written):
         declared = sizes if len(sizes) == len(written) else [None] * len(written)
         shape = layout = [size or side for size, side in zip(declared, written, strict=True)]
