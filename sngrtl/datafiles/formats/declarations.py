@@ -185,7 +185,10 @@ def _shaped(numbers: Numbers, places: Array, sizes: list[int | None]) -> Numbers
 
 
 def _with_hls4ml_shape(arrays: dict[str, Numbers | InputError], text: str) -> dict[str, Numbers | InputError]:
-    """hls4ml writes each layer's weights as one flat array, and states their shape in a comment."""
+    """hls4ml writes each layer's weights as one flat array, and states their shape in a comment.
+
+    Its Resource strategy reorders the array, and nothing in the file shows which strategy wrote it.
+    """
     stated = _HLS4ML_SHAPE.search(text[:2000])
     if not stated or len(arrays) != 1:
         return arrays
@@ -197,4 +200,4 @@ def _with_hls4ml_shape(arrays: dict[str, Numbers | InputError], text: str) -> di
         return {name: numbers.doubting(f"a comment gives the shape {shape}, which does not match the array")}
     if len(shape) == 3:  # a one-dimensional convolution, whose window is one row
         shape.insert(0, 1)
-    return {name: outputs_first(numbers.arranged(lambda flat: flat.reshape(shape)), "hls4ml")}
+    return {name: outputs_first(numbers.arranged(lambda flat: flat.reshape(shape)), "hls4ml's Latency strategy")}
