@@ -156,8 +156,15 @@ def measure_emitted(emitted: Emitted, targets: Targets) -> Cost:
 
 def generator_module(result: Result, design: Design | None = None) -> tuple[Result, Design, str]:
     """A design's generator alone. It always has the same name, since names can change what ABC makes of it."""
-    alone = dataclasses.replace(design or CORE, name="_generator", part="generator", kernel=None, early=False)
-    return result, alone, to_verilog(result, alone)
+    whole = design or CORE
+    alone = Design(
+        name="_generator", part="generator", reset=whole.reset, table_style=whole.table_style, lanes=whole.lanes
+    )
+    # A fitted kernel is emitted only whole, so its generator is that of the same sequences without the weights.
+    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(Result)}
+    del fields["weights"]
+    unfitted = Result(**fields)
+    return unfitted, alone, to_verilog(unfitted, alone)
 
 
 def generator_transistors(result: Result) -> int:

@@ -91,16 +91,21 @@ class Simulation:
         self.clock(self._levels(rst=1, rst_n=0))
 
     def operate(self, operands: Operands, longest: int) -> None:
-        """Run an operation in each lane, of at most `longest` clocks. A lane then waits just before its `done`."""
+        """Run an operation in each lane, of at most `longest` clocks. A lane then waits just before its results show.
+
+        On AXI4-Stream, operands are always offered and results always taken.
+        """
+        ports = self.netlist.ports
+        (finished,) = ports.get("done") or ports.get("m_axis_tvalid") or ["0"]
         self.live = self._to_words(-1)
-        inputs = self._levels(rst=0, rst_n=1, start=1, en=1)
+        inputs = self._levels(rst=0, rst_n=1, start=1, en=1, s_axis_tvalid=1, m_axis_tready=1)
         for port, words in operands.items():
             if not isinstance(words, Bitstreams):
                 inputs |= self.drive(port, words)
         self.clock(inputs)
         for step in range(longest - 1):
             inputs = self._levels(start=0) | self._stream_bits(operands, step)
-            self.clock(inputs, until=self.netlist.ports.get("done", ["0"])[0])
+            self.clock(inputs, until=finished)
 
     def clock(self, inputs: Mapping[Net, int], until: Net = "0") -> None:
         """Apply `inputs`, let the gates settle, and take the rising edge. `read` then shows what was before it.
