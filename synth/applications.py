@@ -75,8 +75,9 @@ def compared_with(*families: Sobol | VanDerCorput) -> Maker:
 
 def general(layer: Layer, n: int) -> Entry:
     even = even_weights(layer, n)
-    result = general_multiplier(even)
-    design = Design(name="kernel", kernel=replace(kernel_of(even), fixed=False))
+    result, kernel = general_multiplier(even), kernel_of(even)
+    assert kernel
+    design = Design(name="kernel", kernel=replace(kernel, fixed=False))
     return Entry(result, design, general_sums(result, even))
 
 

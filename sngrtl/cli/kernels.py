@@ -1,110 +1,151 @@
-"""`kernel conv` and `kernel matvec`."""
+"""The commands `kernel conv`, `kernel matvec` and `kernel network`. `cli.fitted` does the work for fixed weights."""
 
-import dataclasses
-from collections.abc import Callable
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from sngrtl.cli import options
-from sngrtl.cli.display import say, show_json, show_sheet
-from sngrtl.cli.hardware import given_design, say_written
-from sngrtl.cli.sequences import given_problem, heading, settings
-from sngrtl.design import Design, Kernel, check_lanes
-from sngrtl.result.options import OBJECTIVES, Options
-from sngrtl.support.errors import InputError
+from sngrtl.cli import checks, fitted, options
+from sngrtl.cli.display import say, show_json
+from sngrtl.cli.hardware import say_written
+from sngrtl.cli.help import COST, FIRST, PROBLEM, SEARCH, Command, Group
+from sngrtl.cli.sequences import heading, settings
+from sngrtl.design import Kernel
+from sngrtl.result.options import OBJECTIVES, read_scheme
+from sngrtl.support.errors import InputError, excerpt
 
 if TYPE_CHECKING:
     from sngrtl.problem.problem import Problem
-    from sngrtl.report.tables import Sheet
     from sngrtl.result.result import Result
-    from sngrtl.result.weights import Weights
 
-Size = tuple[int, int]
-
-_FITTED_ONLY = ("data", "compare")
+_FITTED_ONLY = ("data", "compare", "bias")
 _GENERAL_ONLY = ("generator", "gates", "time_limit", "fresh", "sequences", "sequence_unit", "result")
+_SEARCH = ("gates", "effort", "time_limit", "fresh", "seed")
 
 
-@click.group()
+@click.group(cls=Group)
 def kernel() -> None:
-    """Write an array of multipliers: for any weights, or fitted to yours."""
+    """Write a convolution, a matrix product or a neural network."""
 
 
-def _kernel_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in (
-        options.as_json,
-        options.library,
-        click.option("--compare", is_flag=True, help="Measure the fitted kernel beside binary ones. Runs Yosys."),
-        options.emission,
-        click.option("--result", metavar="RESULT.json", help="Use this result's sequences."),
-        options.sequences,
-        options.seed,
-        options.budget,
-        options.gates,
-        click.option(
-            "--generator", default="table", metavar="NAME", help="table, folded, gates, sobol, lfsr:best, ..."
-        ),
-        click.option(
-            "--objective",
-            type=click.Choice(OBJECTIVES),
-            default="mse",
-            help="The error of one product to minimise.",
-        ),
-        click.option("--data", metavar="FILE", help="Typical values of x, to fit the weights' streams to."),
-        click.option("--weights", metavar="FILE", help="Build these weights in, each as a stream fitted to the sums."),
-        options.encoding,
-        options.folder,
-        click.option("-n", "n", type=int, metavar="N", help="Stream length, 2 to 4096."),
-    ):
-        command = option(command)
-    return command
+def _read_stride(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, int] | None:
+    if value is None:
+        return None
+    if not (match := re.fullmatch(r"([0-9]{1,9})(?:[xX]([0-9]{1,9}))?", value)):
+        raise click.BadParameter(f"expected a number such as 2, or rows and columns such as 1x2, not {excerpt(value)}")
+    return int(match[1]), int(match[2] or match[1])
 
 
-@kernel.command()
-@options.size("--tile", "The input tile.")
-@options.size("--window", "The weights' size, unless --weights gives it.", required=False)
-@_kernel_options
+_ports = options.together(options.encoding, options.ranges, options.stream_ports)
+_signs = options.together(
+    options.option(PROBLEM, "--signed", is_flag=True, help="Read hexadecimal and binary words as two's complement."),
+    options.option(PROBLEM, "--unsigned", is_flag=True, help="Read them as unsigned, with no warning."),
+)
+_output = options.together(
+    options.emission,
+    options.option(COST, "--compare", is_flag=True, help="Measure it beside binary designs that are as accurate."),
+    options.library,
+    options.as_json,
+)
+_layer_options = options.together(
+    options.option(
+        FIRST,
+        "--weights",
+        metavar="FILE",
+        help="Build in these weights, each as a fitted bitstream. Without them, the weights are the port y.",
+    ),
+    options.option(FIRST, "--data", "--operands", "data", metavar="FILE", help="Typical values of x, to fit to."),
+    options.option(FIRST, "-n", "n", type=int, metavar="N", help="The bitstream length, 2 to 4096."),
+    options.folder,
+    options.option(PROBLEM, "--bias", metavar="FILE", help="A constant for each output channel or matrix row."),
+    _ports,
+    _signs,
+    options.option(
+        PROBLEM,
+        "--objective",
+        type=click.Choice(OBJECTIVES),
+        default="mse",
+        metavar="WORD",
+        help="Without --weights, the error of one product to minimise: mae, mse or max.",
+    ),
+    options.option(
+        SEARCH,
+        "--generator",
+        type=options.Scheme(),
+        metavar="KIND",
+        help=f"Without --weights, what makes the random numbers. {options.SCHEME_HELP}  [default: table]",
+    ),
+    options.gates,
+    options.sequences,
+    options.budget,
+    options.seed,
+    options.option(SEARCH, "--result", metavar="RESULT.json", help="Use this multiplier, or write this fit again."),
+    _output,
+)
+
+
+@kernel.command(
+    cls=Command,
+    examples=[
+        "sngrtl kernel conv --tile 8x8 --weights blur.csv --data photo.png -n 32 -o out",
+        "sngrtl kernel conv --tile 8x8 --weights w.npy --bias b.npy --range z=0:4 -n 32 -o out",
+        "sngrtl kernel conv --tile 8x8 --window 5x5 -n 64 -o out",
+    ],
+)
+@options.size("--tile", "The rows and columns of x that the hardware takes at once.")
+@options.size("--window", "The window's size, unless --weights gives it. It reshapes a flat list.", required=False)
+@options.option(PROBLEM, "--stride", metavar="S", callback=_read_stride, help="Move the window by S, or by RxC.")
+@_layer_options
 def conv(**given: Any) -> None:
-    """A convolution: the window at every place where it fits in the tile."""
-    _write_kernel(given, given["tile"], "window")
+    """A convolution or FIR filter: a window that slides over a tile.
+
+    The weights are rows x columns, or outputs x inputs x rows x columns.
+    """
+    _write_layer(given, "window")
 
 
-@kernel.command()
-@options.size("--shape", "The matrix's size, unless --weights gives it.", required=False)
-@_kernel_options
+@kernel.command(cls=Command, examples=["sngrtl kernel matvec --weights w.csv --data x.csv -n 32 -o out"])
+@options.size("--shape", "The matrix's size, unless --weights gives it. It reshapes a flat list.", required=False)
+@_layer_options
 def matvec(**given: Any) -> None:
-    """A matrix times a vector."""
-    _write_kernel(given, None, "shape")
+    """A matrix times a vector, which is a dense layer."""
+    _write_layer(given | {"tile": None, "stride": None}, "shape")
 
 
-def _write_kernel(given: dict[str, Any], tile: Size | None, size: str) -> None:
-    """`size` names the option that gives the size of the weights."""
+def _check_flags(given: dict[str, Any]) -> None:
     if given["liberty"] and not given["compare"]:
         raise InputError("--liberty needs --compare")
+    if given["signed"] and given["unsigned"]:
+        raise InputError("give one of --signed and --unsigned")
+    checks.warn_of_idle_flags(given)
+    if "x" in given["stream_ports"] and (given.get("weights") or given.get("model")):
+        checks.warn_of_no_effect(["converter"], "on the stream port x, which has no comparators")
+
+
+def _write_layer(given: dict[str, Any], size: str) -> None:
+    """`size` names the option that gives the size of the weights."""
+    from sngrtl.result.fitted import FittedResult
+
+    _check_flags(given)
     if given["weights"] is not None:
-        return _write_fitted(given, tile, size)
-    if flag := _first_given(_FITTED_ONLY):
-        raise InputError(f"{flag} needs --weights")
-    if bool(given["result"]) + bool(given["sequences"]) + (given["generator"] != "table") > 1:
+        if flags := checks.flags_given(_GENERAL_ONLY):
+            raise InputError(f"{flags[0]} has no meaning with --weights, whose streams come from the fit")
+        if given["objective"] != "mse":
+            raise InputError("with --weights the objective is the mse of the sums")
+        return fitted.write_kernel(given, _length(given), size)
+    if flags := checks.flags_given(_FITTED_ONLY):
+        raise InputError(f"{flags[0]} needs --weights")
+    checks.warn_of_no_effect(["signed", "unsigned"], "without --weights")
+    if bool(given["result"]) + bool(given["sequences"]) + (given["generator"] not in (None, "table")) > 1:
         raise InputError("give one of --generator, --sequence and --result")
     stored = _stored_result(given) if given["result"] else None
-    if stored and stored.weights:
-        weights = _retiled(stored.weights, tile)
-        return _deliver_fitted(
-            dataclasses.replace(stored, weights=weights), _fitted_design(weights, given, size), given
-        )
+    if isinstance(stored, FittedResult):
+        return fitted.write_again(stored, given, size)
+    if given["stride"] not in (None, (1, 1)):
+        raise InputError("--stride needs --weights")
     if not given[size]:
         raise InputError(f"give --{size}, or --weights")
-    return _write_general(Kernel("conv", tile, given[size]) if tile else Kernel("matvec", given[size]), stored, given)
-
-
-def _first_given(names: tuple[str, ...]) -> str | None:
-    """The flag of the first of these options that is on the command line."""
-    context = click.get_current_context()
-    flags = {option.name: option.opts[0] for option in context.command.params}
-    return next((flags[name] for name in names if context.get_parameter_source(name) != ParameterSource.DEFAULT), None)
+    return _write_general(stored, given)
 
 
 def _length(given: dict[str, Any]) -> int:
@@ -119,38 +160,35 @@ def _stored_result(given: dict[str, Any]) -> "Result":
     result = load_result(given["result"])
     if given["n"] not in (None, result.n) or given["encoding"] not in (None, result.problem.encoding):
         raise InputError(f"{given['result']} sets N and the encoding, and they differ from those given")
+    checks.warn_of_no_effect(
+        [*_SEARCH, "generator", "objective"], "with --result, whose sequences are used as they are"
+    )
     return result
 
 
-def _checked_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel) -> Design:
-    """Refuses, before any long work, what could not be written."""
-    from sngrtl.verilog_out.emission import check_destination
-
-    design = given_design(problem, n, given, shape)
-    check_lanes(design.lanes, n)
-    check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
-    return design
-
-
-def _write_general(shape: Kernel, stored: "Result | None", given: dict[str, Any]) -> None:
+def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
+    """Writes a kernel whose weights are the port `y`."""
+    from sngrtl.kernels.general import multiplier_problem, sum_range
     from sngrtl.report.tables import describe_errors
-    from sngrtl.verilog_out.emission import write_design
     from sngrtl.verilog_out.vectors import kernel_errors
 
+    ends = sum_range(given["range"])
+    if given["tile"]:
+        shape = Kernel("conv", given["tile"], given["window"], range=ends)
+    else:
+        shape = Kernel("matvec", given["shape"], range=ends)
+    if stored:
+        fitted.check_stored_ports(stored, given, ["x", "y"], stored.problem.inputs)
     n = stored.n if stored else _length(given)
-    problem = stored.problem if stored else given_problem(given | {"source": "mul"})
-    design = _checked_design(problem, n, given, shape)
+    problem = stored.problem if stored else multiplier_problem(given["encoding"], given["range"], given["stream_ports"])
+    destination = fitted.Destination(problem, n, given, shape)
     result = stored or _multiplier(problem, given)
-    files = write_design(result, design, given["folder"], given["extras"], force=given["force"])
-    errors = kernel_errors(result, design)
+    checks.warn_of_idle_style(result)
+    files, errors = destination.write(result), kernel_errors(result, destination.design)
     if given["as_json"]:
-        return show_json({"name": design.name, "files": list(map(str, files)), "error": errors})
-    say(
-        [
-            heading(result),
-            f"{shape.outputs} sums of {shape.terms} products. On random operands a sum has {describe_errors(errors)}.",
-        ]
-    )
+        return show_json({"name": destination.design.name, "files": list(map(str, files)), "error": errors})
+    sums = f"{shape.outputs} sums of {shape.terms} products."
+    say([heading(result), f"{sums} On random operands a sum has {describe_errors(errors)}."])
     return say_written(files)
 
 
@@ -159,65 +197,10 @@ def _multiplier(problem: "Problem", given: dict[str, Any]) -> "Result":
     from sngrtl.flow.schemes import run_scheme
 
     if given["sequences"]:
+        checks.warn_of_no_effect(_SEARCH, "with --sequence, which leaves nothing to search for")
         keywords = options.pick(given, "objective", "sequence_unit")
         return evaluate(problem, given["n"], options.assignments(given["sequences"]), **keywords)
-    chosen = settings(given | {"generator": "gates" if given["generator"] == "gates" else "table"})
-    return run_scheme(problem, given["n"], given["generator"], chosen)
-
-
-def _write_fitted(given: dict[str, Any], tile: Size | None, size: str) -> None:
-    from sngrtl.kernels import fitting
-
-    if flag := _first_given(_GENERAL_ONLY):
-        raise InputError(f"{flag} has no meaning with --weights, whose streams come from the fit")
-    if given["objective"] != "mse":
-        raise InputError("with --weights the objective is the mse of the sums")
-    chosen, encoding = Options(effort=given["effort"], seed=given["seed"]), given["encoding"] or "unipolar"
-    request = fitting.read_request(given["weights"], _length(given), tile, given["data"], encoding, chosen)
-    design = _fitted_design(request.even, given, size)
-    if not given["compare"]:
-        return _deliver_fitted(fitting.run(request)[0], design, given)
-    from sngrtl.cost.estimate import make_targets
-    from sngrtl.flow.alternatives import beside_kernel
-    from sngrtl.report.comparison import alternatives_sheet
-
-    targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
-    result, held = fitting.run(request)
-    rows = beside_kernel(result, design, held, targets)
-    sheet = alternatives_sheet(rows, "mse", targets)
-    return _deliver_fitted(result, design, given, sheet, compared=[row.record() for row in rows])
-
-
-def _retiled(weights: "Weights", tile: Size | None) -> "Weights":
-    """The streams depend on the window alone, so they serve any tile."""
-    from sngrtl.result.weights import check_tile
-
-    if bool(tile) != bool(weights.tile):
-        raise InputError(f"the result was fitted for `kernel {'conv' if weights.tile else 'matvec'}`")
-    return dataclasses.replace(weights, tile=tile and check_tile(tile, weights.shape))
-
-
-def _fitted_design(weights: "Weights", given: dict[str, Any], size: str) -> Design:
-    from sngrtl.hardware.fitted import kernel_of
-    from sngrtl.result.weights import operand_problem
-
-    if given[size] not in (None, weights.shape):
-        raise InputError("--{} is {}x{}, and the weights are {}x{}".format(size, *given[size], *weights.shape))
-    return _checked_design(operand_problem(weights.bipolar), weights.n, given, kernel_of(weights))
-
-
-def _deliver_fitted(result: "Result", design: Design, given: dict[str, Any], *sheets: "Sheet", **records: Any) -> None:
-    from sngrtl.report.fit import describe_fit, fit_sheet
-    from sngrtl.verilog_out.emission import write_design
-    from sngrtl.verilog_out.vectors import kernel_errors
-
-    assert result.weights
-    files = write_design(result, design, given["folder"], given["extras"], force=given["force"])
-    if given["as_json"]:
-        fit = {"scale": result.weights.scale, "source": result.source, "fit": result.notes.get("fit")}
-        written = {"name": design.name, "files": list(map(str, files))}
-        return show_json({**written, "error": kernel_errors(result, design), **fit, **records})
-    say(describe_fit(result.weights))
-    for sheet in sheets if given["result"] else (fit_sheet(result), *sheets):
-        show_sheet(sheet)
-    return say_written(files)
+    chosen, family = settings(given), read_scheme(given["generator"], given["gates"])[2]
+    result = run_scheme(problem, given["n"], family or chosen.kind, chosen)
+    checks.warn_of_idle_search(result)
+    return result

@@ -1,7 +1,8 @@
-"""Least squares over staircases: the running counts of the weights' streams.
+"""The compiled loops of the fit: integer least squares by simulated annealing.
 
-A stair is a stream's count of ones before some clock. Stairs are numbered `clock * streams + stream`. Raising or
-lowering one by 1 moves a bit of the stream by one clock.
+The unknowns are *stairs*. A stair is the number of ones that a weight's bitstream has before some clock, which is
+what that weight adds to its sum for an operand of that count. Stairs are numbered `clock * streams + stream`. Raising
+or lowering one by 1 moves a bit of the bitstream by one clock.
 """
 
 import numpy as np
@@ -59,9 +60,9 @@ def anneal(gram: Array, slope: Array, heights: Array, signs: Array, sweeps: int,
         for partner in range(streams):
             alike[stair, partner] = gram[stair, stair - stair % streams + partner]
     for sweep in range(sweeps + _QUENCH):
+        if stop[0] and sweep < sweeps:  # an interrupted fit still ends with its quench
+            continue
         heat = _HOT * (_COLD / _HOT) ** (sweep / sweeps) if sweep < sweeps else 0.0
-        if stop[0]:
-            return
         for base in range(0, len(gram), streams):
             for stream in range(streams):
                 state, stair = advance(state), base + stream

@@ -1,11 +1,12 @@
 """Result files. A file is scored again when it is loaded, and refused if its figures are wrong."""
 
 import dataclasses
+import functools
 import json
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,14 @@ from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, pinned_generators, restore_generators
 from sngrtl.result.stored_function import restore_function, store_function
-from sngrtl.result.weights import Weights
+from sngrtl.result.stored_weights import needs_format_3, restore_weights, store_weights
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, whole
 from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
 
 FORMAT = 3
 MAX_FILE = 256 * MEGABYTE
-_OWN_NOTES = {"staged", "held_out", "designed", "fit"}
+_OWN_NOTES = {"staged", "held_out", "designed", "fit", "network"}
 # A file has the oldest format that can hold it. In an older one, a later format's key is the user's own.
 _ADDED_IN_2 = {"shortened", "weights"}
 _KEYS = {"format", *(field.name for field in dataclasses.fields(Result))} - {"extra"} - _ADDED_IN_2
@@ -84,9 +85,10 @@ def to_json(result: Result) -> dict[str, Any]:
     if callable(result.problem.function):
         problem["function"] = store_function(result.problem, cases_of(result.problem, result.n, result.operands))
     added: dict[str, Any] = {"shortened": list(map(accuracy_json, result.shortened))} if result.shortened else {}
-    added |= {"weights": result.weights.to_json()} if result.weights else {}
+    if isinstance(result, FittedResult):
+        added["weights"] = store_weights(result.weights)
     document = {
-        "format": 3 if _needs_format_3(result.problem) else 2 if added else 1,
+        "format": _oldest_format(result),
         "n": result.n,
         "problem": problem,
         "objective": result.objective,
@@ -104,10 +106,15 @@ def to_json(result: Result) -> dict[str, Any]:
     return document | added | ({"operands": result.operands} if result.operands else {}) | result.extra
 
 
-def _needs_format_3(problem: Problem) -> bool:
-    parts = parsed(problem)
+def _oldest_format(result: Result) -> int:
+    """The oldest format that can hold this result, so that as many releases as possible can read its file."""
+    problem, parts = result.problem, parsed(result.problem)
     has_lines = parts.function is not None and list(parts.function.steps) != [OUTPUT]
-    return bool(problem.range or problem.outputs or problem.stream_ports or parts.shapes or has_lines)
+    if problem.range or problem.outputs or problem.stream_ports or parts.shapes or has_lines:
+        return 3
+    if isinstance(result, FittedResult):
+        return 3 if needs_format_3(result.weights) else 2
+    return 2 if result.shortened else 1
 
 
 def from_json(document: Any) -> Result:
@@ -117,46 +124,34 @@ def from_json(document: Any) -> Result:
         raise InputError(f"its format is {version}, and this release reads 1 to {FORMAT}: upgrade sngrtl")
     added = {key: document[key] for key in _ADDED_IN_2 if key in document and version >= 2}
     n = check_length(_get(document, "n", int))
-    with located("problem"), warnings.catch_warnings(action="ignore", category=InputWarning):
-        table = dict(_get(document, "problem", dict))
-        if isinstance(table.get("function"), dict):
-            table["function"] = restore_function(table["function"])
-        problem = from_mapping(table)
-        circuit_text(problem)
-    streams = parsed(problem).streams
-    with located("sequences"):
-        stored = _get(document, "sequences", dict)
-        sequences = {name: _sequence(stored, name, n) for name in streams}
-    with located("generators"):
-        stated = _get(document, "generators", dict, {})
-        names = {name: _get(stated, name, str, Table.kind) for name in streams}
-        _check_generators(restore_generators(names, sequences), sequences, n)
-    with located("sequences"):
-        _check_ties(problem, sequences, n, document.get("status") == "evaluated")
+    problem = _problem(document)
+    sequences, generators = _sequences(document, problem, n)
     operands = _operands(_get(document, "operands", list, []), len(parsed(problem).operands), n)
     figures = [_get(document, "error", dict), *_get(added, "shortened", list, [])]
-    cases = cases_of(problem, n, operands, len(figures) - 1)
-    arrays = {name: np.array(entries) for name, entries in sequences.items()}
-    with located("weights"):
-        weights = Weights.from_json(added["weights"], n, problem, sequences) if "weights" in added else None
-    with located("error"), progress.step("Scoring the stored sequences"):
-        scores = [weights.accuracy()] if weights else [score(cases, arrays, shift) for shift in cases.shifts]
+    make: Callable[..., Result] = Result
+    with progress.step("Scoring the stored sequences"):
+        if "weights" in added:
+            with located("weights"):
+                weights = restore_weights(added["weights"], n, problem, sequences)
+            make, scores = functools.partial(FittedResult, weights=weights), [weights.accuracy()]
+        else:
+            cases = cases_of(problem, n, operands, len(figures) - 1)
+            arrays = {name: np.array(entries) for name, entries in sequences.items()}
+            scores = [score(cases, arrays, shift) for shift in cases.shifts]
+    with located("error"):
         error, *shortened = map(_checked, scores, figures)
     objective = choose("objective", _get(document, "objective", str, "mae"), OBJECTIVES)
-    bound, optimal, value = (
-        _get(document, "bound", float),
-        _get(document, "optimal", bool),
-        getattr(error, objective),
-    )
+    bound, optimal = _get(document, "bound", float), _get(document, "optimal", bool)
+    value = getattr(error, objective)
     meets = math.isclose(bound, value, rel_tol=1e-6, abs_tol=1e-12)
     if not (meets or (0 <= bound < value and not optimal)):
         raise InputError(f"the bound {bound:.6g} and `optimal` do not agree with the {objective} of {value:.6g}")
-    return (FittedResult if weights else Result)(
+    return make(
         problem=problem,
         n=n,
         objective=objective,
         sequences=sequences,
-        generators=names,
+        generators=generators,
         error=error,
         bound=min(bound, value),
         optimal=optimal,
@@ -167,9 +162,35 @@ def from_json(document: Any) -> Result:
         notes=_get(document, "notes", dict, {}),
         operands=operands,
         shortened=tuple(shortened),
-        weights=weights,  # type: ignore[arg-type]
         extra={key: value for key, value in document.items() if key not in _KEYS and key not in added},
     )
+
+
+def _problem(document: Mapping[str, Any]) -> Problem:
+    with located("problem"), warnings.catch_warnings(action="ignore", category=InputWarning):
+        table = dict(_get(document, "problem", dict))
+        if isinstance(table.get("function"), dict):
+            table["function"] = restore_function(table["function"])
+        problem = from_mapping(table)
+        circuit_text(problem)
+    return problem
+
+
+def _sequences(
+    document: Mapping[str, Any], problem: Problem, n: int
+) -> tuple[dict[str, tuple[int, ...]], dict[str, str]]:
+    """Each stream's sequence, and the name of the generator that makes it."""
+    streams = parsed(problem).streams
+    with located("sequences"):
+        stored = _get(document, "sequences", dict)
+        sequences = {name: _sequence(stored, name, n) for name in streams}
+    with located("generators"):
+        stated = _get(document, "generators", dict, {})
+        names = {name: _get(stated, name, str, Table.kind) for name in streams}
+        _check_generators(restore_generators(names, sequences), sequences, n)
+    with located("sequences"):
+        _check_ties(problem, sequences, n, document.get("status") == "evaluated")
+    return sequences, names
 
 
 def _get(table: Mapping[str, Any], key: str, kind: type, default: Any = None) -> Any:

@@ -1,66 +1,143 @@
-"""A kernel's fixed weights, each with a stream of its own, and the bit-exact model of their sums.
-
-The operands are compared with a ramp, so a weight adds the first `x` bits of its stream to its sum:
-
-    z = offset + gain * sum over j, t of sign[j] * stream[j][t] * (t < x[j])
-"""
+"""The fixed weights of one convolution or matrix, each with a bitstream of its own, and the model of their sums."""
 
 import math
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from sngrtl.accuracy.cases import decode, nearest_count, random_counts
+from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.accuracy.sums import Sums
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
-from sngrtl.problem.problem import Problem
+from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
+from sngrtl.result.chain import SAMPLE_SEED, LayerChain, as_array, check_stream_bits, sample_size, sampled_accuracy
+from sngrtl.result.layer import FloatLayer, Layer, Wiring
 from sngrtl.support.errors import InputError, excerpt, located, whole
 
-MAX_BITS = 1 << 24
-"""Of all streams together."""
-# Stored errors depend on these, so they belong to the result format.
-_SAMPLE_SEED, _SAMPLE_PRODUCTS, _SAMPLE_ROWS = 12, 1 << 22, 1 << 14
-_KEYS = ("values", "scale", "tile", "offsets", "streams")
+MAX_SHIFT, MAX_OFFSET = 24, 1 << 36
 
 
 @dataclass(frozen=True, kw_only=True)
-class Weights:
-    """Made by `fit_kernel` and `load_result`, not by hand."""
+class Weights(LayerChain):
+    """A chain of one layer. It is made by `fit_kernel` and `load_result`, and not by hand."""
 
-    n: int
-    bipolar: bool
-    values: tuple[tuple[float, ...], ...] = field(repr=False)
-    """The window or the matrix, as the user gave it."""
+    values: tuple[Any, ...] = field(repr=False)
+    """The matrix or the window, as nested tuples. With channels it is outputs x inputs x rows x columns."""
     tile: tuple[int, int] | None
-    """A convolution's tile in hardware. None for a matrix."""
-    streams: tuple[tuple[int, ...], ...] = field(repr=False)
-    """For each weight, a number whose bit `t` is its stream at clock `t`."""
+    """The rows and columns that a convolution takes at once in hardware. A matrix has None."""
+    streams: tuple[Any, ...] = field(repr=False)
+    """For each weight, a number whose bit `t` is its bitstream at clock `t`."""
     offsets: tuple[int, ...]
-    """Where the sum starts: one for a window, or one for each row of a matrix."""
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.values), len(self.values[0])
+    """The number at which a sum starts, for each output channel of a window or each row of a matrix."""
+    bias: tuple[float, ...] = ()
+    """The constant that is meant in each of those sums, in the user's units. It is empty if there is none."""
+    stride: tuple[int, int] = (1, 1)
 
     @cached_property
-    def scale(self) -> float:
-        """The largest magnitude. `z * scale / N` is a sum in the user's units."""
-        return float(np.abs(self.values).max())
+    def array(self) -> Floats:
+        return np.array(self.values, np.float64)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape)
+
+    @property
+    def window(self) -> tuple[int, int]:
+        """The rows and columns of the window, or of the matrix."""
+        return self.shape[-2], self.shape[-1]
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """How many output and input channels there are. It is empty for weights that are just rows and columns."""
+        return self.shape[:-2]
+
+    @property
+    def x_shape(self) -> tuple[int, ...]:
+        return (*self.channels[1:], *self.tile) if self.tile else self.shape[1:]
+
+    @property
+    def z_shape(self) -> tuple[int, ...]:
+        if not self.tile:
+            return self.shape[:1]
+        sides = zip(self.tile, self.window, self.stride, strict=True)
+        return (*self.channels[:1], *((side - reach) // step + 1 for side, reach, step in sides))
+
+    @property
+    def bipolar(self) -> bool:
+        """Whether the range of `x` is centred on 0. It is then normalized to -1 to 1, and otherwise to 0 to 1."""
+        return self.x_range.symmetric
 
     @property
     def gain(self) -> int:
         return 2 if self.bipolar else 1
 
     @cached_property
+    def scale(self) -> float:
+        """A sum in the user's units is `z * scale / N`. For unipolar or bipolar `x` it is the largest magnitude."""
+        return float(np.abs(self.array).max()) * self._x_unit
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the user gave a range. Errors are then in the user's units, and otherwise they are those of z/N."""
+        return self.z_range is not None or self.x_range not in (UNIPOLAR, BIPOLAR)
+
+    @property
+    def error_unit(self) -> float:
+        return 1.0 if self.has_units else self.scale
+
+    @property
+    def _x_unit(self) -> float:
+        return self.x_range.span / self.gain
+
+    @property
+    def _x_zero(self) -> float:
+        return 0.0 if self.bipolar else self.x_range.low
+
+    def normalized(self, values: Floats) -> Floats:
+        """Values of `x` in the user's units, as `model` takes them."""
+        return (values - self._x_zero) / self._x_unit
+
+    def in_units(self, values: Floats) -> Floats:
+        """The inverse of `normalized`."""
+        return values * self._x_unit + self._x_zero
+
+    @cached_property
+    def _by_sum(self) -> Floats:
+        """The weights as `[sum, term]`. A window has one sum for each output channel."""
+        is_plain_window = self.tile is not None and not self.channels
+        return self.array.reshape(1 if is_plain_window else len(self.array), -1)
+
+    @cached_property
+    def shifts(self) -> Ints:
+        """For each sum, the shift that makes it a count of `z`: the largest at which no weight is above 1."""
+        if not self.z_range:
+            return np.zeros(len(self._by_sum), np.int64)
+        largest = np.abs(self._by_sum).max(axis=1) * self._x_unit / self.z_range.span
+        if largest.max() > 1 << MAX_SHIFT:
+            raise InputError(f"the range of z, {self.z_range}, is far too narrow for these weights")
+        _, exponents = np.frexp(np.maximum(largest, 0.5**MAX_SHIFT) * (1 - 1e-12))
+        return np.asarray(-exponents, np.int64)
+
+    @cached_property
+    def sum_scales(self) -> Floats:
+        """For each sum, what N of its counts are in the user's units."""
+        return np.asarray(np.ldexp(self.z_units.span, -self.shifts))
+
+    @cached_property
     def matrix(self) -> Floats:
-        """`[sum, term]`: the weights over `scale`. A window is one row."""
-        return (np.array(self.values, np.float64) / self.scale).reshape(len(self.offsets), -1)
+        """`[sum, term]`: the weights as shares of a bitstream that is all ones, with their signs."""
+        return np.asarray(self._by_sum / (self.sum_scales[:, None] / self._x_unit))
+
+    @cached_property
+    def constants(self) -> Floats:
+        """What each sum over N is meant to be where every normalized operand is 0."""
+        constants = np.array(self.bias or 0.0) + self._x_zero * self._by_sum.sum(axis=1) - self.z_units.low
+        return np.asarray(constants / self.sum_scales)
 
     @cached_property
     def signs(self) -> Ints:
@@ -71,208 +148,185 @@ class Weights:
     def bits(self) -> NDArray[np.uint8]:
         """`[sum, term, clock]`."""
         size = -(-self.n // 8)
-        packed = b"".join(stream.to_bytes(size, "little") for row in self.streams for stream in row)
+        packed = b"".join(stream.to_bytes(size, "little") for stream in np.array(self.streams, object).flat)
         octets = np.frombuffer(packed, np.uint8).reshape(*self.matrix.shape, size)
         return np.unpackbits(octets, axis=2, count=self.n, bitorder="little")
 
     @cached_property
+    def _wiring(self) -> Wiring:
+        elements = np.arange(math.prod(self.x_shape))
+        if self.tile is None:
+            return Wiring.direct(len(elements), elements[None])
+        windows = np.moveaxis(self._windows(elements.reshape(-1, *self.tile)), 0, 2)
+        return Wiring.direct(len(elements), windows.reshape(-1, self.matrix.shape[1]))
+
+    def _windows(self, pictures: NDArray[Any]) -> NDArray[Any]:
+        """`[..., position's row, position's column, row, column]` from `[..., row, column]`."""
+        return sliding_window_view(pictures, self.window, axis=(-2, -1))[
+            ..., :: self.stride[0], :: self.stride[1], :, :
+        ]
+
+    def _at_each_position(self, numbers: ArrayLike) -> NDArray[Any]:
+        return np.broadcast_to(np.reshape(numbers, (-1, 1)), (len(self.matrix), len(self._wiring.windows)))
+
+    @cached_property
+    def layers(self) -> tuple[Layer, ...]:
+        low, high = (0, self.n) if self.z_range else (None, None)
+        layer = Layer(
+            wiring=self._wiring,
+            signs=self.signs,
+            bits=self.bits,
+            offsets=self._at_each_position(self.offsets),
+            shifts=self.shifts,
+            gain=self.gain,
+            low=low,
+            high=high,
+        )
+        return (layer,)
+
+    @cached_property
+    def float_layers(self) -> tuple[FloatLayer, ...]:
+        return (
+            FloatLayer(self._wiring, self._by_sum, self._at_each_position(self.bias or 0.0), *(self.z_range or ())),
+        )
+
+    @property
+    def order(self) -> Ints:
+        return np.arange(math.prod(self.z_shape))
+
+    @property
     def products(self) -> NDArray[np.int16]:
         """`[term, count, sum]`: what an operand of that count adds to that sum."""
-        table = np.zeros((self.matrix.shape[1], self.n + 1, len(self.offsets)), np.int16)
-        table[:, 1:] = self.bits.cumsum(axis=2, dtype=np.int16).transpose(1, 2, 0)
-        table *= (self.gain * self.signs.T[:, None]).astype(np.int16)
-        return table
+        return self.layers[0].products
+
+    @property
+    def has_negative_products(self) -> bool:
+        return self.bipolar or bool((self.signs < 0).any())
 
     @property
     def signed(self) -> bool:
-        """Whether a sum is two's complement."""
-        return self.bipolar or bool((self.signs < 0).any())
-
-    @cached_property
-    def limits(self) -> tuple[int, int]:
-        """The least and the greatest that a sum can be."""
-        ends = self.products[:, -1].astype(np.int64)
-        low, high = (side(ends, 0).sum(axis=0) + self.offsets for side in (np.minimum, np.maximum))
-        return int(low.min()), int(high.max())
-
-    @property
-    def sum_width(self) -> int:
-        low, high = self.limits
-        return max(max(high, -1 - low, 0).bit_length() + self.signed, 1)
+        return not self.z_range and (self.has_negative_products or min(self.offsets) < 0)
 
     @cached_property
     def places(self) -> Ints:
         """`[output, term]`: the element of the port `x` that each term of each element of `z` reads."""
-        if self.tile is None:
-            return np.tile(np.arange(self.shape[1]), (self.shape[0], 1))
-        elements = np.arange(math.prod(self.tile)).reshape(self.tile)
-        return np.lib.stride_tricks.sliding_window_view(elements, self.shape).reshape(-1, self.matrix.shape[1])
+        return np.tile(self._wiring.windows, (len(self.matrix), 1))
 
     @property
     def rows(self) -> Ints:
         """For each element of `z`, its row of `matrix`, `signs`, `bits` and `offsets`."""
-        return np.arange(len(self.places)) % len(self.offsets)
+        return self.order // len(self._wiring.windows)
 
-    @cached_property
+    @property
     def used(self) -> Ints:
         """The elements of `x` that some sum depends on."""
-        return np.unique(self.places[self.products[:, -1].T[self.rows] != 0])
-
-    def compute(self, x: ArrayLike) -> Ints:
-        """The hardware's sums, for counts of any size: a picture, a stack of them, a signal, or vectors in rows."""
-        counts = self._shaped(x)
-        if counts.dtype.kind not in "iu" or counts.min(initial=0) < 0 or counts.max(initial=0) > self.n:
-            raise InputError(f"x must hold whole counts from 0 to {self.n}")
-        if self.tile is None:
-            return self.sums(counts)
-        windows = np.lib.stride_tricks.sliding_window_view(np.atleast_2d(counts), self.shape, axis=(-2, -1))
-        total = np.full(windows.shape[:-2], self.offsets[0], np.int32)
-        for term, (row, column) in enumerate(np.ndindex(self.shape)):
-            total += self.products[term, :, 0].take(windows[..., row, column])
-        return (total[0] if counts.ndim == 1 else total).astype(np.int64)
-
-    def apply(self, x: ArrayLike) -> Floats:
-        """As `compute`, from values to values: it rounds `x` to counts, and gives the sums in the user's units."""
-        values = self._shaped(x)
-        check_values(values, self.bipolar)
-        sums = self.compute(nearest_count(values.astype(np.float64), self.n, self.bipolar))
-        return sums.astype(np.float64) * (self.scale / self.n)
+        return self.needed[0]
 
     @cached_property
     def model(self) -> Sums:
-        return Sums(self.products, np.array(self.offsets, np.int64), self.matrix, self.bipolar)
+        """The sums of one window or vector, before any range of `z` is applied."""
+        return Sums(self.products, np.array(self.offsets, np.int64), self.matrix, self.bipolar, self.constants)
 
     def sums(self, terms: NDArray[Any]) -> Ints:
-        """`[..., sum]`, from the counts `[..., term]` of whole windows or vectors."""
+        """The sums `[..., sum]` for the counts `[..., term]` of whole windows or vectors."""
         return self.model.of(terms)
+
+    def compute(self, x: ArrayLike) -> Ints:
+        """The numbers on `z`, for counts of any size: a picture, a stack of them, a signal, or vectors in rows."""
+        counts = as_array(x)
+        pictures = self._checked_counts(self.with_channels("x", counts))
+        if self.tile is None:
+            return self.layers[0].requantize(self.sums(counts))
+        windows = self._windows(pictures)
+        total = np.zeros((*windows.shape[:-5], *windows.shape[-4:-2], len(self.matrix)), np.int32)
+        for table, (channel, row, column) in zip(
+            self.products, np.ndindex(pictures.shape[-3], *self.window), strict=True
+        ):
+            total += table.take(windows[..., channel, :, :, row, column], axis=0)
+        outputs = self.layers[0].requantize(total + np.array(self.offsets))
+        if self.channels:
+            return np.moveaxis(outputs, -1, -3)
+        return outputs[0, :, 0] if counts.ndim == 1 else outputs[..., 0]
+
+    def with_channels(self, what: str, x: NDArray[Any]) -> NDArray[Any]:
+        """Operands as `[..., channel, row, column]`, where a vector is one row. It refuses any other shape."""
+        size = "{}x{}".format(*self.window)
+        if self.tile is None:
+            if x.shape[-1:] != self.shape[1:]:
+                raise InputError(f"{what} has the shape {x.shape}, and a {size} matrix needs rows of {self.shape[1]}")
+            return x[..., None, None, :]
+        pictures = np.atleast_2d(x)
+        if not x.ndim or any(np.less(pictures.shape[-2:], self.window)):
+            raise InputError(f"{what} has the shape {x.shape}, and the {size} window does not fit in its last two axes")
+        if self.channels and x.shape[-3:-2] == self.channels[1:]:
+            return x
+        if self.channels and self.channels[1] > 1:
+            raise InputError(
+                f"{what} has the shape {x.shape}, and these weights need {self.channels[1]} channels x rows x columns"
+            )
+        return pictures[..., None, :, :]
 
     def outputs(self, x: Ints) -> tuple[Ints, Floats]:
         """`[operation, element]` of `z`, and what it would be with exact products, from the same of `x`."""
-        terms = x[:, self.places] if self.tile else x
-        exact = decode(terms, self.n, self.bipolar) @ self.matrix.T * self.n
-        return self.sums(terms).reshape(len(x), -1), exact.reshape(len(x), -1)
+        return self.port_numbers(x), self.z_units.exact_count(self.exact(self.x_range.value(x, self.n)), self.n)
+
+    def errors(self, values: Floats, model: Sums | None = None) -> Floats:
+        """The reported errors `[row, sum]` of `z` for normalized `values[row, term]`. `model` may be a rival's sums."""
+        model = model or self.model
+        if not self.z_range:
+            return model.errors(values) * (self.scale / self.error_unit)
+        counts = self.layers[0].requantize(model.of(model.encoding.nearest_count(values, self.n)))
+        return np.asarray((counts / self.n - self.shares_of_range(values).clip(0, 1)) * self.z_range.span)
+
+    def shares_of_range(self, values: Floats) -> Floats:
+        """Where the exact sums of normalized `values[row, term]` lie, from 0 at the low end of `z` to 1 at the high."""
+        return np.asarray(np.ldexp(self.model.exact(values), -self.shifts))
+
+    def worst(self, *, rounding: bool, model: Sums | None = None) -> tuple[float, Ints]:
+        """As `Sums.worst`, for the reported errors of `z`. With a range of `z`, it is a bound that may not be met."""
+        largest, cause = (model or self.model).worst(rounding=rounding, units=self.sum_scales / self.error_unit)
+        if self.z_range:
+            largest = min(largest + self.z_range.span / self.n / 2, self.z_range.span)
+        return largest, cause
 
     def accuracy(self) -> Accuracy:
-        """Of `z / N`, on a seeded sample of independent, uniform counts. `max` is over all counts."""
-        sums, terms = self.matrix.shape
-        rows = min(max(_SAMPLE_PRODUCTS // (sums * terms), 64), _SAMPLE_ROWS)
-        counts = random_counts(_SAMPLE_SEED, (rows, terms), self.n + 1)
-        errors = self.model.errors(decode(counts, self.n, self.bipolar))
-        sizes = {"mae": np.abs(errors).mean(axis=1), "mse": np.square(errors).mean(axis=1)}
-        means = {name: float(values.mean()) for name, values in sizes.items()}
-        halves = {name: 1.96 * float(values.std()) / math.sqrt(rows) for name, values in sizes.items()}
-        largest, cause = self.model.worst(rounding=False)
-        return Accuracy(
-            mae=means["mae"],
-            mse=means["mse"],
-            max=largest,
-            bias=round(float(errors.mean()), 14) + 0.0,
-            worst={f"x[{term}]": count for term, count in enumerate(cause.tolist())},
-            scc_mean=None,
-            scc_mean_abs=None,
-            combinations=rows,
-            interval={name: (max(means[name] - half, 0.0), means[name] + half) for name, half in halves.items()},
-        )
+        """The errors on a seeded sample of independent, uniform counts. `max` holds for all counts."""
+        counts = random_counts(SAMPLE_SEED, (sample_size(self.matrix.size), self.matrix.shape[1]), self.n + 1)
+        return sampled_accuracy(self.errors(self.model.encoding.value(counts, self.n)), *self.worst(rounding=False))
 
-    def _shaped(self, x: ArrayLike) -> NDArray[Any]:
-        try:
-            array = np.asarray(x)
-        except ValueError:
-            raise InputError("x must be an array of numbers, with rows of one length") from None
-        check_operand_shape("x", array.shape, self.shape, self.tile is not None)
-        return array
-
-    def to_json(self) -> dict[str, Any]:
-        """A stream is written as its bits, clock 0 first."""
-        streams = [[f"{stream:0{self.n}b}"[::-1] for stream in row] for row in self.streams]
-        return dict(zip(_KEYS, (self.values, self.scale, self.tile, self.offsets, streams), strict=True))
-
-    @classmethod
-    def from_json(cls, table: Any, n: int, problem: Problem, sequences: dict[str, tuple[int, ...]]) -> "Weights":
-        """The other arguments are the rest of the result, which must be what a fit gives."""
-        bipolar = problem.encoding == "bipolar"
-        if problem != operand_problem(bipolar) or sequences != {"x": tuple(range(n))}:
-            raise InputError("they need the problem of one input x, on a ramp")
-        if not isinstance(table, dict) or (missing := set(_KEYS) - set(table)):
-            raise InputError(
-                f"the key {min(missing)!r} is missing" if isinstance(table, dict) else "expected an object"
-            )
-        values = _rectangle(table, "values", int | float)
-        if not all(abs(value) < 1e300 for row in values for value in row):
-            raise InputError("values: each must be a finite number")
-        check_weights(np.array(values, np.float64), n)
-        texts = _rectangle(table, "streams", str)
-        if (len(texts), len(texts[0])) != (len(values), len(values[0])):
-            raise InputError("streams: there must be one for each weight")
-        if not all(len(text) == n and re.fullmatch("[01]*", text) for row in texts for text in row):
-            raise InputError(f"streams: each must be {n} bits")
-        tile = None if table["tile"] is None else check_tile(table["tile"], (len(values), len(values[0])))
-        offsets, reach = table["offsets"], n * len(values) * len(values[0]) * bipolar
-        if not isinstance(offsets, list) or len(offsets) != (1 if tile else len(values)):
-            raise InputError("offsets: there must be one for a window, or one for each row of a matrix")
-        weights = cls(
-            n=n,
-            bipolar=bipolar,
-            values=tuple(tuple(map(float, row)) for row in values),
-            tile=tile,
-            streams=tuple(tuple(int(text[::-1], 2) for text in row) for row in texts),
-            offsets=tuple(whole("an offset", offset, -reach, reach) for offset in offsets),
-        )
-        if table["scale"] != weights.scale:
-            raise InputError(f"scale is given as {excerpt(table['scale'])}, but the largest weight is {weights.scale}")
-        if weights.bits[weights.signs == 0].any():
-            raise InputError("streams: a weight of 0 must have a stream of 0s")
-        if not weights.bits.any():
-            raise InputError("streams: all are 0")
-        return weights
+    def defined_by(self) -> dict[str, object]:
+        return {
+            "weights": self.values,
+            "bias": self.bias,
+            "stride": self.stride,
+            "ranges": (self.x_range, self.z_range),
+        }
 
 
-def _rectangle(table: dict[str, Any], key: str, kind: Any) -> list[list[Any]]:
-    rows = table[key]
-    is_rectangle = isinstance(rows, list) and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
-    if not (is_rectangle and rows and rows[0] and all(isinstance(cell, kind) for row in rows for cell in row)):
-        raise InputError(f"{key}: expected rows of one length, and found {excerpt(rows)}")
-    return list(rows)
+def nested(array: NDArray[Any]) -> tuple[Any, ...]:
+    """An array as tuples of tuples, which cannot be changed and can be compared."""
+    return tuple(array.tolist()) if array.ndim == 1 else tuple(map(nested, array))
 
 
-def operand_problem(bipolar: bool) -> Problem:
-    """The problem of every fitted kernel. It says only how `x` is encoded."""
-    encoding = "bipolar" if bipolar else "unipolar"
-    return Problem(name="weights", inputs=["x"], function="x", circuit="z = x", encoding=encoding)
-
-
-def check_weights(values: Floats, n: int) -> None:
+def check_weights(values: Floats, n: int, is_window: bool) -> None:
+    if values.ndim != 2 and not (is_window and values.ndim == 4):
+        forms = "rows and columns, or outputs x inputs x rows x columns" if is_window else "rows and columns"
+        raise InputError(f"the shape is {values.shape}, and these weights are {forms}")
     if not values.any():
         raise InputError("every weight is 0")
-    if values.size * n > MAX_BITS:
-        raise InputError(f"{values.size} weights at N={n} are too many: their streams may have {MAX_BITS} bits in all")
+    check_stream_bits(values.size, n)
 
 
-def check_tile(tile: Any, window: tuple[int, ...]) -> tuple[int, int]:
-    if not isinstance(tile, tuple | list) or len(tile) != 2:
-        raise InputError(f"a tile is (rows, columns), not {excerpt(tile)}")
-    with located("the tile"):
-        rows, columns = (whole("a side", side, 1, 1 << 16) for side in tile)
-    if rows < window[0] or columns < window[1]:
-        raise InputError(f"the window {window[0]}x{window[1]} does not fit in the tile {rows}x{columns}")
+def check_pair(what: str, pair: Any) -> tuple[int, int]:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"a {what} is (rows, columns), not {excerpt(pair)}")
+    with located(f"the {what}"):
+        rows, columns = (whole("a side", side, 1, 1 << 16) for side in pair)
     return rows, columns
 
 
-def check_operand_shape(what: str, shape: tuple[int, ...], weights: tuple[int, ...], is_window: bool) -> None:
-    size = f"{weights[0]}x{weights[1]}"
-    if not is_window and shape[-1:] != weights[1:]:
-        raise InputError(f"{what} has the shape {shape}, and a {size} matrix needs rows of {weights[1]}")
-    if is_window and (not shape or any(np.less((1, *shape)[-2:], weights))):
-        raise InputError(f"{what} has the shape {shape}, and the {size} window does not fit in its last two axes")
-
-
-def check_values(values: NDArray[Any], bipolar: bool) -> None:
-    """A float's rounding may take a value just outside the range."""
-    if values.dtype.kind not in "biuf":
-        raise InputError("expected an array of real numbers")
-    low = -1 if bipolar else 0
-    least, most = values.min(initial=0), values.max(initial=0)
-    if not low - 1e-6 <= least <= most <= 1 + 1e-6:
-        advice = "scale them" + (", or use the bipolar encoding" if least < 0 and not bipolar else "")
-        found = f"from {values.min():g} to {values.max():g}"
-        raise InputError(f"the operands go {found}, and must be values from {low} to 1: {advice}")
+def check_tile(tile: Any, window: tuple[int, ...]) -> tuple[int, int]:
+    rows, columns = check_pair("tile", tile)
+    if rows < window[-2] or columns < window[-1]:
+        raise InputError(f"the window {window[-2]}x{window[-1]} does not fit in the tile {rows}x{columns}")
+    return rows, columns

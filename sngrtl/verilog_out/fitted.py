@@ -1,29 +1,167 @@
-"""What the data sheet and the test vectors of a kernel with fitted weights need."""
+"""A fitted kernel or network as a computation: its specification, its test vectors and its data sheet."""
 
 import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
+from sngrtl.design import Design
 from sngrtl.generators.models import Ints
+from sngrtl.hardware.fitted import FittedKernel, fitted_ports
+from sngrtl.hardware.ports import Port
+from sngrtl.problem.formula import Floats
+from sngrtl.result.chain import LayerChain
+from sngrtl.result.fitted import FittedResult
+from sngrtl.result.network import Network
 from sngrtl.result.result import Result
 from sngrtl.result.weights import Weights
+from sngrtl.verilog_out import descriptions
+from sngrtl.verilog_out.behaviour import Behaviour, Source
+from sngrtl.verilog_out.computation import Computation, Numbers, Sample
+from sngrtl.verilog_out.layer_behaviour import specify_layer
 
 _MAX_LISTED = 64
 
 
+def computation(result: Result, design: Design) -> Computation | None:
+    """What a fitted result computes. Any other result gives None."""
+    if not isinstance(result, FittedResult):
+        return None
+    if isinstance(result.weights, Network):
+        return _NetworkComputation(result, design, result.weights)
+    assert isinstance(result.weights, Weights)
+    return _KernelComputation(result, design, result.weights)
+
+
+class _ChainComputation(Computation):
+    """Each layer is one run through the bitstreams, which starts when the one before it is done."""
+
+    def __init__(self, result: FittedResult, design: Design) -> None:
+        super().__init__(result, design)
+        self.fitted, self.chain = result, result.weights
+
+    @cached_property
+    def ports(self) -> list[Port]:
+        return fitted_ports(self.fitted, self.design.lanes, self.design.bits)
+
+    @property
+    def products(self) -> int:
+        return self.chain.product_count
+
+    @property
+    def terms(self) -> int:
+        return max(int(np.count_nonzero(layer.signs, axis=1).max()) for layer in self.chain.layers)
+
+    @property
+    def longest(self) -> int:
+        return len(self.chain.layers) * (super().longest + 1) - 1
+
+    def _busy_clocks(self, counts: Numbers) -> Ints:
+        first = super()._busy_clocks({"x": counts["x"][:, self.chain.needed[0]]})
+        return first + (len(self.chain.layers) - 1) * (super().longest + 1)
+
+    def component(self) -> FittedKernel:
+        return FittedKernel(self.result, **self.options)
+
+    def specify(self, spec: Behaviour, operands: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
+        layers, needed, z, run = self.chain.layers_for(self.design.bits), self.chain.needed, self.ports[-1], None
+        inputs: Mapping[int, Source] = {place: operands["x"][place] for place in needed[0].tolist()}
+        for number, layer in enumerate(layers, 1):
+            run, width, signed = spec.run(after=run), layer.n.bit_length(), False
+            if number == len(layers):
+                width, signed = z.width, z.kind == "sum" and z.signed
+            inputs = outputs = specify_layer(run, layer, inputs, needed[number].tolist(), width, signed)
+        return {"z": [outputs[place] for place in self.chain.order.tolist()]}
+
+    def model(self, counts: Numbers) -> dict[str, Ints]:
+        return {"z": self.chain.port_numbers(counts["x"], self.design.bits)}
+
+    def exact(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {"z": self.chain.exact(values["x"]) / self.chain.error_unit}
+
+    def settling_operand(self, stream: str, rises: bool) -> str:
+        has_unused = len(self.chain.needed[0]) < self.operands[0].elements
+        return super().settling_operand("x that has a weight" if has_unused else "x", rises)
+
+
+class _KernelComputation(_ChainComputation):
+    def __init__(self, result: FittedResult, design: Design, weights: Weights) -> None:
+        super().__init__(result, design)
+        self.weights = weights
+
+    @property
+    def title(self) -> str:
+        return "convolution" if self.weights.tile else "matrix-vector product"
+
+    def sample(self, limit: int, seed: int) -> Sample:
+        x, corners = operations(self.weights, limit, seed)
+        return Sample(counts={"x": x}, scored=np.arange(corners, len(x)))
+
+    def description(self) -> dict[str, list[str]]:
+        return description(self.weights)
+
+    def accuracy(self) -> list[str]:
+        return accuracy(self.result)
+
+
+class _NetworkComputation(_ChainComputation):
+    def __init__(self, result: FittedResult, design: Design, network: Network) -> None:
+        super().__init__(result, design)
+        self.network = network
+
+    @property
+    def title(self) -> str:
+        return "neural network"
+
+    def sample(self, limit: int, seed: int) -> Sample:
+        """The corners and random counts come first. Up to half are typical inputs, and only those are scored."""
+        n, size, examples = self.network.n, self.operands[0].elements, self.network.examples
+        typical = np.empty((0, size), np.int64) if examples is None else examples[: max(limit // 2, 1)]
+        drawn = random_counts(8 + 2 * seed, (max(limit - 2 - len(typical), 1), size), n + 1)
+        x = np.concatenate([np.zeros((1, size), np.int64), np.full((1, size), n), drawn, typical])
+        return Sample(counts={"x": x}, scored=np.arange(len(x) - len(typical if len(typical) else drawn), len(x)))
+
+    def description(self) -> dict[str, list[str]]:
+        network, shape = self.network, "x".join(map(str, self.network.x_shape))
+        encoding = _encoding(network, f"k * scale / {network.n}")
+        return {
+            "Computes": [
+                f"z = the {len(network.order)} scores of a trained model, whose digest is {network.model.digest()}",
+                f"x is its input of {shape} numbers, flattened in the model's order",
+            ],
+            "Layers": [f"{number}: {layer.describe()}" for number, layer in enumerate(network.float_layers, 1)],
+            "Circuit": [
+                "At clock t of a layer, a weight adds its sign if t < its operand, and bit t of its stream is 1.",
+                "A shift and a clip make each sum a count for the next layer. The result file lists the streams.",
+            ],
+            "Encoding": encoding if network.z_range else [*encoding, f"scale = {network.scale:.12g}"],
+        }
+
+    def accuracy(self) -> list[str]:
+        error = self.result.error
+        return [
+            "Errors are of the scores, in the model's units, against floating point.",
+            f"On uniform random counts: MAE {error.mae:.6g}, RMS {math.sqrt(error.mse):.6g}, bias {error.bias:.3g}.",
+            "The network was fitted to typical inputs. The result file's notes have its errors on those.",
+        ]
+
+    def timing_notes(self) -> list[str]:
+        layers = len(self.network.layers)
+        return [f"Each of the {layers} layers takes {(self.longest + 1) // layers} clocks.", *super().timing_notes()]
+
+
 def operations(weights: Weights, limit: int, seed: int = 0) -> tuple[Ints, int]:
-    """About `limit` rows of counts for the port `x`, and how many come first that are corners, and not random.
+    """About `limit` rows of counts for the port `x`, and how many of them, which come first, are corners.
 
     The corners take sums to both ends of their range, and one to its largest error.
     """
-    n, size = weights.n, int(weights.places.max()) + 1
+    n, size = weights.n, math.prod(weights.x_shape)
     corners = [np.zeros(size, np.int64), np.full(size, n)]
-    ends = weights.products[:, -1].astype(np.int64)
-    patterns = [weights.model.worst(rounding=False)[1]]
-    for side in (1, -1):
-        reach = np.maximum(side * ends, 0).sum(axis=0) + side * np.array(weights.offsets)
-        patterns.append(n * (side * weights.signs[reach.argmax()] > 0))
+    patterns = [weights.worst(rounding=False)[1]]
+    least, greatest = (sums[:, 0] for sums in weights.layers[0].sum_limits)
+    patterns += [n * (weights.signs[greatest.argmax()] > 0), n * (weights.signs[least.argmin()] < 0)]
     for pattern in patterns:
         corners.append(np.zeros(size, np.int64))
         corners[-1][weights.places[0]] = pattern
@@ -32,50 +170,71 @@ def operations(weights: Weights, limit: int, seed: int = 0) -> tuple[Ints, int]:
 
 
 def description(weights: Weights) -> dict[str, list[str]]:
-    """The data sheet's first entries, by their labels."""
-    n, (rows, columns) = weights.n, weights.shape
-    formula = "z[r][c] = sum of x[r+i][c+j] * w[i][j]" if weights.tile else "z[r] = sum of x[c] * w[r][c]"
-    listed = [" ".join(f"{value:.6g}" for value in row) for row in weights.values]
-    operand = f"bipolar: the count k means 2k/{n} - 1" if weights.bipolar else f"unipolar: the count k means k/{n}"
-    low, high = weights.limits
+    """The first entries of a single kernel's data sheet, by their labels."""
+    n = weights.n
+    twice = "twice " if weights.bipolar else ""
+    circuit = [f"At clock t, a weight adds {twice}its sign if t < x, and bit t of its stream is 1."]
+    if any(weights.offsets):
+        circuit.append(f"A sum starts from its value where every x is {weights.x_range.low:g}.")
+    if weights.z_range:
+        circuit.append("Each sum is then rounded by a shift.")
     return {
-        "Computes": [f"{formula} / scale", f"{len(weights.places)} sums of {weights.matrix.shape[1]} terms"],
-        "Weights": [
-            f"w is {rows}x{columns}, and fixed. scale = {weights.scale:.12g}, its largest magnitude.",
-            *(listed if rows * columns <= _MAX_LISTED else ["The result file lists them."]),
-        ],
-        "Circuit": [
-            f"At clock t, a weight adds {'twice ' * weights.bipolar}its sign if t < x, and bit t of its stream is 1.",
-            *["A sum starts from its value where every x is -1."] * weights.bipolar,
-        ],
-        "Encoding": [
-            f"x {operand}",
-            f"the sum k means k/{n}; it is {_number_format(weights)}, from {low} to {high}",
-        ],
+        "Computes": [_formula(weights), f"{len(weights.order)} sums of {weights.matrix.shape[1]} terms"],
+        "Weights": _weight_lines(weights),
+        "Circuit": circuit,
+        "Encoding": _encoding(weights, f"k * scale / {n}" if weights.has_units else f"k/{n}"),
     }
 
 
-def port_notes(weights: Weights) -> dict[str, str]:
-    n, (rows, columns) = weights.n, weights.shape
-    x, z = f"[{columns}]", f"[{rows}]"
-    if tile := weights.tile:
-        x, z = f"[{tile[0]}][{tile[1]}]", f"[{tile[0] - rows + 1}][{tile[1] - columns + 1}]"
-    sums = f"{z} sums of {weights.sum_width} bits, {_number_format(weights)}"
-    return {
-        "x": f"in   {x} counts, 0 to {n}, of {n.bit_length()} bits; hold from start until done",
-        "z": f"out  {sums}; valid from done until the next start",
-    }
+def _formula(weights: Weights) -> str:
+    down, across = weights.stride
+    row, column = "r" if down == 1 else f"{down}*r", "c" if across == 1 else f"{across}*c"
+    if weights.channels:
+        formula, bias = f"z[o][r][c] = sum of x[k][{row}+i][{column}+j] * w[o][k][i][j]", "b[o]"
+    elif weights.tile:
+        formula, bias = f"z[r][c] = sum of x[{row}+i][{column}+j] * w[i][j]", "b"
+    else:
+        formula, bias = "z[r] = sum of x[c] * w[r][c]", "b[r]"
+    scale = "" if weights.has_units else " / scale"
+    return f"{formula}{scale}, plus {bias}{scale}" if weights.bias else f"{formula}{scale}"
+
+
+def _weight_lines(weights: Weights) -> list[str]:
+    heading = f"w is {'x'.join(map(str, weights.shape))}, and fixed."
+    if not weights.has_units:
+        heading += f" scale = {weights.scale:.12g}, its largest magnitude."
+    elif not weights.z_range:
+        heading += f" scale = {weights.scale:.12g}."
+    if weights.array.size + len(weights.bias) > _MAX_LISTED:
+        return [heading, "The result file lists them."]
+    lines = [heading, *map(_listed, weights.array.reshape(-1, weights.shape[-1]).tolist())]
+    return [*lines, f"b is {_listed(weights.bias)}"] if weights.bias else lines
 
 
 def accuracy(result: Result) -> list[str]:
     weights, error = result.weights, result.error
-    assert weights
+    assert isinstance(weights, Weights)
+    unit = "in your units" if weights.has_units else f"of z/{weights.n}"
     return [
-        f"Errors are of z/{result.n}. No counts can cause more than {error.max:.6g}, and no values, once rounded "
-        f"to counts, more than {weights.model.worst(rounding=True)[0]:.6g}.",
+        f"Errors are {unit}. No counts can cause more than {error.max:.6g}, and no values, once rounded "
+        f"to counts, more than {weights.worst(rounding=True)[0]:.6g}.",
         f"On uniform random counts: MAE {error.mae:.6g}, RMS {math.sqrt(error.mse):.6g}, bias {error.bias:.3g}.",
     ]
 
 
-def _number_format(weights: Weights) -> str:
-    return "two's complement" if weights.signed else "unsigned"
+def _encoding(chain: LayerChain, meaning: str) -> list[str]:
+    """`meaning` is what a sum k on `z` stands for."""
+    low, high = chain.limits
+    if chain.z_range:
+        lines = descriptions.encoding_lines({"x": chain.x_range, "z": chain.z_range}, chain.n)
+        return [*lines, "z saturates at both ends of its range"]
+    sums = f"the sum k means {meaning}; it is {number_format(chain)}, from {low} to {high}"
+    return [*descriptions.encoding_lines({"x": chain.x_range}, chain.n), sums]
+
+
+def number_format(chain: LayerChain) -> str:
+    return "two's complement" if chain.signed else "unsigned"
+
+
+def _listed(values: Sequence[float]) -> str:
+    return " ".join(f"{value:.6g}" for value in values)

@@ -65,6 +65,7 @@ def test_the_same_request_gives_the_same_result(blur):
     assert fit_kernel(BLUR, 16, tile=(6, 6), data=picture(0), effort=0.1) == blur
 
 
+@pytest.mark.filterwarnings("ignore:.*too small")
 @pytest.mark.parametrize("rows", [1, 2, 5, 20, 100, 1000])
 @pytest.mark.parametrize("tile", [None, (1, 12)])
 def test_little_data_is_no_worse_than_evenly_spread_streams(rows, tile):
@@ -83,19 +84,26 @@ def test_with_no_data_a_matrix_loses_the_bias_of_its_ties():
 
 def test_a_fit_in_blocks_is_nearly_as_good_as_a_whole_one(monkeypatch):
     rows, even = sliding_window_view(picture(2), (5, 5)).reshape(-1, 25), spread_evenly(BLUR, 16, False, (5, 5))
-    whole = fit_streams(even, [Evidence(rows)], 1, Budget(effort=0.1))
+    whole = fit_streams(even, [Evidence.of(even.model, rows)], 1, Budget(effort=0.1))
     monkeypatch.setattr(streams, "_BLOCK", 70)
-    assert rms(fit_streams(even, [Evidence(rows)], 1, Budget(effort=0.1)), rows) < 1.1 * rms(whole, rows)
+    assert rms(fit_streams(even, [Evidence.of(even.model, rows)], 1, Budget(effort=0.1)), rows) < 1.1 * rms(whole, rows)
 
 
 @pytest.mark.parametrize(
     ("shape", "window", "most"),
-    [((1, 90, 70), (5, 3), 9999), ((1, 1, 900), (1, 9), 9999), ((300, 1, 4), (1, 4), 9999), ((3, 60, 60), (3, 3), 500)],
+    [
+        ((1, 1, 90, 70), (5, 3), 9999),
+        ((1, 1, 1, 900), (1, 9), 9999),
+        ((300, 1, 1, 4), (1, 4), 9999),
+        ((3, 2, 60, 60), (3, 3), 500),
+        ((1, 1, 28, 28), (5, 5), 9999),
+        ((1, 3, 25, 9), (5, 5), 9999),
+    ],
 )
 def test_held_out_windows_share_no_value_with_the_rest(shape, window, most):
     seen, held = split_windows(np.arange(np.prod(shape), dtype=float).reshape(shape), window, most)
     assert not np.intersect1d(seen, held).size
-    assert 0.05 < len(held) / (len(seen) + len(held)) < 0.25
+    assert 0.05 < len(held) / (len(seen) + len(held)) < 0.3
     assert len(seen) + len(held) <= most
 
 
@@ -199,11 +207,11 @@ def test_a_damaged_file_is_refused(blur, tmp_path, change, message):
         (np.ones((2, 2, 2)), {}, "rows and columns"),
         (BLUR, {"tile": (4, 8)}, "does not fit in the tile"),
         (BLUR, {"tile": 8}, "a tile is"),
-        (BLUR, {"tile": (8, 8), "data": np.zeros(99)}, "window does not fit"),
-        (BLUR, {"tile": (8, 8), "data": np.zeros((20, 20, 3))}, "colour"),
-        (BLUR, {"tile": (8, 8), "data": np.full((9, 9), 255)}, "from 0 to 1: scale them"),
+        (BLUR, {"tile": (8, 8), "data": np.linspace(0, 1, 99)}, "window does not fit"),
+        (BLUR, {"tile": (8, 8), "data": np.eye(60, 20).reshape(20, 20, 3)}, "colour"),
+        (BLUR, {"tile": (8, 8), "data": np.eye(9) * 255}, "--range x=0:255"),
         (SIGNED, {"data": -np.ones((9, 3))}, "bipolar"),
-        (SIGNED, {"data": np.ones((3, 9))}, "needs rows of 3"),
+        (SIGNED, {"data": np.eye(3, 9)}, "needs rows of 3"),
         (SIGNED, {"encoding": "signed"}, "unknown encoding"),
     ],
 )

@@ -12,12 +12,13 @@ from support import verilator_lint
 from sngrtl import InputError, emit, fit_kernel, load_result, synthesize
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import Convolution, FittedKernel, MatrixVector
-from sngrtl.hardware.fitted import disjoint_groups, kernel_of
-from sngrtl.hardware.timing import clocks
+from sngrtl.hardware.fitted import kernel_of
+from sngrtl.hardware.or_sharing import disjoint_groups, mask_of
 from sngrtl.kernels.fitting import as_result
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
 from sngrtl.verilog_out.fitted import operations
-from sngrtl.verilog_out.vectors import kernel_vectors, pack
+from sngrtl.verilog_out.ports import computation_of
+from sngrtl.verilog_out.vectors import given_vectors, pack
 
 
 def random_fit(rng):
@@ -31,7 +32,7 @@ def random_fit(rng):
 
 
 def check(component, result, design, operands, expected, width):
-    lengths = np.broadcast_to(clocks(result, design, operands), len(expected))
+    lengths = np.broadcast_to(computation_of(result, design).clocks(operands), len(expected))
 
     async def bench(context):
         for row, sums in enumerate(expected):
@@ -86,8 +87,9 @@ def test_a_general_kernel_gives_the_same_sums_with_lanes_and_early(seed):
         ]
     )
     x, y = (np.array([rng.choices(range(top + 1), k=size) for top in range(9)]) for size in kernel.operands)
-    vectors, design = kernel_vectors(result, kernel, x, y), Design(name="k", kernel=kernel, **options)
-    check(component, result, design, vectors.operands, vectors.expected, vectors.width)
+    design = Design(name="k", kernel=kernel, **options)
+    vectors = given_vectors(result, design, {"x": x, "y": y})
+    check(component, result, design, vectors.operands, vectors.expected, kernel.sum_width(8))
 
 
 def test_a_weight_of_zero_costs_no_hardware(tmp_path):
@@ -99,7 +101,24 @@ def test_a_weight_of_zero_costs_no_hardware(tmp_path):
 
 
 def test_streams_that_never_meet_share_an_adders_input():
-    assert disjoint_groups(np.array([[1, 0, 0], [0, 0, 0], [1, 1, 0], [0, 0, 1]], np.uint8)) == [[2, 3], [0]]
+    groups = disjoint_groups(np.array([[1, 0, 0], [0, 0, 0], [1, 1, 0], [0, 0, 1]], np.uint8))
+    assert groups == [[(2, 0b011), (3, 0b100)], [(0, 0b001)]]
+
+
+def test_a_stream_is_split_where_that_saves_an_adder():
+    assert len(disjoint_groups(np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]], np.uint8))) == 2
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_groups_hold_each_one_of_each_stream_once(seed):
+    rng = np.random.default_rng(seed)
+    bits = (rng.random((30, 20)) < rng.random((30, 1)) ** 2).astype(np.uint8)
+    masks = [0] * 30
+    for group in disjoint_groups(bits, copies=1 + 10 * (seed % 2)):
+        assert sum(piece.clocks.bit_count() for piece in group) == sum(piece.clocks for piece in group).bit_count()
+        for term, clocks in group:
+            masks[term] += clocks
+    assert masks == list(map(mask_of, bits))
 
 
 def test_a_result_with_no_weights_is_no_fitted_kernel():
@@ -142,11 +161,11 @@ def test_a_filter_is_fitted_written_verified_and_written_again(sngrtl, files, ic
         ("matvec -n 8", "give --shape, or --weights"),
         ("conv --tile 3x3 -n 8", "give --window, or --weights"),
         ("matvec --weights w.csv", "give the stream length"),
-        ("matvec --weights w.csv -n 8 --shape 3x1", "the weights are 1x3"),
+        ("matvec --weights w.csv -n 8 --shape 2x2", "--shape is 2x2, and w.csv holds 1x3"),
         ("matvec --weights w.csv -n 8 --generator gates", "--generator has no meaning"),
         ("matvec --weights w.csv -n 8 --objective max", "mse of the sums"),
         ("matvec --weights w.csv -n 8 --lanes 3", "lanes"),
-        ("matvec --weights w.csv -n 8 --data d.npy", "d.npy: it has the shape (2000,)"),
+        ("matvec --weights w.csv -n 8 --data d.npy --encoding bipolar", "d.npy: it has the shape (2000,)"),
         ("matvec --weights w.csv -n 8 --liberty x.lib", "--liberty needs --compare"),
         ("matvec --weights none.csv -n 8", "none.csv"),
         ("matvec --shape 2x2 -n 8 --data d.npy", "--data needs --weights"),

@@ -1,0 +1,210 @@
+"""What the `kernel` commands do for fixed weights: read, check the destination, fit, write and report."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sngrtl.cli import checks, options
+from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.cli.hardware import given_design, say_written
+from sngrtl.design import Kernel
+from sngrtl.result.options import Options
+from sngrtl.support import progress
+from sngrtl.support.errors import InputError, choose
+
+if TYPE_CHECKING:
+    from sngrtl.datafiles.numbers import Numbers
+    from sngrtl.problem.formula import Floats
+    from sngrtl.problem.problem import Problem
+    from sngrtl.problem.ranges import Range
+    from sngrtl.report.tables import Sheet
+    from sngrtl.result.fitted import FittedResult
+    from sngrtl.result.result import Result
+    from sngrtl.result.weights import Weights
+
+_INPUT_FILES = ("weights", "bias", "data", "labels", "model")
+
+
+class Destination:
+    """A design and its folder. Making one refuses, before any long work, whatever could not be written."""
+
+    def __init__(
+        self,
+        problem: "Problem",
+        n: int,
+        given: dict[str, Any],
+        shape: Kernel | None,
+        fitted: Mapping[str, object] | None = None,
+    ) -> None:
+        from sngrtl.problem.problem import check_length
+        from sngrtl.verilog_out.emission import check_destination
+        from sngrtl.verilog_out.module import check_design
+
+        self.given, self.design = given, given_design(problem, check_length(n), given, shape)
+        check_design(self.design, problem, n)
+        endings = [".v", ".json", *(f"_x.{extra}" for extra in given["extras"])]
+        sources = [given[name] for name in _INPUT_FILES if given.get(name)]
+        written = [str(Path(given["folder"], self.design.name + ending)) for ending in endings]
+        checks.check_distinct(given | {"sources": sources}, *dict.fromkeys(written))
+        self._seen = check_destination(
+            self.design, problem, given["folder"], given["extras"], force=given["force"], fitted=fitted
+        )
+
+    def write(self, result: "Result") -> list[Path]:
+        from sngrtl.verilog_out.emission import write_design
+
+        keywords = options.pick(self.given, "force", "clock_mhz")
+        return write_design(
+            result, self.design, self.given["folder"], self.given["extras"], seen=self._seen, **keywords
+        )
+
+
+def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
+    """`size` names the option that gives the size of the weights."""
+    from sngrtl.kernels import fitting
+    from sngrtl.kernels.request import read_request
+
+    problem, picture_range = _ports("weights", given)
+    request = read_request(
+        problem,
+        given["weights"],
+        n,
+        Options(effort=given["effort"], seed=given["seed"]),
+        tile=given["tile"],
+        size=given[size],
+        data=given["data"],
+        bias=given["bias"],
+        stride=given["stride"] or 1,
+        signed=_signedness(given),
+        picture_range=picture_range,
+    )
+    _show_read(request.read, given)
+    _fit(lambda: fitting.run(request), _kernel_destination(problem, request.even, given), request.read)
+
+
+def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> None:
+    """The bitstreams depend on the window alone, so they serve any tile and stride, and counts or pulses."""
+    from sngrtl.kernels.request import check_kernel_size
+    from sngrtl.problem.problem import amended
+    from sngrtl.result.fitted import port_problem
+    from sngrtl.result.weights import Weights, check_pair, check_tile
+
+    weights, tile = stored.weights, given["tile"]
+    if not isinstance(weights, Weights):
+        raise InputError(f"the result is a whole network: write it again with `sngrtl emit {given['result']}`")
+    if bool(tile) != bool(weights.tile):
+        raise InputError(f"the result was fitted for `kernel {'conv' if weights.tile else 'matvec'}`")
+    if given[size] not in (None, weights.window):
+        raise InputError("--{} is {}x{}, and the weights are {}x{}".format(size, *given[size], *weights.window))
+    check_stored_ports(stored, given | {"stream_ports": ()}, ["x", "z"], ["x", "z"])
+    stride = check_pair("stride", given["stride"] or weights.stride)
+    weights = dataclasses.replace(weights, tile=tile and check_tile(tile, weights.shape), stride=stride)
+    check_kernel_size(weights)
+    pulses = port_problem("weights", streams=given["stream_ports"]).stream_ports or stored.problem.stream_ports
+    result = dataclasses.replace(stored, weights=weights, problem=amended(stored.problem, stream_ports=pulses))
+    destination = _kernel_destination(result.problem, weights, given)
+    _report(result, destination, destination.write(result), [], {})
+
+
+def check_stored_ports(stored: "Result", given: dict[str, Any], ports: Sequence[str], names: Sequence[str]) -> None:
+    """Refuses a range or a stream port that differs from the stored result's. `names` are its own for the `ports`."""
+    from sngrtl.problem.problem import parsed
+
+    own = dict(zip(ports, names, strict=False))
+    for port, ends in given["range"].items():
+        if choose("port", port, {*own, "z"}) not in own:
+            continue
+        is_a_sum = port == "z" and port not in stored.problem.range
+        if is_a_sum or tuple(ends) != parsed(stored.problem).ranges[own[port]]:
+            raise InputError(f"{given['result']} was made for another range of {port}: make it again with this one")
+    for port in given["stream_ports"]:
+        if own.get(port) not in stored.problem.stream_ports:
+            raise InputError(f"{given['result']} was not made for a stream port {port}: make it again with one")
+
+
+def _ports(name: str, given: dict[str, Any]) -> "tuple[Problem, Range | None]":
+    """The problem that holds the ports' options, and the range of `x` if the user gave one."""
+    from sngrtl.result.fitted import port_problem, port_ranges
+
+    problem = port_problem(name, given["encoding"] or "unipolar", given["range"], given["stream_ports"])
+    if "x" not in given["range"]:
+        return problem, None
+    checks.warn_of_no_effect(["encoding"], "beside --range x")
+    return problem, port_ranges(problem)[0]
+
+
+def _signedness(given: dict[str, Any]) -> bool | None:
+    return given["signed"] if given["signed"] or given["unsigned"] else None
+
+
+def _show_read(read: "Sequence[Numbers]", given: dict[str, Any]) -> None:
+    for numbers in read:
+        if given["as_json"]:
+            progress.note(f"Read {numbers.summary()}")
+        else:
+            say([f"Read {numbers.summary()}"])
+    if not any(numbers.has_words for numbers in read):
+        checks.warn_of_no_effect(["signed", "unsigned"], "here, since no file holds hexadecimal or binary words")
+
+
+def _check_bits(problem: "Problem", given: dict[str, Any]) -> None:
+    if given["bits"] and problem.stream_ports and "z" not in problem.range:
+        raise InputError("--bits sets the width of counts, and here x is a bitstream and z a sum: add --range z")
+
+
+def _kernel_destination(problem: "Problem", weights: "Weights", given: dict[str, Any]) -> Destination:
+    from sngrtl.hardware.fitted import check_options, kernel_of
+
+    check_options(weights.product_count, 1, given["lanes"], given["early"])
+    _check_bits(problem, given)
+    return Destination(problem, weights.n, given, kernel_of(weights), weights.defined_by())
+
+
+def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destination, read: "Sequence[Numbers]") -> None:
+    """The files are written before any comparison, so that an interrupt during Yosys loses nothing."""
+    from sngrtl.report.fit import fit_sheet
+
+    given, targets = destination.given, None
+    if given["compare"]:
+        from sngrtl.cost.estimate import make_targets
+
+        targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
+    result, held = run()
+    files, sheets = destination.write(result), [fit_sheet(result)]
+    records: dict[str, Any] = {"read": list(map(_figures, read))}
+    if targets:
+        from sngrtl.flow.alternatives import beside_kernel
+        from sngrtl.report.comparison import alternatives_sheet
+
+        rows = beside_kernel(result, destination.design, held, targets)
+        sheets.append(alternatives_sheet(rows, "mse", targets))
+        records["compared"] = [row.record() for row in rows]
+    _report(result, destination, files, sheets, records)
+
+
+def _figures(numbers: "Numbers") -> dict[str, Any]:
+    values = numbers.values
+    ends = {"least": float(values.min()), "largest": float(values.max()), "sum": float(values.sum(dtype=float))}
+    return {"name": numbers.name, "shape": numbers.shape, **ends}
+
+
+def _report(
+    result: "FittedResult",
+    destination: Destination,
+    files: list[Path],
+    sheets: "Sequence[Sheet]",
+    records: dict[str, Any],
+) -> None:
+    from sngrtl.report.fit import describe_fit
+    from sngrtl.verilog_out.vectors import kernel_errors
+
+    design = destination.design
+    if destination.given["as_json"]:
+        document = {"name": design.name, "files": list(map(str, files)), "error": kernel_errors(result, design)}
+        fit = result.notes.get("fit", result.notes.get("network"))
+        return show_json(document | {"scale": result.weights.scale, "source": result.source, "fit": fit} | records)
+    say(describe_fit(result.weights, design.bits))
+    for sheet in sheets:
+        show_sheet(sheet)
+    return say_written(files)

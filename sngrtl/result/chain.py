@@ -1,0 +1,196 @@
+"""What a fitted kernel and a whole network have in common: each is a chain of layers, from the port `x` to `z`."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sngrtl.accuracy.score import Accuracy
+from sngrtl.generators.models import Ints
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.result.layer import FloatLayer, Layer, width_for
+from sngrtl.support.errors import InputError
+
+MAX_BITS = 1 << 24
+"""The most bits that all of a chain's bitstreams may have together."""
+# Stored errors depend on these, so they belong to the result format.
+SAMPLE_SEED, _SAMPLE_PRODUCTS, _SAMPLE_ROWS = 12, 1 << 22, 1 << 14
+_BATCH_VALUES = 1 << 22
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LayerChain(ABC):
+    """Fixed weights with their bitstreams, and the bit-exact model of the hardware that they make."""
+
+    n: int
+    x_range: Range = UNIPOLAR
+    z_range: Range | None = None
+    """With a range, each element of `z` is a count on it, which saturates. Without one, it is a sum."""
+
+    @property
+    @abstractmethod
+    def layers(self) -> tuple[Layer, ...]: ...
+
+    @property
+    @abstractmethod
+    def float_layers(self) -> tuple[FloatLayer, ...]: ...
+
+    @property
+    @abstractmethod
+    def order(self) -> Ints:
+        """For each element of `z`, the output of the last layer that it is."""
+
+    @property
+    @abstractmethod
+    def scale(self) -> float:
+        """Without a range for `z`, a sum in the user's units is `z * scale / N`."""
+
+    @property
+    @abstractmethod
+    def x_shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def z_shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def signed(self) -> bool:
+        """Whether an element of `z` is two's complement."""
+
+    @abstractmethod
+    def compute(self, x: ArrayLike) -> Ints:
+        """The numbers that the hardware gives on `z`, for the counts `x`."""
+
+    @abstractmethod
+    def accuracy(self) -> Accuracy:
+        """The errors on a seeded sample of independent, uniform counts, which a result file can be checked by."""
+
+    @abstractmethod
+    def defined_by(self) -> dict[str, object]:
+        """What the user asked for, and not what the fit found. It tells one kernel from another of the same shape."""
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        """The least and the greatest that an element of `z` can be."""
+        return self.layers[-1].limits
+
+    @property
+    def sum_width(self) -> int:
+        """The bits of an element of `z`, unless `--bits` makes it a word."""
+        return self.n.bit_length() if self.z_range else width_for(*self.limits, self.signed)
+
+    @property
+    def product_count(self) -> int:
+        return sum(layer.wiring.product_count(layer.matrix) for layer in self.float_layers)
+
+    @property
+    def z_units(self) -> Range:
+        """What the numbers 0 and N on `z` stand for, in the user's units."""
+        return self.z_range or Range(0.0, self.scale)
+
+    @property
+    def error_unit(self) -> float:
+        """What a reported error of 1 is in the user's units."""
+        return 1.0
+
+    @cached_property
+    def needed(self) -> list[Ints]:
+        """The elements of `x` that `z` depends on, and then those of each layer's outputs."""
+        found = [np.unique(self.order)]
+        for layer in reversed(self.layers):
+            found.insert(0, layer.inputs_read(found[0]))
+        return found
+
+    def layers_for(self, bits: int | None) -> tuple[Layer, ...]:
+        """The layers of a module whose ports have words of `bits` bits. A word is rounded from the last sum."""
+        if bits is None or not self.z_range:
+            return self.layers
+        return (*self.layers[:-1], self.layers[-1].in_words(bits))
+
+    def port_numbers(self, counts: Ints, bits: int | None = None) -> Ints:
+        """`[operation, element]` of the port `z`, from the counts `[operation, element]` of the port `x`."""
+        layers, parts = self.layers_for(bits), []
+        for numbers in self._batches(counts):
+            for layer in layers:
+                numbers = layer.compute(numbers)
+            parts.append(numbers[:, self.order])
+        return np.concatenate(parts)
+
+    def exact(self, values: Floats) -> Floats:
+        """As `port_numbers`, in floating point and in the user's units."""
+        parts = []
+        for batch in self._batches(values):
+            for layer in self.float_layers:
+                batch = layer.apply(batch)
+            parts.append(batch[:, self.order])
+        return np.concatenate(parts)
+
+    def apply(self, x: ArrayLike) -> Floats:
+        """As `compute`, from values to values in the user's units. It rounds `x` to counts first."""
+        values = as_array(x)
+        check_values(values, self.x_range)
+        counts = self.x_range.nearest_count(values.astype(np.float64), self.n).clip(0, self.n)
+        return np.asarray(self.z_units.value(self.compute(counts), self.n))
+
+    def _batches(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
+        """The rows in parts, so that a large batch needs little memory."""
+        widest = max(max(layer.bias.size, layer.wiring.pool.size) for layer in self.float_layers)
+        return np.array_split(rows, len(rows) * widest // _BATCH_VALUES + 1)
+
+    def _checked_counts(self, counts: NDArray[Any]) -> NDArray[Any]:
+        if counts.dtype.kind not in "iu" or counts.min(initial=0) < 0 or counts.max(initial=0) > self.n:
+            raise InputError(f"x must hold whole counts from 0 to {self.n}")
+        return counts
+
+
+def sample_size(products: int) -> int:
+    """The rows of the sample that a chain's stored errors are taken over."""
+    return min(max(_SAMPLE_PRODUCTS // products, 64), _SAMPLE_ROWS)
+
+
+def sampled_accuracy(errors: Floats, largest: float, cause: Ints) -> Accuracy:
+    """The figures for `errors[row, output]`. `cause` holds the counts that give the `largest` error."""
+    sizes = {"mae": np.abs(errors).mean(axis=1), "mse": np.square(errors).mean(axis=1)}
+    means = {name: float(values.mean()) for name, values in sizes.items()}
+    halves = {name: 1.96 * float(values.std()) / math.sqrt(len(errors)) for name, values in sizes.items()}
+    return Accuracy(
+        mae=means["mae"],
+        mse=means["mse"],
+        max=largest,
+        bias=round(float(errors.mean()), 14) + 0.0,
+        worst={f"x[{place}]": count for place, count in enumerate(cause.tolist())},
+        scc_mean=None,
+        scc_mean_abs=None,
+        combinations=len(errors),
+        interval={name: (max(means[name] - half, 0.0), means[name] + half) for name, half in halves.items()},
+    )
+
+
+def as_array(x: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(x)
+    except ValueError:
+        raise InputError("x must be an array of numbers, with rows of one length") from None
+
+
+def check_values(values: NDArray[Any], ends: Range) -> None:
+    """Refuses operands outside their range. A float's rounding may take a value just outside it."""
+    if values.dtype.kind not in "biuf":
+        raise InputError("expected an array of real numbers")
+    slack = 1e-6 * ends.span
+    if values.size and not ends.low - slack <= values.min() <= values.max() <= ends.high + slack:
+        raise InputError(
+            f"the operands go from {values.min():g} to {values.max():g}, and must be values from {ends}: "
+            "scale them, or fit the kernel with a range for x"
+        )
+
+
+def check_stream_bits(weights: int, n: int) -> None:
+    if weights * n > MAX_BITS:
+        raise InputError(f"{weights} weights at N={n} are too many: their streams may have {MAX_BITS} bits in all")

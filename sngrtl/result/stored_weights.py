@@ -1,0 +1,208 @@
+"""The key `weights` of a result file, which holds one kernel or a network's layers.
+
+A bitstream is written as its bits, clock 0 first. In a network it has its weight's sign before it.
+"""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sngrtl.generators.models import Ints
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import Problem
+from sngrtl.result.chain import LayerChain, check_stream_bits
+from sngrtl.result.fitted import port_problem, port_ranges
+from sngrtl.result.layer import PADDING, FloatLayer, Layer, Wiring
+from sngrtl.result.network import FloatNetwork, Network, check_products
+from sngrtl.result.weights import MAX_OFFSET, MAX_SHIFT, Weights, check_pair, check_tile, check_weights, nested
+from sngrtl.support.errors import InputError, excerpt, located, whole
+
+_SIGNS = "-0+"
+
+
+def needs_format_3(chain: LayerChain) -> bool:
+    """Whether a release that reads only format 2 would refuse or misread these weights."""
+    return not isinstance(chain, Weights) or bool(chain.channels or chain.bias or chain.stride != (1, 1))
+
+
+def store_weights(chain: LayerChain) -> dict[str, Any]:
+    if isinstance(chain, Network):
+        layers = [_store_layer(*pair) for pair in zip(chain.float_layers, chain.layers, strict=True)]
+        table = {"x_shape": chain.x_shape, "scale": chain.scale, "order": chain.order.tolist()}
+        examples = None if chain.examples is None else chain.examples.tolist()
+        return table | {"classes": chain.model.classes, "examples": examples, "layers": layers}
+    assert isinstance(chain, Weights)
+    streams = _texts(chain.bits).reshape(chain.shape).tolist()
+    table = {"values": chain.values, "scale": chain.scale, "tile": chain.tile, "offsets": chain.offsets}
+    if needs_format_3(chain):
+        table |= {"bias": chain.bias, "stride": chain.stride}
+    return table | {"streams": streams}
+
+
+def restore_weights(table: Any, n: int, problem: Problem, sequences: dict[str, tuple[int, ...]]) -> LayerChain:
+    """The other arguments are the rest of the result, which must be what a fit gives."""
+    if not isinstance(table, dict):
+        raise InputError("expected an object")
+    is_network = "layers" in table and "values" not in table
+    encoding = "bipolar" if problem.encoding == "bipolar" else "unipolar"
+    fitting = port_problem("network" if is_network else "weights", encoding, problem.range, problem.stream_ports)
+    if problem != fitting or sequences != {"x": tuple(range(n))}:
+        raise InputError("they need the problem of one input x, on a ramp")
+    chain = _restore_network(table, n, problem) if is_network else _restore_kernel(table, n, problem)
+    if not len(chain.needed[0]):
+        raise InputError("streams: all are 0")
+    return chain
+
+
+def _restore_kernel(table: dict[str, Any], n: int, problem: Problem) -> Weights:
+    is_window = _field(table, "tile") is not None
+    values = _floats(table, "values")
+    check_weights(values, n, is_window)
+    texts = _array(table, "streams", str)
+    if texts.shape != values.shape:
+        raise InputError("streams: there must be one for each weight")
+    _check_streams(texts, n, "")
+    sums = 1 if is_window and values.ndim == 2 else len(values)
+    offsets, bias = _field(table, "offsets"), _floats(table, "bias", (sums,)) if table.get("bias") else np.empty(0)
+    if not isinstance(offsets, list) or len(offsets) != sums:
+        raise InputError("offsets: there must be one for each channel of a window, or for each row of a matrix")
+    x_range, z_range = port_ranges(problem)
+    reach = MAX_OFFSET if len(bias) or problem.range else n * values.size * x_range.symmetric
+    weights = Weights(
+        n=n,
+        x_range=x_range,
+        z_range=z_range,
+        values=nested(values),
+        tile=check_tile(table["tile"], values.shape) if is_window else None,
+        streams=nested(np.array([int(text[::-1], 2) for text in texts.flat], object).reshape(values.shape)),
+        offsets=tuple(whole("an offset", offset, -reach, reach) for offset in offsets),
+        bias=nested(bias),
+        stride=check_pair("stride", table.get("stride", (1, 1))),
+    )
+    if _field(table, "scale") != weights.scale:
+        raise InputError(f"scale is given as {excerpt(table['scale'])}, but the largest weight is {weights.scale}")
+    if weights.bits[weights.signs == 0].any():
+        raise InputError("streams: a weight of 0 must have a stream of 0s")
+    return weights
+
+
+def _store_layer(meant: FloatLayer, layer: Layer) -> dict[str, Any]:
+    signs = np.array(list(_SIGNS))[layer.signs + 1]
+    return {
+        "pool": layer.wiring.pool.T.tolist(),
+        "windows": layer.wiring.windows.tolist(),
+        "matrix": meant.matrix.tolist(),
+        "bias": meant.bias.tolist(),
+        "clip": [end if math.isfinite(end) else None for end in (meant.low, meant.high)],
+        "offsets": layer.offsets.tolist(),
+        "shifts": layer.shifts.tolist(),
+        "limits": [layer.low, layer.high],
+        "streams": np.char.add(signs, _texts(layer.bits)).tolist(),
+    }
+
+
+def _restore_network(table: dict[str, Any], n: int, problem: Problem) -> Network:
+    shape = tuple(_ints(table, "x_shape", (None,), 1, 1 << 16).tolist())
+    (x_range, z_range), stored = port_ranges(problem), _field(table, "layers")
+    if not isinstance(stored, list) or not stored or math.prod(shape) > 1 << 16:
+        raise InputError("expected a list of layers, on an input of at most 65536 numbers")
+    inputs, meant, layers = math.prod(shape), [], []
+    for number, each in enumerate(stored, 1):
+        with located(f"layer {number}"):
+            meant.append(_restore_float_layer(each, inputs))
+            layers.append(_restore_layer(each, meant[-1], n, gives_counts=number < len(stored) or bool(z_range)))
+        inputs = meant[-1].bias.size
+    scale, classes = _field(table, "scale"), _field(table, "classes")
+    if not isinstance(scale, int | float) or not 0 < scale < 1e300:
+        raise InputError(f"scale: expected a positive number, and found {excerpt(scale)}")
+    classes = nested(_array(table, "classes", int | float | str, (None,))) if classes else ()
+    model = FloatNetwork(shape, tuple(meant), _ints(table, "order", (None,), 0, inputs - 1), classes)
+    examples = _ints(table, "examples", (None, math.prod(shape)), 0, n) if table.get("examples") else None
+    network = Network(
+        n=n, x_range=x_range, z_range=z_range, model=model, fitted=tuple(layers), score_scale=scale, examples=examples
+    )
+    check_products(network.product_count)
+    return network
+
+
+def _restore_float_layer(table: Any, inputs: int) -> FloatLayer:
+    if not isinstance(table, dict):
+        raise InputError("expected an object")
+    pool = _ints(table, "pool", (None, None), 0, inputs - 1).T
+    windows = _ints(table, "windows", (None, None), PADDING, len(pool) - 1)
+    matrix = _floats(table, "matrix", (None, windows.shape[1]))
+    if not matrix[:, (windows != PADDING).any(axis=0)].any():
+        raise InputError("every weight is 0")
+    low, high = _array(table, "clip", int | float | None, (2,))
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    return FloatLayer(Wiring(pool, windows), matrix, _floats(table, "bias", (len(matrix), len(windows))), low, high)
+
+
+def _restore_layer(table: dict[str, Any], meant: FloatLayer, n: int, *, gives_counts: bool) -> Layer:
+    check_stream_bits(meant.matrix.size, n)
+    texts = _array(table, "streams", str, meant.matrix.shape)
+    _check_streams(texts, n, "[-0+]")
+    codes = np.frombuffer("".join(texts.flat).encode(), np.uint8).reshape(*texts.shape, n + 1)
+    signs = (codes[..., 0] == ord("+")).astype(np.int64) - (codes[..., 0] == ord("-"))
+    bits = codes[..., 1:] - np.uint8(ord("0"))
+    if bits[(signs == 0) | (meant.matrix == 0)].any():
+        raise InputError("streams: a weight of 0 must have a stream of 0s")
+    least, most = (0, n) if gives_counts else (-MAX_OFFSET, MAX_OFFSET)
+    low, high = (
+        None if end is None and not gives_counts else whole("each of the limits", end, least, most)
+        for end in _array(table, "limits", int | None, (2,))
+    )
+    if low is not None and high is not None and low > high:
+        raise InputError("limits: the lower one comes first")
+    offsets = _ints(table, "offsets", meant.bias.shape, -MAX_OFFSET, MAX_OFFSET)
+    shifts = _ints(table, "shifts", (len(signs),), -MAX_SHIFT, MAX_SHIFT)
+    return Layer(wiring=meant.wiring, signs=signs, bits=bits, offsets=offsets, shifts=shifts, low=low, high=high)
+
+
+def _texts(bits: NDArray[np.uint8]) -> NDArray[np.str_]:
+    """`[row, term]` from `[row, term, clock]`."""
+    return np.ascontiguousarray(bits + np.uint8(ord("0"))).view(f"S{bits.shape[2]}")[..., 0].astype(str)
+
+
+def _check_streams(texts: NDArray[Any], n: int, prefix: str) -> None:
+    if not all(map(re.compile(f"{prefix}[01]{{{n}}}").fullmatch, texts.flat)):
+        raise InputError(f"streams: each must be {n} bits" + (", after its sign" if prefix else ""))
+
+
+def _field(table: dict[str, Any], key: str) -> Any:
+    if key not in table:
+        raise InputError(f"the key {key!r} is missing")
+    return table[key]
+
+
+def _array(table: dict[str, Any], key: str, kind: Any, shape: tuple[int | None, ...] | None = None) -> NDArray[Any]:
+    """An array of Python objects of one `kind`. In `shape`, None stands for any length."""
+    stored = _field(table, key)
+    try:
+        array = np.array(stored, object)
+    except ValueError:
+        array = np.empty(0, object)
+    if not (array.ndim and array.size and all(isinstance(cell, kind) for cell in array.ravel())):
+        raise InputError(f"{key}: expected rows of one length, and found {excerpt(stored)}")
+    if shape and (
+        array.ndim != len(shape) or any(side not in (None, own) for side, own in zip(shape, array.shape, strict=True))
+    ):
+        raise InputError(f"{key}: the shape {array.shape} does not go with the rest")
+    return array
+
+
+def _floats(table: dict[str, Any], key: str, shape: tuple[int | None, ...] | None = None) -> Floats:
+    array = _array(table, key, int | float, shape)
+    if not all(abs(value) < 1e300 for value in array.ravel()):
+        raise InputError(f"{key}: each must be a finite number")
+    return array.astype(np.float64)
+
+
+def _ints(table: dict[str, Any], key: str, shape: tuple[int | None, ...], least: int, most: int) -> Ints:
+    array = _array(table, key, int, shape)
+    if array.min() < least or array.max() > most:
+        raise InputError(f"{key}: each must be a whole number from {least} to {most}")
+    return array.astype(np.int64)
