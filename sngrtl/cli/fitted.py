@@ -83,6 +83,24 @@ def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
     _fit(lambda: fitting.run(request), _kernel_destination(problem, request.even, given), request.read)
 
 
+def write_network(given: dict[str, Any]) -> None:
+    from sngrtl.hardware.fitted import check_options
+    from sngrtl.kernels import networks
+    from sngrtl.result.fitted import port_ranges
+
+    problem, picture_range = _ports("network", given)
+    chosen, files = Options(effort=given["effort"], seed=given["seed"]), (given["data"], given["labels"])
+    request = networks.read_request(
+        problem, given["model"], given["n"], chosen, *files, _signedness(given), picture_range
+    )
+    _show_read(request.read, given)
+    model = request.model
+    check_options(model.product_count, len(model.layers), given["lanes"], given["early"])
+    _check_bits(problem, given)
+    destination = Destination(problem, request.n, given, None, model.defined_by(*port_ranges(problem)))
+    _fit(lambda: networks.run(request), destination, request.read)
+
+
 def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> None:
     """The bitstreams depend on the window alone, so they serve any tile and stride, and counts or pulses."""
     from sngrtl.kernels.request import check_kernel_size

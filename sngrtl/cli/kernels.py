@@ -112,6 +112,27 @@ def matvec(**given: Any) -> None:
     _write_layer(given | {"tile": None, "stride": None}, "shape")
 
 
+@kernel.command(
+    cls=Command, examples=["sngrtl kernel network --model net.onnx --data x.npy --labels y.npy -n 16 -o out"]
+)
+@options.option(FIRST, "--model", required=True, metavar="NET.onnx", help="The trained model.")
+@options.option(
+    FIRST, "--data", "--operands", "data", required=True, metavar="FILE", help="Typical inputs, one in each row."
+)
+@options.option(FIRST, "--labels", metavar="FILE", help="The class of each input, to report the accuracy.")
+@options.length
+@options.folder
+@_ports
+@_signs
+@options.option(SEARCH, "--effort", type=float, default=1.0, metavar="E", help="The amount of work in the fit.")
+@options.seed
+@_output
+def network(**given: Any) -> None:
+    """A whole neural network, from an ONNX model to one module."""
+    _check_flags(given)
+    fitted.write_network(given)
+
+
 def _check_flags(given: dict[str, Any]) -> None:
     if given["liberty"] and not given["compare"]:
         raise InputError("--liberty needs --compare")

@@ -1,0 +1,176 @@
+"""Turns a model's operators into a chain of layers, by running them on a symbolic tensor.
+
+Only weighted sums become layers. Everything between them is folded into its neighbours: reshaping and padding into
+the next layer's wiring, batch normalization and average pooling into weights, and activations into clipping.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sngrtl.generators.models import Ints
+from sngrtl.problem.formula import Floats
+from sngrtl.result.layer import PADDING, FloatLayer, Wiring
+from sngrtl.result.network import check_products
+from sngrtl.support.errors import InputError
+
+ZERO = 0
+"""The entry of the tables that stands for the constant 0."""
+_MAX_DENSE = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Activations:
+    """A tensor whose elements are affine functions of the last layer's outputs, or at first of the model's input.
+
+    Each element is an entry `e` of three tables, and stands for `constants[e] + shares[e] @ operands[sources[e]]`.
+    """
+
+    layers: tuple[FloatLayer, ...]
+    pool: Ints
+    """`[operand, member]`: the outputs of which each operand is the largest."""
+    entries: Ints
+    """The tensor itself. Operators that only move elements about work on this array."""
+    sources: Ints
+    shares: Floats
+    constants: Floats
+
+    @classmethod
+    def after(cls, layers: tuple[FloatLayer, ...], shape: tuple[int, ...]) -> "Activations":
+        """The outputs of the last of `layers`, or the model's input if there are none."""
+        places = np.arange(math.prod(shape))
+        return _tabled(layers, places[:, None], places.reshape(*shape, 1), np.ones((*shape, 1)), np.zeros(shape))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.entries.shape)
+
+    def moved(self, entries: Ints) -> "Activations":
+        return dataclasses.replace(self, entries=entries)
+
+    def scaled(self, gain: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Activations":
+        """`gain * self + shift`, element by element."""
+        entries, gains, shifts = np.broadcast_arrays(self.entries, np.asarray(gain, float), np.asarray(shift, float))
+        shares, constants = self.shares[entries] * gains[..., None], self.constants[entries] * gains + shifts
+        return _tabled(self.layers, self.pool, self.sources[entries], shares, constants)._folded_back()
+
+    def _folded_back(self) -> "Activations":
+        """The same tensor, with its gains and constants in the last layer's weights and bias if that can be."""
+        if not self.layers or self.sources.shape[1] > 1:
+            return self
+        last, real = self.layers[-1], self.sources[:, 0] != PADDING
+        outputs, shares, constants = self.pool[self.sources[real, 0]], self.shares[real], self.constants[real, None]
+        rows = outputs // last.bias.shape[1]
+        gains, shifts = np.ones(len(last.matrix)), np.zeros(last.bias.size)
+        gains[rows], shifts[outputs] = shares, constants
+        is_clipped = math.isfinite(last.low) or math.isfinite(last.high)
+        turns_a_maximum = self.pool.shape[1] > 1 and gains.min() < 0
+        if is_clipped or turns_a_maximum or (gains[rows] != shares).any() or (shifts[outputs] != constants).any():
+            return self
+        bias = last.bias * gains[:, None] + shifts.reshape(last.bias.shape)
+        layers = (*self.layers[:-1], dataclasses.replace(last, matrix=last.matrix * gains[:, None], bias=bias))
+        return dataclasses.replace(self, layers=layers, shares=real[:, None] * 1.0, constants=self.constants * ~real)
+
+    def weighted(self, windows: Ints, matrix: Floats) -> "Activations":
+        """A new layer's sums `[row, position]`: `matrix[row, term]` times the entries `windows[position, term]`."""
+        shares = self.shares[windows].reshape(len(windows), -1)
+        sources: Ints = np.where(shares == 0, PADDING, self.sources[windows].reshape(shares.shape))
+        weights, bias = matrix.repeat(self.sources.shape[1], axis=1), matrix @ self.constants[windows].T
+        common = shares[(sources != PADDING).argmax(axis=0), np.arange(sources.shape[1])]
+        if ((shares == common) | (sources == PADDING)).all():
+            weights = weights * common
+        else:  # the weights differ from one position to another, so each output needs a row of its own
+            weights = _dense(weights, sources, shares, len(self.pool))
+            sources = np.arange(len(self.pool))[None]
+        # Terms that read one operand are added, and those that read nothing are left out.
+        sources, terms = np.unique(sources, axis=1, return_inverse=True)
+        merged = np.zeros((len(weights), sources.shape[1]))
+        np.add.at(merged.T, terms.ravel(), weights.T)
+        kept = merged.any(axis=0) & (sources != PADDING).any(axis=0)
+        if not kept.any():
+            raise InputError("every weight is 0")
+        layer = FloatLayer(Wiring(self.pool, sources[:, kept]), merged[:, kept], bias.reshape(len(merged), -1))
+        layers = (*self.layers, layer)
+        check_products(sum(each.wiring.product_count(each.matrix) for each in layers))
+        return Activations.after(layers, bias.shape)
+
+    def clipped(self, low: float, high: float) -> "Activations":
+        if not low < high:
+            raise InputError(f"it clips to {low:g} and {high:g}, which leaves a constant")
+        plain = self if self._are_operands() else self._as_layer()
+        last = plain.layers[-1]
+        ends = np.clip([last.low, last.high], low, high).tolist()
+        if ends[0] == ends[1]:
+            raise InputError(f"it leaves the constant {ends[0]:g}")
+        return dataclasses.replace(
+            plain, layers=(*plain.layers[:-1], dataclasses.replace(last, low=ends[0], high=ends[1]))
+        )
+
+    def averaged(self, windows: Ints, counted: Ints) -> "Activations":
+        """The sums of the elements at the places `windows[..., member]`, over `counted`. A negative place is absent."""
+        entries, flat = np.where(windows < 0, ZERO, self.entries.ravel()[windows]), (*windows.shape[:-1], -1)
+        shares = self.shares[entries].reshape(flat) / counted[..., None]
+        constants = self.constants[entries].sum(axis=-1) / counted
+        return _tabled(self.layers, self.pool, self.sources[entries].reshape(flat), shares, constants)
+
+    def maximum(self, windows: Ints) -> "Activations":
+        """The largest of the elements at the places `windows[..., member]`. A negative place is absent."""
+        if windows.max(axis=-1).min() < 0:
+            raise InputError("a window lies wholly in the padding")
+        entries = self.entries.ravel()[np.where(windows < 0, windows.max(axis=-1, keepdims=True), windows)]
+        sources, shares, constants = self.sources[entries, 0], self.shares[entries, 0], self.constants[entries]
+        are_alike = not (np.ptp(shares, axis=-1).any() or np.ptp(constants, axis=-1).any())
+        if self.sources.shape[1] > 1 or not are_alike or shares.min() < 0 or (sources == PADDING).any():
+            return self._as_layer().maximum(windows)
+        pool = self.pool[sources].reshape(math.prod(windows.shape[:-1]), -1)
+        operands = np.arange(len(pool)).reshape(*windows.shape[:-1], 1)
+        return _tabled(self.layers, pool, operands, shares[..., :1], constants[..., 0])
+
+    def finished(self) -> tuple[tuple[FloatLayer, ...], Ints]:
+        """The layers, and for each element of the tensor the output of the last layer that it is."""
+        plain = self if self._are_operands() and self.pool.shape[1] == 1 else self._as_layer()
+        return plain.layers, plain.pool[plain.sources[plain.entries.ravel(), 0], 0]
+
+    def _are_operands(self) -> bool:
+        """Whether each element is just an output of a layer, or the largest of some."""
+        shares, constants = self.shares[self.entries], self.constants[self.entries]
+        are_real = (self.sources[self.entries] != PADDING).all()
+        return bool(self.layers and shares.shape[-1] == 1 and are_real and (shares == 1).all() and not constants.any())
+
+    def _as_layer(self) -> "Activations":
+        """The same tensor, as the outputs of a layer of its own. This is for what no neighbour can take in."""
+        axis = min(self.entries.ndim - 1, 1)
+        entries = np.moveaxis(self.entries, axis, 0)
+        outputs = self.weighted(entries.reshape(len(entries), -1).T, np.eye(len(entries)))
+        return outputs.moved(np.moveaxis(outputs.entries.reshape(entries.shape), 0, axis))
+
+
+def _tabled(
+    layers: tuple[FloatLayer, ...], pool: Ints, sources: Ints, shares: Floats, constants: Floats
+) -> Activations:
+    """The tensor of the shape of `constants`. `sources` and `shares` have one more axis."""
+    size, first = constants.size, ((1, 0), (0, 0))
+    return Activations(
+        layers=layers,
+        pool=pool,
+        entries=np.arange(1, size + 1).reshape(constants.shape),
+        sources=np.pad(sources.reshape(size, -1), first, constant_values=PADDING),
+        shares=np.pad(shares.reshape(size, -1), first),
+        constants=np.pad(constants.ravel(), (1, 0)),
+    )
+
+
+def _dense(weights: Floats, sources: Ints, shares: Floats, operands: int) -> Floats:
+    """`[row * positions + position, operand]`, from `weights[row, term]` and the other two as `[position, term]`."""
+    if len(weights) * len(sources) * operands > _MAX_DENSE:
+        raise InputError(
+            "what comes before it gives each position weights of its own, and those are too many. "
+            "If that is an AveragePool with padding, set count_include_pad"
+        )
+    dense = np.zeros((len(weights), len(sources), operands + 1))
+    for position, (places, factors) in enumerate(zip(sources, shares, strict=True)):
+        np.add.at(dense[:, position].T, places, (weights * factors).T)
+    return dense[..., :-1].reshape(-1, operands)

@@ -1,0 +1,182 @@
+"""`fit_network`: from an ONNX model and typical inputs to a result, tested on inputs that the fit did not see."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sngrtl.accuracy.windows import held_out, sample_of
+from sngrtl.datafiles.arrays import read_numbers
+from sngrtl.datafiles.numbers import Numbers
+from sngrtl.generators.models import Ints
+from sngrtl.kernels.layer_fitting import Units, annealed, fit_layers
+from sngrtl.kernels.onnx_model import read_model
+from sngrtl.kernels.request import Source, file_flag, port_flags, read_data
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import Problem, check_length
+from sngrtl.problem.ranges import Range
+from sngrtl.result.chain import check_stream_bits
+from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port_ranges
+from sngrtl.result.network import FloatNetwork, Network, flattened
+from sngrtl.result.options import Options, command
+from sngrtl.search.budget import Budget
+from sngrtl.support.errors import InputError, InputWarning, excerpt, located
+
+_MAX_VALUES = 1 << 24
+"""The most activations of one layer, over all rows of the data that are used. The limit bounds time and memory."""
+_LEAST_ROWS, _FEW_ROWS, _EXAMPLES = 2, 100, 64
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkRequest:
+    """What the user gave, read and checked."""
+
+    problem: Problem
+    n: int
+    model: FloatNetwork
+    remarks: list[str]
+    """What was left out of the model."""
+    values: Floats
+    """`[row, element]`, in the user's units."""
+    labels: Ints | None
+    """For each row, the place of its class among the scores."""
+    options: Options
+    command: str
+    read: tuple[Numbers, ...]
+
+
+def fit_network(
+    model: Any,
+    n: int,
+    *,
+    data: Source,
+    labels: Source | None = None,
+    encoding: str = "unipolar",
+    range: Mapping[str, Sequence[float]] | None = None,
+    stream_ports: Iterable[str] = (),
+    signed: bool | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+) -> FittedResult:
+    """Fit bitstreams of `n` bits to all weights of `model`, which is an ONNX file or an `onnx.ModelProto`.
+
+    `data` has one typical input in each row, flat or shaped, and `labels` has the class of each. Both are arrays or
+    files. The other keywords are the options of `sngrtl kernel network`. `notes["network"]` has the figures on the
+    rows that were held out.
+    """
+    problem = port_problem("network", encoding, range, stream_ports)
+    picture_range = port_ranges(problem)[0] if range and "x" in range else None
+    options = Options(effort=effort, seed=seed)
+    return run(read_request(problem, model, n, options, data, labels, signed, picture_range))[0]
+
+
+def read_request(
+    problem: Problem,
+    source: Any,
+    n: int,
+    options: Options,
+    data: Source,
+    labels: Source | None,
+    signed: bool | None,
+    picture_range: Range | None,
+) -> NetworkRequest:
+    n = check_length(n)
+    model, remarks = read_model(source)
+    check_stream_bits(sum(layer.matrix.size for layer in model.layers), n)
+    typical = read_data(data, port_ranges(problem)[0], picture_range, signed)
+    name, read = typical.numbers.name, [typical.numbers]
+    with located(name):
+        stored = typical.numbers.values
+        rows = flattened(
+            "it", stored[:, None] if stored.ndim == math.prod(model.x_shape) == 1 else stored, model.x_shape
+        )
+        rows = rows.reshape(-1, rows.shape[-1])
+        if len(rows) < _LEAST_ROWS:
+            raise InputError("it holds one input, and a network needs some to fit to and others to test on")
+    if len(rows) < _FEW_ROWS:
+        message = f"{name} holds only {len(rows)} inputs, and each layer's range is chosen from them"
+        warnings.warn(f"{message}: give some hundreds", InputWarning, stacklevel=3)
+    used = sample_of(len(rows), _MAX_VALUES // max(rows.shape[1], *(layer.bias.size for layer in model.layers)))
+    classes = None
+    if labels is not None:
+        read.append(read_numbers(labels, "labels"))
+        with located(read[-1].name):
+            classes = _class_places(read[-1].in_units(), len(rows), model)[used]
+    words = [
+        "kernel",
+        "network",
+        *file_flag("--model", source),
+        *file_flag("--data", data),
+        *file_flag("--labels", labels),
+    ]
+    words += ["-n", str(n), *port_flags(problem, picture_range, signed), *options.flags()]
+    values = typical.in_units(rows[used])
+    return NetworkRequest(problem, n, model, remarks, values, classes, options, command(*words), tuple(read))
+
+
+def _class_places(labels: Floats, rows: int, model: FloatNetwork) -> Ints:
+    """A label is a one-hot row, one of the numbers that the model calls its classes, or else a score's place."""
+    count = max(len(model.order), 2)
+    if labels.shape == (rows, count) and np.isin(labels, (0, 1)).all() and (labels.sum(axis=1) == 1).all():
+        return np.asarray(labels.argmax(axis=1))
+    if labels.size != rows or max(labels.shape) != rows:
+        raise InputError(f"it has the shape {labels.shape}, and the data has {rows} inputs: give a label for each")
+    are_numbers = len(model.classes) == count and not isinstance(model.classes[0], str)
+    classes = np.array(model.classes) if are_numbers else np.arange(count)
+    matches = labels.reshape(-1, 1) == classes
+    if not matches.any(axis=1).all():
+        stray = labels.ravel()[matches.any(axis=1).argmin()]
+        raise InputError(f"the label {stray:g} is none of the model's classes, which are {excerpt(classes.tolist())}")
+    return np.asarray(matches.argmax(axis=1))
+
+
+def run(request: NetworkRequest) -> tuple[FittedResult, Floats]:
+    """The result, and the inputs that were held out, in the user's units."""
+    n, (x_range, z_range), held = request.n, port_ranges(request.problem), held_out(len(request.values))
+    budget = Budget(effort=request.options.effort, seed=request.options.seed)
+    with budget.catching_interrupt():
+        network, units = fit_layers(request.model, request.values[~held], n, x_range, z_range, annealed(n, budget))
+    values, labels = request.values[held], None if request.labels is None else request.labels[held]
+    counts = x_range.nearest_count(values, n).clip(0, n).astype(np.int64)
+    network = dataclasses.replace(network, examples=counts[:: math.ceil(len(counts) / _EXAMPLES)])
+    notes = {"rows": int((~held).sum()), "held_out": len(values)} | _figures(network, units, values, counts, labels)
+    result = fitted_result(
+        request.problem,
+        network,
+        source="fit",
+        commands=(request.command,),
+        notes={"network": notes | {"remarks": request.remarks}},
+        interrupted=budget.interrupted,
+    )
+    return result, values
+
+
+def decisions(scores: Floats) -> Ints:
+    """The class of each row: the first of its largest scores. A single score is for the second of two classes."""
+    return (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
+
+
+def _figures(network: Network, units: list[Units], values: Floats, counts: Ints, labels: Ints | None) -> dict[str, Any]:
+    """How the hardware compares with floating point. A layer's error includes that of the layers before it."""
+    layers, exact, found = [], values, values
+    for meant, layer, each in zip(network.float_layers, network.layers, units, strict=True):
+        exact, counts = meant.apply(exact), layer.compute(counts)
+        found = each.values(counts, network.n)
+        errors = found - exact
+        figures = {
+            "rms": np.sqrt(np.square(errors).mean()),
+            "max": np.abs(errors).max(),
+            "signal": np.sqrt(np.square(exact).mean()),
+        }
+        sizes = {"outputs": meant.bias.size, "products": meant.wiring.product_count(meant.matrix)}
+        layers.append(sizes | {name: float(f"{figure:.9g}") for name, figure in figures.items()})
+    ours, theirs = decisions(found[:, network.order]), decisions(exact[:, network.order])
+    is_classifier = len(network.order) > 1 or labels is not None or bool(network.model.classes)
+    notes = {"layers": layers, "agreement": float(np.mean(ours == theirs)) if is_classifier else None, "accuracy": None}
+    if labels is None:
+        return notes
+    return notes | {"accuracy": {"hardware": float(np.mean(ours == labels)), "float": float(np.mean(theirs == labels))}}
