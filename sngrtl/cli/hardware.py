@@ -122,11 +122,11 @@ def rtl(**given: Any) -> int:
     from sngrtl.verification.simulation.original import check_original
     from sngrtl.verification.verifier import verify_emitted
     from sngrtl.verilog_out.emission import check_destination, find_one, write_design
-    from sngrtl.verilog_out.module import check_name, check_size
+    from sngrtl.verilog_out.module import check_design, check_name
 
     problem = given_problem(given)
     design, targets = given_design(problem, given["n"], given), _targets(given, _RTL_FPGAS)
-    check_size(design, problem, given["n"])
+    check_design(design, problem, given["n"])
     check_name(design, problem, given["progressive"])
     seen = check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
     find_simulator(given["simulator"])

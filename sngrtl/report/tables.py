@@ -103,17 +103,16 @@ def describe_errors(errors: Mapping[str, float]) -> str:
 
 
 def describe_verification(outcome: "Verification") -> list[str]:
-    coverage = (
-        "exhaustive over the counts 0 to N"
-        if outcome.exhaustive
-        else "the corners and a seeded sample, not every combination"
-    )
+    from sngrtl.verification.verifier import SEQUENCES
+
+    coverage = "exhaustive" if outcome.exhaustive else "the corners and a seeded sample, not every combination"
     coverage = f"{outcome.operations} operations, {coverage}"
     verdict = "PASS" if outcome.passed else "FAIL"
     lines = [f"Verification of {outcome.name} on {outcome.simulator}: {verdict} ({coverage})"]
-    if passed := [name for name, failure in outcome.checks.items() if failure is None]:
+    checks = {name: failure for name, failure in outcome.checks.items() if name != SEQUENCES}  # it repeats a verdict
+    if passed := [name for name, failure in checks.items() if failure is None]:
         lines.append(f"  Passed: {'; '.join(passed)}.")
-    lines += [f"  Failed: {name}: {failure}" for name, failure in outcome.checks.items() if failure]
+    lines += [f"  Failed: {name}: {failure}" for name, failure in checks.items() if failure]
     if outcome.proof in _PROOFS:
         lines.append(f"  {_PROOFS[outcome.proof]}")
     if outcome.error:
