@@ -27,7 +27,7 @@ from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.weights import Weights
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import find_one
-from sngrtl.verilog_out.vectors import fitted_vectors
+from sngrtl.verilog_out.vectors import given_vectors
 
 POWERS = [1 << bits for bits in range(2, 11)]
 QUARTERS = [*(power * k // 4 for power in POWERS[:-1] for k in (4, 5, 6, 7)), POWERS[-1]]
@@ -139,7 +139,8 @@ def check_in_verilog(layer: Layer, result: Result) -> None:
     counts = nearest_count(values, result.n, layer.encoding == "bipolar").astype(np.int64)
     with tempfile.TemporaryDirectory() as folder:
         name = emit(result, folder).stem
-        outcome = verify_emitted(find_one(folder, None), vectors=fitted_vectors(result, counts))
+        emitted = find_one(folder, None)
+        outcome = verify_emitted(emitted, vectors=given_vectors(result, emitted.design, {"x": counts}))
     if not outcome.passed:
         raise SystemExit(f"The Verilog differs from the model: {outcome.checks}")
     print(f"The Verilog of `{name}` matched the model on {len(counts)} operations.")
