@@ -146,7 +146,8 @@ def stream_outputs(
     table = {choose("output of the problem", name, wanted): text for name, text in (given or {}).items()}
     found = []
     for name in wanted:
-        text = table.get(name, name if name in widths else None)
+        has_own_port = widths.get(name) == 1 or (name in widths and len(wanted) > 1)
+        text = table.get(name, name if has_own_port else None)
         if text is None and len(wanted) > 1:
             raise InputError(f"{unknown('output port', name, widths)}; or name its port, {_example([name], widths)}")
         text = _only_output(widths, word=False) if text is None else text

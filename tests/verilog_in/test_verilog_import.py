@@ -115,6 +115,7 @@ def test_several_files_includes_macros_and_a_test_bench(tmp_path):
             'output = "s[0]"',
             "z = dff(z ^ x)",
         ),
+        ("(input x, output [1:0] z, output stream); assign {z, stream} = {2'b0, x};", "", "z = x"),
         ("(input x, output bit); wire rand = ~x; assign bit = rand;", "", "z = ~x"),
         (
             "(input clk, rst, x, output [1:0] out); logic [1:0] out; reg store [0:1]; assign out = {store[x], 1'b0};"
@@ -138,6 +139,7 @@ def test_several_files_includes_macros_and_a_test_bench(tmp_path):
         "signed",
         "pull-up",
         "up and down",
+        "wide port",
         "old keywords",
         "array",
         "unreached latch",
