@@ -65,7 +65,8 @@ def read_words(text: str, radix: int, *, as_array: bool) -> Numbers:
     lengths = [len(line) for line in lines if line]
     has_addresses = sum(lengths) > len(written)
     if as_array and not has_addresses and len(set(lengths)) == 1 and min(len(lengths), lengths[0]) > 1:
-        return dataclasses.replace(numbers.arranged(lambda flat: flat.reshape(len(lengths), -1)), wrapped=True)
+        rows = dataclasses.replace(numbers.arranged(lambda flat: flat.reshape(len(lengths), -1)), wrapped=True)
+        return rows.noting("its lines are rows, unless the tile has one row, or --window or --shape is given")
     return numbers
 
 
