@@ -7,7 +7,7 @@ import pytest
 
 from sngrtl import InputError, InputWarning, load_problem
 from sngrtl.accuracy.operands import operand_counts
-from sngrtl.datafiles.arrays import read_array
+from sngrtl.datafiles.arrays import read_numbers
 from sngrtl.datafiles.sequences import read_sequence
 
 V, X, RAMP = [4, 2, 6, 1, 5, 3, 7, 0], [7, 1, 2, 3, 4, 5, 6, 0], list(range(8))
@@ -18,7 +18,7 @@ READERS = {
     "x": lambda source: read_sequence(source, 8, column="x"),
     "y": lambda source: read_sequence(source, 8, column="y"),
     "operands": lambda source: operand_counts(source, MUL, 8, None).tolist(),
-    "array": lambda source: read_array(source).tolist(),
+    "array": lambda source: read_numbers(source).values.squeeze().tolist(),
 }
 
 
@@ -182,9 +182,9 @@ def test_a_file_that_is_given_for_both_streams_holds_a_sequence_for_each(tmp_pat
 
 
 @pytest.mark.parametrize("text", ["1\n2\n3\n", "[1; 2; 3]", "k = [1 2 3]';"])
-def test_a_column_may_stay_a_column(tmp_path, text):
+def test_a_column_stays_a_column(tmp_path, text):
     (tmp_path / "k.txt").write_text(text)
-    assert (read_array(tmp_path / "k.txt").shape, read_array(tmp_path / "k.txt", squeeze=False).shape) == ((3,), (3, 1))
+    assert read_numbers(tmp_path / "k.txt").shape == (3, 1)
 
 
 def test_a_memory_file_in_binary_is_not_taken_for_hexadecimal(tmp_path):

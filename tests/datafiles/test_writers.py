@@ -12,11 +12,15 @@ from PIL import Image
 
 from sngrtl import InputError, InputWarning, load_problem
 from sngrtl.accuracy.operands import operand_counts
-from sngrtl.datafiles.arrays import read_array
+from sngrtl.datafiles.arrays import read_numbers
 from sngrtl.datafiles.sequences import read_sequence
 
 V = [4, 2, 6, 1, 5, 3, 7, 0]
 MUL = load_problem("mul")
+
+
+def read_array(source):
+    return read_numbers(source).in_units()
 
 
 def write(rng, frame, folder):
