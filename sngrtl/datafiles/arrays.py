@@ -53,12 +53,6 @@ def numbers_of(source: Source, signed: bool | None = None) -> Numbers:
     return dataclasses.replace(numbers, name=name)
 
 
-def read_array(source: PathLike | ArrayLike, what: str = "the numbers", *, squeeze: bool = True) -> Floats:
-    """The numbers alone, as floats. With `squeeze`, a single row or column has one dimension."""
-    array = read_numbers(source, what).in_units()
-    return array.ravel() if squeeze and array.ndim == 2 and 1 in array.shape else array
-
-
 def _from_text(source: Source, content: Text) -> Numbers:
     if source.columns and (row := _labelled_row(content, source.columns)):
         turned = from_rows([row], len(row.cells) - 1)
