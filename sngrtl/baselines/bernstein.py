@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.accuracy.cases import Cases
+from sngrtl.functions.blueprint import copy_stem
 from sngrtl.functions.finalists import quiet_cases
-from sngrtl.functions.small.blueprint import copy_stem
 from sngrtl.generators.models import SOBOL_DIMENSIONS, Generator, Ints, Lfsr, Sobol, maximal_taps, word_width
 from sngrtl.problem.problem import Problem, amended, parsed
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR

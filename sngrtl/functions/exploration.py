@@ -1,16 +1,27 @@
-"""One search for a function's circuit, and the results that can be chosen from it."""
+"""The searches for one function's circuit, and the results that can be chosen from them."""
 
+import contextlib
 import dataclasses
 import math
 
 import numpy as np
 
-from sngrtl.accuracy.cases import SEARCH_SEED
+from sngrtl.accuracy.cases import SEARCH_SEED, Cases
 from sngrtl.accuracy.operands import hold_out, tally
 from sngrtl.cost.estimate import generator_transistors
-from sngrtl.functions.finalists import Candidate, Finalists, Measured, designed, merit, quiet_cases
-from sngrtl.functions.requests import check_range, check_request
-from sngrtl.functions.small.blueprint import Blueprint
+from sngrtl.functions.blueprint import Blueprint
+from sngrtl.functions.compiler.driver import Compilation
+from sngrtl.functions.finalists import (
+    Candidate,
+    Finalists,
+    Measured,
+    designed,
+    error_levels,
+    merit,
+    priced_error,
+    quiet_cases,
+)
+from sngrtl.functions.requests import check_range, check_request, is_small
 from sngrtl.functions.small.designer import Designer, allowance, error_of, part_of
 from sngrtl.functions.small.space import any_circuits_floor
 from sngrtl.generators.models import Ints, Ramp
@@ -19,16 +30,24 @@ from sngrtl.result.options import Options, command
 from sngrtl.result.result import Result, objective_value, pinned_generators
 from sngrtl.search.assembly import problem_words
 from sngrtl.search.budget import Budget
-from sngrtl.support.errors import CheckFailed
+from sngrtl.support.errors import CheckFailed, InputError
 
 _SEARCH_SHARE = 0.8
-"""Of a time limit. The rest is for Yosys."""
+"""The share of a time limit that goes to the searches. The rest is for Yosys."""
+_COMPILER_SHARE = 0.25
+"""The compiler's share of the effort or of the time, where it only gives a rival or a design to test against."""
 _FINALISTS = 12
+_CLEAR_WIN = 0.94
+"""For a small function, a compiled design is the default only if its merit is below this share of the other's."""
 _TITLES = {"mae": "an MAE", "mse": "an MSE", "max": "a largest error"}
 
 
 class Exploration:
-    """`max_area` limits the generator, so it steers the search. A limit on the error only picks from the front."""
+    """A function of up to three inputs goes to the search for small functions, and a formula goes to the compiler.
+
+    A small formula goes to both. `max_area` limits the generator, so it steers the searches. A limit on the error only
+    picks from their fronts.
+    """
 
     def __init__(
         self,
@@ -48,12 +67,10 @@ class Exploration:
         # Where the error is reported on a sample, the search sees another.
         self._cases = quiet_cases(problem, n, self._data, seed=SEARCH_SEED)
         check_range(problem, self._cases)
+        self._is_small = is_small(problem)
+        self._allowance = allowance(problem, n, options) if self._is_small else math.inf
         self._untuned: Candidate | None = None
-        count = 0.4 * options.time_limit if options.time_limit else _FINALISTS * options.effort**0.3
-        count = round(min(max(count, 2), 2 * _FINALISTS))
-        self._finalists = Finalists(
-            [], self._build, self._sketch, options.objective, self._budget.cores, count, max_area
-        )
+        self._fronts: list[Finalists] = []
 
     def check_reach(self, max_error: float | None) -> None:
         """Refuses, before any time is spent, an error that no circuit has."""
@@ -66,45 +83,92 @@ class Exploration:
             )
 
     def search(self) -> None:
-        """With rows held out, a first search for all operands gives the start, and the design to test against."""
-        problem, options, budget = self.problem, self.options, self._budget
+        options, budget = self.options, self._budget
         room = math.inf if self.max_area is None else self._room(self.max_area)
+        compilation = None
+        if parsed(self.problem).function:
+            compilation = Compilation(self.problem, self._cases, options.objective)
         with budget.catching_interrupt(), part_of(budget, _SEARCH_SHARE if options.time_limit else 1):
-            general = None
-            if self._held is not None:
-                general = Designer(problem, quiet_cases(problem, self.n, None, seed=SEARCH_SEED), options, room)
-                with part_of(budget, 0.5):
-                    found = [each for each in general.run(budget) if each.area <= allowance(problem, self.n, options)]
-                self._untuned = min(
-                    found, key=lambda each: merit(each.error, each.area, options.objective), default=None
-                )
-            self._finalists.candidates = Designer(problem, self._cases, options, room).run(budget, general)
+            if compilation and not self._is_small:
+                self._compile(compilation, room)
+            elif not compilation or compilation.is_one_small_function:
+                self._search_small(room)
+            else:
+                with part_of(budget, 1 - _COMPILER_SHARE if options.time_limit else 1):
+                    self._search_small(room)
+                # The other search has designs for whatever the compiler refuses.
+                with contextlib.suppress(InputError), part_of(budget, 1 if options.time_limit else _COMPILER_SHARE):
+                    self._add_front(compilation.search(options, budget, room), 1 / 3)
+
+    def _search_small(self, room: float) -> None:
+        """With rows held out, a first search for all operands gives the start, and the design to test against."""
+        general = None
+        if self._held is not None:
+            general = Designer(self.problem, self._all_operands(), self.options, room)
+            with part_of(self._budget, 0.5):
+                self._keep_untuned(general.run(self._budget))
+        self._add_front(Designer(self.problem, self._cases, self.options, room).run(self._budget, general), 1)
+
+    def _compile(self, compilation: Compilation, room: float) -> None:
+        if self._held is not None:
+            # The formula may be undefined for operands that the user does not have.
+            with contextlib.suppress(InputError), part_of(self._budget, _COMPILER_SHARE):
+                general = Compilation(self.problem, self._all_operands(), self.options.objective)
+                self._keep_untuned(general.search(self.options, self._budget, room))
+        self._add_front(compilation.search(self.options, self._budget, room), 2 / 3)
+
+    def _all_operands(self) -> Cases:
+        return quiet_cases(self.problem, self.n, None, seed=SEARCH_SEED)
+
+    def _keep_untuned(self, found: list[Candidate]) -> None:
+        allowed = [each for each in found if each.area <= self._allowance]
+        self._untuned = min(allowed, key=lambda each: merit(each, self.options.objective), default=None)
+
+    def _add_front(self, candidates: list[Candidate], share: float) -> None:
+        """`share` scales the number of finalists that Yosys measures for one choice."""
+        options = self.options
+        count = 0.4 * options.time_limit if options.time_limit else _FINALISTS * options.effort**0.3
+        count = round(min(max(share * count, 2), 2 * _FINALISTS))
+        settings = options.objective, self._budget.cores, count, self.max_area
+        self._fronts.append(Finalists(candidates, self._build, self._sketch, *settings))
 
     def levels(self) -> list[float]:
-        return self._finalists.levels()
+        return error_levels([each.error for front in self._fronts for each in front.candidates], self.options.objective)
 
     def pick(self, max_error: float | None = None) -> Result | None:
         """As `choose`, but None if no design fits."""
         if max_error is not None:
-            chosen = self._finalists.smallest(max_error)
+            smallest = (each for front in self._fronts if (each := front.smallest(max_error)))
+            chosen = min(smallest, key=lambda each: (each.blueprint.latency, each.area), default=None)
         elif self.max_area is not None:
-            chosen = self._finalists.most_accurate()
+            chosen = self._most_accurate()
         else:
-            chosen = self._finalists.default(allowance(self.problem, self.n, self.options))
+            chosen = self._default()
         return self._finished(chosen, max_error) if chosen else None
 
     def choose(self, max_error: float | None = None) -> Result:
         if result := self.pick(max_error):
             return result
-        nearest = self._finalists.most_accurate()
+        nearest = self._most_accurate()
         if nearest is None:
             raise CheckFailed("no design fits: every generator that was found is too large. Try more --effort")
-        table = ", --generator table" * (self.options.generator != "table" and self.max_area is None)
+        tables_may_help = self._is_small and self.options.generator != "table" and self.max_area is None
         raise CheckFailed(
             f"no design fits; the most accurate has {_TITLES[self.options.objective]} of "
-            f"{objective_value(self._finalists.result(nearest)):.6g}, in a core of {nearest.transistors} transistors. "
-            f"Try more --effort{table} or a larger N"
+            f"{objective_value(nearest.result):.6g}, in a core of {nearest.area} transistors. "
+            f"Try more --effort{', --generator table' if tables_may_help else ''} or a larger N"
         )
+
+    def _default(self) -> Measured | None:
+        chosen, objective = None, self.options.objective
+        for front in self._fronts:
+            to_beat = _CLEAR_WIN * merit(chosen, objective)[0] if chosen else math.inf
+            chosen = front.default(self._allowance, to_beat) or chosen
+        return chosen
+
+    def _most_accurate(self) -> Measured | None:
+        found = (each for front in self._fronts if (each := front.most_accurate()))
+        return min(found, key=lambda each: (priced_error(each, self.options.objective), each.area), default=None)
 
     def _build(self, blueprint: Blueprint) -> Result:
         return designed(self.problem, self.n, blueprint, self.options.objective, self._data)
@@ -115,8 +179,7 @@ class Exploration:
 
     def _room(self, max_area: float) -> float:
         """What is left of the generator's area beside the counter and what is pinned."""
-        inputs = self.problem.inputs
-        generators = dict.fromkeys(inputs, Ramp()) | pinned_generators(self.problem, self.n)
+        generators = dict.fromkeys(self.problem.inputs, Ramp()) | pinned_generators(self.problem, self.n)
         parts = parsed(self.problem)
         circuit = "\n".join(f"{name} = {' & '.join(parts.operands)}" for name in parts.outputs)
         least = generator_transistors(self._sketch(Blueprint(circuit, {}, generators)))
@@ -125,16 +188,25 @@ class Exploration:
         return max_area - least
 
     def _finished(self, chosen: Measured, max_error: float | None) -> Result:
-        """With what is known of the search, and the command that repeats it."""
-        problem, options, result = self.problem, self.options, self._finalists.result(chosen)
-        words = [*problem_words(problem, self.n), *options.flags(), *["--operands", "FILE"] * (self._data is not None)]
+        """The chosen result, with what is known of the search and the command that repeats it."""
+        problem, options, result = self.problem, self.options, chosen.result
+        words = [*problem_words(problem, self.n), *options.flags()]
+        if self._data is not None:
+            words += ["--operands", "FILE"]
         for flag, limit in (("--max-error", max_error), ("--max-area", self.max_area)):
-            words += [] if limit is None else [flag, f"{limit:.12g}"]
-        notes = {"designed": result.notes["designed"] | {"transistors": chosen.transistors}}
+            if limit is not None:
+                words += [flag, f"{limit:.12g}"]
+        notes = {"designed": result.notes["designed"] | {"transistors": chosen.area}}
         if self._held is not None and self._untuned:
             test = quiet_cases(problem, self.n, tally(self._held))
             errors = (error_of(problem, each.blueprint, test, options.objective) for each in (chosen, self._untuned))
             notes["held_out"] = {"rows": len(self._held)} | dict(zip(("tuned", "untuned"), errors, strict=True))
-        status = "time limit" if options.time_limit else "effort spent"
-        status = "interrupted" if self._budget.interrupted else "optimal" if result.optimal else status
-        return dataclasses.replace(result, status=status, commands=(command("synth", *words),), notes=notes)
+        commands = (command("synth", *words),)
+        return dataclasses.replace(result, status=self._status(result), commands=commands, notes=notes)
+
+    def _status(self, result: Result) -> str:
+        if self._budget.interrupted:
+            return "interrupted"
+        if result.optimal:
+            return "optimal"
+        return "time limit" if self.options.time_limit else "effort spent"

@@ -12,14 +12,20 @@ from sngrtl.problem.ranges import Range
 from sngrtl.result.options import Options
 from sngrtl.support.errors import InputError
 
-MAX_INPUTS = 3
+MOST_SMALL_INPUTS = 3
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether the search for small functions can take the problem."""
+    parts = parsed(problem)
+    return len(problem.inputs) <= MOST_SMALL_INPUTS and len(parts.outputs) == 1 and not parts.shapes
 
 
 def check_request(problem: Problem, n: int, options: Options) -> None:
-    if len(problem.inputs) > MAX_INPUTS:
+    if callable(problem.function) and not is_small(problem):
         raise InputError(
-            f"{origin(problem)}: a circuit is designed for 1 to {MAX_INPUTS} inputs, and there are "
-            f"{len(problem.inputs)}: {', '.join(problem.inputs)}"
+            f"{origin(problem)}: a circuit for a Python callable is designed for 1 to {MOST_SMALL_INPUTS} inputs and "
+            "one output. For more, give `function` as a formula, so that it can be split into blocks"
         )
     if problem.constants:
         raise InputError(

@@ -6,10 +6,11 @@ import pytest
 from sngrtl import Problem
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.accuracy.model import plain_counts
-from sngrtl.functions.finalists import designed, with_circuit
+from sngrtl.functions.blueprint import with_circuit
+from sngrtl.functions.finalists import designed
 from sngrtl.functions.small import genome as layout
 from sngrtl.functions.small.anneal_loop import Schedule
-from sngrtl.functions.small.blueprint import blueprint
+from sngrtl.functions.small.decoding import decode
 from sngrtl.functions.small.search import Search
 from sngrtl.functions.small.space import Space, plan_streams
 from sngrtl.functions.small.tables import inverse_table
@@ -75,7 +76,7 @@ def test_the_loop_scores_as_the_plain_model_does(inputs, function, n, objective,
     for seed, heat in enumerate((2.0, 0.3, 0.05), 1):
         found += space.run(starts[seed], Schedule(4e6, heat, heat, 1e-4, space.largest, seed << 40), GO)[-3:]
     for each in found:
-        design = blueprint(space, each.genome)
+        design = decode(space, each.genome)
         assert each.objective == pytest.approx(plain_objective(problem, cases, design, objective), abs=0.002)
         assert all(design.generators[name] == generator for name, generator in pinned.items())
 
@@ -84,7 +85,7 @@ def test_rows_count_as_often_as_they_occur():
     data = np.array([[3, 40], [17, 1], [30, 7]])
     problem, cases, space = prepared("x", "sqrt(x)", 32, data=data)
     for each in space.run(space.start(np.random.default_rng(0)), Schedule(1e6, 0.3, 0.1, 1e-3, 400, 1 << 40), GO):
-        expected = plain_objective(problem, cases, blueprint(space, each.genome), "mae")
+        expected = plain_objective(problem, cases, decode(space, each.genome), "mae")
         assert each.objective == pytest.approx(expected, abs=0.002)
 
 
@@ -102,7 +103,7 @@ def test_the_seed_decides_the_designs_and_the_number_of_cores_does_not():
 def test_the_search_finds_feedback_for_a_quotient():
     problem, _, space = prepared("ab", "where(a + b > 0, a / (a + b), 0.5)", 32)
     best = min(searched(space, effort=0.04), key=lambda each: each.objective)
-    circuit = parsed(with_circuit(problem, blueprint(space, best.genome))).circuit
+    circuit = parsed(with_circuit(problem, decode(space, best.genome))).circuit
     assert best.objective < 1.1
     assert any(flop.name in circuit.cone(flop.d, [flop.name]).streams for flop in circuit.flops)
 
@@ -110,7 +111,7 @@ def test_the_search_finds_feedback_for_a_quotient():
 def test_no_generator_has_more_gates_than_allowed():
     for settings, most in (({"gates": 2}, 2), ({"generator_area": 0}, 0)):
         space = prepared("x", "sqrt(x)", 32, **settings)[2]
-        designs = [blueprint(space, each.genome) for each in searched(space, effort=0.004)]
+        designs = [decode(space, each.genome) for each in searched(space, effort=0.004)]
         assert max(len(getattr(g, "network", ())) for each in designs for g in each.generators.values()) == most
 
 

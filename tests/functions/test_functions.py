@@ -86,7 +86,7 @@ def test_an_input_on_a_stream_port_is_a_pulse_and_has_no_copy(without_yosys):
 @pytest.mark.parametrize(
     ("keys", "n", "options", "message"),
     [
-        ({"inputs": list("xabc")}, 16, {}, "1 to 3 inputs"),
+        ({"inputs": list("xabc"), "function": min}, 16, {}, "1 to 3 inputs"),
         ({"constants": {"k": 0.5}}, 16, {}, "constants"),
         ({"inputs": ["x", "y"], "shared": [["x", "y"]]}, 16, {}, "shared"),
         ({}, 16, {"method": "mip"}, "--method mip"),

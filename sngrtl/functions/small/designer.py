@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.accuracy.model import count_errors
-from sngrtl.functions.finalists import Candidate, merit, with_circuit
-from sngrtl.functions.small.blueprint import Blueprint, blueprint
+from sngrtl.functions.blueprint import Blueprint, with_circuit
+from sngrtl.functions.finalists import Candidate, merit
+from sngrtl.functions.small.decoding import decode
 from sngrtl.functions.small.search import Search
 from sngrtl.functions.small.space import Found, Space, comparator_area, fixed_area, plan_streams, table_area
 from sngrtl.functions.small.tables import inverse_table
@@ -72,7 +73,7 @@ class Designer:
             with part_of(budget, 1 - _TABLE_SHARE * anneals_tables):
                 self.found = search.run(earlier.found if earlier else ())
             output = self.cases.circuit.output
-            designs = [(blueprint(self.space, each.genome, output), fixed + each.area) for each in self.found]
+            designs = [(decode(self.space, each.genome, output), fixed + each.area) for each in self.found]
             if exact:  # a sorted table is about half the size of another
                 designs.append((exact, fixed + comparator_area(self.n) + table_area(self.n) // 2))
             candidates = [self._candidate(design, area) for design, area in designs]
@@ -87,7 +88,7 @@ class Designer:
     def _with_tables_annealed(self, candidates: list[Candidate], budget: Budget) -> list[Candidate]:
         """The best circuit with tables goes to the search that a given circuit gets."""
         objective = self.options.objective
-        for best in sorted(candidates, key=lambda each: merit(each.error, each.area, objective)):
+        for best in sorted(candidates, key=lambda each: merit(each, objective)):
             generators = best.blueprint.generators
             free = [name for name, each in generators.items() if isinstance(each, Table) and name not in self.pinned]
             if free:

@@ -48,6 +48,7 @@ from sngrtl.support.simd import (
 FRACTION = 8
 """Targets are in fixed point, with this many bits below one count."""
 MEAN, SQUARES, LARGEST = 0, 1, 2
+OBJECTIVES = {"mae": MEAN, "mse": SQUARES, "max": LARGEST}
 
 
 class Rows(NamedTuple):

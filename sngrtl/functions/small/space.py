@@ -21,16 +21,26 @@ from sngrtl.functions.small.genome import (
     STREAMS,
     Genome,
 )
-from sngrtl.functions.small.netlist_loops import TOFFOLI, Scratch
-from sngrtl.functions.small.score_loops import FRACTION, LARGEST, MEAN, SQUARES, Rows
-from sngrtl.generators.models import Additive, Generator, Ints, Ramp, is_power_of_two, word_width
+from sngrtl.functions.small.netlist_loops import CNOT, INVERTED, TOFFOLI, Scratch
+from sngrtl.functions.small.score_loops import FRACTION, OBJECTIVES, Rows
+from sngrtl.generators.models import (
+    Additive,
+    Gates,
+    Generator,
+    Ints,
+    Lfsr,
+    Ramp,
+    Sobol,
+    Table,
+    is_power_of_two,
+    word_width,
+)
 from sngrtl.search.constructions import subsample
 from sngrtl.support.jit import Array
 from sngrtl.support.simd import WORDS
 
 MAX_ROWS = 2304
 _STAGE_ENDS, _MARGINS = (1, 4, 12, 36, 144), (1.5, 1.12, 1.04, 1.01, 1.0)
-_OBJECTIVES = {"mae": MEAN, "mse": SQUARES, "max": LARGEST}
 _FLOOR_SHARE = 0.7
 _LARGEST_CIRCUIT = 600
 _TABLE_ENTRY_BIT, _ADDITIVE_BIT = 1.5, 50
@@ -79,6 +89,22 @@ def table_area(n: int) -> int:
     return round(_TABLE_ENTRY_BIT * n * word_width(n))
 
 
+def generator_area(generator: Generator, n: int) -> int:
+    """An estimate of the transistors that a generator adds to the counter."""
+    width = word_width(n)
+    match generator:
+        case Gates():
+            gates = sum(CNOT if len(gate.controls) == 1 else TOFFOLI for gate in generator.network)
+            return gates + INVERTED * generator.mask.bit_count()
+        case Table():
+            return table_area(n)
+        case Additive() | Lfsr():
+            return _ADDITIVE_BIT * width
+        case Sobol():
+            return CNOT * (sum(column.bit_count() for column in generator.columns(width)) - width)
+    return 0
+
+
 def any_circuits_floor(cases: Cases, objective: str) -> float:
     """The cost of the nearest counts, which nothing that outputs a count can beat."""
     return cases.cost(np.clip(np.rint(cases.target), 0, cases.n) - cases.target, objective)
@@ -103,7 +129,7 @@ class Space:
     """With `tables`, a network is only a way to find a table. Its words are scaled to N, as any generator's are."""
 
     def __init__(
-        self, cases: Cases, objective: str, streams: list[Stream], tables: bool, gates: int, generator_area: float
+        self, cases: Cases, objective: str, streams: list[Stream], tables: bool, gates: int, generator_limit: float
     ) -> None:
         self.n, self.streams, self.tables, self.inputs = cases.n, streams, tables, len(cases.operands)
         n, width = cases.n, word_width(cases.n)
@@ -123,7 +149,7 @@ class Space:
             comparator=comparator_area(n),
             tables=np.array([stream.area if stream.fixed else table for stream in streams]),
             gate_limit=gates,
-            generator_limit=int(min(generator_area, 1 << 30)),
+            generator_limit=int(min(generator_limit, 1 << 30)),
             floor=_FLOOR_SHARE * mean - 0.02,
         )
         self.dilution = 1 + 2 * self.inputs * max(table, 0) / fixed_area(n)
@@ -172,14 +198,14 @@ class Space:
         rows = self.rows
         blocks = int(rows.ends[-1])
         stride = (blocks * rows.words | 1) * WORDS  # an odd number of cache lines, so that signals do not collide
-        values = _aligned_zeros(2 * SIGNALS * stride)
+        values = aligned_zeros(2 * SIGNALS * stride)
         for bit, plane in enumerate(rows.ticks.reshape(rows.width, -1)[:, : rows.words]):
             first = 2 * (FIRST_TICK + bit) * stride
             values[first : first + blocks * rows.words * WORDS].reshape(blocks, -1)[:] = np.repeat(plane, WORDS)
         return Scratch(
             values=values,
             buffers=np.arange(2 * SIGNALS) * stride,
-            planes=_aligned(self._planes),
+            planes=aligned(self._planes),
             pool=np.array([*self._sources, *range(FIRST_NODE, SIGNALS)]),
             users=np.zeros(SIGNALS, np.int64),
             errors=np.zeros(2 * len(rows.ends)),
@@ -222,10 +248,10 @@ def _rows(cases: Cases, objective: str, streams: list[Stream]) -> Rows:
         width=width,
         words=words,
         pitch=pitch,
-        objective=_OBJECTIVES[objective],
-        ticks=_aligned(_planes(np.arange(n), width, pitch)),
+        objective=OBJECTIVES[objective],
+        ticks=aligned(_planes(np.arange(n), width, pitch)),
         counted=_planes(np.ones(n, np.int64), 1, pitch),
-        operands=_aligned(-(by_block >> np.arange(width + 1)[:, None] & 1).ravel()),
+        operands=aligned(-(by_block >> np.arange(width + 1)[:, None] & 1).ravel()),
         streams=len(streams),
         target=np.rint(cases.target[padded].clip(-n, 2 * n) * (1 << FRACTION)).astype(np.int64),
         weight=weight,
@@ -241,13 +267,13 @@ def _planes(entries: Ints, width: int, pitch: int) -> Ints:
     return np.packbits(bits, bitorder="little").view("<i8")
 
 
-def _aligned_zeros(count: int) -> Ints:
+def aligned_zeros(count: int) -> Ints:
     """They begin on a cache line. A vector that straddles two takes twice as long to load."""
     room = np.zeros(count + WORDS, np.int64)
     return room[-room.ctypes.data % 64 // 8 :][:count]
 
 
-def _aligned(words: Ints) -> Ints:
-    copy = _aligned_zeros(len(words))
+def aligned(words: Ints) -> Ints:
+    copy = aligned_zeros(len(words))
     copy[:] = words
     return copy

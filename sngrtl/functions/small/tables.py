@@ -3,7 +3,7 @@
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
-from sngrtl.functions.small.blueprint import Blueprint
+from sngrtl.functions.blueprint import Blueprint
 from sngrtl.generators.models import table_or_ramp, word_width
 from sngrtl.logic.circuit import TICK
 

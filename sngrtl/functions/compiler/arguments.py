@@ -1,0 +1,53 @@
+"""Chooses how the arguments of a function are encoded, from the function's values alone."""
+
+from typing import Any
+
+import numpy as np
+
+from sngrtl.functions.compiler.cuts import Cut
+from sngrtl.functions.compiler.ranges import NATURAL, WIDE, narrowest, range_for
+from sngrtl.functions.compiler.values import Graph, Operand, Sum, Value, evaluate
+from sngrtl.problem.ranges import Range
+
+
+class Arguments:
+    """A value on the range `ends`, as a function of the leaves of a cut.
+
+    Where the function is even in a leaf, the argument is that leaf's magnitude. Where the function is flat, the
+    argument's range is cut off. Both give the rest of the range more counts.
+    """
+
+    def __init__(self, graph: Graph, value: Value, cut: Cut, ends: Range, n: int) -> None:
+        self._graph, self._value, self._cut, self._ends, self._n = graph, value, cut, ends, n
+        self._wanted = self._share([leaf.samples for leaf in cut])
+        self.encoded = [self._encoded(leaf) for leaf in cut]
+        """Each argument, with its range."""
+        shares = np.array([bounds.exact_count(each.samples, 1).clip(0, 1) for each, bounds in self.encoded])
+        self.samples = shares[:, np.isfinite(shares).all(axis=0)]
+        """`[argument, row]`, as shares of ones."""
+
+    def function(self, *shares: Any) -> Any:
+        """The result's share of ones, from those of the arguments."""
+        return self._share([bounds.value(each, 1) for (_, bounds), each in zip(self.encoded, shares, strict=True)])
+
+    def _share(self, leaves: list[Any]) -> Any:
+        values = evaluate(self._value, dict(zip(self._cut, leaves, strict=True)))
+        return np.clip(self._ends.exact_count(values, 1), 0, 1)
+
+    def _change(self, leaf: Value, samples: Any) -> Any:
+        """By how many counts the result changes in each row, if one leaf takes other samples."""
+        found = self._share([samples if each is leaf else each.samples for each in self._cut])
+        return self._n * np.where(np.isnan(self._wanted), 0, np.nan_to_num(np.abs(found - self._wanted), nan=1))
+
+    def _encoded(self, leaf: Value) -> tuple[Value, Range]:
+        if isinstance(leaf, Operand):
+            return leaf, leaf.bounds
+        is_even = self._change(leaf, np.abs(leaf.samples)).max() < 1e-6
+        argument = self._graph.magnitude(leaf) if is_even else leaf
+        whole = range_for(argument, WIDE if isinstance(argument, Sum) else NATURAL)
+        bounds = narrowest(whole, lambda half: self._change(leaf, argument.samples.clip(*half)).max() < 0.5)
+        by_rounding = self._change(leaf, argument.samples + bounds.span / self._n / 2).mean()
+        if by_rounding > max(0.5 * self._n * np.nanstd(self._wanted), 1):
+            reason = f"it changes too quickly for an argument that has only {self._n + 1} values. Take a larger N"
+            raise self._graph.refusal(self._value, reason)
+        return argument, bounds

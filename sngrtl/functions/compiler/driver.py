@@ -1,0 +1,124 @@
+"""Runs the compiler on a problem, and hands on its designs as candidates."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases, random_counts
+from sngrtl.accuracy.targets import in_domain
+from sngrtl.functions.blueprint import Blueprint
+from sngrtl.functions.compiler.mapper import Mapper
+from sngrtl.functions.compiler.reading import Reader
+from sngrtl.functions.compiler.search import FRONT, Aim, Search
+from sngrtl.functions.compiler.small_designs import SmallDesigns
+from sngrtl.functions.compiler.smooth import Designs
+from sngrtl.functions.compiler.sources import Sources
+from sngrtl.functions.compiler.space import Found, Generators, Space
+from sngrtl.functions.compiler.values import Function, Operand, cone, unscaled
+from sngrtl.functions.compiler.writing import Writer
+from sngrtl.functions.finalists import Candidate
+from sngrtl.functions.small.designer import uses_tables
+from sngrtl.functions.small.space import fixed_area
+from sngrtl.generators.models import Additive, Generator, Ints, Ramp, Sobol, Table, is_power_of_two, ranks, word_width
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import MAX_STREAMS, Problem, origin, parsed
+from sngrtl.result.options import Options
+from sngrtl.search.budget import Budget
+from sngrtl.search.constructions import bit_reversal, subsample
+from sngrtl.support.errors import InputError, located
+
+_SAMPLES = 2048
+_COUNTER_BIT = 46
+_MENU_STEPS = 24
+
+
+class Compilation:
+    """One formula, on the operands of `cases`."""
+
+    def __init__(self, problem: Problem, cases: Cases, objective: str) -> None:
+        self._problem, self._cases, self._objective, parts = problem, cases, objective, parsed(problem)
+        assert parts.function
+        self._reader = Reader(parts.function, _samples(problem, cases), parts.ranges)
+
+    @property
+    def is_one_small_function(self) -> bool:
+        """Whether the whole formula would be one block from the search for small functions."""
+        first, *others = (unscaled(value) for value in self._reader.outputs.values())
+        cuts = self._reader.cuts
+        is_whole = isinstance(first, Function) or isinstance(cuts.sole_leaf(first), Operand)
+        return not others and is_whole and any(isinstance(part, Function) for part in cone(first))
+
+    def search(self, options: Options, budget: Budget, generator_area: float = math.inf) -> list[Candidate]:
+        """`generator_area` is the most that the generators may take beyond the counter."""
+        n, tables = self._cases.n, uses_tables(self._cases.n, options)
+        gates = 2 * options.gate_limit if tables else options.gate_limit
+        generators = Generators((), gates, tables, generator_area)
+        if not is_power_of_two(n):
+            generators = Generators(_menu(n), area_limit=generator_area)
+        with budget.excluding_compilation():
+            designs = SmallDesigns(n, self._objective, budget, tables, gates, generator_area)
+            return self.candidates(generators, budget, designs)
+
+    def candidates(
+        self,
+        generators: Generators,
+        budget: Budget,
+        designs: Designs | None = None,
+        aims: Sequence[Aim] = FRONT,
+        textbook: bool = False,
+    ) -> list[Candidate]:
+        problem, cases, parts = self._problem, self._cases, parsed(self._problem)
+        sources = Sources(problem, cases.n, textbook)
+        with located(origin(problem)):
+            outputs = Mapper(self._reader, sources, designs).outputs(parts.ranges)
+        counters = len(set(parts.outputs) - set(problem.stream_ports))
+        base_area = fixed_area(cases.n) + (counters - 1) * _COUNTER_BIT * cases.n.bit_length()
+        space = Space(sources.netlist, list(outputs.values()), parts.operands, cases.n, generators, max(base_area, 64))
+
+        def blueprint(design: Found) -> Blueprint:
+            choices = space.choices(design.genome)
+            return Writer(sources, outputs, choices, lambda source: space.generator(design.genome, source)).blueprint()
+
+        power = 2 if self._objective == "mse" else 1
+        found = Search(space, cases, self._objective, budget, aims).run()
+        written = [Candidate(blueprint(each), (each.objective * cases.unit) ** power, each.area) for each in found]
+        if fitting := [each for each in written if len(each.blueprint.generators) <= MAX_STREAMS]:
+            return fitting
+        raise InputError(f"{origin(problem)}: every design needs more than the limit of {MAX_STREAMS} sequences")
+
+
+def _samples(problem: Problem, cases: Cases) -> dict[str, Floats]:
+    """Some of the cases, with rows from the whole domain and from its corners, so that no range is too narrow."""
+    n, shape = cases.n, (len(cases.operands), _SAMPLES // 2)
+    own = np.array(list(subsample(cases, _SAMPLES, 19).operands.values()))
+    anywhere = random_counts(20, shape, n + 1)
+    inside = np.hstack([own, _defined(problem, n, anywhere)])
+    # Most corners have about as many high operands as low ones, so the share of high ones is varied too.
+    is_high = random_counts(21, shape, shape[1] - 1) < np.arange(shape[1])
+    corners = np.where(is_high, inside.max(axis=1)[:, None], inside.min(axis=1)[:, None])
+    return _values(problem, n, np.hstack([inside, _defined(problem, n, corners)]))
+
+
+def _defined(problem: Problem, n: int, columns: Ints) -> Ints:
+    """The rows that are in the domain, and in which every output is a number."""
+    formula = parsed(problem).function
+    assert formula
+    steps, kept = formula.evaluate(_values(problem, n, columns)), in_domain(problem, n, columns)
+    for name in formula.outputs:
+        kept &= np.isfinite(steps[name])
+    return columns[:, kept]
+
+
+def _values(problem: Problem, n: int, columns: Ints) -> dict[str, Floats]:
+    parts = parsed(problem)
+    return {name: parts.range_of(name).value(counts, n) for name, counts in zip(parts.operands, columns, strict=True)}
+
+
+def _menu(n: int) -> list[Generator]:
+    """Generators for an N that allows no gates: the ramp, additive recurrences, and low-discrepancy tables."""
+    steps = [step for step in range(2, n) if math.gcd(step, n) == 1]
+    spread = steps[:: max(len(steps) // _MENU_STEPS, 1)]
+    tables = [bit_reversal(n), *(ranks(Sobol(dim).values(1 << word_width(n))[:n]) for dim in range(2, 7))]
+    additive = [Additive(step, start) for step in spread for start in (0, n // 3, n // 2)]
+    return [Ramp(), Additive(), *(Table(tuple(each.tolist())) for each in tables), *additive]

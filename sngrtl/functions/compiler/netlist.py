@@ -1,0 +1,199 @@
+"""A netlist with choices: one graph that holds every circuit that the search may build.
+
+A *literal* is twice a node's number, plus 1 if it is inverted, as in an and-inverter graph. Every gate is a
+multiplexer, and equal gates are made once (structural hashing). A *choice* node passes on one of its inputs, and its
+*gene* says which. Nodes read lower numbers only, except for a flip-flop's D input.
+"""
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sngrtl.logic.elements import Index
+from sngrtl.problem.ranges import Range
+
+LOW, HIGH = 0, 1
+ZERO, MUX, FLOP, CHOICE, STREAM, BIT, WIRE, SECOND_PASS = range(8)
+
+
+class Node(NamedTuple):
+    """Its `inputs` and `detail` depend on the kind.
+
+    | Kind | Inputs | Detail |
+    | MUX | select, when one, when zero | |
+    | FLOP | initial value, D | |
+    | CHOICE | the alternatives | the `Gene` |
+    | STREAM | | the operand's name, and the `Source` that it is compared with |
+    | BIT | | the place of a bit, and the `Source` whose entry has it |
+    | WIRE | one | a `Block` or a `Shift` |
+    | SECOND_PASS | one | none: a circuit that has this node runs N cycles before its output is counted |
+    """
+
+    kind: int
+    inputs: tuple[int, ...] = ()
+    detail: Any = None
+
+
+class Block(NamedTuple):
+    """The detail of a wire that is a block's output."""
+
+    name: str | None
+    """The formula's own, if it has one."""
+    operation: str
+    range: Range
+    form: str = ""
+
+
+class Shift(NamedTuple):
+    """The detail of a wire that is the literal `base`, built again at an offset in the window."""
+
+    base: int
+    offset: Index
+
+
+@dataclass(frozen=True, eq=False)
+class Gene:
+    size: int
+    family: Hashable
+    """The genes of one family choose among like things, so one move of the search may set them all."""
+    default: int = 0
+    labels: tuple[str, ...] = ()
+    """If the gene chooses a block's form, what the report calls each."""
+    ordered: bool = False
+    """Whether neighbouring alternatives are alike."""
+
+
+class Netlist:
+    def __init__(self) -> None:
+        self.nodes = [Node(ZERO)]
+        self._numbers: dict[Node, int] = {}
+        self._steady = {0}
+        self._delayed: dict[int, int] = {}
+
+    def add(self, kind: int, inputs: Sequence[int] = (), detail: Any = None) -> int:
+        node = Node(kind, tuple(inputs), detail)
+        if node not in self._numbers:
+            self._numbers[node] = len(self.nodes)
+            if kind != STREAM and all(map(self.is_steady, inputs)):
+                self._steady.add(len(self.nodes))
+            self.nodes.append(node)
+        return 2 * self._numbers[node]
+
+    def is_steady(self, literal: int) -> bool:
+        """Whether the signal is known to be the same for all operands."""
+        return literal >> 1 in self._steady
+
+    def mux(self, select: int, one: int, zero: int) -> int:
+        if select & 1:
+            select, one, zero = select ^ 1, zero, one
+        one = {select: HIGH, select ^ 1: LOW}.get(one, one)
+        zero = {select: LOW, select ^ 1: HIGH}.get(zero, zero)
+        if select == LOW or one == zero:
+            return zero
+        if {one, zero} == {LOW, HIGH}:
+            return select ^ zero
+        if zero & 1:
+            return self.add(MUX, (select, one ^ 1, zero ^ 1)) ^ 1
+        return self.add(MUX, (select, one, zero))
+
+    def both(self, *literals: int) -> int:
+        return functools.reduce(lambda first, second: self.mux(first, second, LOW), literals, HIGH)
+
+    def either(self, first: int, second: int) -> int:
+        return self.mux(first, HIGH, second)
+
+    def xor(self, first: int, second: int) -> int:
+        return self.mux(first, second ^ 1, second)
+
+    def table(self, signals: Sequence[int], outputs: Sequence[int | None]) -> int:
+        """The literal that the signals select, lowest bit first. Where it is None, or past the end, any will do."""
+        if not signals:
+            return (outputs[0] if outputs else None) or LOW
+        half = 1 << len(signals) - 1
+        padded = [*outputs, *[None] * (2 * half - len(outputs))]
+        pairs = list(zip(padded[:half], padded[half:], strict=True))
+        if all(low is None or high is None or low == high for low, high in pairs):
+            return self.table(signals[:-1], [high if low is None else low for low, high in pairs])
+        return self.mux(signals[-1], self.table(signals[:-1], padded[half:]), self.table(signals[:-1], padded[:half]))
+
+    def flop(self, initial: int) -> int:
+        """A flip-flop, which `drive` must complete."""
+        self.nodes.append(Node(FLOP, (initial,)))
+        return 2 * len(self.nodes) - 2
+
+    def drive(self, flop: int, following: int) -> None:
+        self.nodes[flop >> 1] = Node(FLOP, (self.nodes[flop >> 1].inputs[0], following))
+
+    def register(self, codes: Sequence[int], default: int, family: str) -> list[int]:
+        """The flip-flops of a state machine, lowest bit first. The search chooses the code at which they start."""
+        gene = Gene(len(codes), (family, len(codes)), default, ordered=True)
+        bits = range(max(codes).bit_length())
+        return [self.flop(self.choice(gene, [code >> bit & 1 for code in codes])) for bit in bits]
+
+    def delayed(self, literal: int, cycles: int = 1) -> int:
+        for _ in range(cycles):
+            if literal not in self._delayed:
+                (self._delayed[literal],) = self.register([0, 1], 0, "delay")
+                self.drive(self._delayed[literal], literal)
+            literal = self._delayed[literal]
+        return literal
+
+    def choice(self, gene: Gene, literals: Sequence[int]) -> int:
+        return literals[0] if len(set(literals)) == 1 else self.add(CHOICE, literals, gene)
+
+    def choose(self, forms: Mapping[str, int]) -> int:
+        """One of several forms, each under its label. The first is the default."""
+        return self.choose_all({label: [literal] for label, literal in forms.items()})[0]
+
+    def choose_all(self, forms: Mapping[str, Sequence[int]], family: str | None = None) -> list[int]:
+        """As `choose`, for forms that have several outputs."""
+        distinct: dict[tuple[int, ...], str] = {}
+        for label, literals in forms.items():
+            distinct.setdefault(tuple(literals), label)
+        labels = tuple(distinct.values())
+        gene = Gene(len(labels), family or labels, labels=labels)
+        return [self.choice(gene, alternatives) for alternatives in zip(*distinct, strict=True)]
+
+    def cone(self, roots: Iterable[int], inputs_of: Callable[[Node], Iterable[int]] | None = None) -> list[int]:
+        """The numbers of the nodes that the literals depend on, in order. `inputs_of` says which inputs to follow."""
+        seen, pending = set(), [literal >> 1 for literal in roots]
+        while pending:
+            number = pending.pop()
+            if number not in seen:
+                seen.add(number)
+                node = self.nodes[number]
+                pending += [literal >> 1 for literal in (inputs_of(node) if inputs_of else node.inputs)]
+        return sorted(seen)
+
+    def copied(self, root: int, replacement: Callable[[Node], int | None]) -> int:
+        """The logic of `root` again, with the same genes, on the literals that `replacement` gives for some nodes."""
+        new: dict[int, int] = {}
+        readers: dict[int, list[int]] = {}
+        for number in self.cone([root], lambda node: node.inputs if replacement(node) is None else ()):
+            if (literal := replacement(self.nodes[number])) is not None:
+                new[number] = literal
+                continue
+            for read in self.nodes[number].inputs:
+                readers.setdefault(read >> 1, []).append(number)
+        changed, pending = set(), list(new)
+        while pending:
+            found = [reader for reader in readers.get(pending.pop(), []) if reader not in changed]
+            changed.update(found)
+            pending += found
+
+        def moved(literal: int) -> int:
+            return new.get(literal >> 1, literal & -2) ^ literal & 1
+
+        for number in sorted(changed):
+            kind, inputs, detail = self.nodes[number]
+            if kind == FLOP:
+                new[number] = self.flop(inputs[0])
+            elif kind == WIRE:
+                new[number] = moved(inputs[0])
+            else:
+                new[number] = self.add(kind, [moved(literal) for literal in inputs], detail)
+        for number in changed:
+            if self.nodes[number].kind == FLOP:
+                self.drive(new[number], moved(self.nodes[number].inputs[1]))
+        return moved(root)

@@ -1,0 +1,197 @@
+"""Turns a formula's syntax tree into a graph of values."""
+
+import ast
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from sngrtl.functions.compiler.blends import BlendFinder
+from sngrtl.functions.compiler.cuts import Cuts
+from sngrtl.functions.compiler.values import (
+    Graph,
+    Operand,
+    Quotient,
+    Shifted,
+    Sum,
+    Value,
+    cone,
+    is_constant,
+    offset_of,
+    unscaled,
+)
+from sngrtl.logic.elements import Index, array_of, element, index_of, moved
+from sngrtl.problem.arithmetic import FUNCTIONS, OPERATORS
+from sngrtl.problem.formula import Floats, Formula, names_in
+from sngrtl.problem.ranges import Range
+
+_HIGHEST_POWER = 8
+"""A higher power is treated as any other function, and not as a product."""
+_HEAVY_TAIL = 16
+
+
+class Reader:
+    """`samples` holds the values of each operand in some rows, and `ranges` the range of each input."""
+
+    def __init__(self, formula: Formula, samples: Mapping[str, Floats], ranges: Mapping[str, Range]) -> None:
+        self.graph, self.cuts = Graph(), Cuts()
+        self.blends = BlendFinder(self.graph)
+        self._samples, self._ranges = {**samples, **formula.evaluate(samples)}, ranges
+        self._operands: dict[str, Value] = {}
+        self._assigned: dict[str, Value] = {}
+        self._shifts: dict[tuple[str, Index], Value] = {}
+        self._variables = set(formula.names)
+        # The formula's steps have their shifts written out. Each name is read once here, moved back to its origin.
+        firsts: dict[str, tuple[Index, ast.expr]] = {}
+        for step, expression in formula.steps.items():
+            firsts.setdefault(array_of(step), (index_of(step), expression))
+        self._shifted_names = {
+            array_of(name)
+            for origin, expression in firsts.values()
+            for name in names_in(expression)
+            if any(_relative(name, origin))
+        }
+        for name, (origin, expression) in firsts.items():
+            self._origin = origin
+            self._assigned[name] = value = self._whole(expression)
+            self.graph.names.setdefault(value, name)
+        self.outputs = {name: self._step(name, ()) for name in formula.outputs}
+        roots = [*self.outputs.values(), *(self._assigned[name] for name in self._shifted_names & firsts.keys())]
+        parts = {part for root in roots for part in cone(root)}
+        self._reads = Counter(_owner(arg) for part in parts for arg in part.args)
+
+    def reads_shared_input(self, value: Value) -> bool:
+        """Whether the value reads anything that another part of the formula reads too, or that shares its sequence."""
+        parts = (part for part in cone(value) if not is_constant(part))
+        return any(isinstance(part, Shifted) or self._reads[_owner(part)] > 1 for part in parts)
+
+    def _whole(self, node: ast.expr) -> Value:
+        """A value that no more terms will be added to, so that its blends and its curves can be sought."""
+        value = self.blends.rewritten(self._read(node))
+        if isinstance(value, Sum) and len(value.args) > 1 and self.cuts.sole_leaf(value):
+            value = self.graph.curve(value)
+        self.graph.texts.setdefault(value, ast.unparse(node))
+        return value
+
+    def _read(self, node: ast.expr) -> Value:
+        value = self._translated(node)
+        if not isinstance(value, Sum):
+            self.graph.texts.setdefault(value, ast.unparse(node))
+        return value
+
+    def _translated(self, node: ast.expr) -> Value:
+        graph = self.graph
+        match node:
+            case ast.Constant(value=float(number)):
+                return graph.constant(number)
+            case ast.Name(id=name):
+                index = _relative(name, self._origin)
+                if array_of(name) in self._variables:
+                    return self._operand(element(array_of(name), index))
+                return self._step(array_of(name), index)
+            case ast.UnaryOp(op=ast.Not()):
+                return graph.complement(self._truth(node.operand))
+            case ast.UnaryOp():
+                return graph.sum([(self._read(node.operand), -1.0 if isinstance(node.op, ast.USub) else 1.0)])
+            case ast.BinOp():
+                return self._arithmetic(node)
+            case ast.BoolOp(op=ast.And()):
+                return graph.product(map(self._truth, node.values))
+            case ast.BoolOp():
+                return graph.complement(graph.product(graph.complement(self._truth(each)) for each in node.values))
+            case ast.Compare():
+                sides = itertools.pairwise(map(self._whole, [node.left, *node.comparators]))
+                return graph.product(self._compared(op, *pair) for op, pair in zip(node.ops, sides, strict=True))
+            case ast.Call(func=ast.Name(id="where"), args=[condition, then, otherwise]):
+                return graph.blend(self._truth(condition), self._whole(then), self._whole(otherwise))
+            case ast.Call(func=ast.Name(id=name)):
+                return self._called(name, [self._whole(arg) for arg in node.args])
+        raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
+
+    def _arithmetic(self, node: ast.BinOp) -> Value:
+        graph = self.graph
+        if isinstance(node.op, ast.Add | ast.Sub):
+            sign = 1.0 if isinstance(node.op, ast.Add) else -1.0
+            return graph.sum([(self._read(node.left), 1.0), (self._read(node.right), sign)])
+        left, right = self._whole(node.left), self._whole(node.right)
+        if isinstance(node.op, ast.Mult):
+            return self._multiplied(left, right)
+        if isinstance(node.op, ast.Div):
+            return graph.quotient(left, right)
+        power = offset_of(right)
+        if isinstance(node.op, ast.Pow) and is_constant(right) and power.is_integer() and abs(power) <= _HIGHEST_POWER:
+            product = graph.product([left] * int(abs(power)))
+            return product if power >= 0 else graph.quotient(graph.constant(1.0), product)
+        return graph.function(OPERATORS[type(node.op)], [left, right])
+
+    def _multiplied(self, left: Value, right: Value) -> Value:
+        """`a/b * c` is taken as `a*c / b` if `a/b` alone would need a very wide range."""
+        for quotient, other in ((left, right), (right, left)):
+            if isinstance(quotient, Quotient) and not is_constant(other):
+                sizes = np.abs(quotient.samples[~np.isnan(quotient.samples)])
+                if sizes.size and sizes.max() > _HEAVY_TAIL * np.median(sizes):
+                    return self.graph.quotient(self.graph.product([quotient.args[0], other]), quotient.args[1])
+        return self.graph.product([left, right])
+
+    def _called(self, name: str, args: list[Value]) -> Value:
+        graph, count = self.graph, len(args)
+        match name:
+            case "min" | "max":
+                return graph.rank(args, 0 if name == "min" else count - 1)
+            case "median":
+                return graph.sum((graph.rank(args, place), 0.5) for place in ((count - 1) // 2, count // 2))
+            case "mean":
+                return graph.sum((arg, 1 / count) for arg in args)
+            case "abs":
+                return graph.magnitude(args[0])
+            case "relu":
+                return graph.rank([args[0], graph.constant(0.0)], 1)
+            case "clip":
+                return graph.rank([graph.rank(args[:2], 1), args[2]], 0)
+            case "sign":
+                return graph.difference(graph.positive(args[0]), graph.positive(graph.sum([(args[0], -1.0)])))
+        return graph.function(FUNCTIONS[name][1], args)
+
+    def _compared(self, operator: ast.cmpop, left: Value, right: Value) -> Value:
+        graph = self.graph
+        if isinstance(operator, ast.Eq | ast.NotEq):
+            holds = graph.positive(graph.magnitude(graph.difference(left, right)))
+        elif isinstance(operator, ast.Gt | ast.LtE):
+            holds = graph.positive(graph.difference(left, right))
+        else:
+            holds = graph.positive(graph.difference(right, left))
+        return graph.complement(holds) if isinstance(operator, ast.Eq | ast.LtE | ast.GtE) else holds
+
+    def _truth(self, node: ast.expr) -> Value:
+        value = self._whole(node)
+        if not isinstance(unscaled(value), Operand) and np.isin(value.samples, (0, 1)).all():
+            return value
+        return self.graph.positive(self.graph.magnitude(value))
+
+    def _operand(self, name: str) -> Value:
+        """An element that only a name at its origin reads is no operand, and borrows the samples of another."""
+        if name not in self._operands:
+            given = self._samples.get(name)
+            if given is None:
+                other = next(column for each, column in self._samples.items() if array_of(each) == array_of(name))
+                given = np.roll(other, len(self._operands) + 1)
+            self._operands[name] = Operand((), name, given, self._ranges[array_of(name)])
+        return self._operands[name]
+
+    def _step(self, name: str, offset: Index) -> Value:
+        base, offset = self._assigned[name], offset if any(offset) else ()
+        if name not in self._shifted_names or is_constant(base):
+            return base
+        given = self._samples.get(element(name, offset), base.samples)
+        return self._shifts.setdefault((name, offset), Shifted((), base, offset, given))
+
+
+def _owner(value: Value) -> Value | str:
+    return array_of(value.name) if isinstance(value, Operand) else value
+
+
+def _relative(name: str, origin: Index) -> Index:
+    """The index that `name` would have, were the step that reads it not shifted to `origin`."""
+    index = index_of(name)
+    return moved(index, tuple(-place for place in origin)) if index else ()

@@ -1,0 +1,236 @@
+"""A netlist with choices and the rows that it is scored on, laid out as arrays for the compiled loops."""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sngrtl.accuracy.cases import Cases
+from sngrtl.functions.compiler.anneal_loop import AREA_STEPS, FIGURES, Archive, Schedule, Scratch, anneal
+from sngrtl.functions.compiler.move_loop import Rules, State
+from sngrtl.functions.compiler.netlist import BIT, CHOICE, SECOND_PASS, STREAM, Gene, Netlist
+from sngrtl.functions.compiler.program_loop import SIZES, Graph, Program
+from sngrtl.functions.compiler.score_loop import BLOCK, FRACTION, Memory, Rows
+from sngrtl.functions.compiler.sources import Source
+from sngrtl.functions.small.decoding import network_generator
+from sngrtl.functions.small.genome import MASK, NETWORK, ORDER, Genome
+from sngrtl.functions.small.score_loops import OBJECTIVES
+from sngrtl.functions.small.space import aligned, aligned_zeros, comparator_area, generator_area, table_area
+from sngrtl.generators.models import Generator, word_width
+from sngrtl.support.jit import Array
+from sngrtl.support.simd import WORDS
+
+_MOST_BYTES = 1 << 26
+_LATENCY_BIT = 12
+_OTHER_FORM = 0.3
+"""The chance that a family of forms does not start from its default."""
+
+
+class Generators(NamedTuple):
+    """What the search may take as a sequence's generator."""
+
+    menu: Sequence[Generator] = ()
+    """If this is empty, it takes any network of reversible gates."""
+    gates: int = 0
+    as_tables: bool = False
+    area_limit: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    genome: Genome
+    objective: float
+    """In counts. For `mse` it is the root."""
+    error: float
+    """What the search descends. It is the objective, unless that is `max`."""
+    area: int
+    """An estimate of the whole core's transistors."""
+    passes: int
+
+
+def front_of(designs: Sequence[Found], doubt: float = 0.0) -> list[Found]:
+    """The designs that no other matches in error and in passes while it is smaller by more than the share `doubt`."""
+
+    def beats(other: Found, design: Found) -> bool:
+        is_smaller = other.area < design.area * (1 - doubt)
+        return is_smaller and other.objective <= design.objective and other.passes <= design.passes
+
+    return [design for design in designs if not any(beats(other, design) for other in designs)]
+
+
+class Space:
+    def __init__(
+        self,
+        netlist: Netlist,
+        outputs: Sequence[int],
+        operands: Sequence[str],
+        n: int,
+        generators: Generators,
+        base_area: int,
+    ) -> None:
+        self.n, self._generators = n, generators
+        numbers = netlist.cone(outputs, lambda node: node.inputs)
+        nodes = [netlist.nodes[number] for number in numbers]
+        self.genes: list[Gene] = list(dict.fromkeys(node.detail for node in nodes if node.kind == CHOICE))
+        self.sources: list[Source] = list(dict.fromkeys(n.detail[1] for n in nodes if n.kind in (STREAM, BIT)))
+        self.has_second_pass = any(node.kind == SECOND_PASS for node in nodes)
+        self._graph = self._lay_out(netlist, numbers, outputs, operands)
+        families: dict[Hashable, int] = {None: -1}
+        self._rules = Rules(
+            sizes=_integers([gene.size for gene in self.genes]),
+            families=_integers([families.setdefault(gene.family, len(families)) for gene in self.genes]),
+            ordered=_integers([gene.ordered for gene in self.genes]),
+            is_form=_integers([bool(gene.labels) for gene in self.genes]),
+            is_free=_integers([source.fixed is None for source in self.sources]),
+            n=n,
+            width=word_width(n),
+            gate_limit=generators.gates,
+            menu=_integers([each.values(n) for each in generators.menu]).ravel(),
+            menu_areas=_integers([generator_area(each, n) for each in generators.menu]),
+            table_area=table_area(n) if generators.as_tables else 0,
+            generator_limit=int(min(generators.area_limit, 1 << 30)),
+            base_area=base_area,
+            latency_area=_LATENCY_BIT * word_width(n),
+        )
+        fixed = [source.fixed for source in self.sources]
+        self._entries = _integers([each.values(n) if each else np.zeros(n) for each in fixed]).ravel()
+        self._areas = _integers([generator_area(each, n) if each else 0 for each in fixed])
+
+    def _lay_out(self, netlist: Netlist, numbers: list[int], outputs: Sequence[int], operands: Sequence[str]) -> Graph:
+        renumbered = {number: 2 * place for place, number in enumerate(numbers)}
+        indexes = {each: index for some in (self.genes, self.sources, operands) for index, each in enumerate(some)}
+        columns, inputs = np.zeros((5, len(numbers)), np.int32), list[int]()
+        for place, number in enumerate(numbers):
+            kind, literals, detail = netlist.nodes[number]
+            columns[:2, place] = kind, len(inputs)
+            inputs += [renumbered[literal >> 1] | literal & 1 for literal in literals]
+            if kind == CHOICE:
+                columns[2, place] = indexes[detail]
+            elif kind == BIT:
+                columns[2:4, place] = detail[0], indexes[detail[1]]
+            elif kind == STREAM:
+                area = 0 if detail[1].is_port else comparator_area(self.n)
+                columns[2:, place] = indexes[detail[0]], indexes[detail[1]], area
+        kinds, starts, details, sources, areas = columns
+        roots = [renumbered[literal >> 1] | literal & 1 for literal in outputs]
+        return Graph(kinds, starts, details, sources, areas, _integers(inputs), _integers(roots))
+
+    def start(self, random: np.random.Generator, plain: bool) -> Genome:
+        """A genome to start from. A `plain` one has the default forms, and one generator for all sequences."""
+        width, menu = word_width(self.n), len(self._generators.menu)
+        shares = {family: random.random() / _OTHER_FORM for family in dict.fromkeys(g.family for g in self.genes)}
+        genes = [
+            int(shares[gene.family] * gene.size)
+            if gene.labels and not plain and shares[gene.family] < 1
+            else gene.default
+            for gene in self.genes
+        ]
+        orders = [np.arange(width), np.arange(width)[::-1], *(random.permutation(width) for _ in range(3))]
+        kinds = 1 if plain else random.choice([1, 2, 2, 3, 5])
+        first = int(random.integers(2)) if kinds == 1 else 0
+        networks = np.zeros((len(self.sources), NETWORK), np.int32)
+        for network, kind in zip(networks, first + random.integers(kinds, size=len(networks)), strict=True):
+            network[ORDER : ORDER + width], network[MASK] = orders[kind], kind % menu if menu else 0
+        return np.concatenate([_integers(genes), networks.ravel()])
+
+    def choices(self, genome: Genome) -> dict[Gene, int]:
+        return dict(zip(self.genes, genome.tolist(), strict=False))
+
+    def generator(self, genome: Genome, source: Source) -> Generator:
+        network = genome[len(self.genes) + self.sources.index(source) * NETWORK :][:NETWORK].tolist()
+        if source.fixed or self._generators.menu:
+            return source.fixed or self._generators.menu[network[MASK]]
+        return network_generator(network, self.n, self._generators.as_tables)
+
+    def run(self, rows: Rows, genome: Genome, schedule: Schedule, stop: Array) -> list[Found]:
+        """The front of what the run met, and last its best design."""
+        *met, best = self._anneal(rows, genome, schedule, self._scratch(rows), stop)
+        return [*front_of(met), best]
+
+    def rescored(self, rows: Rows, designs: Sequence[Found]) -> list[Found]:
+        """The designs, with their errors on all of these rows."""
+        scratch, idle = self._scratch(rows), Schedule(0.0, 1.0, 1.0, 0.0, 0.0, 0.0, blocks_of(rows), 1)
+        return [self._anneal(rows, each.genome, idle, scratch, np.zeros(1, np.uint8))[-1] for each in designs]
+
+    def _anneal(self, rows: Rows, genome: Genome, schedule: Schedule, scratch: Scratch, stop: Array) -> list[Found]:
+        places = 2 * AREA_STEPS + 1
+        archive = Archive(np.full(FIGURES * places, np.inf), np.empty(places * len(genome), np.int32))
+        scratch.trial.genome[:] = scratch.kept.genome[:] = genome
+        anneal(self._graph, rows, self._rules, schedule, scratch, archive, stop)
+        figures, genomes = archive.figures.reshape(places, -1), archive.genomes.reshape(places, -1)
+        kept = np.flatnonzero(np.isfinite(figures[:, 0]))
+        return [
+            Found(genomes[place].copy(), objective, error, int(area), int(passes))
+            for place, (objective, error, area, passes) in zip(kept, figures[kept].tolist(), strict=True)
+        ]
+
+    def _scratch(self, rows: Rows) -> Scratch:
+        nodes, genes, sources = len(self._graph.kinds), len(self.genes), len(self.sources)
+        outputs = len(self._graph.outputs)
+
+        def room(count: int) -> Array:
+            return np.zeros(count, np.int32)
+
+        def state() -> State:
+            return State(
+                room(genes + sources * NETWORK), self._entries.copy(), np.zeros(sources, np.uint64), self._areas.copy()
+            )
+
+        program = Program(
+            sizes=np.zeros(SIZES, np.int64),
+            streams=room(3 * nodes),
+            bits=room(3 * nodes),
+            gates=room(4 * nodes),
+            flops=room(3 * nodes),
+            outputs=room(outputs),
+            genes=room(genes),
+            sources=room(sources),
+            places=room(nodes),
+            stamps=np.zeros(nodes + genes + sources, np.int64),
+            stack=room(nodes + 1),
+        )
+        values, recorded, digits = (
+            aligned_zeros(each * WORDS) for each in (2 * nodes + 1, outputs * self.n, rows.digits)
+        )
+        memory = Memory(values, recorded, digits, np.zeros(2))
+        return Scratch(state(), state(), program, memory, room(sources), np.zeros(2 * blocks_of(rows)))
+
+
+def blocks_of(rows: Rows) -> int:
+    return len(rows.targets) // (len(rows.scales) * rows.digits * WORDS)
+
+
+def sampled_rows(cases: Cases, objective: str, blocks: int, seed: int) -> Rows:
+    """Rows that are drawn evenly from the cases, as often as they occur, in random order."""
+    n, random = cases.n, np.random.default_rng(seed)
+    blocks = max(min(blocks, _MOST_BYTES // (len(cases.operands) * n * BLOCK // 8)), 1)
+    count = blocks * BLOCK
+    if len(cases) > count:
+        drawn = random.random(count) * cases.total_weight
+    else:
+        drawn = random.permutation((np.arange(count) + 0.5) * (cases.total_weight / count))
+    chosen = drawn.astype(np.int64) if cases.weight is None else np.searchsorted(cases.weight.cumsum(), drawn, "right")
+    sample, digits = cases.rows(chosen), n.bit_length() + FRACTION
+    counts = np.array(list(sample.operands.values())).reshape(-1, blocks, 1, BLOCK).swapaxes(0, 1)
+    above = [_packed(column > np.arange(n, dtype=np.int16)[:, None]) for column in itertools.chain(*counts)]
+    targets = np.rint(np.atleast_2d(sample.target).clip(0, n) * (1 << FRACTION)).astype(np.int64)
+    planes = targets.reshape(-1, blocks, 1, BLOCK).swapaxes(0, 1) >> np.arange(digits)[:, None] & 1
+    return Rows(
+        n=n,
+        digits=digits,
+        objective=OBJECTIVES[objective],
+        operands=len(cases.operands),
+        above=aligned(np.concatenate(above)),
+        targets=aligned(_packed(planes)),
+        scales=np.array(cases.scales or [1.0] * len(targets)),
+    )
+
+
+def _packed(bits: Array) -> Array:
+    return np.packbits(bits.ravel(), bitorder="little").view("<i8")
+
+
+def _integers(items: Sequence[object]) -> Array:
+    return np.array(items, np.int32)

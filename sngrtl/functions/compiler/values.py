@@ -1,0 +1,351 @@
+"""A formula as a directed acyclic graph of real values, in the few operations that have stochastic circuits.
+
+Each value knows its bounds, and what it is on a sample of operands. Equal values are one object (hash consing).
+"""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sngrtl.logic.elements import Index
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.support.errors import InputError, excerpt
+
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    args: tuple["Value", ...]
+
+    def apply(self, *args: Any) -> Any:
+        """The value, given those of its arguments."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def samples(self) -> Any:
+        with np.errstate(all="ignore"):
+            return self.apply(*(arg.samples for arg in self.args))
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        """By interval arithmetic where that is tight enough, and otherwise from the samples."""
+        return round_range(self.samples)
+
+
+@dataclass(frozen=True, eq=False)
+class Operand(Value):
+    name: str
+    given: Floats
+    port_range: Range
+
+    def apply(self, *args: Any) -> Any:
+        return self.given
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        return self.port_range
+
+
+@dataclass(frozen=True, eq=False)
+class Shifted(Value):
+    """An assigned name at an offset in the window. It hides `base` from its readers, so all offsets get one circuit."""
+
+    base: Value
+    offset: Index
+    given: Floats
+
+    def apply(self, *args: Any) -> Any:
+        return self.given
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        return self.base.bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Value):
+    """A weighted sum of values that are not sums, plus a constant. With no arguments it is that constant."""
+
+    weights: tuple[float, ...]
+    offset: float
+
+    def apply(self, *args: Any) -> Any:
+        return sum((weight * arg for weight, arg in zip(self.weights, args, strict=True)), np.float64(self.offset))
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        lows = [arg.bounds.low if weight > 0 else arg.bounds.high for arg, weight in terms_of(self).items()]
+        highs = [arg.bounds.high if weight > 0 else arg.bounds.low for arg, weight in terms_of(self).items()]
+        return Range(float(self.apply(*lows)), float(self.apply(*highs)))
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Value):
+    def apply(self, *args: Any) -> Any:
+        return math.prod(args)
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        return functools.reduce(product_range, (arg.bounds for arg in self.args))
+
+
+@dataclass(frozen=True, eq=False)
+class Blend(Value):
+    """A linear interpolation. The arguments are a select from 0 to 1, the value where it is 1, and where it is 0."""
+
+    def apply(self, *args: Any) -> Any:
+        select, one, zero = args
+        return np.where(select == 1, one, np.where(select == 0, zero, zero + select * (one - zero)))
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        return hull(arg.bounds for arg in self.args[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Rank(Value):
+    """An order statistic: the minimum at `place` 0, the median in the middle, and the maximum at the end."""
+
+    place: int
+
+    def apply(self, *args: Any) -> Any:
+        return np.sort(np.broadcast_arrays(*args), axis=0)[self.place]
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        lows, highs = zip(*(arg.bounds for arg in self.args), strict=True)
+        return Range(sorted(lows)[self.place], sorted(highs)[self.place])
+
+
+@dataclass(frozen=True, eq=False)
+class Magnitude(Value):
+    def apply(self, *args: Any) -> Any:
+        return np.abs(args[0])
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        return Range(0.0, max(map(abs, self.args[0].bounds)))
+
+
+@dataclass(frozen=True, eq=False)
+class Positive(Value):
+    """1 where the argument is above 0, and otherwise 0."""
+
+    def apply(self, *args: Any) -> Any:
+        return np.asarray(args[0] > 1e-12, np.float64)
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        return UNIPOLAR
+
+
+@dataclass(frozen=True, eq=False)
+class Quotient(Value):
+    def apply(self, *args: Any) -> Any:
+        return args[0] / args[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Value):
+    """Any other function, of which the compiler knows only the values."""
+
+    function: Callable[..., Any]
+
+    def apply(self, *args: Any) -> Any:
+        return self.function(*args)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Value):
+    """Marks a sum that is a nonlinear function of one value, such as a polynomial, so that it stays one block."""
+
+    def apply(self, *args: Any) -> Any:
+        return args[0]
+
+
+def is_constant(value: Value) -> bool:
+    return isinstance(value, Sum) and not value.args
+
+
+def terms_of(value: Value) -> dict[Value, float]:
+    return dict(zip(value.args, value.weights, strict=True)) if isinstance(value, Sum) else {value: 1.0}
+
+
+def offset_of(value: Value) -> float:
+    return value.offset if isinstance(value, Sum) else 0.0
+
+
+def unscaled(value: Value) -> Value:
+    """`x` for `1 - 2*x`. Any other value is returned as it is."""
+    return value.args[0] if isinstance(value, Sum) and len(value.args) == 1 else value
+
+
+def multiple_in(whole: Value, part: Value) -> float:
+    """The number k such that the terms of `whole` include k times those of `part`, or 0 if there is none."""
+    terms = terms_of(whole)
+    first, *others = (terms.get(arg, 0.0) / weight for arg, weight in terms_of(part).items())
+    return first if all(math.isclose(first, other, rel_tol=TOLERANCE) for other in others) else 0.0
+
+
+def cone(value: Value, leaves: Iterable[Value] = ()) -> list[Value]:
+    """The value and all that it is made from, down to the `leaves` and without them."""
+    found, seen = [value], {value, *leaves}
+    for each in found:
+        found += [arg for arg in dict.fromkeys(each.args) if arg not in seen]
+        seen.update(each.args)
+    return found
+
+
+def evaluate(value: Value, leaves: Mapping[Value, Any]) -> Any:
+    """The value, given other samples for the `leaves`. A leaf that is a sum also gives its multiples."""
+    known = dict(leaves)
+
+    def visit(each: Value) -> Any:
+        if each not in known:
+            for leaf, given in leaves.items():
+                if (ratio := multiple_in(each, leaf)) and len(terms_of(each)) == len(terms_of(leaf)):
+                    return offset_of(each) + ratio * (given - offset_of(leaf))
+            known[each] = each.apply(*map(visit, each.args))
+        return known[each]
+
+    with np.errstate(all="ignore"):
+        return visit(value)
+
+
+def hull(ranges: Iterable[Range]) -> Range:
+    lows, highs = zip(*ranges, strict=True)
+    return Range(min(lows), max(highs))
+
+
+def product_range(first: Range, second: Range) -> Range:
+    corners = [x * y for x in first for y in second]
+    return Range(min(corners) + 0.0, max(corners) + 0.0)
+
+
+def round_range(samples: Any) -> Range:
+    """A range that holds the finite samples. It ends at 0 or at powers of two, unless they would fill little of it."""
+    finite = np.asarray(samples)[np.isfinite(samples)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    reach = max(-low, high)
+    if reach == 0:
+        return UNIPOLAR
+    top = power_of_two_above(reach)
+    if 0 < high - low < top / 8:
+        return Range(low, high)
+    return Range(-top if low < -TOLERANCE * top else 0.0, top if high > TOLERANCE * top else 0.0)
+
+
+def power_of_two_above(number: float) -> float:
+    """The least power of two that is not below the number."""
+    return float(2.0 ** math.ceil(math.log2(number) - TOLERANCE))
+
+
+class Graph:
+    """Makes values in their simplest form, each only once."""
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, Value] = {}
+        self.names: dict[Value, str] = {}
+        """The names that the formula assigns."""
+        self.texts: dict[Value, str] = {}
+        """How the formula writes a value, for messages."""
+
+    def constant(self, number: float) -> Value:
+        return self.sum([], number)
+
+    def sum(self, terms: Iterable[tuple[Value, float]], offset: float = 0.0) -> Value:
+        weights: dict[Value, float] = {}
+        for value, weight in terms:
+            offset += weight * offset_of(value)
+            for arg, inner in terms_of(value).items():
+                total = weights.get(arg, 0.0) + weight * inner
+                weights[arg] = 0.0 if abs(total) < TOLERANCE * abs(weight * inner) else total
+        weights = {arg: _tidy(weight) for arg, weight in weights.items() if weight}
+        offset = _tidy(offset)
+        if list(weights.values()) == [1.0] and not offset:
+            return next(iter(weights))
+        made = Sum(tuple(weights), tuple(weights.values()), offset)
+        return self._once(made, frozenset(weights.items()), offset)
+
+    def difference(self, first: Value, second: Value) -> Value:
+        return self.sum([(first, 1.0), (second, -1.0)])
+
+    def complement(self, value: Value) -> Value:
+        return self.sum([(value, -1.0)], 1.0)
+
+    def product(self, values: Iterable[Value]) -> Value:
+        gain, factors = 1.0, list[Value]()
+        for value in values:
+            if is_constant(value):
+                gain *= offset_of(value)
+                continue
+            if isinstance(value, Sum) and len(value.args) == 1 and not value.offset:
+                gain, value = gain * value.weights[0], value.args[0]
+            factors += value.args if isinstance(value, Product) else [value]
+        # The square of a difference is that of its magnitude, whose bitstream has twice the resolution.
+        times = Counter(factors)
+        factors = [self.magnitude(each) if times[each] % 2 == 0 and _is_difference(each) else each for each in factors]
+        if len(factors) < 2:
+            return self.sum([(factors[0], gain)]) if factors else self.constant(gain)
+        return self.sum([(self._once(Product(tuple(factors)), frozenset(Counter(factors).items())), gain)])
+
+    def blend(self, select: Value, one: Value, zero: Value) -> Value:
+        gap = self.difference(one, zero)
+        if is_constant(select) or is_constant(gap):
+            return self.sum([(zero, 1.0), (self.product([select, gap]), 1.0)])
+        return self._once(Blend((select, one, zero)), select, one, zero)
+
+    def rank(self, values: Sequence[Value], place: int) -> Value:
+        return self._once(Rank(tuple(values), place), frozenset(Counter(values).items()), place)
+
+    def magnitude(self, value: Value) -> Value:
+        negated = self.sum([(value, -1.0)])
+        if value.bounds.low >= 0 or value.bounds.high <= 0:
+            return value if value.bounds.low >= 0 else negated
+        return self._once(Magnitude((value,)), frozenset([value, negated]))
+
+    def positive(self, value: Value) -> Value:
+        if value.bounds.low > 0 or value.bounds.high <= 0:
+            return self.constant(float(value.bounds.low > 0))
+        return self._once(Positive((value,)), value)
+
+    def quotient(self, numerator: Value, denominator: Value) -> Value:
+        if is_constant(denominator) and offset_of(denominator):
+            return self.sum([(numerator, 1 / offset_of(denominator))])
+        return self._once(Quotient((numerator, denominator)), numerator, denominator)
+
+    def function(self, function: Callable[..., Any], values: Sequence[Value]) -> Value:
+        return self._once(Function(tuple(values), function), function, *values)
+
+    def curve(self, value: Value) -> Value:
+        return self._once(Curve((value,)), value)
+
+    def refusal(self, value: Value, reason: str) -> InputError:
+        """An error that names the part of the formula."""
+        text = next((self.texts[each] for each in cone(value) if each in self.texts), "the formula")
+        return InputError(f"cannot design {excerpt(text)}: {reason}")
+
+    def _once(self, value: Value, *key: Hashable) -> Value:
+        """The first value that was made with this key, or a constant if the value can take only one number."""
+        if not isinstance(value, Sum):
+            if all(map(is_constant, value.args)):
+                return self.constant(float(value.samples))
+            if value.bounds.span == 0:
+                return self.constant(value.bounds.low)
+        return self._made.setdefault((type(value), *key), value)
+
+
+def _is_difference(value: Value) -> bool:
+    return isinstance(value, Sum) and len(value.args) > 1 and value.bounds.low < 0 < value.bounds.high
+
+
+def _tidy(number: float) -> float:
+    """Drops the rounding noise of the last digits, so that 3 * (1/3) is 1."""
+    return float(f"{number:.13g}") + 0.0
