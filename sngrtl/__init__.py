@@ -1,4 +1,4 @@
-"""Number sequences and drop-in Verilog for stochastic computing.
+"""Verified, drop-in Verilog for stochastic computing.
 
 The names in `__all__`, and those in `sngrtl.hardware.__all__`, are the public API. They are imported
 when first used, so that the command line starts at once.
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sngrtl.flow.evaluation import evaluate
     from sngrtl.flow.synthesis import synthesize
     from sngrtl.kernels.fitting import fit_kernel
+    from sngrtl.kernels.networks import fit_network
     from sngrtl.problem.loading import load_problem
     from sngrtl.problem.problem import Problem
     from sngrtl.result.result import Result
@@ -32,6 +33,7 @@ __all__ = [
     "emit",
     "evaluate",
     "fit_kernel",
+    "fit_network",
     "load_problem",
     "load_result",
     "measure",
@@ -48,6 +50,7 @@ _HOMES = {
     "problem.problem": ("Problem",),
     "flow.comparison": ("compare",),
     "kernels.fitting": ("fit_kernel",),
+    "kernels.networks": ("fit_network",),
     "flow.evaluation": ("evaluate",),
     "result.result": ("Result",),
     "result.storage": ("load_result", "save_result"),

@@ -15,8 +15,6 @@ from sngrtl.verilog_out.emission import EXTRAS
 
 def commands(group=cli, prefix=()):
     for name, command in group.commands.items():
-        if name == "kernel":
-            continue
         if isinstance(command, click.Group):
             yield from commands(command, (*prefix, name))
         else:
