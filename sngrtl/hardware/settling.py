@@ -37,12 +37,6 @@ class Ending:
     settles_at: Mapping[str, int]
     """The level of each stream in `groups`, once it has settled."""
 
-    @property
-    def level(self) -> int:
-        """The final level of the only output."""
-        (level,) = self.levels.values()
-        return level
-
 
 def settling_streams(result: Result) -> dict[str, int]:
     """The circuit's streams that settle, each with its level.
