@@ -1,159 +1,153 @@
-"""The smallest binary design of each kind within an error: planned, mapped by Yosys, simulated and measured."""
+"""The binary designs that reach a given error, for a problem, a kernel or a network."""
 
-import itertools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sngrtl.accuracy.cases import Cases, in_domain, nearest_count, random_counts
+from sngrtl.accuracy.cases import Cases, build_cases, random_counts
 from sngrtl.accuracy.operands import tally
-from sngrtl.baselines import arrays, polynomials, selections, tables
-from sngrtl.baselines.plan import Goal, Plan, error_of
-from sngrtl.cost.estimate import Subject, map_to_cmos
-from sngrtl.cost.toggles import Simulation
-from sngrtl.cost.workload import OPERATIONS, Workload, draw_rounds
-from sngrtl.generators.models import Ints
+from sngrtl.accuracy.score import score
+from sngrtl.baselines import formulas, kernels, special
+from sngrtl.baselines.baseline import Baseline, designs_of, shortlist, summary
+from sngrtl.baselines.plan import meets
+from sngrtl.baselines.verilog import NAME
+from sngrtl.cost.estimate import map_to_cmos
+from sngrtl.cost.workload import OPERATIONS
 from sngrtl.problem.formula import Floats
+from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import Problem, parsed
-from sngrtl.result.options import OBJECTIVES
+from sngrtl.result.chain import LayerChain
+from sngrtl.result.fitted import FittedResult
+from sngrtl.result.result import Result, arrays_of
 from sngrtl.result.storage import cases_of
-from sngrtl.result.weights import Weights
 from sngrtl.support.cores import map_on_cores
-from sngrtl.support.errors import ToolError
 
 FINALISTS = 6
-"""Of each kind, at each error. Yosys maps these, since an estimate can be a tenth out."""
-_MAX_ROWS, _MAX_WINDOWS = 1 << 17, 1 << 12
-_NAME = "_binary"
+"""Yosys maps so many designs of each special kind at each error, since an estimate can be a tenth out."""
+_MAX_ROWS, _MAX_CHECKED = 1 << 17, 1 << 12
+_MAX_SUMS, _MAX_PRODUCTS = 1 << 12, 1 << 23
+"""A kernel's baselines are fitted to at most so many rows, with at most so many products in all."""
 
 
-@dataclass(frozen=True, eq=False)
-class Baseline:
-    title: str
-    error: dict[str, float]
-    subject: Subject
+def binary_length(problem: Problem, n: int) -> int:
+    """Binary counts in powers of two, since to make it divide by another N would weaken it. A stream keeps its N."""
+    return n if problem.stream_ports else 1 << (n - 1).bit_length()
 
 
-def binary_length(n: int) -> int:
-    """Binary counts in powers of two. To make it divide by another N would weaken it."""
-    return 1 << (n - 1).bit_length()
-
-
-def for_function(problem: Problem, cases: Cases, objective: str, errors: Sequence[float]) -> list[list[Baseline]]:
-    """For each of `errors`, a baseline of each kind that reaches it. None at all, if no kind suits the function."""
-    goal, domain = _goals(problem, cases, objective)
-    unit, ports = cases.unit * cases.n / goal.n, problem.inputs
-    limits = [error / unit ** (2 if objective == "mse" else 1) for error in errors]
-    kinds = selections.plans(goal, domain, ports, limits)
-    if polynomial := polynomials.recognise(domain):
-        kinds |= polynomials.plans(goal, polynomial, ports, [name in parsed(problem).bipolar for name in ports], limits)
-    if len(ports) == 1:
-        kinds |= tables.plans(goal, domain, ports[0], limits)
-    scored = goal.operands[: len(goal.target)]
+def for_function(
+    problem: Problem, cases: Cases, objective: str, errors: Sequence[float], tile: Size | None = None
+) -> list[list[Baseline]]:
+    """For each of `errors`, the best designs that reach it, with their gates checked. There may be none."""
+    clocks, cases = cases.n + problem.latency, _in_binary_counts(problem, cases)
     found: list[list[Baseline]] = [[] for _ in errors]
-    for title, levels in kinds.items():
-        finalists = [_likeliest(plans) for plans in levels]
-        for limit, baselines in zip(limits, found, strict=True):
-            # A design that was made for a tighter limit may well be the smallest.
-            tighter = [plan for other, plans in zip(limits, finalists, strict=True) if other <= limit for plan in plans]
-            if tighter:
-                plan = _smallest(tighter)
-                misses = (_checked(plan, goal.operands)[: len(scored), 0] - goal.target) * unit
-                subject = _subject(plan, goal.n, scored, goal.weight)
-                baselines.append(Baseline(title, summary(misses, goal.weight), subject))
+    if not (tile or problem.stream_ports) and len(parsed(problem).outputs) == 1:
+        found = special.designs(problem, cases, objective, errors, _typical(Layout(problem), cases), FINALISTS)
+    for error, designs in zip(errors, found, strict=True):
+        # A special design for two operands, or a serial one, leaves a general design nothing to gain.
+        if not any(len(each.inputs) <= 2 or each.plan.clocks > 1 for each in designs):
+            designs += _checked(shortlist(_formula_designs(Layout(problem, tile), cases, objective, error, clocks)))
     return found
 
 
-def for_kernel(weights: Weights, values: Floats, limits: Floats) -> list[Baseline]:
-    """`limits` has each sum's mean squared error on `values`, which are `[row, term]`."""
-    tiles, found = uniform_tiles(weights), []
-    for title, serial in (("constant multipliers", False), ("bit-serial constant multipliers", True)):
-        if made := {plan: n for n, plan in arrays.plans(weights, values, limits, tiles, serial)}:
-            plan = _smallest(list(made))
-            n = made[plan]
-            counts = nearest_count(tiles, n, weights.bipolar).astype(np.int64)
-            _checked(plan, counts)
-            rows = np.zeros((len(values), tiles.shape[1]), np.int64)
-            rows[:, weights.places[0]] = nearest_count(values, n, weights.bipolar)
-            misses = plan.outputs(rows)[:, : len(weights.matrix)] / n - values @ weights.matrix.T
-            found.append(Baseline(title, summary(misses.ravel()), _subject(plan, n, counts)))
-    return found
+def for_kernel(result: FittedResult, values: Floats) -> list[Baseline]:
+    """The best designs that are as accurate as a kernel or a network on `values`, with their gates checked."""
+    return _checked(shortlist(kernel_designs(result, values)))
 
 
-def uniform_tiles(weights: Weights) -> Floats:
-    """Seeded values for a kernel's whole port. Our kernels' energy is measured on uniform operands too."""
-    shares = random_counts(6, (OPERATIONS, int(weights.places.max()) + 1), 1 << 16) / (1 << 16)
-    return 2 * shares - 1 if weights.bipolar else shares
+def rivals_of(result: Result, tile: Size | None = None, values: Floats | None = None) -> Iterator[Baseline]:
+    """Every general design that is as accurate as a result, neither mapped nor checked. `shortlist` picks among them.
+
+    `values` are the rows to score both on, in the user's units: a problem's operands, or a kernel's inputs or windows.
+    A problem's own cases are the default.
+    """
+    if isinstance(result, FittedResult):
+        return kernel_designs(result, typical_inputs(result.weights) if values is None else values)
+    problem, n = result.problem, result.n
+    cases = cases_of(problem, n, result.operands)
+    if values is not None:
+        ranges = map(parsed(problem).range_of, parsed(problem).operands)
+        counts = np.stack([ends.nearest_count(values[:, k], n) for k, ends in enumerate(ranges)], axis=1)
+        cases = build_cases(problem, n, tally(counts))
+    error = getattr(score(cases, arrays_of(result)), result.objective)
+    layout, clocks = Layout(problem, tile), n + problem.latency
+    return _formula_designs(layout, _in_binary_counts(problem, cases), result.objective, error, clocks)
 
 
-def sample_rows(values: Floats) -> Floats:
-    """As many as a kernel's baselines are fitted to."""
-    return values[random_counts(7, (_MAX_WINDOWS,), len(values))] if len(values) > _MAX_WINDOWS else values
-
-
-def summary(errors: Floats, weight: Floats | None = None) -> dict[str, float]:
-    return {objective: error_of(errors, weight, objective) for objective in OBJECTIVES}
-
-
-def _goals(problem: Problem, cases: Cases, objective: str) -> tuple[Goal, Goal]:
-    """For the operands that our designs were scored on, and for the whole domain."""
-    n = binary_length(cases.n)
-    whole = cases_of(problem, n, None)
-    if cases.weight is None:
-        cases = whole
-    elif n != cases.n:
+def _in_binary_counts(problem: Problem, cases: Cases) -> Cases:
+    """The same operands at the length that binary counts to, and no more of them than a search can take."""
+    n = binary_length(problem, cases.n)
+    if n != cases.n and cases.weight is None:
+        cases = cases_of(problem, n, None)
+    elif n != cases.n and cases.weight is not None:
         rows = np.rint(np.stack(list(cases.operands.values()), axis=1) * (n / cases.n)).astype(np.int64)
         cases = cases_of(problem, n, tuple(map(tuple, tally(rows.repeat(cases.weight.astype(np.int64), axis=0)))))
-    is_partial = cases is not whole or whole.sampled or len(whole) > _MAX_ROWS
-    goal, domain = (_goal(each, objective) for each in (cases, whole))
-    if is_partial:
-        levels = (0, n, n - 1, 1, n // 2, n // 2 - 1)[: 6 if len(problem.inputs) <= 5 else 2]
-        corners = np.array(list(itertools.islice(itertools.product(levels, repeat=len(problem.inputs)), 1 << 13)))
-        others = [domain.operands] * (cases is not whole) + [corners[in_domain(problem, n, corners.T)]]
-        goal = Goal(n, objective, np.concatenate([goal.operands, *others]), goal.target, goal.weight)
-    return goal, domain
+    return cases.rows(random_counts(7, (_MAX_ROWS,), len(cases))) if len(cases) > _MAX_ROWS else cases
 
 
-def _goal(cases: Cases, objective: str) -> Goal:
-    if len(cases) > _MAX_ROWS:
-        cases = cases.rows(random_counts(7, (_MAX_ROWS,), len(cases)))
-    operands = np.stack(list(cases.operands.values()), axis=1).astype(np.int64)
-    return Goal(cases.n, objective, operands, cases.target, cases.weight)
+def _typical(layout: Layout, cases: Cases) -> Floats:
+    """Seeded rows of the cases, each as often as it occurs. A tile is filled with uniform operands."""
+    problem, n = layout.problem, cases.n
+    if layout.tile:
+        ranges = [parsed(problem).ranges[port] for port in problem.inputs for _ in layout.elements(port)]
+        counts = random_counts(9, (len(ranges), 2 * OPERATIONS), n + 1)
+        return np.stack([ends.value(row, n) for ends, row in zip(ranges, counts, strict=True)], axis=1)
+    weight = np.ones(len(cases)) if cases.weight is None else cases.weight
+    rows = np.searchsorted(weight.cumsum(), random_counts(9, (2 * OPERATIONS,), int(weight.sum())), side="right")
+    return formulas.operand_values(problem, np.stack([column[rows] for column in cases.operands.values()], axis=1), n)
 
 
-def _likeliest(plans: Iterable[Plan]) -> list[Plan]:
-    by_estimate = {(plan.logic.estimate(), plan.logic.chained): plan for plan in plans}
-    keys = sorted(by_estimate)[:FINALISTS]
-    return [by_estimate[key] for key in keys if key[0] <= 1.1 * keys[0][0]]
+def _formula_designs(layout: Layout, cases: Cases, objective: str, error: float, clocks: int) -> Iterator[Baseline]:
+    if not parsed(layout.problem).function:  # a Python callable has no expression to build
+        return
+    reference, typical = formulas.reference_of(layout.problem, cases, objective), _typical(layout, cases)
+    for program in formulas.programs(layout, cases.n, reference, error):
+        errors = summary(program.values(reference.values[: len(cases)]) - reference.target, cases.weight)
+        yield from designs_of(formulas.on_ports(program, layout), errors, typical, clocks)
 
 
-def _smallest(plans: list[Plan]) -> Plan:
-    distinct = {plan.logic.verilog(_NAME): plan for plan in plans}
-    sizes = map_on_cores("Mapping binary designs", lambda verilog: map_to_cmos(_NAME, verilog).area, distinct)
-    return list(distinct.values())[sizes.index(min(sizes))]
+def typical_inputs(chain: LayerChain) -> Floats:
+    """Values for a whole port `x`: a network's own examples, or seeded uniform ones, as for our designs' energy."""
+    examples = getattr(chain, "examples", None)
+    if examples is not None:
+        return np.asarray(chain.x_range.value(examples, chain.n), np.float64)
+    shares = random_counts(6, (2 * OPERATIONS, math.prod(chain.x_shape)), 1 << 16)
+    return np.asarray(chain.x_range.value(shares, 1 << 16))
 
 
-def _checked(plan: Plan, operands: Ints) -> Floats:
-    """The model's outputs, once the mapped gates have given the same, in an operation that follows another."""
-    simulation = Simulation(map_to_cmos(_NAME, plan.logic.verilog(_NAME)), len(operands))
-    simulation.reset()
-    allowed = plan.clocks + ("done" in plan.logic.outputs)  # so that a late `done` shows
-    for rows in (operands[::-1], operands):
-        simulation.operate(dict(zip(plan.logic.inputs, rows.T.tolist(), strict=False)), allowed)
-    agree = simulation.clocks == 1 + 2 * plan.clocks
-    simulation.finish()
-    ports, expected = [port for port in plan.logic.outputs if port != "done"], plan.outputs(operands)
-    for port, step, counts in zip(ports, plan.steps, expected.T, strict=True):
-        codes, width = np.rint(counts / step).astype(np.int64), len(plan.logic.outputs[port])
-        fits = max(codes.max(), -1 - codes.min()) < 1 << width - (codes.min() < 0)
-        agree &= fits and simulation.read(port) == (codes % (1 << width)).tolist()
-    if not agree:
-        raise ToolError("a binary baseline's gates differ from its model; please report this as a fault in sngrtl")
-    return expected
+def sample_rows(chain: LayerChain, values: Floats) -> Floats:
+    """As many of the rows as a kernel's baselines are fitted to."""
+    products = sum(layer.wiring.product_count(layer.matrix) for layer in kernels.scored_layers(chain, values))
+    most = min(_MAX_SUMS, max(_MAX_PRODUCTS // products, 64))
+    return values[random_counts(7, (most,), len(values))] if len(values) > most else values
 
 
-def _subject(plan: Plan, n: int, operands: Ints, weight: Floats | None = None) -> Subject:
-    first, second = draw_rounds(n, dict(zip(plan.logic.inputs, operands.T[..., None], strict=False)), weight)
-    # A result reaches the flip-flops one clock late, so it takes a round more until they too change as they would.
-    return Subject(_NAME, plan.logic.verilog(_NAME), Workload([second, first, second], plan.clocks, plan.clocks))
+def kernel_errors(chain: LayerChain, values: Floats) -> Floats:
+    """Our errors `[row, output]` on rows of inputs or of windows, in the user's units."""
+    tiles, scored = kernels.as_tiles(chain, values)
+    counts = chain.x_range.nearest_count(tiles, chain.n).clip(0, chain.n)
+    return np.asarray((chain.z_units.value(chain.port_numbers(counts), chain.n) - chain.exact(tiles))[:, scored])
+
+
+def kernel_designs(result: FittedResult, values: Floats) -> Iterator[Baseline]:
+    """Every design whose mean squared error on the rows `values` is no more than that of a kernel or a network."""
+    chain, values = result.weights, sample_rows(result.weights, values)
+    limit, (tiles, scored) = float(np.square(kernel_errors(chain, values)).mean()), kernels.as_tiles(chain, values)
+    exact, typical = chain.exact(tiles), typical_inputs(chain)
+    for program in dict.fromkeys(kernels.programs(chain, values, limit, "x" in result.problem.stream_ports)):
+        errors = (program.values(tiles) - exact)[:, scored]
+        if meets(float(np.square(errors).mean()), limit):
+            clocks = len(chain.layers) * (chain.n + 1) - 1
+            yield from designs_of(program, summary(errors / chain.error_unit), typical, clocks)
+
+
+def _checked(designs: list[Baseline]) -> list[Baseline]:
+    """Maps each, and simulates it on its typical operands, on seeded ones, and on seeded corners of their ranges."""
+    map_on_cores("Mapping binary designs", lambda design: map_to_cmos(NAME, design.verilog), designs)
+    for design in designs:
+        tops = np.array([scale.top for scale in design.inputs])
+        shape = max(min(_MAX_CHECKED // design.plan.clocks, _MAX_CHECKED // len(tops) * 8), 64), len(tops)
+        numbers = np.concatenate([random_counts(25, shape, 1 << 30) % (tops + 1), random_counts(26, shape, 2) * tops])
+        values = np.stack([scale.decode(numbers[:, k]) for k, scale in enumerate(design.inputs)], axis=1)
+        design.check(np.concatenate([design.typical, values]))
+    return designs

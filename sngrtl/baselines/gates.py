@@ -36,6 +36,14 @@ class Logic:
         """The lowest bit of `value`."""
         return Bit(self.graph, value & 1)
 
+    def constants(self, value: int, width: int) -> Word:
+        """The low bits of `value`."""
+        return [self.constant(value >> place) for place in range(width)]
+
+    def chosen(self, select: Bit, one: Sequence[Bit], zero: Sequence[Bit]) -> Word:
+        """A multiplexer of two words."""
+        return [select.choose(a, b) for a, b in zip(one, zero, strict=True)]
+
     def any(self, bits: Iterable[Bit]) -> Bit:
         return Bit(self.graph, self.graph.any(bit.literal for bit in bits))
 
@@ -47,14 +55,18 @@ class Logic:
         """New flip-flops, which `store` must drive. They have no reset."""
         return [Bit(self.graph, self.graph.node()) for _ in range(width)]
 
-    def store(self, state: Word, following: Word) -> None:
+    def store(self, state: Sequence[Bit], following: Sequence[Bit]) -> None:
         self.graph.registers |= {bit.literal: value.literal for bit, value in zip(state, following, strict=True)}
 
-    def registered(self, word: Word) -> Word:
-        """The word one clock later. A constant needs no flip-flop, and equal bits share one."""
+    def registered(self, word: Sequence[Bit]) -> Word:
+        """The word one clock later."""
+        return self.held(word, self.one)
+
+    def held(self, word: Sequence[Bit], enable: Bit) -> Word:
+        """A register that takes the word while `enable` is 1. A constant needs no flip-flop. Equal bits share one."""
         varying = list(dict.fromkeys(bit for bit in word if not bit.is_constant))
         state = self.state(len(varying))
-        self.store(state, varying)
+        self.store(state, self.chosen(enable, varying, state))
         return [state[varying.index(bit)] if bit in varying else bit for bit in word]
 
     def look_up(self, address: Word, entries: Sequence[Bit | None]) -> Bit:
@@ -104,6 +116,10 @@ class Logic:
                 values[literal] = read(gate[0]) & read(gate[1])
         return np.array([read(bit.literal) for bit in bits]).reshape(len(bits), len(values[0]))
 
+    def reads_ports(self, bits: Iterable[Bit]) -> bool:
+        """Whether any of these bits depends on an input within one clock."""
+        return not self.graph.cone((bit.literal for bit in bits), across_clocks=False).isdisjoint(self.graph.inputs)
+
     def needed(self) -> tuple[list[int], list[int]]:
         """The literals of the gates and of the flip-flops that the outputs need. A gate follows those that it reads."""
         cone = sorted(self.graph.cone(bit.literal for word in self.outputs.values() for bit in word))
@@ -114,26 +130,6 @@ class Logic:
         """An estimate of the transistors. It picks the few designs that Yosys then measures."""
         gates, flip_flops = self.needed()
         return _GATE * len(gates) + _FLIP_FLOP * len(flip_flops)
-
-    def verilog(self, name: str) -> str:
-        gates, flip_flops = self.needed()
-        names = {0: "1'b0"} | {literal: f"_{literal >> 1}" for literal in (*gates, *flip_flops)}
-        for port, word in self.inputs.items():
-            names |= {bit.literal: f"{port}[{place}]" for place, bit in enumerate(word)}
-
-        def text(literal: int) -> str:
-            return f"~{names[literal ^ 1]}" if literal & 1 else names[literal]
-
-        sides = (("input", self.inputs), ("output", self.outputs))
-        ports = [f"{side} [{len(word) - 1}:0] {port}" for side, words in sides for port, word in words.items()]
-        lines = [f"reg {names[literal]};" for literal in flip_flops]
-        for literal in gates:
-            lines.append(f"wire {names[literal]} = {' & '.join(map(text, self.graph.gates[literal >> 1] or ()))};")
-        for literal in flip_flops:
-            lines.append(f"always @(posedge clk) {names[literal]} <= {text(self.graph.registers[literal])};")
-        for port, word in self.outputs.items():
-            lines.append(f"assign {port} = {{{', '.join(text(bit.literal) for bit in reversed(word))}}};")
-        return "\n    ".join([f"module {name} (input clk, {', '.join(ports)});", *lines]) + "\nendmodule\n"
 
     def _full_adder(self, a: Bit, b: Bit, c: Bit, carries: Word) -> Bit:
         """Returns the sum, and appends the carry to `carries`."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sngrtl.baselines.fixed_point.operations import distance
 from sngrtl.baselines.gates import Logic, Word
 from sngrtl.baselines.plan import Goal, Plan, meets
 from sngrtl.generators.models import Ints
@@ -26,13 +27,13 @@ def plans(goal: Goal, domain: Goal, ports: Sequence[str], limits: Sequence[float
 def _plan(name: str, ports: Sequence[str], bits: int, low: int) -> Plan:
     logic = Logic()
     x, y = (logic.port(port, bits + 1)[low:] for port in ports)
-    z = _distance(logic, x, y) if name == "distance" else _extreme(logic, x, y, name == "maximum")
+    z = distance(logic, x, y) if name == "distance" else _extreme(logic, x, y, name == "maximum")
     logic.outputs["z"] = logic.registered(z)
 
     def outputs(operands: Ints) -> Floats:
         return (_FUNCTIONS[name](operands >> low, axis=1, keepdims=True) << low).astype(np.float64)
 
-    return Plan(logic, 1, outputs, (2.0**low,))
+    return Plan(logic, 1, outputs, (2.0**low,), (False,))
 
 
 def _extreme(logic: Logic, x: Word, y: Word, greatest: bool) -> Word:
@@ -44,10 +45,3 @@ def _extreme(logic: Logic, x: Word, y: Word, greatest: bool) -> Word:
         x_in, y_in = x_in & (a | ~bit), y_in & (b | ~bit)
         z.append(bit if greatest else ~bit)
     return z[::-1]
-
-
-def _distance(logic: Logic, x: Word, y: Word) -> Word:
-    terms = [(bit, sign << place) for sign, word in ((1, x), (-1, y)) for place, bit in enumerate(word)]
-    *difference, negative = logic.add(terms, 0, len(x) + 1)
-    # To negate, invert every bit above the lowest 1.
-    return [bit ^ (negative & logic.any(difference[:place])) for place, bit in enumerate(difference)]

@@ -134,7 +134,8 @@ def assemble(ports: Sequence[str], sums: Sequence[tuple[Sum, Sequence[int]]], ch
     def outputs(operands: Ints) -> Floats:
         return np.stack([each.outputs(operands[:, chosen]) for each, chosen in sums], axis=1)
 
-    return Plan(logic, len(form.places) + 1, outputs, tuple(each.step for each, _ in sums))
+    signed = tuple(each.reach[0] < 0 and each.clip[0] < 0 for each, _ in sums)
+    return Plan(logic, len(form.places) + 1, outputs, tuple(each.step for each, _ in sums), signed)
 
 
 def _sequencer(logic: Logic, clocks: int) -> tuple[Bit, Bit, Word, Mapping[int, int]]:

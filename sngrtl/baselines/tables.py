@@ -72,7 +72,7 @@ class Lines:
         for place in (place for place in range(len(z)) if (codes[0] ^ self.last) >> place & 1):
             z[place] = top.choose(logic.constant(self.last >> place), z[place])
         logic.outputs["z"] = logic.registered(z)
-        return Plan(logic, 1, lambda operands: codes[operands].astype(np.float64) * self.step, (self.step,))
+        return Plan(logic, 1, lambda operands: codes[operands].astype(np.float64) * self.step, (self.step,), (False,))
 
 
 def plans(goal: Goal, domain: Goal, port: str, limits: Sequence[float]) -> dict[str, list[list[Plan]]]:

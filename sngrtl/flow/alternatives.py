@@ -5,31 +5,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from sngrtl.accuracy.cases import Cases, nearest_count
+from sngrtl.accuracy.cases import Cases
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.baselines import baselines
-from sngrtl.baselines.baselines import Baseline
+from sngrtl.baselines.baseline import Baseline, summary
 from sngrtl.cost.estimate import CORE, Area, Subject, Targets, measure_subjects, subject_of
 from sngrtl.design import Design
 from sngrtl.hardware.strata import stratified_pair
 from sngrtl.hardware.timing import early_ending
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import parsed
+from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result
 from sngrtl.support import progress
 
 LANES = (8, 32, 64)
-"""The most lanes of each try. The first is always shown."""
+"""A core is tried with at most so many lanes. The first of these is always shown."""
 _MAX_LANE_GATES = 1 << 12
 
 
 @dataclass(frozen=True, kw_only=True)
 class Implementation:
+    """A measured design that is at least as accurate as one of our cores."""
+
     title: str
     binary: bool
+    """Whether it is a binary design. Otherwise it is our own, perhaps in fewer clocks."""
     error: dict[str, float]
     """`mae`, `mse` and `max`."""
     area: Area
@@ -49,23 +51,30 @@ def errors_of(accuracy: Accuracy) -> dict[str, float]:
 
 
 def faster(title: str, result: Result, error: Accuracy, targets: Targets, plain: bool = False) -> list[Implementation]:
-    """The core if `plain`; then ending early, with a few lanes, and with the least area times clocks."""
+    """Our core in fewer clocks: with early termination, with a few lanes, and with the least area times clocks.
+
+    If `plain`, the core itself comes first. A stream port carries one bit in each clock, so it rules out lanes.
+    """
     divisors = [count for count in range(1, result.n + 1) if result.n % count == 0]
     room = _MAX_LANE_GATES // max(len(parsed(result.problem).circuit.gates), 1)
     limits = [1, *(min(most, max(room, 1)) for most in LANES)]
     if stratified_pair(result, result.n, CORE.converter):  # which makes all lanes at once cheap
         limits.append(result.n)
+    if result.problem.stream_ports:
+        limits = [1]
     tried = dict.fromkeys(max(count for count in divisors if count <= most) for most in limits)
-    designs = [dataclasses.replace(CORE, lanes=k, early=early_ending(result, k) is not None) for k in tried]
-    designs = [CORE] * plain + [design for design in designs if design != CORE]
-    subjects = {title + _flags(design): subject_of(result, design) for design in designs}
+    forms = (dataclasses.replace(CORE, lanes=k, early=early_ending(result, k) is not None) for k in tried)
+    designs = [design for design in forms if design != CORE]
+    if plain:
+        designs.insert(0, CORE)
+    subjects = {title + flags_of(design): subject_of(result, design) for design in designs}
     found = _measured([(name, False, errors_of(error), subject) for name, subject in subjects.items()], targets)
     best = min(found, key=lambda each: each.area.size * each.area.clocks, default=None)
     return [each for each, design in zip(found, designs, strict=True) if design.lanes <= LANES[0] or each is best]
 
 
 def in_binary(result: Result, cases: Cases, errors: Sequence[float], targets: Targets) -> list[list[Implementation]]:
-    """For each of `errors`, the smallest design of each kind that is as accurate on `cases`."""
+    """For each of `errors`, the best binary designs that are as accurate on `cases`. There may be none."""
     with progress.step("Designing binary baselines"):
         levels = baselines.for_function(result.problem, cases, result.objective, errors)
     measured = iter(_measured([_entry(each) for level in levels for each in level], targets))
@@ -73,13 +82,16 @@ def in_binary(result: Result, cases: Cases, errors: Sequence[float], targets: Ta
 
 
 def beside_kernel(result: Result, design: Design, values: Floats, targets: Targets) -> list[Implementation]:
-    """A fitted kernel, and binary ones in which each sum is as accurate on `values`, which are `[row, term]`."""
-    weights, values = result.weights, baselines.sample_rows(values)
-    assert weights
-    errors = weights.sums(nearest_count(values, result.n, weights.bipolar)) / result.n - values @ weights.matrix.T
+    """A fitted kernel or a network, and then the best binary designs with no more mean squared error.
+
+    `values` are the rows to score them on, in the user's units: whole inputs, or a convolution's windows.
+    """
+    assert isinstance(result, FittedResult)
+    chain, values = result.weights, baselines.sample_rows(result.weights, values)
     with progress.step("Designing binary baselines"):
-        found = baselines.for_kernel(weights, values, np.square(errors).mean(axis=0))
-    ours = "sngrtl" + _flags(design), False, baselines.summary(errors.ravel()), subject_of(result, design)
+        found = baselines.for_kernel(result, values)
+    error = summary(baselines.kernel_errors(chain, values) / chain.error_unit)
+    ours = "sngrtl" + flags_of(design), False, error, subject_of(result, design)
     return _measured([ours, *map(_entry, found)], targets)
 
 
@@ -98,5 +110,11 @@ def _measured(entries: list[_Entry], targets: Targets) -> list[Implementation]:
     ]
 
 
-def _flags(design: Design) -> str:
-    return f" --lanes {design.lanes}" * (design.lanes > 1) + " --early" * design.early
+def flags_of(design: Design) -> str:
+    """The options that make a design differ from the plain core, each after a space."""
+    flags = [f"--tile {design.tile[0]}x{design.tile[1]}"] if design.tile else []
+    if design.lanes > 1:
+        flags.append(f"--lanes {design.lanes}")
+    if design.early:
+        flags.append("--early")
+    return "".join(f" {flag}" for flag in flags)

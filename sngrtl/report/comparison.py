@@ -13,10 +13,11 @@ _ERROR_TITLES = ("MAE", "MSE", "max", "bias", "SCC", "|SCC|")
 
 
 def comparison_sheet(comparison: Comparison) -> Sheet:
+    """Every candidate, with its errors, its areas and its power."""
     library, objective, part = comparison.targets.library, comparison.objective, comparison.part
     area, power = ("library_area", "power_uw") if library else ("transistors", "toggles")
     columns = dict(zip(_ERROR_TITLES, _ERROR_DIGITS.items(), strict=True))
-    if len(comparison.problem.inputs) == 1 and comparison.designed:
+    if len(comparison.cases.operands) == 1 and comparison.designed:
         del columns["SCC"], columns["|SCC|"]
     for shift in comparison.cases.shifts[1:]:
         columns[f"{objective.upper()} at {comparison.cases.n >> shift}"] = f"{objective}_shift{shift}", 4
@@ -26,24 +27,28 @@ def comparison_sheet(comparison: Comparison) -> Sheet:
         "Power": (f"{part}_{power}", 5),
     }
     rows = [
-        [row["title"], "*" * row["pareto"], *(figure(row[key], digits) for key, digits in columns.values())]
+        [row["title"], "*" if row["pareto"] else "", *(figure(row[key], digits) for key, digits in columns.values())]
         for row in comparison.rows()
     ]
-    sizes = comparison.converters
+    return Sheet(["Design", "Front", *columns], rows, _comparison_notes(comparison))
+
+
+def _comparison_notes(comparison: Comparison) -> tuple[str, ...]:
+    targets, part, sizes = comparison.targets, comparison.part, comparison.converters
+    lengths = ", at every length," if comparison.cases.progressive else ""
+    notes = [f"* marks the Pareto front of {comparison.objective.upper()}{lengths} against the {part}'s area."]
+    if targets.library:
+        power = f"Power is the {part}'s, in uW at {targets.clock_mhz:g} MHz."
+        notes.append(f"Area is in {targets.library.name}'s unit. {power}")
+    else:
+        notes.append(f"Area is in transistors. Power is a proxy: the {part}'s load-weighted toggles in one operation.")
     listed = " or ".join(f"{size} transistors as a {kind}" for kind, size in sizes.items())
-    smallest = (
-        "they are equal" if len(set(sizes.values())) == 1 else f"the {min(sizes, key=sizes.__getitem__)} is smaller"
-    )
-    lengths = ", at every length," * bool(comparison.cases.progressive)
-    notes = (
-        f"* marks the Pareto front of {objective.upper()}{lengths} against the {part}'s area.",
-        f"Area is in {library.name}'s unit. Power is the {part}'s, in uW at {comparison.targets.clock_mhz:g} MHz."
-        if library
-        else f"Area is in transistors. Power is a proxy: the {part}'s load-weighted toggles in one operation.",
-        f"One converter takes {listed}: {smallest}.",
-        *["Errors are on the held-out fifth of your operands."] * comparison.held_out,
-    )
-    return Sheet(["Design", "Front", *columns], rows, notes)
+    smallest = min(sizes, key=sizes.__getitem__)
+    verdict = "they are equal" if len(set(sizes.values())) == 1 else f"the {smallest} is smaller"
+    notes.append(f"One converter takes {listed}: {verdict}.")
+    if comparison.held_out:
+        notes.append("Errors are on the held-out fifth of your operands.")
+    return tuple(notes)
 
 
 def binary_sheet(comparison: Comparison) -> Sheet:
@@ -51,19 +56,17 @@ def binary_sheet(comparison: Comparison) -> Sheet:
     groups = comparison.implementations()
     sheet = alternatives_sheet([row for group in groups for row in group], comparison.objective, comparison.targets)
     for cells, place in zip(sheet.rows, (place for group in groups for place in range(len(group))), strict=True):
-        cells[0] = "  " * bool(place) + cells[0]
+        if place:
+            cells[0] = f"  {cells[0]}"
     n, notes = comparison.cases.n, sheet.notes
-    if not any(row.binary for group in groups for row in group):
-        notes += (
-            "There is no binary baseline for this function, which does not mean that binary would lose. There is for "
-            "one input, and for products, weighted sums, minimum, maximum and distance.",
-        )
-    elif binary_length(n) != n:
-        notes += (f"Binary counts to {binary_length(n)}, not to {n}, and its errors are on those operands.",)
+    if any(row.binary for group in groups for row in group) and binary_length(comparison.problem, n) != n:
+        length = binary_length(comparison.problem, n)
+        notes += (f"Binary counts to {length}, not to {n}, and its errors are on those operands.",)
     return Sheet(sheet.header, sheet.rows, notes)
 
 
 def alternatives_sheet(rows: Sequence[Implementation], objective: str, targets: Targets) -> Sheet:
+    """Designs of one accuracy, with their area, clocks and energy."""
     cells = []
     for row in rows:
         area = row.area
@@ -78,6 +81,8 @@ def alternatives_sheet(rows: Sequence[Implementation], objective: str, targets: 
     notes = [f"{units}. Clocks and energy are for one operation, on average. Depth is the gates on the longest path."]
     if any(row.binary for row in rows):
         notes.append("Each binary design is the smallest of its kind that was found to be as accurate as ours.")
+    else:
+        notes.append("No binary baseline was found that is as accurate, which does not mean that binary would lose.")
     return Sheet(
         ["Design", objective.upper(), "Area", "Clocks", "Area x clocks", "Energy", "Depth"], cells, tuple(notes)
     )

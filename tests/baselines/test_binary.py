@@ -8,11 +8,8 @@ from sngrtl.accuracy.cases import build_cases
 from sngrtl.baselines import baselines, polynomials, tables
 from sngrtl.baselines.gates import Logic
 from sngrtl.baselines.plan import Goal
-from sngrtl.cost.estimate import Targets, map_to_cmos
-from sngrtl.design import Design
-from sngrtl.flow.alternatives import beside_kernel
+from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.support.errors import ToolError
-from sngrtl.verilog_out.emission import own_kernel
 
 
 def problem_of(function, inputs="x y", **keys):
@@ -74,7 +71,7 @@ def test_the_multipliers_are_strong(icarus, tmp_path):
     (tmp_path / "m.v").write_text(
         serial.subject.verilog
         + """module bench; reg clk = 0, rst = 1, start = 0; reg [6:0] x, y; wire done; integer k, clocks;
-        _binary m(.clk(clk), .rst(rst), .start(start), .x(x), .y(y), .done(done)); always #1 clk = !clk;
+        binary_baseline m(.clk(clk), .rst(rst), .start(start), .x(x), .y(y), .done(done)); always #1 clk = !clk;
         initial begin @(negedge clk) rst = 0;
             for (k = 0; k < 65*65; k = k + 1) begin
                 x = k / 65; y = k % 65; start = 1; @(negedge clk) start = 0;
@@ -100,7 +97,8 @@ def test_the_multipliers_are_strong(icarus, tmp_path):
         ("min(x, y)", {"encoding": "bipolar"}, 0, 1),
         ("sin(3*x)", {"inputs": "x", "encoding": "bipolar"}, 0.04, 2),
         ("1/(4*x)", {"inputs": "x", "domain": "x >= 0.25"}, 0.02, 2),
-        ("x/y", {"domain": "x <= y and y > 0"}, 0.1, 0),
+        ("x*y", {"range": {"x": (-8, 8), "y": (0, 2), "z": (-16, 16)}}, 0.8, 2),
+        (lambda x, y: x / y, {"domain": "x <= y and y > 0"}, 0.1, 0),
     ],
 )
 def test_the_gates_of_each_kind_reach_the_error(one_finalist, function, keys, error, kinds):
@@ -114,7 +112,7 @@ def test_another_length_and_few_operands_still_give_a_whole_multiplier(one_final
 
 
 def test_gates_that_differ_from_their_model_are_reported(one_finalist, monkeypatch):
-    monkeypatch.setattr(Logic, "registered", lambda self, word: [~word[0], *word[1:]])
+    monkeypatch.setattr(Logic, "registered", lambda self, word: self.held([~word[0], *word[1:]], self.one))
     with pytest.raises(ToolError, match="differ from its model"):
         designs(problem_of("abs(x - y)"), 4, 0)
 
@@ -125,13 +123,7 @@ def test_lines_take_less_than_a_table_for_a_smooth_function():
     assert lines < 0.8 * table
 
 
-@pytest.mark.parametrize(
-    ("weights", "tile", "encoding"),
-    [([[1, 2], [2, -0.7]], (2, 3), "unipolar"), ([[1, -0.3, 0.55], [0, 0, 0]], None, "bipolar")],
-)
-def test_constant_multipliers_are_as_accurate_as_a_fitted_kernel(weights, tile, encoding):
-    result = sngrtl.fit_kernel(weights, 8, tile=tile, encoding=encoding, effort=0.001)
-    values = np.random.default_rng(0).uniform(-(encoding == "bipolar"), 1, (300, result.weights.matrix.shape[1]))
-    ours, parallel, serial = beside_kernel(result, Design(name="k", kernel=own_kernel(result)), values, Targets())
-    assert max(parallel.error["mse"], serial.error["mse"]) <= ours.error["mse"]
-    assert parallel.area.clocks == 1 < serial.area.clocks < ours.area.clocks == 9
+def test_the_header_gives_the_scale_and_the_sign_of_a_named_output(one_finalist):
+    (design,) = designs(problem_of("d = abs(x - y)", range={"x": (0, 8), "y": (0, 8), "d": (0, 8)}), 16, 0)
+    assert "// d: unsigned, which stands for d * 0.5\n" in design.verilog
+    assert "module binary_baseline (input clk, input [4:0] x, input [4:0] y, output [4:0] d);" in design.verilog

@@ -1,0 +1,91 @@
+"""Reuses one unit over the windows of a tile, by a raster scan with delay registers."""
+
+import itertools
+from collections.abc import Container
+from dataclasses import dataclass
+from functools import cached_property
+
+from sngrtl.baselines.architectures.assembly import Datapath
+from sngrtl.baselines.architectures.sequencer import Loops, Phase
+from sngrtl.baselines.fixed_point.operations import Ref
+from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.integers import Number
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Each pass gives `band` rows of outputs, and reads one column of the operands in each clock.
+
+    Every stage is built once for each row that a pass needs of it. Its values in the columns to the left come from a
+    delay line. So a separable window costs one filter down the column and one along the row.
+    """
+
+    program: Program
+    known: Container[Ref]
+    """The values that are there before the scan, beside the ports."""
+    band: int
+
+    def _is_source(self, ref: Ref) -> bool:
+        return ref in self.known or not self.program[ref].operands
+
+    @cached_property
+    def _leads(self) -> list[int]:
+        """For each stage, how many columns to the right of its own place it reads."""
+        leads: list[int] = []
+        for stage, operation in enumerate(self.program.stages):
+            read = [] if self._is_source(Ref(stage)) else [ref for ref in operation.operands if ref.moves]
+            leads.append(max((ref.column + leads[ref.stage] for ref in read), default=0))
+        return leads
+
+    @cached_property
+    def _outputs(self) -> list[Ref]:
+        return [port.ref for port in self.program.outputs if port.ref.moves]
+
+    @cached_property
+    def _tops(self) -> list[int]:
+        """The first row of each pass."""
+        return sorted({ref.row for ref in self._outputs})[:: self.band]
+
+    @property
+    def loops(self) -> Loops:
+        return len(self._tops), 1 + max((ref.column + self._leads[ref.stage] for ref in self._outputs), default=-1)
+
+    def build(self, phase: Phase, datapath: Datapath) -> None:
+        program, logic, (passes, columns) = self.program, datapath.logic, self.loops
+        read = {each for ref in program.needed(self.known) for each in program.operands(ref)} | set(self._outputs)
+        lines: dict[tuple[int, int], list[Number]] = {}
+
+        def multiplexed(stage: int, row: int) -> Number:
+            """One multiplexer picks the column in each row of the tile, and a second picks the pass's row."""
+            rows: dict[int, Number] = {}
+            for turn, top in enumerate(self._tops):
+                refs = {clock: Ref(stage, top + row, clock % columns) for clock in range(passes * columns)}
+                if present := {clock: datapath[ref] for clock, ref in refs.items() if ref in read}:
+                    rows |= dict.fromkeys(range(turn * columns, (turn + 1) * columns), phase.select(present))
+            return phase.select(rows)
+
+        def delayed(stage: int, row: int, age: int) -> Number:
+            line = lines[stage, row]
+            while len(line) <= age:
+                line.append(Number(tuple(logic.registered(list(line[-1].bits))), line[-1].bounds))
+            return line[age]
+
+        turns = {ref: sum(top <= ref.row for top in self._tops) - 1 for ref in self._outputs}
+        wanted = {(ref.stage, ref.row - self._tops[turn]) for ref, turn in turns.items()}
+        for stage in reversed(range(len(program.stages))):
+            if not self._is_source(Ref(stage)):
+                rows = [row for each, row in wanted if each == stage]
+                pairs = itertools.product(rows, program.stages[stage].operands)
+                wanted.update((ref.stage, row + ref.row) for row, ref in pairs if ref.moves)
+        for stage, row in sorted(wanted):
+            if self._is_source(Ref(stage)):
+                lines[stage, row] = [multiplexed(stage, row)]
+                continue
+            operands = []
+            for ref in program.stages[stage].operands:
+                age = self._leads[stage] - ref.column - self._leads[ref.stage]
+                operands.append(delayed(ref.stage, row + ref.row, age) if ref.moves else datapath[ref])
+            lines[stage, row] = [program.stages[stage].build(logic, *operands)]
+        for ref, turn in turns.items():
+            clock = turn * columns + ref.column + self._leads[ref.stage]
+            datapath.known[ref] = phase.stored(lines[ref.stage, ref.row - self._tops[turn]][0], clock)

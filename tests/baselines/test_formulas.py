@@ -1,0 +1,123 @@
+"""Any formula in fixed point: every architecture's gates against the model, and the model against the formula."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import sngrtl
+from sngrtl.accuracy.cases import build_cases, random_counts
+from sngrtl.baselines import baselines, formulas, protocol
+from sngrtl.baselines.baseline import best_of_each_kind, designs_of, estimated_energy, shortlist
+from sngrtl.baselines.fixed_point.operations import sorting_network
+from sngrtl.baselines.fixed_point.word_lengths import Knob, minimise
+from sngrtl.problem.from_formula import function_problem
+from sngrtl.problem.layout import Layout
+from sngrtl.problem.problem import amended, parsed
+
+pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarning")
+
+MEDIAN = f"median({', '.join(f'x[{row}][{column}]' for row in range(3) for column in range(3))})"
+EDGES = "b = (x[0][0] + 2*x[0][1] + x[0][2] + x[1][0] + 2*x[1][1] + x[1][2])/8; z = abs(b[0][0] - b[1][1])"
+
+
+def all_designs(problem, n, error, tile=None, objective="mae"):
+    cases, layout = build_cases(problem, n), Layout(problem, tile)
+    cases = cases.rows(random_counts(1, (600,), len(cases)))
+    reference, found = formulas.reference_of(problem, cases, objective), []
+    for program in formulas.programs(layout, n, reference, error):
+        assert reference.error(program.values(reference.values)) <= error + 1e-9
+        program = formulas.on_ports(program, layout)
+        counts = random_counts(2, (64, len(program.inputs)), n + 1)
+        counts[:16] = n * (counts[:16] % 2)
+        typical = np.stack([port.scale.decode(counts[:, k]) for k, port in enumerate(program.inputs)], axis=1)
+        found += designs_of(program, {}, typical, n)
+    return found
+
+
+def check_gates(design):
+    protocol.check(design.plan, protocol.GraphSimulator(design.plan, 64), design.encode(design.typical))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "n", "error", "tile", "kinds"),
+    [
+        ("a*f + (1-a)*g", {}, 16, 0.02, None, ["parallel datapath", "sequential datapath"]),
+        ("re = (a*c - b*d)/2; im = (a*d + b*c)/2", {"encoding": "bipolar"}, 32, 0.04, None, ["sequential datapath"]),
+        ("a*b/(a*b + (1-a)*(1-b) + 0.1)", {}, 32, 0.03, None, ["sequential datapath"]),
+        ("(a - b)/(2 + b) + 0.5", {}, 16, 0.02, None, ["parallel datapath"]),
+        ("where(x > y and y > 0.2, tanh(x*y), hypot(x, y)/2)", {}, 8, 0.05, None, ["parallel datapath"]),
+        ("clip(max(a*b, c, 0.3) + atan2(a, b)/9, 0.4, 0.9)", {}, 8, 0.04, None, ["parallel datapath"]),
+        ("0.3*x[0] - 0.7*x[1] + 0.3*x[2] + g", {"ranges": {"z": (-1, 2)}}, 16, 0.05, (2, 5), ["raster scan"]),
+        (MEDIAN, {}, 32, 0, None, ["sequential datapath"]),
+        (MEDIAN, {"stream_ports": ["x"]}, 8, 0, (3, 4), ["pulse logic", "capture, raster scan"]),
+        (EDGES, {}, 16, 0.02, (4, 5), ["raster scan", "bit-serial datapath", "MAC units"]),
+        (EDGES, {"stream_ports": ["x", "z"]}, 8, 0.04, (3, 5), ["capture, raster scan, overlapped"]),
+        ("(abs(a - b) + min(a, c))/2", {"stream_ports": ["a", "b", "c"]}, 12, 0.03, None, ["pulse logic"]),
+        ("p = (a + b + c)/3; q = a", {"stream_ports": ["a", "p", "q"]}, 12, 0.03, None, ["capture, parallel datapath"]),
+    ],
+)
+def test_the_gates_of_every_architecture_match_a_model_that_is_within_the_error(text, keys, n, error, tile, kinds):
+    found = all_designs(function_problem(text, **keys), n, error, tile)
+    assert set(kinds) <= {design.title for design in found}
+    distinct = {(design.title, design.plan.clocks): design for design in found}
+    for design in distinct.values():
+        check_gates(design)
+        assert design.plan.clocks <= 2 + n * (1 + bool(design.plan.streams_in) + bool(design.plan.streams_out))
+
+
+def test_each_output_of_a_tile_is_the_formula_on_its_window():
+    problem = function_problem("p = x[0][0] - 2*x[1][1] + g; q = max(x[0][1], x[1][0])", ranges={"p": (-2, 2)})
+    design = best_of_each_kind(all_designs(problem, 16, 0, (3, 4)))[0]
+    g, x = design.typical[:, :1, None], design.typical[:, 1:].reshape(-1, 3, 4)
+    wanted = np.hstack([x[:, :-1, :-1] - 2 * x[:, 1:, 1:] + g, np.maximum(x[:, :-1, 1:], x[:, 1:, :-1])])
+    assert design.decode(design.plan.outputs(design.encode(design.typical))) == pytest.approx(wanted.reshape(64, -1))
+    assert design.plan.operand_ports[:3] == ["g", "x_0_0", "x_0_1"]
+
+
+def test_a_stream_that_is_no_pulse_is_counted():
+    problem = amended(function_problem("max(x, y)", stream_ports=["x", "y"]), pinned={"y": "vdc"})
+    found = best_of_each_kind(all_designs(problem, 8, 0))
+    assert found and all(design.title.startswith("capture") for design in found)
+    check_gates(found[0])
+
+
+def test_a_median_of_pulses_is_plain_gates():
+    design = best_of_each_kind(all_designs(function_problem(MEDIAN, stream_ports=["x", "z"]), 16, 0))[0]
+    gates, flip_flops = design.plan.logic.needed()
+    assert (design.plan.streams_out["z"], len(flip_flops)) == (range(1, 17), 6) and len(gates) < 70
+
+
+def test_the_shortlist_has_the_smallest_design_and_the_one_of_least_energy():
+    found = shortlist(all_designs(function_problem(EDGES), 32, 0.01, (6, 6)))
+    assert [design.title for design in found] == ["raster scan", "parallel datapath"]
+    assert found[0].estimate < found[1].estimate / 2 and estimated_energy(found[1]) < estimated_energy(found[0]) / 2
+
+
+def test_a_result_gets_mapped_rivals_that_are_as_accurate(monkeypatch):
+    monkeypatch.setattr("sngrtl.baselines.baseline._MOST_SMALL", 1)
+    problem = sngrtl.Problem(inputs=["x", "y"], function="x*y", circuit="z = x & y", stream_ports=["x"])
+    result = sngrtl.evaluate(problem, 8, {"y": "vdc"})
+    (found,) = baselines.for_function(problem, build_cases(problem, 8), "mae", [result.error.mae])
+    assert found and all(design.error["mae"] <= result.error.mae for design in found)
+    assert "// x: a pulse in clocks 1 to 8, which stands for its ones * 0.125\n" in found[0].verilog
+    rows = np.array([[0.5, 0.25], [1.0, 0.375]])
+    assert parsed(problem).operands == ("x", "y")
+    assert all(design.error["max"] == 0 for design in baselines.rivals_of(result, values=rows))
+
+
+@pytest.mark.parametrize("count", range(1, 11))
+def test_the_network_sorts(count):
+    """By the zero-one principle, a network that sorts all patterns of bits sorts everything."""
+    bits = np.array(list(itertools.product((0, 1), repeat=count))).T
+    for low, high in sorting_network(count):
+        bits[low], bits[high] = bits[low] & bits[high], bits[low] | bits[high]
+    assert (np.diff(bits, axis=0) >= 0).all()
+
+
+def test_bits_go_where_they_cost_the_least():
+    def trial(lengths):
+        return 20 * lengths[0] + lengths[1], 2.0 ** -lengths[0] + 2.0 ** -lengths[1]
+
+    assert minimise([Knob(), Knob()], trial, 0.08) == (4, 6)
+    assert minimise([Knob(most=2), Knob()], trial, 0.08) is None

@@ -1,0 +1,115 @@
+"""Kernels and networks in fixed point."""
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import sngrtl
+from sngrtl.accuracy.windows import model_rows
+from sngrtl.baselines import baselines, protocol
+from sngrtl.baselines.architectures import choices
+from sngrtl.baselines.architectures.matrices import booth_digits
+from sngrtl.baselines.baseline import best_of_each_kind
+from sngrtl.baselines.fixed_point import layers
+from sngrtl.baselines.fixed_point.filters import whole_taps
+from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
+from sngrtl.baselines.plan import Scale
+from sngrtl.cost.estimate import Targets
+from sngrtl.design import Design
+from sngrtl.flow.alternatives import beside_kernel
+from sngrtl.hardware.fitted import kernel_of
+from sngrtl.result.layer import PADDING, FloatLayer, Wiring
+
+RANDOM = np.random.default_rng(0)
+WINDOW = np.outer([1, 2.2, 1], [0.9, 2, 1.1]) / 17
+
+
+def check_gates(plan, operands):
+    protocol.check(plan, protocol.GraphSimulator(plan, 64), operands[:64])
+
+
+@pytest.mark.parametrize(
+    ("weights", "keys", "kinds"),
+    [
+        (WINDOW, {"tile": (4, 5)}, ["raster scan", "bit-serial datapath", "parallel datapath"]),
+        (WINDOW, {"tile": (4, 4), "stream_ports": ["x"]}, ["pulse logic", "capture, raster scan"]),
+        (
+            WINDOW,
+            {"tile": (5, 5), "stride": 2, "bias": [-20], "range": {"x": (0, 255), "z": (0, 200)}},
+            ["raster scan"],
+        ),
+        (RANDOM.normal(size=(2, 2, 2, 2)), {"tile": (3, 3), "range": {"z": (0, 2)}}, ["raster scan", "MAC units"]),
+        ([[1, -0.3, 0.55], [0, 0, 0]], {"encoding": "bipolar", "bias": [0.2, 0.1]}, ["MAC units"]),
+        ([[0.4, -0.3, 0.55]], {}, ["parallel datapath"]),
+        (RANDOM.normal(size=(3, 4)), {"stream_ports": ["x"]}, ["pulse logic", "capture, MAC units"]),
+    ],
+)
+def test_every_output_of_every_architecture_is_as_accurate_as_the_kernel(weights, keys, kinds):
+    result = sngrtl.fit_kernel(weights, 16, effort=0.001, **keys)
+    tiles = baselines.typical_inputs(result.weights)[:200]
+    limit = np.square(baselines.kernel_errors(result.weights, tiles)).mean()
+    found = best_of_each_kind(baselines.rivals_of(result, values=tiles))
+    assert set(kinds) <= {design.title for design in found}
+    for design in found:
+        numbers = design.encode(tiles)
+        check_gates(design.plan, numbers)
+        errors = design.decode(design.plan.outputs(numbers)) - result.weights.exact(tiles)
+        assert np.square(errors).mean() <= limit * (1 + 1e-9)
+
+
+def test_a_network_with_padding_and_pooling_keeps_to_floating_point():
+    padded = np.pad(np.arange(16).reshape(4, 4), 1, constant_values=PADDING)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).reshape(16, 9)
+    pool = np.arange(32).reshape(2, 2, 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(8, 4)
+    random = np.random.default_rng(1)
+    chain = [
+        FloatLayer(Wiring.direct(16, windows), random.normal(size=(2, 9)), np.full((2, 16), 0.3), 0, 2),
+        FloatLayer(Wiring(pool, np.arange(8)[None]), random.normal(size=(4, 8)), np.full((4, 1), 2.0), 0),
+        FloatLayer(Wiring.direct(4, np.arange(4)[None]), random.normal(size=(2, 4)), np.zeros((2, 1))),
+    ]
+    values = target = random.uniform(-1, 1, (200, 16))
+    for layer in chain:
+        target = layer.apply(target)
+
+    def reading(bits):
+        return layers.Reading(Scale(-1, 2 / (1 << bits), 1 << bits), 0, 1 << bits)
+
+    limit = target.var() / 100
+    fixed = layers.quantise(chain, None, Reference("mse", values, target), (Knob(), reading), limit)
+    program = layers.program_of(fixed, chain, (1, 4, 4), np.array([1, 0]), 0)
+    assert np.square(program.values(values) - target[:, ::-1]).mean() <= limit * (1 + 1e-9)
+    plans = list(choices.plans(program, 40))
+    assert [title for title, _ in plans].count("MAC units") > 1
+    for _, plan in plans:
+        check_gates(plan, fixed.reading.port.encode(values))
+
+
+def test_a_separable_window_is_split_whatever_its_weights():
+    window = np.outer([2, 7, -3], [5, 1, 4, 1]) * 0.013
+    found = whole_taps(window.ravel(), (3, 4), model_rows(1, (500, 12), alike=False, bipolar=False), 1e-9)
+    (split,) = [taps for taps in found if taps.column]
+    assert np.abs(split.column).tolist() == [2, 7, 3]
+    assert np.array(split.weights) * split.scale == pytest.approx(window.ravel())
+
+
+def test_the_blur_has_a_baseline_of_half_a_bit_serial_one():
+    """A bit-serial array that shares nothing between its outputs is estimated at 25,000 transistors."""
+    weights = np.loadtxt(ROOT / "synth/examples/blur.csv", delimiter=",")
+    result = sngrtl.fit_kernel(weights, 32, tile=(8, 8), effort=0.01)
+    windows = model_rows(1, (400, 25), alike=True, bipolar=False)
+    smallest = best_of_each_kind(baselines.rivals_of(result, values=windows))[0]
+    assert (smallest.title, smallest.plan.clocks) == ("raster scan", 33) and smallest.estimate < 12_500
+
+
+def test_booth_digits_make_up_the_weight():
+    for weight in range(-37, 43):
+        digits = booth_digits(weight, 3)
+        assert digits[0] + 4 * digits[1] + 16 * digits[2] == weight and max(map(abs, digits)) <= 2
+
+
+def test_a_kernel_is_measured_beside_mapped_rivals():
+    result = sngrtl.fit_kernel([[1, 2], [2, -0.7]], 8, tile=(2, 3), effort=0.001)
+    windows = np.random.default_rng(0).uniform(0, 1, (300, 4))
+    ours, *rivals = beside_kernel(result, Design(name="k", kernel=kernel_of(result.weights)), windows, Targets())
+    assert rivals and all(each.binary and each.error["mse"] <= ours.error["mse"] for each in rivals)
+    assert all(each.area.clocks <= ours.area.clocks == 9 and "// z_1: signed" in each.verilog for each in rivals)
