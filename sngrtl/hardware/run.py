@@ -109,7 +109,10 @@ class Run(Streams):
         self.m.submodules[label] = part = Module()
         register = Signal(width, name="count")
         grows = named(part, "grows", bit & (register != (1 << width) - 1))
-        self._update(part, register, 0, register + grows)
+        with part.If(self._start):
+            part.d.sync += register.eq(0)
+        with part.Elif(self._counting & grows):
+            part.d.sync += register.eq(register + 1)
         return register
 
     def total(
@@ -157,14 +160,11 @@ class Run(Streams):
         if self.steps == 1:
             change.constant += first
         following = Cat(change.bits(m, list(register) if self.steps > 1 else [], fits))
-        self._update(m, register, first % (1 << change.width), following, gated)
-        return register
-
-    def _update(self, m: Module, register: Signal, first: int, following: Value, gated: bool = False) -> None:
         with m.If(self._start):
-            m.d.sync += register.eq(first)
+            m.d.sync += register.eq(first % (1 << change.width))
         with m.Else() if gated else m.Elif(self._counting):
             m.d.sync += register.eq(following)
+        return register
 
     def _shifted(self, m: Module, change: Sum) -> Sum:
         """The change is shifted on its way into the register, so that a result does not follow `shift` after `done`."""

@@ -69,7 +69,8 @@ class Streams:
         if isinstance(operand, int):
             return joined(entry) < operand
         if isinstance(operand, BinaryWord) and self.converter == "comparator":
-            return operand.is_above(entry)
+            self.m.submodules[f"comparator_{label}"] = part = Module()
+            return named(part, "bit", operand.is_above(entry))
         return self._convert(self.m, f"comparator_{label}", entry, count_bits(operand, self.result.n))
 
     def _convert(self, m: Module, title: str, entry: Word, count: Word) -> Value:
