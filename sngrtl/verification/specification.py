@@ -55,16 +55,24 @@ def slices(bus: str, ports: Mapping[str, int]) -> dict[str, str]:
     return fields
 
 
-def side_by_side(result: Result, design: Design) -> str:
-    """The miter `NAME_pair`: the emitted module and its specification, on the same inputs."""
+def side_by_side(result: Result, design: Design, *, can_pause: bool = False) -> str:
+    """The miter `NAME_pair`: the emitted module and its specification, on the same inputs.
+
+    With `can_pause` it has one more input, `alone`, under which `go` starts the module and not its specification.
+    """
     specification, (operands, outputs) = _Specification(result, design), bus_ports(result, design)
+    header = f"{specification.header}, output [{bus_width(outputs) - 1}:0] found"
+    inner = {name: name for name in specification.ports}
     wires = {"clk": "clk", design.reset_port: "reset" if design.reset_level else "~reset"}
     wires |= {starting_pin(design): "request"} | slices("given", operands) | slices("found", outputs)
+    if can_pause:
+        header += ", input alone"
+        inner["go"], wires[starting_pin(design)] = "go && !alone", "(request || go)"
     connections = ", ".join(f".{pin}({wire})" for pin, wire in wires.items() if pin not in protocol.RULES)
     lines = [
         specification.module(f"{design.name}_specification"),
-        f"module {design.name}_pair ({specification.header}, output [{bus_width(outputs) - 1}:0] found);",
-        f"{design.name}_specification specification ({', '.join(f'.{name}({name})' for name in specification.ports)});",
+        f"module {design.name}_pair ({header});",
+        f"{design.name}_specification specification ({', '.join(f'.{pin}({wire})' for pin, wire in inner.items())});",
         f"{design.name} dut ({connections});",
     ]
     if design.interface == "axis":

@@ -14,18 +14,14 @@ from sngrtl.tools import lifetime
 from sngrtl.tools import simulator as simulators
 from sngrtl.verification.proof import formal as proofs
 from sngrtl.verification.simulation import stimulus
+from sngrtl.verification.simulation.budget import Budget
 from sngrtl.verification.simulation.harness import describe_first, harness
-from sngrtl.verification.simulation.signals import PERIOD
+from sngrtl.verification.simulation.signals import ALONE, ARMED, GO, PERIOD
 from sngrtl.verification.simulation.sweep import Sweep, plan_sweep
-from sngrtl.verification.specification import longest
 from sngrtl.verilog_out.emission import Emitted, find_one
-from sngrtl.verilog_out.ports import computation_of, data_ports, port_widths
+from sngrtl.verilog_out.ports import data_ports, port_widths
 from sngrtl.verilog_out.vectors import Vectors
 
-# The sweep's clocks, for a small design.
-_CLOCKS, _WAVE_CLOCKS = 2_500_000, 20_000
-# Each other check has this many operations' worth of clocks, within these limits.
-_SCRIPT_OPERATIONS, _SCRIPT_CLOCKS = 60, (500, 4_000)
 MAX_SAMPLES = 20_000_000
 SEQUENCES = "proof of the sequences"
 """A key of the first release's `checks`. The proof of the module covers the sequences, so it has that verdict."""
@@ -84,13 +80,12 @@ def verify_emitted(
 ) -> Verification:
     """`vectors` replaces the operands that a core or a kernel would be swept with."""
     chosen, result, design = simulators.find_simulator(simulator), emitted.result, emitted.design
-    steps, weight = longest(result, design), _weight(emitted, chosen)
-    if samples is None:
-        samples = max(int((_WAVE_CLOCKS if waves else _CLOCKS) / weight / (steps + 1)), 16)
-    sweep = plan_sweep(result, design, whole("samples", samples, 1, MAX_SAMPLES), vectors)
-    least, most = _SCRIPT_CLOCKS
-    clocks = min(max(_SCRIPT_OPERATIONS * steps, least), most, int(_CLOCKS / 100 / weight) + 1)
-    run = _simulate(emitted, sweep, clocks, chosen, waves)
+    budget = Budget(result, design, chosen)
+    limit = budget.operations(waves) if samples is None else whole("samples", samples, 1, MAX_SAMPLES)
+    sweep = plan_sweep(result, design, limit, vectors)
+    if warning := budget.warning(len(sweep.operations)):
+        progress.note(warning)
+    run = _simulate(emitted, sweep, budget, chosen, waves)
     # A file that does not compile, or has the wrong ports, cannot be put beside its specification.
     proof, claims = proofs.prove(emitted, run.observed is not None and formal)
     if run.observed is None and formal is not False:
@@ -111,22 +106,7 @@ def verify_emitted(
     )
 
 
-def _weight(emitted: Emitted, simulator: str) -> float:
-    """The cost of a clock, against that of a small multiplier."""
-    result, design = emitted.result, emitted.design
-    computation = computation_of(result, design)
-    weight = 1 + len(computation.circuit.gates) / 20
-    if simulator == "icarus":  # it searches a case statement from the top
-        weight += sum(kind in ("table", "folded") for kind in result.generators.values()) * (result.n // 256)
-    elements = sum(port.elements for port in computation.operands if port.shape)
-    if elements:
-        weight += (computation.products + elements) / 4
-    if any(port.kind == "stream" for port in computation.operands):  # Python may have to drive every clock
-        weight += 4
-    return weight * design.lanes
-
-
-def _simulate(emitted: Emitted, sweep: Sweep, clocks: int, simulator: str, waves: bool) -> _Simulated:
+def _simulate(emitted: Emitted, sweep: Sweep, budget: Budget, simulator: str, waves: bool) -> _Simulated:
     if emitted.defect:
         return _Simulated({"compiles": emitted.defect})
     result, design = emitted.result, emitted.design
@@ -140,13 +120,14 @@ def _simulate(emitted: Emitted, sweep: Sweep, clocks: int, simulator: str, waves
             return _Simulated({"compiles": str(error)})
         if wrong:
             return _Simulated({"ports": wrong})
-        scripts = stimulus.scripts(result, design, clocks)
+        scripts = stimulus.scripts(result, design, budget.script_clocks)
         nanoseconds = sum(event[0] for events in scripts.values() for event in events)
         nanoseconds += PERIOD * sum(length for operation in sweep.operations for _, length in operation)
+        mode = ARMED if budget.compares_every_clock else ALONE
+        is_pulsed = design.part == "core" and design.interface == "start-done"
+        controls = [mode | GO, mode if is_pulsed else mode | GO]
         job = {"scripts": scripts, "reset": stimulus.first_reset(design), "sweep": sweep.operations}
-        (folder / "job.json").write_text(
-            json.dumps(job | {"is_core": design.part == "core", "nanoseconds": nanoseconds})
-        )
+        (folder / "job.json").write_text(json.dumps(job | {"controls": controls, "nanoseconds": nanoseconds}))
         bench.write_text(harness(emitted))
 
         def poll() -> None:

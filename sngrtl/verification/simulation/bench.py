@@ -13,7 +13,7 @@ from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import Timer
 
-from sngrtl.verification.simulation.signals import ARMED, GO, PERIOD, Event, Operation
+from sngrtl.verification.simulation.signals import PERIOD, Event, Operation
 
 _LOOK = 4
 _KEPT = ("first_found", "first_wanted", "first_given", "first_step", "first_busy", "first_inner")
@@ -42,17 +42,14 @@ class Bench:
         """The first since the last reset that was not `ARMED`, as bits."""
         return None if str(self.dut.failed.value) == "0" else {name: str(self.dut[name].value) for name in _KEPT}
 
-    async def sweep(self, operations: list[Operation], is_core: bool) -> list[str]:
-        """Returns a core's results at the end of each operation."""
+    async def sweep(self, operations: list[Operation], first: int, later: int) -> list[str]:
+        """Returns the results at the end of each operation. `first` is the control in its first clock."""
         observed, shown = [], self.dut.shown
-        for (operands, clocks), *later in operations:
-            if is_core:
-                events: list[Event] = [(PERIOD, ARMED | GO, operands), ((clocks - 1) * PERIOD, ARMED, None)]
-                events += [(length * PERIOD, ARMED, bits) for bits, length in later]
-                await self.play([event for event in events if event[0]])
-                observed.append(str(shown.value))
-            else:
-                await self.play([(clocks * PERIOD, ARMED | GO, operands)])
+        for (operands, clocks), *changes in operations:
+            events: list[Event] = [(PERIOD, first, operands), ((clocks - 1) * PERIOD, later, None)]
+            events += [(length * PERIOD, later, bits) for bits, length in changes]
+            await self.play([event for event in events if event[0]])
+            observed.append(str(shown.value))
         return observed
 
 
@@ -69,6 +66,6 @@ async def run_checks(dut: Any) -> None:
         await bench.play(events)
         differences[name] = bench.difference()
     await bench.play(job["reset"])
-    observed = await bench.sweep(job["sweep"], job["is_core"])
+    observed = await bench.sweep(job["sweep"], *job["controls"])
     report = {"scripts": differences, "sweep": bench.difference(), "observed": observed}
     Path("report.json").write_text(json.dumps(report))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from sngrtl.hardware.ports import counted
 from sngrtl.hardware.timing import full_steps
-from sngrtl.verification.simulation.signals import ARMED, GO, INSIDE, RESET
+from sngrtl.verification.simulation.signals import ALONE, ARMED, GO, INSIDE, RESET
 from sngrtl.verification.specification import bus_ports, bus_width, longest, side_by_side, slices, step_width
 from sngrtl.verification.wording import describe_difference, split_bus
 from sngrtl.verilog_out.behaviour import concatenation, literal
@@ -22,12 +22,12 @@ def harness(emitted: Emitted) -> str:
     kept["inner"] = max(width * len(wires), 1)
     rows = [sum(row[t % result.n] << k * width for k, row in enumerate(wires.values())) for t in range(steps)]
     seen = ", ".join(f"pair.dut.{name}" for name in reversed(wires)) or "1'b0"
-    reset, go, armed, inside = (f"control[{bit.bit_length() - 1}]" for bit in (RESET, GO, ARMED, INSIDE))
+    reset, go, armed, inside, alone = (f"control[{bit.bit_length() - 1}]" for bit in (RESET, GO, ARMED, INSIDE, ALONE))
     lines = [
-        f"module {design.name}_bench (input clk, input look, input [3:0] control, input [{operands - 1}:0] operands);",
+        f"module {design.name}_bench (input clk, input look, input [4:0] control, input [{operands - 1}:0] operands);",
         *(f"wire [{size - 1}:0] {name};\nreg [{size - 1}:0] first_{name};" for name, size in kept.items()),
         f"{design.name}_pair pair (.clk(clk), .reset({reset}), .go({go}), .operands(operands), .given(given),",
-        ".busy(busy), .step(step), .outputs(wanted), .found(found));",
+        f".busy(busy), .step(step), .outputs(wanted), .found(found), .alone({alone}));",
         *_shown(emitted, go),
         f"reg [{kept['inner'] - 1}:0] entries [0:{steps - 1}];",
         *(f"initial entries[{step}] = {literal(row, kept['inner'])};" for step, row in enumerate(rows)),
@@ -42,7 +42,7 @@ def harness(emitted: Emitted) -> str:
         "end",
         "endmodule",
     ]
-    return "\n".join(lines) + "\n" + side_by_side(result, design)
+    return "\n".join(lines) + "\n" + side_by_side(result, design, can_pause=True)
 
 
 def _shown(emitted: Emitted, start: str) -> list[str]:
