@@ -15,6 +15,12 @@ from sngrtl.verilog_out.module import to_verilog
 def result_of(name, n=8):
     if name == "mul":
         return sngrtl.synthesize("mul", n)
+    if name == "pulses":
+        problem = sngrtl.Problem(inputs=["x", "y"], function="x*y", circuit="z = x & y", stream_ports=["x", "z"])
+        return sngrtl.evaluate(problem, n, {"y": "vdc"})
+    if name == "window":
+        circuit = "late = dff(x[0]); z = late & late[1]"
+        return sngrtl.evaluate(sngrtl.Problem(inputs=["x"], function="x[0]*x[1]", circuit=circuit), n, {"x": "vdc"})
     problem = sngrtl.Problem(
         inputs=["x", "y"], function="(x + y)/2", circuit="q = dff(q ^ x ^ y); z = mux(x ^ y, q, x)"
     )
@@ -49,6 +55,7 @@ _PRODUCT = "stream_x & stream_y;"
 _LATE = r"reg late; always @(posedge clk) late <= \1; assign stream_y = late;"
 _SAMPLED = r"reg [3:0] sampled; always @(posedge clk) sampled <= y; \1 sampled;"
 _MASKED = r"reg [2:0] kept; assign seq_x = rst ? 3'd0 : kept; \1"
+_FELL = "reg fell; always @(posedge clk) fell <= busy & ~start & ~x; assign stream_z = ~fell & x"
 
 FAULTS = {
     "a wrong gate": _fault("operands, back to back", (_PRODUCT, "stream_x | stream_y;")),
@@ -93,4 +100,22 @@ FAULTS = {
     "the falling edge": _fault("random control", (r"posedge (clk\) begin\s+if \(rst\) begin\s+z)", r"negedge \1")),
     "a lane that reads another's stream": _fault("operands, back to back", (r"& stream_y\[1", "& stream_y[0"), lanes=2),
     "an early ending a clock late": _fault("random control", ("done <= .*last;", "done <= &tick & busy;"), early=True),
+    "a word that wraps": _fault("operands, back to back", (r" \| \{5\{\w+\[3\]\}\}", ""), bits=5),
+    "a word that is truncated": _fault("operands, back to back", (r"< y\[4:1\]", "< {y[4:2], 1'b0}"), bits=5),
+    "a stalled result is overwritten": _fault("stalls on the bus", (" & axis_has_room", ""), interface="axis"),
+    "a result comes twice": _fault("stalls on the bus", (r"if \(m_axis_tready\)", "if (axis_start)"), interface="axis"),
+    "tlast is taken early": _fault(
+        "stalls on the bus", (r"\(s_axis_tready\)( begin\s+m_axis_tlast)", r"(~busy)\1"), interface="axis"
+    ),
+    "a pulse is assumed": _fault(
+        "random control",
+        (
+            "assign stream_z = x",
+            _FELL,
+        ),
+        problem="pulses",
+    ),
+    "windows share the wrong flip-flop": _fault(
+        "operands, back to back", (r"(circuit_late\w* <= stream_x_0_)2", r"\g<1>1"), problem="window", tile=(1, 4)
+    ),
 }

@@ -55,7 +55,7 @@ task _check(input [{operands}:0] _operands, input [{results}:0] _expected, input
         s_axis_tdata = _operands;
         s_axis_tlast = _operation % 3 == 0;
         s_axis_tvalid = 1'b1;
-        if (_operation % 4 == 3) _rest(1'b1, m_axis_tdata, _operation % 5 + 1);
+        if (_operation % 4 == 3) _rest(1'b1, {{m_axis_tlast, m_axis_tdata}}, _operation % 5 + 1);
         m_axis_tready = 1'b1;
         @(negedge clk);
         for (_clocks = 1; {{s_axis_tready, m_axis_tvalid}} === 2'b00 && _clocks <= _due; _clocks = _clocks + 1)
@@ -71,13 +71,13 @@ task _check(input [{operands}:0] _operands, input [{results}:0] _expected, input
 endtask
 
 // While the receiver stalls, or nothing is offered, the outputs keep their values.
-task _rest(input _valid, input [{results}:0] _held, input integer _length);
+task _rest(input _valid, input [{results} + 1:0] _held, input integer _length);
     repeat (_length) begin
         m_axis_tready = 1'b0;
         if (!s_axis_tvalid) s_axis_tdata = ~s_axis_tdata;
         @(negedge clk);
-        if ({{s_axis_tready, m_axis_tvalid}} !== {{1'b0, _valid}} || _valid && m_axis_tdata !== _held)
-            _restless = 1'b1;
+        if ({{s_axis_tready, m_axis_tvalid}} !== {{1'b0, _valid}}) _restless = 1'b1;
+        if (_valid && {{m_axis_tlast, m_axis_tdata}} !== _held) _restless = 1'b1;
     end
 endtask"""
 
@@ -148,7 +148,7 @@ def _release_reset(design: Design) -> list[str]:
 
 
 class _AxisBench:
-    label, idle_outputs = "m_axis_tdata", "a handshake or m_axis_tdata"
+    label, idle_outputs = "m_axis_tdata", "an output"
 
     def __init__(self, vectors: Vectors) -> None:
         self.vectors, self.computation = vectors, vectors.computation
@@ -170,7 +170,7 @@ class _AxisBench:
             *_release_reset(computation.design),
             f"_rest(1'b0, 0, {rest});",
             *calls,
-            f"_rest(1'b1, m_axis_tdata, {rest});",
+            f"_rest(1'b1, {{m_axis_tlast, m_axis_tdata}}, {rest});",
             "m_axis_tready = 1'b1;",
             f"@(negedge clk) _rest(1'b0, 0, {rest});",
         ]

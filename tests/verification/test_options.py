@@ -5,14 +5,15 @@ import subprocess
 import warnings
 
 import pytest
-from faults import emitted, failures
+from faults import FAULTS, emitted, failures, result_of, wrong_entry
 from random_systems import random_system
 from support import random_generator_name
 
 import sngrtl
-from sngrtl.design import CONVERTERS, RESETS
+from sngrtl.design import CONVERTERS, RESETS, Design, Kernel
 from sngrtl.problem.layout import window_of
 from sngrtl.problem.problem import parsed
+from sngrtl.verification.simulation import budget
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out import plain_bench
 
@@ -62,3 +63,43 @@ def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icaru
     if made.design.part == "core":
         status, verdict = run_plain_bench(made, tmp_path)
         assert (status, verdict[:4]) == (0, "PASS")
+
+
+@pytest.mark.parametrize("options", [{}, {"interface": "axis"}])
+@pytest.mark.parametrize("unit", ["1ps", "1ns"])
+def test_the_plain_bench_waits_for_slow_gates_in_any_time_unit(tmp_path, icarus, options, unit):
+    delay = {"1ps": 40_000, "1ns": 40}[unit]
+    made = emitted(result_of("mul", 4), ("assign stream_z =", f"assign #{delay} stream_z ="), **options)
+    (tmp_path / "cells.v").write_text(f"`timescale {unit}/1ps\n")
+    assert run_plain_bench(made, tmp_path, "cells.v") == (0, "PASS: 25 operations")
+
+
+@pytest.mark.parametrize(
+    "fault", ["a word that wraps", "a stalled result is overwritten", "a result comes twice", "tlast is taken early"]
+)
+def test_the_plain_bench_fails_a_wrong_word_or_bus(tmp_path, icarus, fault):
+    status, verdict = run_plain_bench(FAULTS[fault][1](), tmp_path)
+    assert (status, verdict[:4]) == (1, "FAIL")
+
+
+def test_a_large_kernel_runs_a_useful_number_of_operations_and_says_how_long():
+    large = budget.Budget(result_of("mul", 16), Design(name="m", kernel=Kernel("matvec", (64, 64))), "icarus")
+    assert (large.operations(waves=False), large.compares_every_clock) == (256, False)
+    assert "--samples" in large.warning(256)
+    small = budget.Budget(result_of("mul", 64), Design(name="m"), "icarus")
+    assert small.warning(small.operations(waves=False)) is None
+
+
+@pytest.mark.parametrize("interface", ["start-done", "axis"])
+def test_a_sweep_without_the_specification_still_checks_every_result(icarus, monkeypatch, interface):
+    monkeypatch.setattr(budget, "_USEFUL_OPERATIONS", 10**9)
+    assert verify_emitted(emitted(result_of("mul", 4), interface=interface), samples=25).passed
+    rare = ("stream_x & stream_y;", "stream_x & stream_y & tick != 3;")
+    outcome = verify_emitted(emitted(result_of("mul", 4), rare, interface=interface), samples=25)
+    assert "of 25 operations are wrong" in outcome.checks["operands, back to back"]
+
+
+def test_the_first_releases_key_for_the_sequences_is_kept(icarus):
+    right, wrong = (emitted(result_of("mul", 4), *edits) for edits in ([], [wrong_entry(result_of("mul", 4), 1)]))
+    assert verify_emitted(right, formal=True).checks["proof of the sequences"] is None
+    assert verify_emitted(wrong, formal=True).checks["proof of the sequences"]
