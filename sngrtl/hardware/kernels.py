@@ -3,12 +3,19 @@
 from amaranth import Module, Value
 
 from sngrtl.design import Kernel, check_kernel_problem, check_lanes
+from sngrtl.hardware.bits import named
 from sngrtl.hardware.datapath import lanes_of
 from sngrtl.hardware.operation import Operation
-from sngrtl.hardware.ports import kernel_ports
+from sngrtl.hardware.ports import Port, kernel_ports, kernel_sums
+from sngrtl.hardware.rescaling import Rescaler
 from sngrtl.hardware.words import Operand
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
+
+
+def rescaler_of(result: Result, kernel: Kernel, z: Port) -> Rescaler | None:
+    """What turns a sum into an element of `z`, if that has a range."""
+    return Rescaler.between(kernel_sums(result, kernel), result.n * kernel.terms, z) if kernel.range else None
 
 
 class KernelArray(Operation):
@@ -49,6 +56,9 @@ class KernelArray(Operation):
             products = [lanes_of(circuit, {first: x[i], second: y[j]}) for i, j in pairs]
             sums.append(run.total(f"sum_{index}", products, level=level))
         run.finish()
+        if rescaler := rescaler_of(self._result, self._kernel, self._ports[-1]):
+            m.submodules.rescale = part = Module()
+            sums = [named(part, f"z_{k}", rescaler.build(part, f"z_{k}", total)) for k, total in enumerate(sums)]
         return {"z": sums}
 
 
@@ -56,6 +66,7 @@ class Convolution(KernelArray):
     """Slides a `window` of weights over a `tile`, both (rows, columns), wherever it fits whole.
 
     In: `start`; `x`, the tile; `y`, the weights. Out: `done`; `z[r][c]`, the sum of `x[r+i][c+j] * y[i][j]`.
+    With `range`, as (low, high), each sum is rounded to a count on that range, and saturates at both ends.
     Arrays are packed row by row from the lowest bit. The handshake and the other keywords are `Core`'s.
     """
 
@@ -65,6 +76,7 @@ class Convolution(KernelArray):
         *,
         tile: tuple[int, int],
         window: tuple[int, int],
+        range: tuple[float, float] | None = None,
         converter: str = "comparator",
         table_style: str = "logic",
         lanes: int = 1,
@@ -72,13 +84,15 @@ class Convolution(KernelArray):
         bits: int | None = None,
         interface: str = "start-done",
     ) -> None:
-        super().__init__(result, Kernel("conv", tile, window), converter, table_style, lanes, early, bits, interface)
+        kernel = Kernel("conv", tile, window, range=range)
+        super().__init__(result, kernel, converter, table_style, lanes, early, bits, interface)
 
 
 class MatrixVector(KernelArray):
     """Multiplies a vector by a matrix whose `shape` is (rows, columns).
 
     In: `start`; `x`, the vector; `y`, the matrix. Out: `done`; `z[r]`, the sum of `x[c] * y[r][c]`.
+    With `range`, as (low, high), each sum is rounded to a count on that range, and saturates at both ends.
     Arrays are packed row by row from the lowest bit. The handshake and the other keywords are `Core`'s.
     """
 
@@ -87,6 +101,7 @@ class MatrixVector(KernelArray):
         result: Result,
         *,
         shape: tuple[int, int],
+        range: tuple[float, float] | None = None,
         converter: str = "comparator",
         table_style: str = "logic",
         lanes: int = 1,
@@ -94,4 +109,5 @@ class MatrixVector(KernelArray):
         bits: int | None = None,
         interface: str = "start-done",
     ) -> None:
-        super().__init__(result, Kernel("matvec", shape), converter, table_style, lanes, early, bits, interface)
+        kernel = Kernel("matvec", shape, range=range)
+        super().__init__(result, kernel, converter, table_style, lanes, early, bits, interface)

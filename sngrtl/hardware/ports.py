@@ -155,17 +155,25 @@ def kernel_ports(result: Result, kernel: Kernel, lanes: int, bits: int | None) -
     for port, name, shape in zip("xy", problem.inputs, shapes, strict=True):
         stream_lanes = lanes if name in problem.stream_ports else None
         operands.append(value_port(port, "in", n, parts.ranges[name], shape, bits=bits, stream_lanes=stream_lanes))
+    z = kernel_sums(result, kernel)
+    if kernel.range:
+        z = value_port("z", "out", n, Range(*kernel.range), z.shape, bits=bits)
+    return [*operands, *shift_ports(result), z]
+
+
+def kernel_sums(result: Result, kernel: Kernel) -> Port:
+    """The sums of a kernel whose weights are operands. They are its port `z`, unless that has a range."""
+    parts = parsed(result.problem)
     term = parts.ranges[parts.circuit.output]
-    sums = Port(
+    return Port(
         name="z",
         direction="out",
         kind="sum",
-        n=n,
-        width=kernel.sum_width(n),
+        n=result.n,
+        width=kernel.sum_width(result.n),
         shape=kernel.output_shape if kernel.window else (kernel.outputs,),
         range=Range(kernel.terms * term.low, kernel.terms * term.low + term.span),
     )
-    return [*operands, *shift_ports(result), sums]
 
 
 def sng_streams(layout: Layout) -> dict[str, dict[str, str]]:

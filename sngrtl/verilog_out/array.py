@@ -8,8 +8,9 @@ import numpy as np
 from sngrtl.accuracy.cases import SHIFT, function_values, random_counts
 from sngrtl.design import Design, Kernel, check_kernel_problem
 from sngrtl.generators.models import Ints
-from sngrtl.hardware.kernels import KernelArray
+from sngrtl.hardware.kernels import KernelArray, rescaler_of
 from sngrtl.hardware.ports import Port, kernel_ports
+from sngrtl.hardware.rescaling import Rescaler
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
@@ -49,6 +50,10 @@ class ArrayComputation(Computation):
     def deciding_ports(self) -> tuple[str, ...]:
         return tuple(self._port_of[name] for name in super().deciding_ports)
 
+    @cached_property
+    def _rescaler(self) -> Rescaler | None:
+        return rescaler_of(self.result, self.kernel, self.results[0])
+
     def component(self) -> KernelArray:
         return KernelArray(self.result, self.kernel, **self.options)
 
@@ -62,6 +67,9 @@ class ArrayComputation(Computation):
             for pairs in self.kernel.products()
         ]
         run.finish()
+        if rescaler := self._rescaler:
+            scaled = [spec.wire(rescaler.verilog(total), rescaler.shift + rescaler.width) for total in sums]
+            sums = [spec.wire(each, rescaler.width) for each in scaled]
         return {"z": sums}
 
     def _by_term(self, ports: Mapping[str, Ints | Floats]) -> dict[str, Ints | Floats]:
@@ -73,13 +81,15 @@ class ArrayComputation(Computation):
         terms = self._by_term(counts)
         if self.result.progressive and SHIFT in counts:
             terms[SHIFT] = counts[SHIFT][..., None]
-        return {"z": self.result.compute(**terms).sum(axis=2)}
+        sums = self.result.compute(**terms).sum(axis=2)
+        return {"z": self._rescaler.model(sums) if self._rescaler else sums}
 
     def exact(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         problem, n, terms = self.result.problem, self.result.n, self._by_term(values)
         counts = {name: parsed(problem).ranges[name].exact_count(each.ravel(), n) for name, each in terms.items()}
         products = function_values(problem, n, counts)
-        return {"z": products.reshape(-1, self.kernel.outputs, self.kernel.terms).sum(axis=2)}
+        sums = products.reshape(-1, self.kernel.outputs, self.kernel.terms).sum(axis=2)
+        return {"z": sums.clip(*self.kernel.range) if self.kernel.range else sums}
 
     def sample(self, limit: int, seed: int) -> Sample:
         n, corners = self.result.n, sampling.corner_rows(self.result.n, 2, 4)
@@ -100,16 +110,19 @@ class ArrayComputation(Computation):
         result, problem, kernel, ends = self.result, self.result.problem, self.kernel, self.results[0].range
         sums = "z[r][c] = sum of f(x[r+i][c+j], y[i][j])" if kernel.window else "z[r] = sum of f(x[c], y[r][c])"
         ranges = {name: parsed(problem).ranges[name] for name in problem.inputs}
+        encoding = descriptions.encoding_lines(ranges, result.n)
+        if kernel.range:
+            encoding += descriptions.encoding_lines({"z": ends}, result.n)
+            encoding.append("A sum is rounded to the nearest step of z, and saturates at both ends.")
+        else:
+            encoding.append(f"the sum k means {descriptions.linear(ends.low, ends.span, 'k', result.n)}")
         return {
             "Computes": [
                 f"{sums}, where f({', '.join(problem.inputs)}) = {descriptions.formula_text(problem)}",
                 f"{kernel.outputs} sums of {kernel.terms} terms",
             ],
             "Circuit": descriptions.circuit_lines(result),
-            "Encoding": [
-                *descriptions.encoding_lines(ranges, result.n),
-                f"the sum k means {descriptions.linear(ends.low, ends.span, 'k', result.n)}",
-            ],
+            "Encoding": encoding,
             "Sequences": descriptions.sequence_lines(result),
         }
 
@@ -122,4 +135,6 @@ class ArrayComputation(Computation):
     def command(self) -> list[object]:
         kernel, shape = self.kernel, "{}x{}".format(*self.kernel.shape)
         sizes = ["--tile", shape, "--window", "{}x{}".format(*kernel.window)] if kernel.window else ["--shape", shape]
+        if kernel.range:
+            sizes += ["--range", self.results[0].range.flag("z")]
         return ["kernel", kernel.kind, *sizes, "--result", f"{self.design.name}.json"]

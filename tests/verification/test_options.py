@@ -4,6 +4,7 @@ import random
 import subprocess
 import warnings
 
+import numpy as np
 import pytest
 from faults import FAULTS, emitted, failures, result_of, wrong_entry
 from random_systems import random_system
@@ -16,6 +17,7 @@ from sngrtl.problem.problem import parsed
 from sngrtl.verification.simulation import budget
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out import plain_bench
+from sngrtl.verilog_out.vectors import make_vectors
 
 
 def random_module(seed):
@@ -63,6 +65,19 @@ def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icaru
     if made.design.part == "core":
         status, verdict = run_plain_bench(made, tmp_path)
         assert (status, verdict[:4]) == (0, "PASS")
+
+
+@pytest.mark.parametrize(("ends", "bits"), [((0.25, 1.5), None), ((-3, 3), 5)])
+def test_a_kernels_range_rounds_and_saturates_its_sums(tmp_path, icarus, ends, bits):
+    result = result_of("mul")
+    made = emitted(result, kernel=Kernel("matvec", (2, 3), range=ends), bits=bits)
+    outcome = verify_emitted(made, formal=None, samples=60)
+    assert (failures(outcome), outcome.proof, run_plain_bench(made, tmp_path)[0]) == ({}, "proved", 0)
+    vectors, steps = make_vectors(result, made.design, 200), 2**bits if bits else 8
+    x, y = (np.floor(vectors.operands[name] * 8 / steps + 0.5).astype(int) for name in "xy")
+    sums = result.compute(x=x[:, None], y=y.reshape(-1, 2, 3)).sum(axis=2) / 8
+    nearest = np.floor((sums - ends[0]) / (ends[1] - ends[0]) * steps + 0.5 + 1e-9)
+    assert (vectors.expected == nearest.clip(0, steps - bool(bits))).all()
 
 
 @pytest.mark.parametrize("options", [{}, {"interface": "axis"}])
