@@ -29,8 +29,7 @@ class Operation(Component):
     def __init__(
         self,
         result: Result,
-        ports: Any,
-        width: int | None = None,
+        ports: Sequence[Port],
         *,
         converter: str,
         table_style: str,
@@ -39,12 +38,9 @@ class Operation(Component):
         bits: int | None = None,
         interface: str = "start-done",
     ) -> None:
-        if width is not None:
-            sizes = [(name, "in", size) for name, size in ports.items()] + [("z", "out", width)]
-            ports = [Port(name=a, direction=b, kind="sum", n=result.n, width=c) for a, b, c in sizes]  # type: ignore
         self._result, self._converter = result, choose("converter", converter, CONVERTERS)
         self._style, self._lanes = choose("table style", table_style, TABLE_STYLES), check_lanes(lanes, result.n)
-        self._ports: list[Port] = list(ports)
+        self._ports = list(ports)
         choose("interface", interface, INTERFACES)
         check_ports(ports, bits=bits, interface=interface, early=check_switch("early", early))
         self._ending = early_ending(result, self._lanes) if early else None
@@ -90,8 +86,6 @@ class Operation(Component):
         handshake = Handshake(after.done, cancel=start) if after else Handshake(start, cancel=ZERO)
         shift = self._signals[SHIFT] if self._result.progressive else None
         run = Run(m, self._result, self._lanes, self._converter, self._style, handshake, self._ending, shift)
-        if type(self).elaborate is not Operation.elaborate:
-            run.done = self.done
         self._runs.append(run)
         return run
 

@@ -114,21 +114,12 @@ def busy_steps(
 def clocks(result: Result, design: Design, operands: Mapping[str, ArrayLike]) -> Ints:
     """The clocks from `start` to `done` of a core of one window, for counts of any one shape.
 
-    `operands` are named as in the problem, and `shift` may be left out. A kernel's `x` and `y` have one more axis, the
-    last, for their elements.
+    `operands` are named as in the problem, and `shift` may be left out.
     """
-    counts = {name: np.asarray(each, np.int64) for name, each in operands.items()}
-    if design.kernel and design.kernel.fixed and result.weights:
-        counts["x"] = counts["x"][..., result.weights.used]
-    arrays = dict(zip("xy", result.problem.inputs, strict=False)) if design.kernel else {}
-    counts = {arrays.get(name, name): each if name in arrays else each[..., None] for name, each in counts.items()}
-    shape = np.broadcast_shapes(*(each.shape[:-1] for each in counts.values()))
-    rows = {
-        name: np.broadcast_to(each, (*shape, each.shape[-1])).reshape(-1, each.shape[-1])
-        for name, each in counts.items()
-    }
+    columns = np.broadcast_arrays(*(np.asarray(each, np.int64) for each in operands.values()))
+    rows = {name: column.reshape(-1, 1) for name, column in zip(operands, columns, strict=True)}
     rows |= stream_counts(result, Layout(result.problem), rows)
-    return busy_steps(result, design.lanes, ending_of(result, design), rows).reshape(shape) + 1
+    return busy_steps(result, design.lanes, ending_of(result, design), rows).reshape(columns[0].shape) + 1
 
 
 def stream_counts(result: Result, layout: Layout, operands: Mapping[str, Ints]) -> dict[str, Ints]:

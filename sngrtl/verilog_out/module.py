@@ -75,9 +75,6 @@ def check_design(design: Design, problem: Problem, n: int) -> None:
         check_ports([*operands, *results], bits=design.bits, interface=design.interface, early=design.early)
 
 
-check_size = check_design
-
-
 def _check_gates(design: Design, layout: Layout) -> None:
     if kernel := design.kernel:
         each = kernel.outputs * kernel.terms + sum(kernel.operands)

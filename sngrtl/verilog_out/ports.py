@@ -5,7 +5,7 @@ from sngrtl.generators.models import word_width
 from sngrtl.hardware.ports import sng_ports, tdata_width
 from sngrtl.problem.layout import Layout
 from sngrtl.result.result import Result
-from sngrtl.verilog_out import fitted, weights
+from sngrtl.verilog_out import fitted
 from sngrtl.verilog_out.array import ArrayComputation
 from sngrtl.verilog_out.computation import Computation
 from sngrtl.verilog_out.core import CoreComputation
@@ -13,7 +13,7 @@ from sngrtl.verilog_out.core import CoreComputation
 
 def computation_of(result: Result, design: Design) -> Computation:
     """What the design computes. For the parts `sng` and `generator`, it is the core that they are parts of."""
-    if found := getattr(fitted, "computation", weights.computation)(result, design):
+    if found := fitted.computation(result, design):
         return found
     return ArrayComputation(result, design, design.kernel) if design.kernel else CoreComputation(result, design)
 

@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sngrtl.design import Design, Kernel
+from sngrtl.design import Design
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 from sngrtl.result.result import Result
-from sngrtl.verilog_out.behaviour import literal as literal
 from sngrtl.verilog_out.computation import Computation, Numbers
 from sngrtl.verilog_out.ports import computation_of
 
@@ -36,11 +35,6 @@ class Vectors:
     def expected(self) -> Ints:
         """`[operation, element]`, for the elements of all results side by side."""
         return np.concatenate([self.results[port.name] for port in self.computation.results], axis=1)
-
-    @property
-    def width(self) -> int:
-        """The bits of an element of the first result."""
-        return self.computation.results[0].width
 
     @cached_property
     def clocks(self) -> Ints:
@@ -81,14 +75,6 @@ def make_vectors(result: Result, design: Design, limit: int, seed: int = 0) -> V
 def given_vectors(result: Result, design: Design, operands: Numbers) -> Vectors:
     """An operation for each row of `operands`, which hold the numbers on each input port. All are scored."""
     return Vectors(computation_of(result, design), operands, np.arange(len(next(iter(operands.values())))))
-
-
-def kernel_vectors(result: Result, kernel: Kernel, x: Ints, y: Ints) -> Vectors:
-    return given_vectors(result, Design(name="kernel", kernel=kernel), {"x": x, "y": y})
-
-
-def fitted_vectors(result: Result, x: Ints) -> Vectors:
-    return given_vectors(result, Design(name="kernel"), {"x": x})
 
 
 def kernel_errors(result: Result, design: Design) -> dict[str, float]:

@@ -17,7 +17,7 @@ from sngrtl.hardware import Core, Datapath, SequenceGenerator, StreamGenerator
 from sngrtl.hardware.timing import clocks, deciding_inputs
 from sngrtl.problem.problem import parsed, to_mapping
 from sngrtl.verilog_out.datasheet import datasheet
-from sngrtl.verilog_out.module import build, check_size, to_verilog
+from sngrtl.verilog_out.module import build, check_design, computation_of, to_verilog
 from sngrtl.verilog_out.vectors import pack, unpack
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
@@ -220,7 +220,8 @@ def test_a_kernel_takes_lanes_an_early_ending_and_a_shift(circuit, y, lanes):
             operands = {"x": rng.integers(most + 1, size=2), "y": 12 - rng.integers(most + 1, size=4), "shift": [shift]}
             for name, counts in operands.items():
                 context.set(getattr(kernel, name), pack(np.array(counts), 4))
-            for clock in range(clocks(result, design, operands | {"shift": shift})):
+            rows = {name: np.array([counts]) for name, counts in operands.items()}
+            for clock in range(computation_of(result, design).clocks(rows)[0]):
                 assert clock == 0 or not context.get(kernel.done)
                 context.set(kernel.start, clock == 0)
                 await context.tick()
@@ -292,7 +293,7 @@ def test_options_with_no_meaning_are_refused():
         (lambda: Design(name="m", part="sng", early=True), "has none"),
         (lambda: Design(name="m", lanes=0), "from 1 to"),
         (
-            lambda: check_size(Design(name="m", lanes=64, kernel=Kernel("matvec", (64, 64))), result.problem, 64),
+            lambda: check_design(Design(name="m", lanes=64, kernel=Kernel("matvec", (64, 64))), result.problem, 64),
             "most 15",
         ),
     ]:
