@@ -152,6 +152,7 @@ class CoreComputation(Computation):
         ranges = {name: parts.ranges[name] for name in (*result.problem.inputs, *parts.outputs)}
         return {
             "Computes": self._function_lines(),
+            "Blocks": descriptions.block_lines(result),
             "Circuit": descriptions.circuit_lines(result),
             "Encoding": descriptions.encoding_lines(ranges, result.n),
             "Sequences": descriptions.sequence_lines(result),

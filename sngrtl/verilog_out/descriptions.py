@@ -24,11 +24,24 @@ def statements(text: str) -> list[str]:
     return [" ".join(code.split()) for code in codes if code.strip()]
 
 
+def block_lines(result: Result) -> list[str]:
+    """The blocks that a formula was compiled to, in the formula's own names. Other circuits have none."""
+    try:
+        return [
+            "{} = {}({}), from {:g} to {:g}: {}".format(
+                block["name"], block["operation"], ", ".join(block["inputs"]), *block["range"], block["form"]
+            )
+            for block in result.notes["designed"]["blocks"]
+        ]
+    except (LookupError, TypeError, ValueError):  # the notes come from a file, and are only for show
+        return []
+
+
 def circuit_lines(result: Result) -> list[str]:
-    """A circuit that was designed here is shown whole, since the user has no other text of it."""
+    """A circuit that was designed here is shown whole, unless its blocks describe it."""
     problem, designed = result.problem, "designed" in result.notes
     lines = statements(circuit_text(problem))
-    if len(lines) > _MAX_CIRCUIT_LINES and not designed:
+    if len(lines) > _MAX_CIRCUIT_LINES and (block_lines(result) or not designed):
         shown = _MAX_CIRCUIT_LINES - 1
         lines[shown:] = [f"and {len(lines) - shown} more lines"]
     lines += [f"{name} is another stream of {source}" for name, source in problem.copies.items()]

@@ -1,5 +1,6 @@
 """Words, stream ports, tiles and the bus in Amaranth, against their definitions written out plainly."""
 
+import dataclasses
 import math
 import random
 from fractions import Fraction
@@ -239,6 +240,15 @@ def test_a_kernels_payload_has_an_array_for_each_port():
 def test_options_with_no_meaning_are_refused_before_any_search(streams, n, options, message):
     with pytest.raises(sngrtl.InputError, match=message):
         check_design(Design(name="m", **options), either((0, 1), stream_ports=streams), n)
+
+
+def test_the_data_sheet_names_each_output_and_block():
+    block = {"name": "low", "operation": "product", "form": "AND", "range": [0, 1], "inputs": ["x[0][0]", "x[0][1]"]}
+    result, design = sngrtl.evaluate(CROSS, 8, {"x": "vdc"}), Design(name="m")
+    text = datasheet(dataclasses.replace(result, notes={"designed": {"blocks": [block]}}), design)
+    assert "Blocks      low = product(x[0][0], x[0][1]), from 0 to 1: AND" in text
+    assert f"high alone: MAE {result.error.outputs['high'].mae:.6g}" in text
+    assert "Blocks" not in datasheet(dataclasses.replace(result, notes={"designed": {"blocks": [7]}}), design)
 
 
 def test_unused_options_stay_out_of_the_record():
