@@ -16,7 +16,7 @@ from sngrtl.result.storage import load_result, read_json, to_json
 from sngrtl.support.errors import InputError, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_stored_bytes
 from sngrtl.support.overwriting import digest, existing_text, would_lose
-from sngrtl.verilog_out import companions, fusesoc, sdc, vhdl
+from sngrtl.verilog_out import fusesoc, plain_bench, sdc, vhdl
 from sngrtl.verilog_out.datasheet import MARK
 from sngrtl.verilog_out.destination import REMEDY, keep_copies, refuse_losses
 from sngrtl.verilog_out.destination import default_name as default_name
@@ -124,7 +124,7 @@ def _planned_files(
         raise InputError("the test bench drives a whole core: leave out --part")
     makers: dict[str, Callable[[Result], str]] = {
         "verilog": lambda result: to_verilog(result, design),
-        "testbench": lambda result: companions.testbench(result, design),
+        "testbench": lambda result: plain_bench.testbench(result, design),
         "fusesoc": lambda result: fusesoc.core_file(design.name, wanted),
         "sdc": lambda result: sdc.constraints(design, *data_ports(result, design), sdc.check_clock(clock_mhz)),
         "vhdl": lambda result: vhdl.component_package(

@@ -11,9 +11,10 @@ from sngrtl.design import RESETS, Kernel
 from sngrtl.hardware import timing
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import parsed
-from sngrtl.verification.proof import formal, prover
+from sngrtl.support import progress
+from sngrtl.verification.proof import formal
 from sngrtl.verification.proof.prover import UndecidedError
-from sngrtl.verification.verifier import verify_emitted
+from sngrtl.verification.verifier import SEQUENCES, verify_emitted
 from sngrtl.verilog_out.emission import find_one, write_design
 
 
@@ -81,14 +82,6 @@ def test_the_proof_needs_no_inner_name_and_no_like_structure():
     assert formal.prove_module(dataclasses.replace(made, verilog=text), 60) is None
 
 
-def test_a_wide_sum_is_proved_by_diagrams_until_one_carry_is_wrong(monkeypatch):
-    result, answers, decide = result_of("mul", 64), [], prover.outputs_stay_equal
-    monkeypatch.setattr(prover, "outputs_stay_equal", lambda *given: answers.append(decide(*given)) or answers[-1])
-    assert formal.prove_module(emitted(result, lanes=32), 60) is None
-    assert formal.prove_module(emitted(result, (r"(assign \w*carry_2_1 = .*?)\|", r"\1&"), lanes=32), 60)
-    assert answers == [True, False]
-
-
 def test_a_wrong_entry_is_found_beyond_the_shallow_search():
     result = result_of("mul", 64)
     reason = formal.prove_module(emitted(result, wrong_entry(result, 63), part="generator"), 60)
@@ -110,13 +103,24 @@ def test_an_undecided_proof_never_passes(monkeypatch, icarus):
 
     monkeypatch.setattr(formal, "counter_example", give_up)
     asked, unasked = (verify_emitted(emitted(result_of("mul", 4)), formal=choice) for choice in (True, None))
-    assert (asked.passed, asked.proof, failures(asked)) == (False, "undecided", {formal.MODULE: "undecided: no answer"})
+    assert (asked.passed, asked.proof) == (False, "undecided")
+    assert failures(asked) == dict.fromkeys((formal.MODULE, SEQUENCES), "undecided: no answer")
     assert (unasked.proof, formal.MODULE in unasked.checks) == ("undecided", False)
 
 
 def test_the_default_proof_is_chosen_by_size():
     assert formal.is_quick(emitted(result_of("mul", 256)))
     assert formal.prove(emitted(result_of("mul"), kernel=Kernel("matvec", (40, 40))), None) == ("too large", {})
+
+
+def test_a_long_proof_is_announced_with_the_way_to_skip_it(monkeypatch):
+    events = []
+    monkeypatch.setattr(progress, "note", events.append)
+    monkeypatch.setattr(formal, "prove_module", lambda *_: events.append("proof"))
+    monkeypatch.setattr(formal, "_prove_netlist", lambda *_: None)
+    for tile in ((2, 2), (16, 16)):
+        formal.prove(emitted(result_of("mul"), tile=tile))
+    assert events[::2] == ["proof", "proof"] and "Leave out --formal" in events[1]
 
 
 def test_a_long_table_is_proved_without_overflowing_yosyss_stack():

@@ -1,4 +1,6 @@
 """Proves an emitted file equal to its specification, by sequential equivalence checking.
 
-Start with `formal`.
+Start with `formal`, which calls the rest in this order. `readings` and `initialisers` look at the text. `elaboration`
+and `netlist` turn the miter into an and-inverter graph (AIG). `prover` decides it by induction and model checking, with
+invariants from `hints` and binary decision diagrams (BDDs) from `sums`. `counterexample` words a failure.
 """

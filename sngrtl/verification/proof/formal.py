@@ -1,4 +1,8 @@
-"""Proofs about an emitted file."""
+"""The two proofs about an emitted file.
+
+The proof of the module is sequential equivalence checking of a miter, which holds the file and its specification side
+by side. The proof of the netlist checks that synthesis changed nothing.
+"""
 
 from collections.abc import Mapping
 
@@ -14,6 +18,7 @@ from sngrtl.verification.proof.netlist import graph_after_reset
 from sngrtl.verification.proof.prover import Trace, UndecidedError, counter_example
 from sngrtl.verification.proof.readings import ambiguity, plain_code
 from sngrtl.verilog_out.emission import Emitted
+from sngrtl.verilog_out.ports import computation_of
 
 # `proc` makes a table a ROM, and `memory` makes that a tree. Left as a chain, a long table overflows Yosys's stack.
 _TO_LOGIC = "proc; flatten; memory -nordff"
@@ -24,19 +29,28 @@ _QUICK_SIZE, _QUICK_BITS = 12_000, 32
 
 
 def prove(emitted: Emitted, asked: bool | None = True) -> tuple[str, dict[str, str | None]]:
-    """How the proof of the module ended, as `Verification.proof` has it, and for each proof why it failed, or None.
+    """Run the proofs. Returns the word for `Verification.proof`, and for each proof why it failed, or None.
 
     With `asked=None` only the module is proved, only where that is quick, and an undecided proof is not a check.
     """
-    if asked is False or (asked is None and not is_quick(emitted)):
-        return "not asked for" if asked is False else "too large", {}
+    if asked is False:
+        return "not asked for", {}
+    if not is_quick(emitted):
+        if asked is None:
+            return "too large", {}
+        progress.note(
+            f"{emitted.design.name} is large, so its proof may take many minutes, and may end undecided. "
+            "Leave out --formal to simulate it only."
+        )
     checks: dict[str, str | None] = {}
     try:
         with progress.step(f"Running the {MODULE}"):
             checks[MODULE] = prove_module(emitted, _SECONDS if asked else _UNASKED_SECONDS)
         outcome = "failed" if checks[MODULE] else "proved"
     except UndecidedError as error:
-        outcome, checks = "undecided", {MODULE: f"undecided: {error}"} if asked else {}
+        outcome = "undecided"
+        if asked:
+            checks[MODULE] = f"undecided: {error}"
     if asked:
         try:
             with progress.step(f"Running the {NETLIST}"):
@@ -48,23 +62,33 @@ def prove(emitted: Emitted, asked: bool | None = True) -> tuple[str, dict[str, s
 
 def is_quick(emitted: Emitted) -> bool:
     """Whether the proof takes a few seconds. That is judged by size, so that every machine gives the same report."""
+    return _size(emitted) <= _QUICK_SIZE and not _has_wide_sums(emitted)
+
+
+def _size(emitted: Emitted) -> int:
+    """Roughly the gates of the specification: its tables, and for each bitstream that is added up, its logic."""
     result, design = emitted.result, emitted.design
     circuit, width = parsed(result.problem).circuit, result.n.bit_length()
     tables = result.n * width * len(set(result.sequences.values()) - {tuple(range(result.n))})
-    sums, terms = (design.kernel.outputs, design.kernel.terms) if design.kernel else (1, 1)
     logic = 3 * (len(circuit.gates) + len(circuit.flops) + width * len(circuit.streams))
-    # A plain kernel adds in a tree of words. All else adds column by column, which is far harder to prove.
-    in_columns = design.lanes > 1 or design.early or result.progressive or result.weights
-    widest = _QUICK_BITS * (2 if design.lanes == result.n and not design.kernel else 1)
-    return tables + sums * terms * design.lanes * logic <= _QUICK_SIZE and not (
-        in_columns and terms * design.lanes > widest
-    )
+    counter = 12 * width if design.tile else 0  # Each output of a tile brings its own invariants.
+    return tables + computation_of(result, design).products * (design.lanes * logic + counter)
+
+
+def _has_wide_sums(emitted: Emitted) -> bool:
+    """Whether one clock adds so many bits that the design's adders are hard to match with the specification's."""
+    result, design = emitted.result, emitted.design
+    if not (design.lanes > 1 or design.early or result.progressive or result.weights):
+        return False  # A plain kernel adds in a tree of words, as the specification does.
+    terms = computation_of(result, design).terms
+    has_one_clock = design.lanes == result.n and terms == 1
+    return terms * design.lanes > (2 * _QUICK_BITS if has_one_clock else _QUICK_BITS)
 
 
 def prove_module(emitted: Emitted, seconds: float) -> str | None:
-    """None if the file does what its specification does, for every input sequence after reset. Else how it differs.
+    """How the file differs from its specification, or None if they agree on every input sequence after a reset.
 
-    Raises UndecidedError where neither is shown, with `seconds` for each run of the prover.
+    Each run of the prover has `seconds`. If that shows neither, UndecidedError is raised.
     """
     result, design = emitted.result, emitted.design
     if reason := _unreadable(emitted):
@@ -102,7 +126,7 @@ def _search(emitted: Emitted, files: Mapping[str, str], seconds: float) -> tuple
 
 
 def _prove_netlist(emitted: Emitted) -> str | None:
-    """The gates that `cost` counts do what the RTL does, register for register."""
+    """How the gates that `cost` counts differ from the RTL, or None if they agree register for register."""
     if reason := _unreadable(emitted):
         return reason
     top = emitted.design.name
@@ -115,7 +139,10 @@ def _prove_netlist(emitted: Emitted) -> str | None:
 
 
 def differences(read_gold: list[str], read_gate: list[str], top: str, files: dict[str, str]) -> str | None:
-    """None if two descriptions of the module `top` are equivalent. Their registers are matched by name."""
+    """Why two descriptions of the module `top` are not proved equivalent, or None if they are.
+
+    `read_gold` and `read_gate` are the Yosys commands that read them. Their registers are matched by name.
+    """
     # Synthesis may change what an inner wire carries, so only ports and registers are matched.
     hide = "rename -hide w:* t:$*ff* %co:+[Q] w:* %i %d"
     script = []
