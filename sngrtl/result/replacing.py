@@ -113,8 +113,7 @@ def _meaning(formula: Formula | None) -> dict[str, str] | None:
 
 
 def _fitted(result: Result) -> Mapping[str, object] | None:
-    weights: Any = result.weights
-    return weights and (weights.defined_by() if hasattr(weights, "defined_by") else {"weights": weights.values})
+    return result.weights.defined_by() if result.weights else None
 
 
 def _problem_file(commands: Sequence[object]) -> str | None:
