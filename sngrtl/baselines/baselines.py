@@ -64,14 +64,17 @@ def rivals_of(result: Result, tile: Size | None = None, values: Floats | None = 
     if isinstance(result, FittedResult):
         return kernel_designs(result, typical_inputs(result.weights) if values is None else values)
     problem, n = result.problem, result.n
-    cases = cases_of(problem, n, result.operands)
-    if values is not None:
-        ranges = map(parsed(problem).range_of, parsed(problem).operands)
-        counts = np.stack([ends.nearest_count(values[:, k], n) for k, ends in enumerate(ranges)], axis=1)
-        cases = build_cases(problem, n, tally(counts))
+    cases = cases_of(problem, n, result.operands) if values is None else cases_on(result, values)
     error = getattr(score(cases, arrays_of(result)), result.objective)
     layout, clocks = Layout(problem, tile), n + problem.latency
     return _formula_designs(layout, _in_binary_counts(problem, cases), result.objective, error, clocks)
+
+
+def cases_on(result: Result, values: Floats) -> Cases:
+    """The cases of a result's problem for the rows `values[row, operand]`, each rounded to counts."""
+    ranges = map(parsed(result.problem).range_of, parsed(result.problem).operands)
+    counts = np.stack([ends.nearest_count(values[:, k], result.n) for k, ends in enumerate(ranges)], axis=1)
+    return build_cases(result.problem, result.n, tally(counts))
 
 
 def _in_binary_counts(problem: Problem, cases: Cases) -> Cases:

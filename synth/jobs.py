@@ -1,0 +1,130 @@
+"""Four real jobs on which stochastic and binary designs are compared. They need the `examples` and `onnx` extras.
+
+Each is designed on some data, and scored and measured on other data: scikit-image's `camera`, or the unseen digits.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import classifiers
+import numpy as np
+import workloads
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sngrtl import Result, fit_kernel, load_result, save_result, synthesize
+from sngrtl.accuracy.cases import random_counts
+from sngrtl.accuracy.score import score
+from sngrtl.baselines.baseline import Baseline
+from sngrtl.baselines.baselines import cases_on, kernel_errors, rivals_of
+from sngrtl.cost.estimate import Subject
+from sngrtl.cost.workload import OPERATIONS, Workload, pins_for
+from sngrtl.design import Design
+from sngrtl.generators.models import Ints
+from sngrtl.hardware.fitted import kernel_of
+from sngrtl.hardware.timing import early_ending
+from sngrtl.kernels.networks import fit_network
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.from_formula import function_problem
+from sngrtl.problem.layout import Size, window_of
+from sngrtl.result.fitted import FittedResult
+from sngrtl.result.result import arrays_of
+from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.ports import computation_of
+
+TITLES = {
+    "blur": "5x5 blur",
+    "median": "3x3 median",
+    "blur_cross": "Blur and Roberts cross",
+    "digits": "Digits network",
+}
+SETTINGS = {"binary": (), "pulses": ("x",), "streams": ("x", "z")}
+"""The stream ports for binary operands, for pulses in, and for pulses in and out."""
+TILE = (8, 8)
+EFFORT = 0.25
+_WINDOWS = 6000
+
+FORMULAS = {
+    "median": f"median({','.join(f'x[{row}][{column}]' for row, column in np.ndindex(3, 3))})",
+    "blur_cross": "b = (x[0][0] + 2*x[0][1] + x[0][2] + 2*x[1][0] + 4*x[1][1] + 2*x[1][2] + x[2][0] + 2*x[2][1] "
+    "+ x[2][2]) / 16; z = (abs(b[0][0] - b[1][1]) + abs(b[0][1] - b[1][0])) / 2",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    result: Result
+    tile: Size | None
+    """A formula's tile, or None for one window. A kernel's tile is part of its result."""
+    scored: Floats
+    """The held-out windows or images, one in each row, on which both sides' errors are taken."""
+    inputs: Floats
+    """Held-out values `[operation, element]` for the whole port `x`."""
+
+    def design(self, lanes: int = 1, early: bool = False) -> Design:
+        kernel = kernel_of(self.result.weights) if isinstance(self.result, FittedResult) else None
+        return Design(name="job", kernel=kernel, tile=self.tile, lanes=lanes, early=early)
+
+    def ends_early(self, lanes: int) -> bool:
+        """Whether early termination would shorten any operation."""
+        return isinstance(self.result, FittedResult) or early_ending(self.result, lanes) is not None
+
+    def error(self) -> str:
+        """Our error on `scored`. A formula's is taken on the rounded operands, and a kernel's on the exact ones."""
+        if isinstance(self.result, FittedResult):
+            return f"RMS {np.square(kernel_errors(self.result.weights, self.scored)).mean() ** 0.5:.3g}"
+        return f"MAE {score(cases_on(self.result, self.scored), arrays_of(self.result)).mae:.3g}"
+
+    @property
+    def counts(self) -> Ints:
+        """`inputs`, as our design takes them."""
+        return np.floor(self.inputs * self.result.n + 0.5).astype(np.int64)
+
+    def subject(self, design: Design) -> Subject:
+        """Our design, with the workload that its rivals have."""
+        computation = computation_of(self.result, design)
+        rounds = [pins_for(computation, {"x": part}) for part in np.split(self.counts, 2)]
+        clocks = computation.clocks({"x": self.counts})
+        workload = Workload(rounds, int(clocks.max()), float(clocks[OPERATIONS:].mean()))
+        return Subject(design.name, to_verilog(self.result, design), workload)
+
+    def rivals(self) -> list[Baseline]:
+        """Every binary design that is as accurate on `scored`. `baseline.shortlist` picks the best few."""
+        found = rivals_of(self.result, self.tile, self.scored)
+        return [replace(each, typical=self.inputs) for each in found]
+
+
+def make_job(name: str, n: int, setting: str, tiled: bool = True, folder: Path | None = None) -> Job:
+    """A formula that is not `tiled` computes one window. With `folder`, each result is made once and kept there."""
+    file = folder and folder / f"{name}_{n}_{setting}.json"
+    result = load_result(file) if file and file.exists() else _designed(name, n, SETTINGS[setting])
+    if file and not file.exists():
+        save_result(result, file)
+    if name == "digits":
+        images = classifiers.digits().unseen
+        return Job(result, None, images, images[: 2 * OPERATIONS])
+    camera = workloads.photographs()[1]
+    if isinstance(result, FittedResult):
+        return Job(result, None, _windows(camera, (5, 5), _WINDOWS), _windows(camera, TILE, 2 * OPERATIONS))
+    window = window_of(result.problem)
+    inputs = _windows(camera, TILE if tiled else window, 2 * OPERATIONS)
+    return Job(result, TILE if tiled else None, _windows(camera, window, _WINDOWS), inputs)
+
+
+def _designed(name: str, n: int, ports: tuple[str, ...]) -> Result:
+    """A kernel has no stream port for `z`, so the blur with pulses out is a formula."""
+    if name == "digits":
+        images = classifiers.digits()
+        return fit_network(classifiers.perceptron(images, 32, 0), n, data=images.seen, stream_ports=ports)
+    (blur,) = workloads.blur().layers
+    if name == "blur" and "z" not in ports:
+        return fit_kernel(blur.weights, n, tile=TILE, data=blur.seen, stream_ports=ports)
+    taps = np.ndenumerate(blur.weights)
+    text = FORMULAS.get(name) or " + ".join(f"{weight:.6f}*x[{row}][{column}]" for (row, column), weight in taps)
+    return synthesize(function_problem(text, stream_ports=ports), n, effort=EFFORT, operands=blur.seen[0])
+
+
+def _windows(picture: Floats, size: Size, count: int) -> Floats:
+    """Seeded places in a picture, with a window in each row."""
+    windows = sliding_window_view(picture, size)
+    rows, columns = np.divmod(random_counts(30, (count,), windows.shape[0] * windows.shape[1]), windows.shape[1])
+    return windows[rows, columns].reshape(count, -1)
