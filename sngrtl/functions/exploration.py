@@ -115,7 +115,7 @@ class Exploration:
             with contextlib.suppress(InputError), part_of(self._budget, _COMPILER_SHARE):
                 general = Compilation(self.problem, self._all_operands(), self.options.objective)
                 self._keep_untuned(general.search(self.options, self._budget, room))
-        self._add_front(compilation.search(self.options, self._budget, room), 2 / 3)
+        self._add_front(compilation.search(self.options, self._budget, room), 2 / 3, batches=3)
 
     def _all_operands(self) -> Cases:
         return quiet_cases(self.problem, self.n, None, seed=SEARCH_SEED)
@@ -124,12 +124,12 @@ class Exploration:
         allowed = [each for each in found if each.area <= self._allowance]
         self._untuned = min(allowed, key=lambda each: merit(each, self.options.objective), default=None)
 
-    def _add_front(self, candidates: list[Candidate], share: float) -> None:
+    def _add_front(self, candidates: list[Candidate], share: float, batches: int = 1) -> None:
         """`share` scales the number of finalists that Yosys measures for one choice."""
         options = self.options
         count = 0.4 * options.time_limit if options.time_limit else _FINALISTS * options.effort**0.3
         count = round(min(max(share * count, 2), 2 * _FINALISTS))
-        settings = options.objective, self._budget.cores, count, self.max_area
+        settings = options.objective, self._budget.cores, count, self.max_area, batches
         self._fronts.append(Finalists(candidates, self._build, self._sketch, *settings))
 
     def levels(self) -> list[float]:

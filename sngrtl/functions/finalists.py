@@ -110,6 +110,8 @@ class Finalists:
     """How many are measured for one choice. Yosys scatters so widely that each further one may well win."""
     max_area: float | None = None
     """The most transistors that a generator may have."""
+    batches: int = 1
+    """Up to so many times `count` are measured, for as long as the estimates of further ones promise a better core."""
     _measured: dict[Candidate, Measured | None] = dataclasses.field(default_factory=dict)
 
     def default(self, allowance: float, to_beat: float = math.inf) -> Measured | None:
@@ -127,6 +129,9 @@ class Finalists:
             fitting = [each for each in self._first(hopeful, self.count, allowance) if merit_of(each)[0] < to_beat]
         else:
             fitting = self._first(within, self.count, allowance) or self._first(within, self.count)
+            for start in range(self.count, self.batches * self.count, self.count):
+                best = min(map(merit_of, fitting), default=(math.inf, 0))
+                fitting += self._measure([each for each in within[start:][: self.count] if merit_of(each) < best])
         return min(fitting, key=merit_of, default=None)
 
     def smallest(self, max_error: float) -> Measured | None:
@@ -137,7 +142,13 @@ class Finalists:
         while within:
             reach = within[0].blueprint.latency, within[0].area + _DOUBT
             near = [each for each in within[: self.count * 2 // 3] if (each.blueprint.latency, each.area) <= reach]
-            for each in sorted(self._measure(near), key=lambda each: (each.area, each.error)):
+            measured = self._measure(near)
+            for _ in range(self.batches - 1):
+                reach = reach[0], min((each.area for each in measured), default=0)
+                more = [each for each in within[len(near) :] if (each.blueprint.latency, each.area) < reach]
+                near += more[: self.count // 2]
+                measured = self._measure(near)
+            for each in sorted(measured, key=lambda each: (each.area, each.error)):
                 if objective_value(each.result) <= limit:
                     return each
             within = within[len(near) :]

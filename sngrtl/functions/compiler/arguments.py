@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.functions.compiler.cuts import Cut
+from sngrtl.functions.compiler.ramps import Ramps, fitted_ramps
 from sngrtl.functions.compiler.ranges import NATURAL, WIDE, narrowest, range_for
 from sngrtl.functions.compiler.values import Graph, Operand, Sum, Value, evaluate
 from sngrtl.problem.ranges import Range
@@ -14,11 +15,13 @@ class Arguments:
     """A value on the range `ends`, as a function of the leaves of a cut.
 
     Where the function is even in a leaf, the argument is that leaf's magnitude. Where the function is flat, the
-    argument's range is cut off. Both give the rest of the range more counts.
+    argument's range is cut off. Both give the rest of the range more counts. An `eager` encoding also cuts off
+    what changes the result a little, or seldom.
     """
 
-    def __init__(self, graph: Graph, value: Value, cut: Cut, ends: Range, n: int) -> None:
+    def __init__(self, graph: Graph, value: Value, cut: Cut, ends: Range, n: int, eager: bool) -> None:
         self._graph, self._value, self._cut, self._ends, self._n = graph, value, cut, ends, n
+        self._eager = eager
         self._wanted = self._share([leaf.samples for leaf in cut])
         self.encoded = [self._encoded(leaf) for leaf in cut]
         """Each argument, with its range."""
@@ -29,6 +32,13 @@ class Arguments:
     def function(self, *shares: Any) -> Any:
         """The result's share of ones, from those of the arguments."""
         return self._share([bounds.value(each, 1) for (_, bounds), each in zip(self.encoded, shares, strict=True)])
+
+    def ramps(self) -> list[Ramps]:
+        """Piecewise-linear fits, if there is one argument and it is not an operand."""
+        (argument, bounds), *others = self.encoded
+        if others or isinstance(argument, Operand):
+            return []
+        return fitted_ramps(argument.samples, self._wanted, bounds)
 
     def _share(self, leaves: list[Any]) -> Any:
         values = evaluate(self._value, dict(zip(self._cut, leaves, strict=True)))
@@ -45,7 +55,12 @@ class Arguments:
         is_even = self._change(leaf, np.abs(leaf.samples)).max() < 1e-6
         argument = self._graph.magnitude(leaf) if is_even else leaf
         whole = range_for(argument, WIDE if isinstance(argument, Sum) else NATURAL)
-        bounds = narrowest(whole, lambda half: self._change(leaf, argument.samples.clip(*half)).max() < 0.5)
+
+        def suffices(half: Range) -> bool:
+            change = self._change(leaf, argument.samples.clip(*half))
+            return bool(change.max() < 0.5 or (self._eager and change.mean() < 0.4 and change.max() < self._n / 8))
+
+        bounds = narrowest(whole, suffices)
         by_rounding = self._change(leaf, argument.samples + bounds.span / self._n / 2).mean()
         if by_rounding > max(0.5 * self._n * np.nanstd(self._wanted), 1):
             reason = f"it changes too quickly for an argument that has only {self._n + 1} values. Take a larger N"

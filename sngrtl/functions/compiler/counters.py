@@ -9,6 +9,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 
 from sngrtl.functions.compiler.netlist import HIGH, LOW, Netlist
+from sngrtl.functions.compiler.sorting import selection_network
 from sngrtl.functions.compiler.sources import Sources
 
 _STATES = (2, 1, 3, 4, 8)
@@ -97,7 +98,7 @@ class Counters:
     def rank(self, literals: Sequence[int], place: int) -> int:
         """The bitstream with the `place`-th fewest ones."""
         netlist, ordered = self._netlist, list(literals)
-        for low, high in _sorting_network(len(literals), place):
+        for low, high in selection_network(len(literals), place):
             ordered[low], ordered[high] = self.exchange(ordered[low], ordered[high])
         if place in (0, len(literals) - 1):
             return ordered[place]
@@ -160,22 +161,3 @@ def binary_sum(netlist: Netlist, terms: Sequence[tuple[int, int]]) -> list[int]:
         digits.append(column[0] if column else LOW)
         column = carries
     return digits
-
-
-def _sorting_network(size: int, place: int) -> list[tuple[int, int]]:
-    """The comparators of Batcher's odd-even merge sort that one place of the result depends on."""
-    pairs, block = [], 1
-    while block < size:
-        gap = block
-        while gap:
-            for start in range(gap % block, size - gap, 2 * gap):
-                lows = range(start, min(start + gap, size - gap))
-                pairs += [(low, low + gap) for low in lows if low // (2 * block) == (low + gap) // (2 * block)]
-            gap //= 2
-        block *= 2
-    needed, kept = {place}, []
-    for pair in reversed(pairs):
-        if needed.intersection(pair):
-            needed.update(pair)
-            kept.append(pair)
-    return kept[::-1]

@@ -58,18 +58,20 @@ class Compilation:
             generators = Generators(_menu(n), area_limit=generator_area)
         with budget.excluding_compilation():
             designs = SmallDesigns(n, self._objective, budget, tables, gates, generator_area)
-            return self.candidates(generators, budget, designs)
+            return self._candidates(generators, budget, designs, FRONT)
 
-    def candidates(
-        self,
-        generators: Generators,
-        budget: Budget,
-        designs: Designs | None = None,
-        aims: Sequence[Aim] = FRONT,
-        textbook: bool = False,
+    def textbook(self, menu: Sequence[Generator], budget: Budget) -> Blueprint:
+        """The most accurate circuit that has only the usual forms, and only generators from the menu."""
+        with budget.excluding_compilation():
+            found = self._candidates(Generators(menu), budget, None, [Aim(exponent=0.03, share=1.0, entrants=8)])
+        return min(found, key=lambda each: (each.error, each.area)).blueprint
+
+    def _candidates(
+        self, generators: Generators, budget: Budget, designs: Designs | None, aims: Sequence[Aim]
     ) -> list[Candidate]:
+        """Without `designs`, only the forms of the textbooks are built."""
         problem, cases, parts = self._problem, self._cases, parsed(self._problem)
-        sources = Sources(problem, cases.n, textbook)
+        sources = Sources(problem, cases.n, textbook=designs is None)
         with located(origin(problem)):
             outputs = Mapper(self._reader, sources, designs).outputs(parts.ranges)
         counters = len(set(parts.outputs) - set(problem.stream_ports))
@@ -83,7 +85,8 @@ class Compilation:
         power = 2 if self._objective == "mse" else 1
         found = Search(space, cases, self._objective, budget, aims).run()
         written = [Candidate(blueprint(each), (each.objective * cases.unit) ** power, each.area) for each in found]
-        if fitting := [each for each in written if len(each.blueprint.generators) <= MAX_STREAMS]:
+        distinct = {repr(each.blueprint): each for each in written}.values()
+        if fitting := [each for each in distinct if len(each.blueprint.generators) <= MAX_STREAMS]:
             return fitting
         raise InputError(f"{origin(problem)}: every design needs more than the limit of {MAX_STREAMS} sequences")
 

@@ -228,10 +228,23 @@ class Mapper:
         return []
 
     def _function(self, value: Value, cut: Cut, ends: Range) -> dict[str, int]:
-        arguments = Arguments(self._graph, value, cut, ends, self._sources.n)
-        streams = [self.stream(argument, bounds) for argument, bounds in arguments.encoded]
-        operands = [argument.name if isinstance(argument, Operand) else None for argument, _ in arguments.encoded]
-        return self._smooth.forms(arguments.function, arguments.samples, streams, operands)
+        encodings = (Arguments(self._graph, value, cut, ends, self._sources.n, eager) for eager in (False, True))
+        forms: dict[str, int] = {}
+        for number, arguments in enumerate({tuple(each.encoded): each for each in encodings}.values()):
+            streams = [self.stream(argument, bounds) for argument, bounds in arguments.encoded]
+            operands = [argument.name if isinstance(argument, Operand) else None for argument, _ in arguments.encoded]
+            built = self._smooth.forms(arguments.function, arguments.samples, streams, operands)
+            if number == 0 and not self._sources.textbook:
+                built |= self._ramps(arguments)
+            forms |= {f"{label}|{number}": literal for label, literal in built.items()}
+        return forms
+
+    def _ramps(self, arguments: Arguments) -> dict[str, int]:
+        argument, forms = arguments.encoded[0][0], {}
+        for constant, weights, _ in arguments.ramps():
+            terms = tuple((self.stream(argument, ends), weight) for ends, weight in weights.items())
+            forms[f"piecewise linear|{len(terms)}"] = self._sums.stream(Linear(constant, terms), UNIPOLAR)
+        return forms
 
     def _shift(self, base: int, offset: Index) -> int:
         def replacement(node: Node) -> int | None:

@@ -12,11 +12,10 @@ import numpy as np
 from sngrtl.functions.compiler.program_loop import GENES, SOURCES, Program
 from sngrtl.functions.small.genome import GATE_COUNT, GATES, MASK, NETWORK, ORDER
 from sngrtl.functions.small.move_loops import edit_network
-from sngrtl.functions.small.netlist_loops import CNOT, INVERTED, TOFFOLI
+from sngrtl.functions.small.netlist_loops import CNOT, TOFFOLI
 from sngrtl.functions.small.score_loops import at
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.prng import advance, below
-from sngrtl.support.simd import bit_count
 
 
 class Rules(NamedTuple):
@@ -76,7 +75,7 @@ def _run_network(rules: Rules, genome: Array, base: int, entries: Array, first: 
             bit += 1
         for cycle in range(1 << source):
             entries[at(first + (1 << source) + cycle)] = entries[at(first + cycle)] ^ 1 << bit
-    area = INVERTED * bit_count(genome[at(base + MASK)])
+    area = 0
     for index in range(genome[at(base + GATE_COUNT)]):
         gate = genome[at(base + GATES + index)]
         target, one, other = gate & 255, gate >> 8 & 255, gate >> 16

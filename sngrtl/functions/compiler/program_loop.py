@@ -11,8 +11,8 @@ from sngrtl.functions.small.score_loops import at
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import WORDS
 
-# Transistors, fitted to Yosys's counts of whole cores.
-AND_AREA, XOR_AREA, MUX_AREA, FLOP_AREA = 5, 11, 10, 42
+# Transistors, as Yosys counts them in the whole cores that it maps well. Others come out up to a third larger.
+AND_AREA, XOR_AREA, MUX_AREA, FLOP_AREA = 5, 16, 11, 36
 # The places of `Program.sizes`.
 STAMP, SIGNALS, STREAMS, BITS, GATES, FLOPS, GENES, SOURCES, PASSES, AREA, VISITS = range(11)
 SIZES = VISITS + 1

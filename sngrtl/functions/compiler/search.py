@@ -15,8 +15,9 @@ _WORK = 1e10
 """Nanoseconds at effort 1, for four operands at N=64."""
 _SHORTEST_RUN = 2e7
 _CHECK_BLOCKS = 64
-_DOUBT = 0.02
-"""A design is kept unless a better one is smaller by more than this share, since estimates mislead."""
+_DOUBT, _NEAR = 0.03, 0.04
+"""Estimates mislead, so a design is dropped only for one that is smaller by the first share. The end of a run may also
+have more error than that one, by the second share."""
 
 
 class Aim(NamedTuple):
@@ -43,9 +44,9 @@ _ONE_PASS = 5.0
 FRONT = (Aim(0.5, 0.6, 32), Aim(0.12, 0.18, 8, _ONE_PASS), Aim(1.5, 0.14, 12, _ONE_PASS), Aim(5.0, 0.08, 8, _ONE_PASS))
 _ROUNDS = (
     _Round(0.35, 1, 0.06, 0.012, 0.3, 2),
-    _Round(0.3, 4, 0.03, 0.007, 0.0, 4),
-    _Round(0.23, 8, 0.016, 0.004, 0.0, 8),
-    _Round(0.12, 16, 0.006, 0.001, 0.0, 16),
+    _Round(0.27, 3, 0.03, 0.007, 0.0, 4),
+    _Round(0.23, 5, 0.016, 0.004, 0.0, 8),
+    _Round(0.15, 6, 0.006, 0.001, 0.0, 16),
 )
 
 
@@ -60,6 +61,8 @@ class Search:
         # In a larger circuit each change matters less.
         self._warmth = min(4 / len(cases.operands), 1) ** 0.6
         self._best_at: dict[tuple[int, int], Found] = {}
+        self._ends: list[Found] = []
+        """Where each run of the last pass ended. Yosys maps these unrelated designs more differently than kin."""
 
     def run(self) -> list[Found]:
         """The designs near the front, smallest first, with their errors on rows that the search has not seen.
@@ -75,13 +78,15 @@ class Search:
             before, smallest = smallest, min(exact, default=math.inf)
             if smallest == before < math.inf and effort > budget.effort / 10:
                 break
-        checked = space.rescored(self._check_rows, front_of(list(self._best_at.values()), 2 * _DOUBT))
-        return sorted(front_of(checked, _DOUBT), key=lambda each: (each.area, each.objective))
+        front = front_of(list(self._best_at.values()), _DOUBT)
+        checked = space.rescored(self._check_rows, [*front, *(end for end in self._ends if _is_near(end, front))])
+        return sorted(checked, key=lambda each: (each.area, each.objective))
 
     def _compete(self, work: float) -> None:
         budget, aims = self._budget, self._aims
         sizes = [max(min(aim.entrants, int(work * aim.share * _ROUNDS[0].share / _SHORTEST_RUN)), 2) for aim in aims]
         fields = [[self._space.start(budget.random, plain=k == 0) for k in range(size)] for size in sizes]
+        self._ends = []
         for number, stage in enumerate(_ROUNDS, 1):
             runs = []
             for aim, size, field in zip(aims, sizes, fields, strict=True):
@@ -92,6 +97,7 @@ class Search:
             outcomes = budget.map(f"Compiling the formula (round {number} of {len(_ROUNDS)})", self._anneal, runs)
             for outcome in outcomes:
                 self._keep(outcome)
+                self._ends.append(outcome[-1])
             if budget.over:
                 return
             ends = [(run[0], outcome[-1]) for run, outcome in zip(runs, outcomes, strict=True)]
@@ -130,3 +136,8 @@ class Search:
             step = design.passes, round(160 * math.log(design.area))
             if step not in self._best_at or design.objective < self._best_at[step].objective:
                 self._best_at[step] = design
+
+
+def _is_near(design: Found, front: Sequence[Found]) -> bool:
+    rivals = [each for each in front if each.area <= design.area * (1 - _DOUBT) and each.passes <= design.passes]
+    return all(design.objective <= each.objective * (1 + _NEAR) for each in rivals)

@@ -34,13 +34,19 @@ def roundings(weights: Sequence[float], constant: float, n: int, is_mean: bool, 
     largest = min(4 * n, _LARGEST_DENOMINATOR)
     powers = [1 << places for places in range(largest.bit_length())]
     found = [_rounded(weights, constant, each, is_mean) for each in (powers if dyadic else range(1, largest + 1))]
+    found = [each for each in found if _keeps_every_term(each, weights, n)] or found[-1:]
     figures = {each: (_error(each, weights, constant) * n, _area(each)) for each in found}
 
     def best(among: list[Rounding], other_error: float, exponent: float) -> Rounding:
         return min(among, key=lambda each: math.hypot(figures[each][0], other_error) * figures[each][1] ** exponent)
 
-    without_feedback = [each for each in found if not each.feedback]
+    without_feedback = [each for each in found if not each.feedback] or found
     return list(dict.fromkeys([*(best(found, *aim) for aim in _AIMS), best(without_feedback, *_AIMS[0])]))
+
+
+def _keeps_every_term(rounding: Rounding, weights: Sequence[float], n: int) -> bool:
+    """Whether no term that is worth half a count or more is dropped."""
+    return all(rounded or weight * n < 0.5 for rounded, weight in zip(rounding.weights, weights, strict=True))
 
 
 def _rounded(weights: Sequence[float], constant: float, denominator: int, is_mean: bool) -> Rounding:

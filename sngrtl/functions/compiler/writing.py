@@ -79,7 +79,8 @@ class _Chosen:
             return wire
         inner = self.blocks.get(literal >> 1)
         if inner and block.name and not inner.name and not literal & 1:
-            self.blocks[literal >> 1] = inner._replace(name=block.name, range=block.range)
+            operation = inner.operation if block.operation in ("sum", "scaling") else block.operation
+            self.blocks[literal >> 1] = Block(block.name, operation, block.range, inner.form)
         return literal
 
     def _form(self, wire: Node) -> str:
