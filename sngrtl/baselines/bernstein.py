@@ -45,7 +45,7 @@ def _any_lfsr(random: np.random.Generator, width: int) -> Generator:
     return Lfsr(taps[random.integers(len(taps))], int(random.integers(1 << width)), 1, int(random.integers(width)))
 
 
-_FAMILIES: dict[str, Draw] = {"Sobol": _any_sobol, "LFSR": _any_lfsr}
+FAMILIES: dict[str, Draw] = {"Sobol": _any_sobol, "LFSR": _any_lfsr}
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,13 @@ def bernstein_rivals(problem: Problem, n: int, objective: str = "mae", data: Int
         return {}
     cases, degrees, results = subsample(quiet_cases(problem, n, data), _ROWS, 17), _DEGREES[len(problem.inputs)], {}
     with progress.step("Fitting Bernstein circuits") as report:
-        for done, (family, draw) in enumerate(_FAMILIES.items(), 1):
+        for done, (family, draw) in enumerate(FAMILIES.items(), 1):
             delayed = _best_degree(_tuned(cases, objective, _Shape(degree, True), draw) for degree in degrees)
             copied = _best_degree(_tuned(cases, objective, _Shape(degree, False), draw) for degree in degrees)
             for fit in [delayed, copied][: 1 + (copied.shape.degree > 1 and copied.cost < _WORTH_IT * delayed.cost)]:
                 title = f"Bernstein, degree {fit.shape.degree}, {family}{', copies' * (fit is copied)}"
                 results[title] = _result(problem, n, fit, objective, data)
-            report(done / len(_FAMILIES))
+            report(done / len(FAMILIES))
     return results
 
 
