@@ -9,7 +9,7 @@ import click
 from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet
 from sngrtl.cli.help import Command
-from sngrtl.cli.sequences import find_result, given_problem, heading
+from sngrtl.cli.sequences import find_result, given_problem, show_result
 from sngrtl.design import FPGAS, Design, Kernel, check_lanes
 
 if TYPE_CHECKING:
@@ -135,11 +135,10 @@ def rtl(**given: Any) -> int:
     files = write_design(
         result, design, given["folder"], given["extras"], seen=seen, **options.pick(given, "force", "clock_mhz")
     )
-    rivals = usual_rivals(problem, result)
+    rivals = usual_rivals(problem, result, given["effort"])
     if not given["as_json"]:
-        say([heading(result)])
-        show_sheet(tables.accuracy_sheet({"this design": result} | rivals))
-        say([*tables.describe(result), ""])
+        show_result(result, rivals, "this design")
+        say([""])
     emitted = find_one(given["folder"], design.name)
     outcome = verify_emitted(emitted, **options.pick(given, *_CHECKING))
     measured = measure_emitted(emitted, targets)

@@ -140,6 +140,18 @@ def heading(result: "Result") -> str:
     return f"{result.problem.name}, {encoding}, N={result.n}: {generators}"
 
 
+def show_result(result: "Result", rivals: "dict[str, Result] | None" = None, title: str = "sngrtl") -> None:
+    """The errors beside those of any rivals, the blocks of a compiled formula, and what is proved."""
+    from sngrtl.report.blocks import blocks_sheet
+    from sngrtl.report.tables import accuracy_sheet, describe
+
+    say([heading(result)])
+    show_sheet(accuracy_sheet({title: result} | (rivals or {})))
+    say(describe(result))
+    if blocks := blocks_sheet(result):
+        show_sheet(blocks)
+
+
 def _check_output(given: dict[str, Any]) -> str:
     """Refuses a file at `-o` that would be lost. Returns a digest of what is there, for `_deliver`."""
     from sngrtl.result.replacing import check_result_file
@@ -153,7 +165,6 @@ def _check_output(given: dict[str, Any]) -> str:
 
 
 def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:
-    from sngrtl.report.tables import accuracy_sheet, describe
     from sngrtl.result.replacing import write_result_file
     from sngrtl.result.storage import to_json
 
@@ -161,8 +172,6 @@ def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:
         write_result_file(result, given["output"], seen=seen, force=given["force"])
     if given["as_json"]:
         return show_json(to_json(result))
-    say([heading(result)])
-    show_sheet(accuracy_sheet({"given" if result.source == "given" else "sngrtl": result}))
-    say(describe(result))
+    show_result(result, title="given" if result.source == "given" else "sngrtl")
     listed = [f"{name} = {list(entries)}" for name, entries in result.sequences.items() if result.source != "given"]
     return say([f"Wrote {given['output']}"] if given["output"] else listed)

@@ -239,7 +239,7 @@ def _designed_candidates(
     made = {}
     for place, point in enumerate(front, 1):
         made[f"{DESIGNED}:{place}:default" if point.default else f"{DESIGNED}:{place}"] = point.result
-    for title, result in usual_circuits(problem, n, options.objective, data).items():
+    for title, result in usual_circuits(problem, n, options.objective, data, options.effort).items():
         family = _BERNSTEIN if title.lower().startswith(_BERNSTEIN) else _TEXTBOOK
         made[f"{family}:{title}"] = result
     return made

@@ -6,6 +6,7 @@ import numpy as np
 
 from sngrtl.accuracy.cases import build_cases
 from sngrtl.baselines.bernstein import bernstein_rivals
+from sngrtl.baselines.textbook import textbook_rivals
 from sngrtl.flow import optimization
 from sngrtl.generators.models import Ints, is_power_of_two
 from sngrtl.problem.problem import Problem, amended, origin
@@ -61,9 +62,11 @@ def known_scheme(
     return scored(problem, task.cases, by_stream(task, list(choice)), objective, data)
 
 
-def usual_circuits(problem: Problem, n: int, objective: str, data: Ints | None = None) -> dict[str, Result]:
+def usual_circuits(
+    problem: Problem, n: int, objective: str, data: Ints | None = None, effort: float = 1.0
+) -> dict[str, Result]:
     """The circuits that the literature would build for a function, on their best Sobol and LFSR generators."""
-    return bernstein_rivals(problem, n, objective, data)
+    return bernstein_rivals(problem, n, objective, data) | textbook_rivals(problem, n, objective, data, effort)
 
 
 def usual_circuit(problem: Problem, n: int, scheme: str, objective: str, data: Ints | None = None) -> Result:
@@ -79,14 +82,14 @@ def usual_circuit(problem: Problem, n: int, scheme: str, objective: str, data: I
     return min(made, key=objective_value)
 
 
-def usual_rivals(problem: Problem, result: Result) -> dict[str, Result]:
+def usual_rivals(problem: Problem, result: Result, effort: float = 1.0) -> dict[str, Result]:
     """Van der Corput and Sobol, as taught and at their best, on the operands that `result` was scored on.
 
     A designed circuit is of no use with other generators, so its rivals are the usual circuits for its function.
     """
     data = None if result.operands is None else np.array(result.operands)
     if problem.circuit is None:
-        return usual_circuits(problem, result.n, result.objective, data)
+        return usual_circuits(problem, result.n, result.objective, data, effort)
     schemes = ("vdc", "sobol", "vdc:best", "sobol:best")[: 4 if result.n <= _MAX_N_TO_TUNE else 2]
     return {
         scheme_title(d): known_scheme(result.problem, result.n, d, result.objective, data, result.progressive)

@@ -11,6 +11,7 @@ from sngrtl.accuracy.model import count_errors
 from sngrtl.flow.comparison import DESIGNED, Candidate, Comparison, cases_for
 from sngrtl.problem.notation import one_line
 from sngrtl.problem.problem import parsed
+from sngrtl.report.blocks import blocks_sheet, blocks_svg
 from sngrtl.report.comparison import binary_sheet, comparison_sheet
 from sngrtl.report.heat import error_map, heat_png
 from sngrtl.report.plot import pareto_svg, response_svg
@@ -24,6 +25,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: white; }
 body { max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 svg { display: block; max-width: 52rem; }
 .wide { overflow-x: auto; }
+.diagram svg { max-width: none; }
 table { font-size: 13px; border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: .25rem .4rem; text-align: right; border-bottom: 1px solid #ddd; }
 td { white-space: nowrap; }
@@ -112,6 +114,9 @@ def _circuits(comparison: Comparison) -> list[str]:
         if candidate.design.startswith(DESIGNED):
             figures = f"{comparison.objective.upper()} {figure(comparison.value(candidate), 3)}"
             lines.append(f"<h3>{_text(row['title'])}: {figures}, {candidate.core.transistors} transistors</h3>")
+            if blocks := blocks_sheet(candidate.result):
+                lines.append(f'<div class="wide diagram">{blocks_svg(candidate.result)}</div>')
+                lines += _table(blocks, [""] * len(blocks.rows))
             lines.append("<pre>" + "\n".join(map(_text, row["circuit"].splitlines())) + "</pre>")
             lines += [f"<p><code>{_text(row['generators'])}<br>{_text(row['command'])}</code></p>"]
             lines += _responses(comparison, candidate)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sngrtl.verification.verifier import Verification
 
 
+_LONGEST_CIRCUIT = 24
 _PROOFS = {
     "proved": "Proved equal to its specification, for every input sequence after reset.",
     "undecided": "NOT proved: the proof was undecided.",
@@ -90,11 +91,15 @@ def describe(result: Result) -> list[str]:
 
 
 def describe_circuit(result: Result) -> list[str]:
-    copies = [f"{name} is another stream of {source}" for name, source in result.problem.copies.items()]
-    return [
-        "That holds for every circuit. This one was designed, and is accurate only with its own generator:",
-        *(f"  {line}" for line in (*circuit_text(result.problem).splitlines(), *copies)),
-    ]
+    """A designed circuit's text, unless it is long."""
+    lines = circuit_text(result.problem).splitlines()
+    lines += [f"{name} is another stream of {source}" for name, source in result.problem.copies.items()]
+    opening = "This circuit was designed, and is accurate only with its own generator"
+    if not result.error.interval:
+        opening = f"That bound holds for every circuit. {opening}"
+    if len(lines) > _LONGEST_CIRCUIT:
+        return [f"{opening}. Its {len(lines)} lines are in the result file."]
+    return [f"{opening}:", *(f"  {line}" for line in lines)]
 
 
 def describe_errors(errors: Mapping[str, float]) -> str:
