@@ -8,23 +8,29 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import Row
-from sngrtl import Result, synthesize
+from sngrtl import Result, fit_kernel, synthesize
 from sngrtl.baselines.baselines import for_function
 from sngrtl.cost.cells import Library
 from sngrtl.cost.estimate import Subject, map_to_library, subject_of
 from sngrtl.cost.liberty import read_liberty
 from sngrtl.cost.netlist import Net, Netlist
 from sngrtl.cost.power import Activity, energy, measure_activity
+from sngrtl.cost.workload import OPERATIONS
 from sngrtl.design import Design
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.result.storage import cases_of
 from sngrtl.support.errors import ToolError
 from sngrtl.tools import lifetime, opensta, yosys
+from sngrtl.verilog_out.emission import own_kernel
 
 LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 TOLERANCE = 0.2
 HERTZ = 1e8
+NET_CLOCKS = 6_000_000
+"""The most nets times clocks that Icarus is given. A larger design gets fewer operations."""
 PERIOD_NS = 1000
 """In Icarus the clock is slow enough for every path to settle."""
 
@@ -49,6 +55,9 @@ def _subjects() -> Iterator[tuple[str, Subject]]:
     tanh = synthesize(function_problem("tanh(4*x)"), 256)
     yield "`tanh(4*x)` N=256, 64 lanes", subject_of(tanh, lanes)
     yield from _binary_rivals("`tanh(4*x)` N=256", tanh)
+    taps = np.array([1, 3, 4, 3, 1]) / 12
+    blur = fit_kernel(np.outer(taps, taps), 32, tile=(8, 8))
+    yield "5x5 blur on an 8x8 tile, N=32", subject_of(blur, Design(name="blur", kernel=own_kernel(blur)))
 
 
 def _binary_rivals(title: str, result: Result) -> Iterator[tuple[str, Subject]]:
@@ -99,7 +108,7 @@ def _bench(subject: Subject, inputs: list[str], wires: list[str]) -> tuple[str, 
     Every operation must take the same number of clocks. Two that go before are not counted.
     """
     operands = {port: words for port, words in subject.workload.rounds[-1].items() if isinstance(words, list)}
-    operations = len(next(iter(operands.values())))
+    operations = min(OPERATIONS, max(NET_CLOCKS // (len(wires) * subject.workload.longest), 1))
     connections = []
     for name in inputs:
         port, _, bit = name.rstrip("]").partition("[")
