@@ -32,11 +32,10 @@ CELLS = Path("/usr/share/qflow/tech/osu018/osu018_stdcells")
 HERTZ = 1e8
 LOGS = "qflow_logs"
 DENSITIES = (None, 0.8, 0.6, 0.4)
-"""The share of each row that is given to logic, on each try at routing. None is qflow's default, the densest."""
-_ROUTED = "Final: No failed routes!"
+"""The share of each row that is given to logic, on each try. None is qflow's default, the densest."""
 # A clean run leaves these lines in its logs. qflow's own exit status does not cover them all.
 _CHECKS = (
-    ("routing", "route.log", _ROUTED),
+    ("routing", "route.log", "Final: No failed routes!"),
     ("DRC", "drc.log", "drc = 0"),
     ("LVS", "lvs.log", "Result: Circuits match uniquely."),
     ("LVS", "lvs.log", "Total errors = 0"),
@@ -109,7 +108,7 @@ def plain_bench(emitted: Emitted) -> str:
 
 
 def lay_out(subject: Subject, library: Library, out: Path) -> Routed:
-    """Run qflow, with more room on each try until it routes, and write the layout into `out`."""
+    """Run qflow, with more room on each try until the layout is clean, and write the layout into `out`."""
     name = subject.name
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise InputError(f"qflow needs a name of letters, digits and underscores that starts with a letter, not {name}")
@@ -120,10 +119,13 @@ def lay_out(subject: Subject, library: Library, out: Path) -> Routed:
             status = _run_qflow(subject, density, project)
             shutil.rmtree(out / LOGS, ignore_errors=True)
             shutil.copytree(project / "log", out / LOGS)
-            routing = _lines(out / LOGS / "route.log")
-            if routing and _ROUTED not in routing and density != DENSITIES[-1]:
+            try:
+                check_logs(out / LOGS, status)
+            except CheckFailed as failure:
+                if density == DENSITIES[-1] or not (out / LOGS / "route.log").exists():
+                    raise
+                print(f"{failure}. Trying again with more room between the cells", file=sys.stderr)
                 continue
-            check_logs(out / LOGS, status)
             shutil.copy(project / "layout" / f"{name}.def", out)
             shutil.copy(project / "layout" / f"{name}.mag", out)
             # qflow sometimes lists the filler cells, which have no pins, and no model in the library.
@@ -149,12 +151,21 @@ def _run_qflow(subject: Subject, density: float | None, project: Path) -> int:
     (project / "source" / f"{subject.name}.v").write_text(subject.verilog, encoding="utf-8")
     if density:
         (project / "project_vars.sh").write_text(f"set initial_density = {density}\n")
-    steps = ["synthesize", "place", "route", "migrate", "drc", "lvs"]
+    routed = project / "layout" / f"{subject.name}.def"
+    if status := _qflow_steps(["synthesize", "place", "route"], subject.name, project):
+        return status
+    # qflow's pins are below the least area of metal, which shows where no wire meets one, as on an unused input.
+    routed.write_text(routed.read_text().replace("( -15 -15 ) ( 15 15 )", "( -20 -30 ) ( 20 30 )"))
+    return _qflow_steps(["migrate", "drc", "lvs"], subject.name, project)
+
+
+def _qflow_steps(steps: list[str], name: str, project: Path) -> int:
+    """Run some steps with the system's own programs, whatever else is on the PATH, and return the exit status."""
     environment = {"PATH": "/usr/local/bin:/usr/bin:/bin", "HOME": str(project), "TMPDIR": str(project)}
-    done = lifetime.run(
-        [shutil.which("qflow") or "qflow", "-T", "osu018", *steps, subject.name], project, environment, group=True
-    )
-    (project / "log" / "qflow.log").write_text(done.stdout + done.stderr)
+    command = [shutil.which("qflow") or "qflow", "-T", "osu018", *steps, name]
+    done = lifetime.run(command, project, environment, group=True)
+    with open(project / "log" / "qflow.log", "a") as log:
+        log.write(done.stdout + done.stderr)
     return done.returncode
 
 

@@ -27,8 +27,9 @@ def layout(monkeypatch):
 
 
 def test_a_core_is_laid_out_from_a_folder_with_a_space_and_a_wrong_one_fails(tmp_path, qflow):
+    """The low bits of the words are not used, so their pins have no wire."""
     folder = tmp_path / "My Projects"
-    path = sngrtl.emit(sngrtl.synthesize("mul", 4), folder, name="m")
+    path = sngrtl.emit(sngrtl.synthesize("mul", 4), folder, name="m", bits=4)
 
     def run():
         command = [sys.executable, ROOT / "synth/layout.py", folder]
@@ -37,7 +38,7 @@ def test_a_core_is_laid_out_from_a_folder_with_a_space_and_a_wrong_one_fails(tmp
 
     done = run()
     assert done.returncode == 0, done.stderr
-    assert "PASS: 25 operations" in done.stdout
+    assert "PASS: 256 operations" in done.stdout
     made = {file.name for file in (folder / "build/layout/m").iterdir()}
     assert made == {"m.def", "m.mag", "m.png", "m_routed.v", "m_routed.sdf", "qflow_logs"}
 
