@@ -1,6 +1,6 @@
 """The operations on which a module's energy and clocks are measured."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,6 @@ from sngrtl.verilog_out.computation import Computation, Numbers
 from sngrtl.verilog_out.core import CoreComputation
 from sngrtl.verilog_out.ports import computation_of, data_ports
 from sngrtl.verilog_out.stimulus import sequence_of
-from sngrtl.verilog_out.vectors import pack
 
 OPERATIONS = 256
 """The operations in each round, which are simulated side by side."""
@@ -79,14 +78,6 @@ def pins_for(computation: Computation, numbers: Numbers) -> Operands:
         else:
             pins[port.name] = [port.pack(row) for row in numbers[port.name].tolist()]
     return pins
-
-
-def draw_rounds(n: int, operands: Mapping[str, Ints], weight: Floats | None = None) -> list[dict[str, list[int]]]:
-    """Two seeded rounds for ports of counts, from the rows `[operation, element]` of each."""
-    return [
-        {port: [pack(column[row], n.bit_length()) for row in drawn] for port, column in operands.items()}
-        for drawn in _draw(len(next(iter(operands.values()))), weight)
-    ]
 
 
 def _draw(rows: int, weight: Floats | None) -> Ints:
