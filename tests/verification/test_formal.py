@@ -108,6 +108,12 @@ def test_an_undecided_proof_never_passes(monkeypatch, icarus):
     assert (unasked.proof, formal.MODULE in unasked.checks) == ("undecided", False)
 
 
+def test_a_proof_of_the_netlist_that_runs_out_of_time_never_passes(monkeypatch):
+    monkeypatch.setattr(formal, "prove_module", lambda *_: None)
+    monkeypatch.setattr(formal, "_SECONDS", 1e-3)
+    assert formal.prove(emitted(result_of("mul", 4)))[1][formal.NETLIST].startswith("undecided")
+
+
 def test_the_default_proof_is_chosen_by_size():
     assert formal.is_quick(emitted(result_of("mul", 256)))
     assert formal.prove(emitted(result_of("mul"), kernel=Kernel("matvec", (40, 40))), None) == ("too large", {})

@@ -32,7 +32,11 @@ def test_bytes_that_compilers_refuse_fail_with_their_cause_and_line(tmp_path, ca
     text = path.read_text()
     path.write_bytes(SAVED_AS[cause](text))
     line = 1 if list(SAVED_AS).index(cause) < 5 else text.splitlines().index("module mul_8 (") + 1
-    assert re.match(rf"line {line}\b.*{cause}", prove_module(find_one(tmp_path, None), 60))
+    reason = rf"line {line}\b.*{cause}"
+    assert re.match(reason, prove_module(find_one(tmp_path, None), 60))
+    assert re.match(reason, sngrtl.verify(tmp_path).checks["compiles"])
+    with pytest.raises(sngrtl.InputError, match=reason):
+        sngrtl.measure(tmp_path)
 
 
 def test_crlf_any_letters_in_comments_and_a_timescale_are_proved(tmp_path, icarus):

@@ -57,6 +57,8 @@ def prove(emitted: Emitted, asked: bool | None = True) -> tuple[str, dict[str, s
                 checks[NETLIST] = _prove_netlist(emitted)
         except yosys.YosysError as error:
             checks[NETLIST] = str(error)
+        except yosys.YosysTimeout as error:
+            checks[NETLIST] = f"undecided: {error}"
     return outcome, checks
 
 
@@ -156,7 +158,7 @@ def differences(read_gold: list[str], read_gate: list[str], top: str, files: dic
         "equiv_simple -short",
         "equiv_induct -seq 2",
     ]
-    log = yosys.run([*script, "tee -o proof.log equiv_status"], files, ["proof.log"])["proof.log"]
+    log = yosys.run([*script, "tee -o proof.log equiv_status"], files, ["proof.log"], seconds=_SECONDS)["proof.log"]
     if "Equivalence successfully proven!" in log:
         return None
     return "not proved equal: " + " ".join(log.split("\n")[-2:]).strip()
