@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sngrtl.result.layer import Layer
+
 # Areas, in AND-OR terms.
 _FULL_ADDER, _TABLE_COLUMN = 7.0, 3.0
 
@@ -52,6 +54,14 @@ def disjoint_groups(bits: NDArray[np.uint8], copies: int = 1) -> list[Group]:
             break
         groups = fewer
     return groups
+
+
+def area_of(layer: Layer, copies: int) -> float:
+    """About how large the products and the adders of one sum of each row are, in AND-OR terms."""
+    rows = (
+        bits * (signs[:, None] == sign) for bits, signs in zip(layer.bits, layer.signs, strict=True) for sign in (1, -1)
+    )
+    return sum(_FULL_ADDER + len(group) for bits in rows for group in disjoint_groups(bits, copies))
 
 
 def _clocks_of(group: Group) -> int:

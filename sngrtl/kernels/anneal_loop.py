@@ -12,6 +12,8 @@ from sngrtl.support.prng import METROPOLIS, advance, below
 
 # Temperatures, as shares of a stair's own curvature, and the sweeps at the end that take gains only.
 _HOT, _COLD, _QUENCH = 0.12, 0.01, 20
+# The penalty for two ones of a group in one clock, at the first sweep and at the last, in mean curvatures.
+_LENIENT, _STRICT = 0.01, 2.0
 
 
 @compiled
@@ -47,25 +49,57 @@ def _move(line: Array, slope: Array, change: np.float32) -> None:
         slope[stair] += change * line[stair]
 
 
+@inlined
+def _crowd(ones: Array, clock: int, step: int) -> int:
+    """Moves one of a group's ones from the next clock to this one, or back if `step` is -1.
+
+    Returns how many more of its ones then share their clock with another.
+    """
+    more = 0
+    for place in range(clock, min(clock + 2, len(ones))):
+        more -= max(ones[place], 1)
+        ones[place] += step if place == clock else -step
+        more += max(ones[place], 1)
+    return more
+
+
 @compiled
-def anneal(gram: Array, slope: Array, heights: Array, signs: Array, sweeps: int, seed: int, stop: Array) -> None:
+def anneal(
+    gram: Array,
+    slope: Array,
+    heights: Array,
+    signs: Array,
+    groups: Array,
+    ones: Array,
+    sweeps: int,
+    seed: int,
+    stop: Array,
+) -> None:
     """Change `heights` by `d`, to minimise `u @ gram @ u + 2 * slope @ u`, where `u` is `d` times its stream's sign.
 
     `heights` has one more clock's stairs before those of `gram`, and may have one after. Those stay as they are.
     Where operands are alike a stair is costly to move alone, so a second at the same clock may make up for it.
+
+    The streams of a group are to share an OR gate, so a growing penalty keeps their ones apart. `groups` gives each
+    stream's group, and `ones[group, clock]` how many ones that group has. With no such rows there is no penalty.
     """
-    streams, state = len(signs), np.uint64(seed | 1)
+    streams, state, has_groups = len(signs), np.uint64(seed | 1), len(ones) > 0
     alike = np.empty((len(gram), streams), np.float32)  # the entries that most moves read, kept in the cache
+    curvature = 0.0
     for stair in range(len(gram)):
+        curvature += gram[stair, stair] / len(gram)
         for partner in range(streams):
             alike[stair, partner] = gram[stair, stair - stair % streams + partner]
     for sweep in range(sweeps + _QUENCH):
         if stop[0] and sweep < sweeps:  # an interrupted fit still ends with its quench
             continue
-        heat = _HOT * (_COLD / _HOT) ** (sweep / sweeps) if sweep < sweeps else 0.0
-        for base in range(0, len(gram), streams):
+        heat, penalty = 0.0, curvature * _STRICT
+        if sweep < sweeps:
+            heat = _HOT * (_COLD / _HOT) ** (sweep / sweeps)
+            penalty *= (_LENIENT / _STRICT) ** (1 - sweep / sweeps)
+        for clock in range(len(gram) // streams):
             for stream in range(streams):
-                state, stair = advance(state), base + stream
+                state, stair = advance(state), clock * streams + stream
                 step = 2 * below(state, 0, 2) - 1
                 if not _can_move(heights, stair + streams, streams, step):
                     step = -step
@@ -73,17 +107,24 @@ def anneal(gram: Array, slope: Array, heights: Array, signs: Array, sweeps: int,
                     continue
                 change = np.float32(step * signs[stream])
                 cost = alike[stair, stream] + 2 * change * slope[stair]
+                if has_groups:
+                    cost += penalty * _crowd(ones[groups[stream]], clock, step)
                 allowed = heat * alike[stair, stream] * METROPOLIS[below(state, 1, 1024)]
                 if cost >= allowed:
                     partner = below(state, 2, streams)
-                    second, answer = base + partner, change if alike[stair, partner] < 0 else -change
+                    second, answer = clock * streams + partner, change if alike[stair, partner] < 0 else -change
                     back = int(answer) * signs[partner]
-                    if partner == stream or not (back and _can_move(heights, second + streams, streams, back)):
-                        continue
-                    cost += alike[second, partner] + 2 * answer * (slope[second] + change * alike[stair, partner])
-                    if cost >= allowed:
-                        continue
-                    heights[second + streams] += back
-                    _move(gram[second], slope, answer)
-                heights[stair + streams] += step
-                _move(gram[stair], slope, change)
+                    if partner != stream and back and _can_move(heights, second + streams, streams, back):
+                        cost += alike[second, partner] + 2 * answer * (slope[second] + change * alike[stair, partner])
+                        if has_groups:
+                            cost += penalty * _crowd(ones[groups[partner]], clock, back)
+                        if cost < allowed:
+                            heights[second + streams] += back
+                            _move(gram[second], slope, answer)
+                        elif has_groups:
+                            _crowd(ones[groups[partner]], clock, -back)
+                if cost < allowed:
+                    heights[stair + streams] += step
+                    _move(gram[stair], slope, change)
+                elif has_groups:
+                    _crowd(ones[groups[stream]], clock, -step)

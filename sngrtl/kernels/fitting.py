@@ -10,6 +10,7 @@ import numpy as np
 from sngrtl.accuracy.sums import Sums
 from sngrtl.accuracy.windows import model_rows, most_rows, split_windows
 from sngrtl.flow.synthesis import synthesize
+from sngrtl.hardware.or_sharing import area_of
 from sngrtl.kernels.least_squares import Evidence, fit_streams
 from sngrtl.kernels.request import KernelRequest, Source, read_request
 from sngrtl.problem.formula import Floats
@@ -28,6 +29,10 @@ _INDEPENDENT_SHARE = 0.02
 """The share of a window's prior in which the operands are independent. In the rest they are alike."""
 _MODEL_ROWS, _TEST_ROWS = 1 << 17, 1 << 14
 _RIVAL_EFFORT = 0.05
+_MOST_LOSS = 1.05
+"""The factor by which the RMS error may grow for the sake of area."""
+_TYPICAL_POSITIONS = 16
+"""Area is judged for this many sums, and not for the user's tile, so that one fit serves every tile."""
 
 
 def fit_kernel(
@@ -85,7 +90,10 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
     budget = Budget(effort=request.options.effort, seed=request.options.seed)
     with budget.catching_interrupt():
         fitted = fit_streams(even, evidence, pull, budget)
-    weights = fitted if fitted.bits.any() and _is_better(fitted, even, held) else even
+        weights = fitted if fitted.bits.any() and _is_better(fitted, even, held) else even
+        if even.tile and weights is fitted and not budget.over:
+            grouped = fit_streams(even, evidence, pull, budget, grouped=True)
+            weights = grouped if _is_a_bargain(grouped, fitted, even, held) else fitted
     models = {
         "fitted": weights.model,
         "even": even.model,
@@ -100,7 +108,7 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
     result = fitted_result(
         request.problem,
         weights,
-        source="fit" if weights is fitted else "evenly spread",
+        source="evenly spread" if weights is even else "fit",
         commands=(request.command,),
         notes={"fit": notes},
         interrupted=budget.interrupted,
@@ -133,6 +141,15 @@ def _is_better(fitted: Weights, even: Weights, held: Floats) -> bool:
     gains = np.square(even.errors(held)).sum(axis=1) - np.square(fitted.errors(held)).sum(axis=1)
     spare = len(gains) - 1
     return spare > 1 and bool(gains.mean() > (2 + 8 / spare) * gains.std() / math.sqrt(spare))
+
+
+def _is_a_bargain(grouped: Weights, fitted: Weights, even: Weights, held: Floats) -> bool:
+    """Whether bitstreams that share more OR gates lose little accuracy, and save a larger share of the area."""
+    ours, best, plain = (math.sqrt(np.square(each.errors(held)).mean()) for each in (grouped, fitted, even))
+    smaller, larger = (area_of(each.layers[0], _TYPICAL_POSITIONS) for each in (grouped, fitted))
+    return (
+        bool(smaller) and ours <= min(best * _MOST_LOSS, plain) and ours * smaller < best * larger and smaller < larger
+    )
 
 
 def _figures(weights: Weights, model: Sums, held: Floats) -> dict[str, float]:

@@ -1,6 +1,9 @@
 """Fits each weight's bitstream to the error of the sums, by least squares in the streams' running counts."""
 
 import dataclasses
+import heapq
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -72,24 +75,34 @@ def with_heights(weights: Weights, heights: Heights) -> Weights:
     return dataclasses.replace(weights, streams=nested(streams.reshape(weights.shape)))
 
 
-def fit_streams(even: Weights, evidence: Sequence[Evidence], pull: float, budget: Budget) -> Weights:
+def fit_streams(
+    even: Weights, evidence: Sequence[Evidence], pull: float, budget: Budget, *, grouped: bool = False
+) -> Weights:
     """The kernel with the bitstreams that `fit_heights` finds for it."""
     leaders, sweeps = _leaders(even), float(MATRIX_SWEEPS)
     if even.tile:  # a window's few streams serve many sums, so they get more work, which its channels share
         sweeps = min(_WINDOW_MOVES / (len(set(leaders)) * even.n), _MOST_SWEEPS)
         sweeps = max(sweeps / len(even.matrix), min(sweeps, MATRIX_SWEEPS))
-    return with_heights(even, fit_heights(even.model, evidence, pull, sweeps, budget, leaders))
+    return with_heights(even, fit_heights(even.model, evidence, pull, sweeps, budget, leaders=leaders, grouped=grouped))
 
 
 def fit_heights(
-    model: Sums, evidence: Sequence[Evidence], pull: float, sweeps: float, budget: Budget, leaders: Ints | None = None
+    model: Sums,
+    evidence: Sequence[Evidence],
+    pull: float,
+    sweeps: float,
+    budget: Budget,
+    *,
+    leaders: Ints | None = None,
+    grouped: bool = False,
 ) -> Heights:
     """Minimises the sums' squared error on `evidence`, and on `pull` rows of independent operands for each count.
 
     `leaders` gives, for each term, the term whose bitstream it takes. By default each has its own.
+    With `grouped`, the bitstreams are fitted in groups whose ones do not meet, so that each group needs one OR gate.
     """
     leaders = np.arange(model.matrix.shape[1]) if leaders is None else leaders
-    fit = _Fit(model, leaders, evidence, pull)
+    fit = _Fit(model, leaders, evidence, pull, grouped)
     clocks = max(_BLOCK // fit.streams, 1)
     with budget.excluding_compilation():
         for first in range(1, model.n + 1, clocks):
@@ -101,12 +114,13 @@ def fit_heights(
 class _Fit:
     """Block coordinate descent over the counts. Each block's normal equations are solved by annealing."""
 
-    def __init__(self, model: Sums, leaders: Ints, evidence: Sequence[Evidence], pull: float) -> None:
+    def __init__(self, model: Sums, leaders: Ints, evidence: Sequence[Evidence], pull: float, grouped: bool) -> None:
         self.model, self.evidence, self.pull = model, evidence, pull
         self.gain, self.term_signs = 2 if model.bipolar else 1, np.sign(model.matrix).astype(np.int64)
         leaders, self.owners = np.unique(leaders, return_inverse=True)
         self.streams, self.signs = len(leaders), np.ascontiguousarray(self.term_signs[:, leaders])
         self.sizes = np.abs(model.matrix[:, leaders])
+        self.groups = [or_groups(row) for row in model.matrix[:, leaders]] if grouped else None
         self.heights = even_heights(self.sizes, model.n).copy()
         # For each term, this is -1 if it takes its leader's stream with the other sign.
         self.turns = np.where(self.term_signs[0] * self.signs[0, self.owners] < 0, -1, 1).astype(np.float32)
@@ -118,7 +132,12 @@ class _Fit:
         def improve_sum(job: tuple[int, int]) -> None:
             row, seed = job
             heights, slope = self.heights[row, first - 1 : end + 1].reshape(-1), slopes[:, row].astype(np.float32)
-            anneal(gram, slope, heights, self.signs[row], sweeps, seed, budget.stop)
+            groups, ones = np.zeros(self.streams, np.int64), np.zeros((0, 0), np.int64)
+            if self.groups:
+                groups, bits = self.groups[row], np.diff(heights.reshape(-1, self.streams), axis=0).T
+                ones = np.zeros((groups.max() + 1, bits.shape[1]), np.int64)
+                np.add.at(ones, groups, bits)
+            anneal(gram, slope, heights, self.signs[row], groups, ones, sweeps, seed, budget.stop)
 
         jobs = [(row, budget.seed()) for row in range(len(self.heights))]
         budget.map("Fitting the streams", improve_sum, jobs)
@@ -142,6 +161,25 @@ class _Fit:
             errors = (model.of(each.counts) / n - each.targets) * (n / self.gain)
             add_rows(gram, slopes, np.ascontiguousarray(stairs), self.turns, np.ascontiguousarray(errors), each.worth)
         return gram, slopes
+
+
+def or_groups(weights: Floats) -> Ints:
+    """For each weight, its group. The weights of a group have one sign, and their magnitudes add up to at most 1.
+
+    The groups are few and evenly filled: this is longest-processing-time scheduling on the fewest bins that it fits in.
+    """
+    groups, first = np.zeros(len(weights), np.int64), 0
+    for sizes in (weights.clip(0), (-weights).clip(0)):
+        members = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
+        for count in itertools.count(max(math.ceil(sizes.sum() - 1e-9), int((sizes > 0.5).sum()), 1)):
+            loads = [(0.0, group) for group in range(first, first + count)]
+            for member in members:
+                load, groups[member] = loads[0]
+                heapq.heapreplace(loads, (load + sizes[member], int(groups[member])))
+            if max(loads)[0] <= 1 + 1e-9:
+                break
+        first += count
+    return groups
 
 
 def _leaders(weights: Weights) -> Ints:
