@@ -22,7 +22,10 @@ from sngrtl.result.weights import MAX_OFFSET
 from sngrtl.search.budget import Budget
 from sngrtl.support.errors import InputError
 
-_PRIOR_ROWS = 50
+_PRIOR_ROWS = 100
+"""For each count, the rows of independent operands that a layer is fitted to beside the data."""
+_SMALL_SHARE = 0.25
+"""A layer with at most this share of the products gets two bitstreams for each weight, since they cost little there."""
 
 Streams = Callable[[Floats, Evidence], Heights]
 """It finds bitstreams for a matrix `[row, term]` of magnitudes up to 1, given what its sums should be."""
@@ -45,7 +48,7 @@ def annealed(n: int, budget: Budget) -> Streams:
         even = scales.even_sums(matrix, n)
         mean_error = (even.of(evidence.counts) / n - evidence.targets).mean(axis=0)
         unbiased = Evidence(evidence.counts, evidence.targets + mean_error)
-        return fit_heights(even, [unbiased], _PRIOR_ROWS, MATRIX_SWEEPS, budget)
+        return fit_heights(even, [unbiased], _PRIOR_ROWS, MATRIX_SWEEPS, budget, grouped=True)
 
     return find
 
@@ -59,7 +62,8 @@ def fit_layers(
     layers = []
     for meant, following in zip(model.layers, [*model.layers[1:], None], strict=True):
         sums = meant.sums(values)
-        task = _Task(meant, n, units[-1], counts, sums)
+        is_small = meant.wiring.product_count(meant.matrix) <= _SMALL_SHARE * model.product_count
+        task = _Task(meant, n, units[-1], counts, sums, parts=2 if is_small else 1)
         if following:
             choice = scales.for_activations(task.goal, together=_mixes_rows(following.wiring, meant.bias.shape[1]))
             limits: tuple[int | None, int | None] = 0, n
@@ -85,6 +89,7 @@ class _Task:
     units: Units
     counts: NDArray[Any]
     sums: Floats
+    parts: int
 
     def __post_init__(self) -> None:
         meant, wiring = self.meant, self.meant.wiring
@@ -101,20 +106,22 @@ class _Task:
             constants=self.constants.T[positions],
             low=meant.low,
             high=meant.high,
+            parts=self.parts,
         )
 
     def layer(self, choice: Choice, streams: Streams, low: int | None, high: int | None) -> Layer:
         """The layer with these scales. Its offsets take up whatever mean error its bitstreams have."""
-        goal, n, signs = self.goal, self.n, np.sign(choice.matrix).astype(np.int64)
+        goal, n, matrix = self.goal, self.n, self.goal.stream_matrix(choice.weights, choice.scales)
+        signs, operands = np.sign(matrix).astype(np.int64), np.tile(goal.counts, self.parts)
         targets = (goal.targets - goal.constants) / choice.scales
-        heights = streams(choice.matrix, Evidence(goal.counts, targets))
-        tables = zip(product_table(heights, signs, 1), goal.counts.T, strict=True)
+        heights = streams(matrix, Evidence(operands, targets))
+        tables = zip(product_table(heights, signs, 1), operands.T, strict=True)
         counted = sum(np.bincount(counts, minlength=n + 1) @ table for table, counts in tables) / len(targets)
         starts = n * (self.constants - choice.lows[:, None]) / choice.scales[:, None]
         # A shift rounds half up, which adds half a count of the sum on average.
         corrections = n * targets.mean(axis=0) - counted - 0.5 * (choice.shifts > 0)
         offsets = np.rint(starts + corrections[:, None]).clip(-MAX_OFFSET, MAX_OFFSET).astype(np.int64)
-        wiring, bits = self.meant.wiring, bits_of(heights)
+        wiring, bits = self.meant.wiring.repeated(self.parts), bits_of(heights)
         return Layer(wiring=wiring, signs=signs, bits=bits, offsets=offsets, shifts=choice.shifts, low=low, high=high)
 
 

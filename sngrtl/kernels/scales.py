@@ -26,7 +26,7 @@ _SCALES = 2.0 ** (-np.arange(-1, 9) / 4)
 _PERCENTILE = 99.5
 _PRIOR_ROWS = 50
 """The trained weights count as much as this many rows of independent, uniform operands."""
-_NEXT_LAYER_NOISE = 3.0
+_NEXT_LAYER_NOISE = 1.0
 """The next layer's products are wrong in proportion to this layer's range, by about so many times its rounding."""
 _SWEEPS, _TRIAL_ROWS, _LARGEST_BIAS = 8, 4000, 256
 
@@ -47,6 +47,13 @@ class Goal:
     low: float
     high: float
     """The model clips the sums to `low` and `high`."""
+    parts: int = 1
+    """The bitstreams of each weight. With two, a weight may be twice the scale, which halves the products' errors."""
+
+    def stream_matrix(self, weights: Floats, scales: Floats) -> Floats:
+        """`[row, part * terms + term]`: the signed share of ones in each bitstream. A first part fills up first."""
+        shares = weights / scales[:, None]
+        return np.hstack([np.sign(shares) * (np.abs(shares) - part).clip(0, 1) for part in range(self.parts)])
 
 
 class Choice(NamedTuple):
@@ -61,10 +68,6 @@ class Choice(NamedTuple):
     @property
     def spans(self) -> Floats:
         return np.asarray(np.ldexp(self.scales, self.shifts))
-
-    @property
-    def matrix(self) -> Floats:
-        return np.asarray(self.weights / self.scales[:, None]).clip(-1, 1)
 
 
 def for_scores(goal: Goal) -> Choice:
@@ -125,8 +128,9 @@ def even_sums(matrix: Floats, n: int) -> Sums:
 
 
 def _largest(goal: Goal) -> Floats:
-    """Each row's largest magnitude. Training may leave a row nearly 0, and its scale must still hold its bias."""
-    largest = np.maximum(np.abs(goal.weights).max(axis=1), np.abs(goal.constants).max(axis=0) / _LARGEST_BIAS)
+    """The scale at which no weight of a row is clipped. A row that is nearly 0 must still hold its bias."""
+    largest = np.abs(goal.weights).max(axis=1) / goal.parts
+    largest = np.maximum(largest, np.abs(goal.constants).max(axis=0) / _LARGEST_BIAS)
     return np.asarray(np.maximum(largest, largest.max() * 1e-6))
 
 
@@ -160,18 +164,20 @@ class _Regression:
         self.outputs = goal.targets[self.trial].clip(goal.low, goal.high)
 
     def within(self, scales: Floats) -> tuple[Floats, Floats, Floats]:
-        """The weights that are no larger than `scales`, by projected coordinate descent. A weight of 0 stays 0.
+        """The weights that bitstreams of these `scales` can hold, by projected coordinate descent. A weight of 0 stays 0.
 
         It also returns the sums that evenly spread bitstreams then give on the trial rows, and the ridge's penalty.
         """
         goal = self.goal
-        bounds = scales[:, None] * (goal.weights != 0)
+        bounds = goal.parts * scales[:, None] * (goal.weights != 0)
         weights = goal.weights.clip(-bounds, bounds)
         for _ in range(_SWEEPS):
             for term, line in enumerate(self.gram):
                 step = (self.moments[:, term] - weights @ line) / line[term]
                 weights[:, term] = (weights[:, term] + step).clip(-bounds[:, term], bounds[:, term])
-        counted = even_sums(weights / scales[:, None], goal.n).of(goal.counts[self.trial])
+        counted = even_sums(goal.stream_matrix(weights, scales), goal.n).of(
+            np.tile(goal.counts[self.trial], goal.parts)
+        )
         sums = counted * (scales / goal.n) + goal.constants[self.trial]
         sums += (goal.targets[self.trial] - sums).mean(axis=0)
         return weights, sums, self.ridge * np.square(weights - goal.weights).sum(axis=1)

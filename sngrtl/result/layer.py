@@ -41,6 +41,10 @@ class Wiring:
         """The wiring in which each operand is one input."""
         return cls(np.arange(inputs)[:, None], windows)
 
+    def repeated(self, parts: int) -> "Wiring":
+        """The wiring of a layer in which each weight is the sum of several bitstreams, each a term of its own."""
+        return Wiring(self.pool, np.tile(self.windows, parts))
+
     def operands(self, inputs: NDArray[Any]) -> NDArray[Any]:
         """`[operation, operand]` from `[operation, input]`. A last column of zeros stands for the padding."""
         return np.pad(inputs[:, self.pool].max(axis=2), ((0, 0), (0, 1)))

@@ -92,8 +92,8 @@ def _restore_kernel(table: dict[str, Any], n: int, problem: Problem) -> Weights:
 def _store_layer(meant: FloatLayer, layer: Layer) -> dict[str, Any]:
     signs = np.array(list(_SIGNS))[layer.signs + 1]
     return {
-        "pool": layer.wiring.pool.T.tolist(),
-        "windows": layer.wiring.windows.tolist(),
+        "pool": meant.wiring.pool.T.tolist(),
+        "windows": meant.wiring.windows.tolist(),
         "matrix": meant.matrix.tolist(),
         "bias": meant.bias.tolist(),
         "clip": [end if math.isfinite(end) else None for end in (meant.low, meant.high)],
@@ -143,12 +143,15 @@ def _restore_float_layer(table: Any, inputs: int) -> FloatLayer:
 
 def _restore_layer(table: dict[str, Any], meant: FloatLayer, n: int, *, gives_counts: bool) -> Layer:
     check_stream_bits(meant.matrix.size, n)
-    texts = _array(table, "streams", str, meant.matrix.shape)
+    texts = _array(table, "streams", str, (len(meant.matrix), None))
+    parts, rest = divmod(texts.shape[1], meant.matrix.shape[1])
+    if rest:
+        raise InputError("streams: each weight must have the same number of them")
     _check_streams(texts, n, "[-0+]")
     codes = np.frombuffer("".join(texts.flat).encode(), np.uint8).reshape(*texts.shape, n + 1)
     signs = (codes[..., 0] == ord("+")).astype(np.int64) - (codes[..., 0] == ord("-"))
     bits = codes[..., 1:] - np.uint8(ord("0"))
-    if bits[(signs == 0) | (meant.matrix == 0)].any():
+    if bits[(signs == 0) | np.tile(meant.matrix == 0, parts)].any():
         raise InputError("streams: a weight of 0 must have a stream of 0s")
     least, most = (0, n) if gives_counts else (-MAX_OFFSET, MAX_OFFSET)
     low, high = (
@@ -159,7 +162,8 @@ def _restore_layer(table: dict[str, Any], meant: FloatLayer, n: int, *, gives_co
         raise InputError("limits: the lower one comes first")
     offsets = _ints(table, "offsets", meant.bias.shape, -MAX_OFFSET, MAX_OFFSET)
     shifts = _ints(table, "shifts", (len(signs),), -MAX_SHIFT, MAX_SHIFT)
-    return Layer(wiring=meant.wiring, signs=signs, bits=bits, offsets=offsets, shifts=shifts, low=low, high=high)
+    wiring = meant.wiring.repeated(parts)
+    return Layer(wiring=wiring, signs=signs, bits=bits, offsets=offsets, shifts=shifts, low=low, high=high)
 
 
 def _texts(bits: NDArray[np.uint8]) -> NDArray[np.str_]:
