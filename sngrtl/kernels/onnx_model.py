@@ -21,6 +21,7 @@ _DOMAINS = ("", "ai.onnx", "ai.onnx.ml")
 _MOVES = ("Flatten", "Reshape", "Transpose", "Squeeze", "Unsqueeze", "Identity", "Pad", "Slice", "Gather")
 """These only move elements about, so ONNX's reference evaluator runs them on the symbolic tensor's entries."""
 _SHAPE_ARITHMETIC = ("Constant", "ConstantOfShape", "Shape", "Concat", "Cast")
+_WEIGHTED = ("Gemm", "MatMul", "Conv")
 _SOFTMAX = ("Softmax", "LogSoftmax")
 _LABELLING = ("ArgMax", "ZipMap", "ArrayFeatureExtractor")
 """scikit-learn's exporter ends a classifier with these. The hardware gives the scores that they start from."""
@@ -69,6 +70,7 @@ class _Reader:
         self.batch = 1
         """The batch size that the model was exported with, which its constant shapes may hold."""
 
+    @np.errstate(all="ignore")  # what is not finite is refused at the end
     def read(self) -> tuple[FloatNetwork, list[str]]:
         self._check_operators()
         for tensor in self.graph.initializer:
@@ -86,6 +88,8 @@ class _Reader:
         layers, order = scores.finished()
         if not all(np.isfinite(array).all() for layer in layers for array in (layer.matrix, layer.bias)):
             raise InputError("a weight or a bias is not a finite number")
+        if not all(layer.matrix.any() for layer in layers):
+            raise InputError("every weight is 0 in one of its layers")
         if len(order) > MAX_OPERANDS:
             raise InputError(f"its output has {len(order)} numbers, and a port is limited to {MAX_OPERANDS}")
         return FloatNetwork(x_shape, layers, order, self.classes), notes
@@ -135,7 +139,7 @@ class _Reader:
             shapes = {each.name: each.type.tensor_type.shape.dim for each in (*graph.value_info, *graph.output)}
         count = 0
         for node in self.graph.node:
-            if node.op_type in ("Conv", "Gemm", "MatMul") and node.input[1:] and node.input[1] in self.values:
+            if node.op_type in _WEIGHTED and node.input[1:] and node.input[1] in self.values:
                 sides = [max(side.dim_value, 1) for side in shapes.get(node.output[0], ())]
                 positions = math.prod(sides[2:] if node.op_type == "Conv" else sides[1:-1])
                 count += int(np.count_nonzero(self.values[node.input[1]])) * positions
@@ -165,8 +169,7 @@ class _Reader:
         kind = node.op_type
         step = Node(inputs, {each.name: helper.get_attribute_value(each) for each in node.attribute})
         if kind in OPERATORS:
-            with np.errstate(all="ignore"):
-                return OPERATORS[kind](step)
+            return OPERATORS[kind](step)
         if kind in (*_SOFTMAX, "Sigmoid", *_LABELLING):
             return _Dropped(x, kind, is_label=kind not in _SOFTMAX)
         if kind == "Shape":
@@ -215,7 +218,7 @@ class _Reader:
         outputs = [self.values.get(each.name) for each in self.graph.output]
         dropped = sorted((each for each in outputs if isinstance(each, _Dropped)), key=lambda each: each.is_label)
         scores = [*(each for each in outputs if isinstance(each, Activations)), *(each.scores for each in dropped)]
-        if not scores or not scores[0].layers:
+        if not scores or not any(node.op_type in _WEIGHTED for node in self.graph.node):
             raise InputError("no output comes from a layer with weights: Gemm, MatMul or Conv")
         if any(each.layers is not scores[0].layers for each in scores):
             raise InputError("its outputs come from different layers, and a network has one set of scores")

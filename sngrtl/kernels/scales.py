@@ -164,7 +164,7 @@ class _Regression:
         self.outputs = goal.targets[self.trial].clip(goal.low, goal.high)
 
     def within(self, scales: Floats) -> tuple[Floats, Floats, Floats]:
-        """The weights that bitstreams of these `scales` can hold, by projected coordinate descent. A weight of 0 stays 0.
+        """The weights that bitstreams of these `scales` can hold, by projected coordinate descent. A 0 stays 0.
 
         It also returns the sums that evenly spread bitstreams then give on the trial rows, and the ridge's penalty.
         """
