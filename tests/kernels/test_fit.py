@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import sngrtl
 from sngrtl import InputError, fit_kernel
 from sngrtl.accuracy.windows import split_windows
+from sngrtl.hardware.or_sharing import disjoint_groups
 from sngrtl.kernels import least_squares as streams
 from sngrtl.kernels.fitting import general_sums
 from sngrtl.kernels.least_squares import Evidence, fit_streams, spread_evenly
@@ -59,6 +60,19 @@ def test_opposite_weights_of_one_size_share_a_stream(blur):
     assert (blur.weights.bits == blur.weights.bits[:, ::-1]).all()
     slope = fit_kernel([-0.3, -1, 0, 1, 0.3], 16, tile=(1, 5), effort=0.1)
     assert not slope.compute(x=np.arange(17)[:, None].repeat(5, axis=1)).any()
+
+
+def test_a_blurs_products_share_as_few_adder_inputs_as_its_weights_allow(blur):
+    assert len(disjoint_groups(blur.weights.bits[0], copies=16)) == np.ceil(BLUR.sum())
+
+
+def test_weights_are_grouped_by_sign_with_room_for_all_their_ones():
+    weights = np.random.default_rng(0).uniform(-1, 1, 60) ** 3
+    groups = streams.or_groups(weights)
+    sizes = np.bincount(groups, abs(weights))
+    assert abs(np.bincount(groups, weights)) == pytest.approx(sizes)
+    assert sizes.max() <= 1
+    assert len(sizes) <= 1.2 * sizes.sum() + 2
 
 
 def test_the_same_request_gives_the_same_result(blur):
