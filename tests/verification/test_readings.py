@@ -69,6 +69,8 @@ def test_crlf_any_letters_in_comments_and_a_timescale_are_proved(tmp_path, icaru
         "(* keep, parallel_case = 1 *) case (a)",
         "(* blackbox *) module a;",
         "(* nolatches *) always @*",
+        "always @(a) c = a & b;",
+        "always @(a or b) if (a) c <= b; else begin c <= d[0]; end",
         "reg grid [0:2] [0:2];",
         "reg rom [0:7]; assign a = rom[$signed(b)];",
     ],
@@ -99,6 +101,12 @@ def test_plain_comments_and_hints_for_mapping_are_not_taken_for_directives():
 )
 def test_every_initialiser_but_an_arrays_is_taken_out(code, left):
     assert without_initialisers(code, keep_arrays=True) == (left or code)
+
+
+def test_a_complete_sensitivity_list_is_read_alike_by_all():
+    text = """localparam W = 2; always @(a or b, d) begin : pick
+    t = f(a); case (b) 2'd0: c[0] <= t; W: c <= 4'hf; default: if (d <= 1) c <= d; endcase end assign e = g;"""
+    assert ambiguity(text) is None
 
 
 def with_product(code, **options):

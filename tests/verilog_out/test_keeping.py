@@ -19,7 +19,8 @@ from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import amended
 from sngrtl.result.replacing import check_result_file, write_result_file
 from sngrtl.support.files import locked
-from sngrtl.verilog_out.emission import check_destination, default_name, write_design
+from sngrtl.verilog_out.destination import default_name
+from sngrtl.verilog_out.emission import check_destination, write_design
 
 PROBLEM = 'inputs = ["x", "y"]\nfunction = "x*y"\ncircuit = "z = x & y"\n'
 EMIT = "emit r.json -o out --with testbench --with mem"

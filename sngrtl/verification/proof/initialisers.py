@@ -29,7 +29,10 @@ def without_initialisers(code: str, keep_arrays: bool) -> str:
     bare = lexing.blank(code, "string")
     kept = array_names(bare) if keep_arrays else set()
     cuts = [(span, "") for span in _declared_values(bare)]
-    cuts += [(span, " begin end ") for span in _initial_statements(bare) if not _targets(bare[slice(*span)]) <= kept]
+    for keyword in _INITIAL.finditer(bare):
+        start, end = statement_at(bare, keyword.end())
+        if not _targets(bare[start:end]) <= kept:
+            cuts.append(((start, end), " begin end "))
     pieces, place = [], 0
     for (start, end), replacement in sorted(cuts):
         if start >= place:
@@ -46,13 +49,12 @@ def _tokens(code: str, start: int) -> Iterator[tuple[re.Match[str], int]]:
         yield token, depth
 
 
-def _initial_statements(code: str) -> Iterator[Span]:
-    """The statement after each `initial`."""
-    for keyword in _INITIAL.finditer(code):
-        for token, depth in _tokens(code, keyword.end()):
-            if depth == 0 and token[0] in (";", "end", "endcase", "join") and not _ELSE.match(code, token.end()):
-                yield keyword.end(), token.end()
-                break
+def statement_at(code: str, start: int) -> Span:
+    """The procedural statement that begins at `start`, with all that is nested in it."""
+    for token, depth in _tokens(code, start):
+        if depth == 0 and token[0] in (";", "end", "endcase", "join") and not _ELSE.match(code, token.end()):
+            return start, token.end()
+    return start, len(code)
 
 
 def _declared_values(code: str) -> Iterator[Span]:

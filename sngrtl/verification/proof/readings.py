@@ -3,7 +3,8 @@
 import re
 
 from sngrtl.support.errors import excerpt
-from sngrtl.verification.proof.initialisers import array_names
+from sngrtl.support.identifiers import KEYWORDS
+from sngrtl.verification.proof.initialisers import array_names, statement_at
 from sngrtl.verilog_out import lexing
 
 _DIRECTIVE = re.compile(r"`(?!(?:timescale|default_nettype|resetall)\b)\w*")
@@ -22,6 +23,9 @@ _HARMLESS_ATTRIBUTE = re.compile(
     re.IGNORECASE,
 )
 """These steer mapping or packaging, and change no logic."""
+_SENSITIVITY_LIST = re.compile(r"\balways\s*@\s*(\((?!\s*(?:\*|posedge\b|negedge\b))[^()]*\)|\w+)")
+_NAME = re.compile(r"(?<![\w$'])[A-Za-z_][\w$]*+(?!\s*\()")
+_ASSIGNED = re.compile(r"([\w$]+)\s*(?:\[[^\]]*\]\s*)?=(?!=)|(?:[;:)]|begin|else|^)\s*([\w$]+)\s*(?:\[[^\]]*\]\s*)?<=")
 _SIGNED = re.compile(r"\bsigned\b|'[sS]")
 _SECOND_DIMENSION = re.compile(r"\[[^\[\]?]*:[^\[\]]*\]\s*\[")
 
@@ -42,7 +46,20 @@ def ambiguity(verilog: str) -> str | None:
         return _reason(array, "an array of more than one dimension")
     if array_names(code) and (signed := _SIGNED.search(code)):  # Yosys reads a negative index as a positive one.
         return _reason(signed, "a signed value in a file with an array")
+    for block in _SENSITIVITY_LIST.finditer(code):  # Synthesis ignores the list, and a simulator obeys it.
+        if missing := _unlisted_names(block):
+            return _reason(block, f"a sensitivity list that lacks {min(missing)}")
     return None
+
+
+def _unlisted_names(block: re.Match[str]) -> set[str]:
+    """What a combinational `always` block reads, does not assign, and does not wait for."""
+    code = block.string
+    body = code[slice(*statement_at(code, block.end()))]
+    constants = " ".join(re.findall(r"\b(?:parameter|localparam)\b[^;]*", code))
+    assigned = {name for text in (body, constants) for names in _ASSIGNED.findall(text) for name in names}
+    labels = re.findall(r"\bbegin\s*:\s*([\w$]+)", body)
+    return set(_NAME.findall(body)).difference(KEYWORDS, assigned, labels, _NAME.findall(block[1]))
 
 
 def plain_code(verilog: str) -> str:
