@@ -108,6 +108,11 @@ def test_an_undecided_proof_never_passes(monkeypatch, icarus):
     assert (unasked.proof, formal.MODULE in unasked.checks) == ("undecided", False)
 
 
+def test_an_output_that_synthesis_joins_to_a_register_is_still_proved():
+    result = sngrtl.evaluate("mul", 8, {"x": "ramp", "y": [4, 1, 7, 2, 5, 0, 6, 3]})  # Bit 1 is that of the counter.
+    assert formal.prove(emitted(result, part="generator"))[1] == {formal.MODULE: None, formal.NETLIST: None}
+
+
 def test_a_proof_of_the_netlist_that_runs_out_of_time_never_passes(monkeypatch):
     monkeypatch.setattr(formal, "prove_module", lambda *_: None)
     monkeypatch.setattr(formal, "_SECONDS", 1e-3)

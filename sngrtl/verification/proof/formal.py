@@ -150,7 +150,8 @@ def differences(read_gold: list[str], read_gate: list[str], top: str, files: dic
     script = []
     for name, read, extra in (("_gold", read_gold, [hide]), ("_gate", read_gate, [])):
         script += [*read, f"hierarchy -top {top}", _TO_LOGIC, "opt_clean", *extra]
-        script += ["async2sync", f"rename {top} {name}", f"design -stash {name}"]
+        # Synthesis may find that an output equals a register. Without a buffer, `equiv_make` mixes the two up.
+        script += ["async2sync", "insbuf", f"rename {top} {name}", f"design -stash {name}"]
     script += [f"design -copy-from {name} -as {name} {name}" for name in ("_gold", "_gate")]
     script += [
         "equiv_make _gold _gate _equiv",
