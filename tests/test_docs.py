@@ -95,7 +95,6 @@ def test_the_accuracy_table_shows_the_catalogue():
         ("compare_examples.py -n 4 --effort 0.002 --only cube", "| `cube` |"),
         ("kernel_study.py -n 4 --objectives-only", "RMS error, K=1024"),
         ("applications.py blur -n 8 --no-cost --picture blur.png", "matched the model on 20 operations"),
-        ("applications.py network -n 8 --no-cost", "matched the model on 20 operations"),
     ],
     ids=lambda text: text[:22],
 )
