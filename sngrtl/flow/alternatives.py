@@ -14,7 +14,7 @@ from sngrtl.design import Design
 from sngrtl.hardware.strata import stratified_pair
 from sngrtl.hardware.timing import early_ending
 from sngrtl.problem.formula import Floats
-from sngrtl.problem.problem import parsed
+from sngrtl.problem.layout import Layout, Size
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result
@@ -50,33 +50,38 @@ def errors_of(accuracy: Accuracy) -> dict[str, float]:
     return {objective: getattr(accuracy, objective) for objective in OBJECTIVES}
 
 
-def faster(title: str, result: Result, error: Accuracy, targets: Targets, plain: bool = False) -> list[Implementation]:
+def faster(
+    title: str, result: Result, error: Accuracy, targets: Targets, plain: bool = False, tile: Size | None = None
+) -> list[Implementation]:
     """Our core in fewer clocks: with early termination, with a few lanes, and with the least area times clocks.
 
     If `plain`, the core itself comes first. A stream port carries one bit in each clock, so it rules out lanes.
     """
     divisors = [count for count in range(1, result.n + 1) if result.n % count == 0]
-    room = _MAX_LANE_GATES // max(len(parsed(result.problem).circuit.gates), 1)
+    core = dataclasses.replace(CORE, tile=tile)
+    room = _MAX_LANE_GATES // max(len(Layout(result.problem, tile).circuit.gates), 1)
     limits = [1, *(min(most, max(room, 1)) for most in LANES)]
-    if stratified_pair(result, result.n, CORE.converter):  # which makes all lanes at once cheap
+    if not tile and stratified_pair(result, result.n, CORE.converter):  # which makes all lanes at once cheap
         limits.append(result.n)
     if result.problem.stream_ports:
         limits = [1]
     tried = dict.fromkeys(max(count for count in divisors if count <= most) for most in limits)
-    forms = (dataclasses.replace(CORE, lanes=k, early=early_ending(result, k) is not None) for k in tried)
-    designs = [design for design in forms if design != CORE]
+    forms = (dataclasses.replace(core, lanes=k, early=early_ending(result, k) is not None) for k in tried)
+    designs = [design for design in forms if design != core]
     if plain:
-        designs.insert(0, CORE)
+        designs.insert(0, core)
     subjects = {title + flags_of(design): subject_of(result, design) for design in designs}
     found = _measured([(name, False, errors_of(error), subject) for name, subject in subjects.items()], targets)
     best = min(found, key=lambda each: each.area.size * each.area.clocks, default=None)
     return [each for each, design in zip(found, designs, strict=True) if design.lanes <= LANES[0] or each is best]
 
 
-def in_binary(result: Result, cases: Cases, errors: Sequence[float], targets: Targets) -> list[list[Implementation]]:
+def in_binary(
+    result: Result, cases: Cases, errors: Sequence[float], targets: Targets, tile: Size | None = None
+) -> list[list[Implementation]]:
     """For each of `errors`, the best binary designs that are as accurate on `cases`. There may be none."""
     with progress.step("Designing binary baselines"):
-        levels = baselines.for_function(result.problem, cases, result.objective, errors)
+        levels = baselines.for_function(result.problem, cases, result.objective, errors, tile)
     measured = iter(_measured([_entry(each) for level in levels for each in level], targets))
     return [[next(measured) for _ in level] for level in levels]
 
@@ -111,10 +116,6 @@ def _measured(entries: list[_Entry], targets: Targets) -> list[Implementation]:
 
 
 def flags_of(design: Design) -> str:
-    """The options that make a design differ from the plain core, each after a space."""
-    flags = [f"--tile {design.tile[0]}x{design.tile[1]}"] if design.tile else []
-    if design.lanes > 1:
-        flags.append(f"--lanes {design.lanes}")
-    if design.early:
-        flags.append("--early")
-    return "".join(f" {flag}" for flag in flags)
+    """The options with which a design takes fewer clocks, each after a space."""
+    lanes = f" --lanes {design.lanes}" if design.lanes > 1 else ""
+    return f"{lanes} --early" if design.early else lanes
