@@ -19,7 +19,7 @@ from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 from sngrtl.result.options import OBJECTIVES
 
-_CLOSE, _MOST_SMALL = 1.2, 2
+_CLOSE, _MOST_SMALL = 1.25, 2
 """So many kinds of design are kept for their area, if their estimates are within this factor of the least."""
 _MAX_TRANSISTORS = 150_000
 """A larger design is not kept for its energy alone, since Yosys would take minutes on it."""

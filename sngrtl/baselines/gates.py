@@ -69,6 +69,11 @@ class Logic:
         self.store(state, self.chosen(enable, varying, state))
         return [state[varying.index(bit)] if bit in varying else bit for bit in word]
 
+    def overwritten(self, flip_flop: Bit, value: Bit, enable: Bit) -> Bit:
+        """Gives a flip-flop a second use: it takes `value` while `enable` is 1."""
+        self.store([flip_flop], [enable.choose(value, Bit(self.graph, self.graph.registers[flip_flop.literal]))])
+        return flip_flop
+
     def look_up(self, address: Word, entries: Sequence[Bit | None]) -> Bit:
         """`entries[address]`, where None is an entry that is never read."""
         literals = [None if entry is None else entry.literal for entry in entries]

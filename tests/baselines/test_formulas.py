@@ -88,6 +88,14 @@ def test_a_median_of_pulses_is_plain_gates():
     assert (design.plan.streams_out["z"], len(flip_flops)) == (range(1, 17), 6) and len(gates) < 70
 
 
+def test_a_scan_writes_its_results_over_operands_that_it_has_read():
+    found = all_designs(function_problem(MEDIAN, stream_ports=["x"]), 32, 0, (6, 6))
+    (design,) = [each for each in best_of_each_kind(found) if each.title == "capture, raster scan"]
+    check_gates(design)
+    operands, results, delays, control = 36 * 6, 16 * 6, 6 * 6, 8
+    assert len(design.plan.logic.needed()[1]) < operands + results / 4 + delays + control
+
+
 def test_the_shortlist_has_the_smallest_design_and_the_one_of_least_energy():
     found = shortlist(all_designs(function_problem(EDGES), 32, 0.01, (6, 6)))
     assert [design.title for design in found] == ["raster scan", "parallel datapath"]

@@ -13,7 +13,9 @@ from sngrtl.baselines.baseline import best_of_each_kind
 from sngrtl.baselines.fixed_point import layers
 from sngrtl.baselines.fixed_point.filters import whole_taps
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
+from sngrtl.baselines.kernels import as_tiles
 from sngrtl.baselines.plan import Scale
+from sngrtl.baselines.windows import Filter
 from sngrtl.cost.estimate import Targets
 from sngrtl.design import Design
 from sngrtl.flow.alternatives import beside_kernel
@@ -99,6 +101,18 @@ def test_the_blur_has_a_baseline_of_half_a_bit_serial_one():
     windows = model_rows(1, (400, 25), alike=True, bipolar=False)
     smallest = best_of_each_kind(baselines.rivals_of(result, values=windows))[0]
     assert (smallest.title, smallest.plan.clocks) == ("raster scan", 33) and smallest.estimate < 12_500
+
+
+def test_pulses_that_are_alike_are_added_in_fewer_bits():
+    weights = np.loadtxt(ROOT / "synth/examples/blur.csv", delimiter=",")
+    chain = sngrtl.fit_kernel(weights, 16, tile=(5, 6), effort=0.001, stream_ports=["x"]).weights
+    windows = model_rows(1, (300, 25), alike=True, bipolar=False)
+    limit, tiles = 1.2 * np.square(baselines.kernel_errors(chain, windows)).mean(), as_tiles(chain, windows)[0]
+    program = Filter(chain, windows, limit, pulses=True).of_pulses()[0]
+    assert any(getattr(stage, "dropped", 0) for stage in program.stages)
+    assert np.square(program.values(tiles) - chain.exact(tiles))[:, 0].mean() <= limit
+    ((_, plan),) = choices.plans(program, 16)
+    check_gates(plan, RANDOM.integers(0, 17, (64, 30)))
 
 
 def test_booth_digits_make_up_the_weight():

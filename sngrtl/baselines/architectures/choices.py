@@ -1,5 +1,6 @@
 """Every architecture that suits a program and fits in a number of clocks."""
 
+import dataclasses
 from collections.abc import Container, Iterator, Sequence
 
 from sngrtl.baselines.architectures import iteration, matrices
@@ -21,14 +22,14 @@ def plans(program: Program, clocks: int) -> Iterator[tuple[str, Plan]]:
         for title, tasks in _arithmetic(program, (), clocks):
             yield title, assemble(program, [*tasks, *_streaming(program, None)])
         return
-    captured, direct = Conversion(program, False), Conversion(program, True)
-    for conversion in (captured, direct) if _gains(program, captured, direct) else (captured,):
+    for conversion in _conversions(program):
         is_complete = not program.needed(conversion)
         prefix = "pulse logic" if conversion.direct else "capture"
         for title, tasks in _arithmetic(program, conversion, 0 if is_complete else clocks):
             streaming = _streaming(program, conversion)
             title = prefix if is_complete else f"{prefix}, {title}"
-            yield title, assemble(program, [conversion, *tasks, *streaming])
+            in_place = [dataclasses.replace(task, in_place=True) if isinstance(task, Scan) else task for task in tasks]
+            yield title, assemble(program, [conversion, *in_place, *streaming])
             if streaming:
                 is_stored = tasks and isinstance(tasks[-1], Scan) and all(port.ref.moves for port in program.outputs)
                 latch = [] if is_stored else [Latch(isolated=not tasks)]
@@ -38,8 +39,11 @@ def plans(program: Program, clocks: int) -> Iterator[tuple[str, Plan]]:
                 yield f"{title}, isolated", assemble(program, [Conversion(program, conversion.direct, isolated=True)])
 
 
-def _gains(program: Program, captured: Conversion, direct: Conversion) -> bool:
-    return program.needed(captured) != program.needed(direct)
+def _conversions(program: Program) -> list[Conversion]:
+    captured, direct = Conversion(program, direct=False), Conversion(program, direct=True)
+    if program.integrates:
+        return [direct]
+    return [captured] if program.needed(captured) == program.needed(direct) else [captured, direct]
 
 
 def _streaming(program: Program, conversion: Conversion | None) -> list[Task]:

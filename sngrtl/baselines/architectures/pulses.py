@@ -9,7 +9,7 @@ import numpy as np
 from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.architectures.slices import Slice, combined, linear_total, partial_sum
-from sngrtl.baselines.fixed_point.operations import Addend, Distance, Operand, Rank, Ref, Total
+from sngrtl.baselines.fixed_point.operations import Addend, Distance, Integral, Operand, Pulse, Rank, Ref, Total
 from sngrtl.baselines.fixed_point.program import Port, Program, needed
 from sngrtl.baselines.gates import Bit, Logic
 from sngrtl.baselines.integers import BIT, Number, is_below, terms_of
@@ -21,6 +21,7 @@ class Form(enum.Enum):
     PULSE = "one bit, with all its ones first"
     STREAM = "one bit, with its ones anywhere"
     SLICE = "a number in each clock, whose sum over the clocks is the value"
+    CLOCKED = "a number in each clock, which the program itself computes with"
     WORD = "in a register, once the pulses have ended"
 
 
@@ -52,6 +53,8 @@ class Conversion:
             if isinstance(operation, Operand):
                 if operation.sequence:
                     forms[stage] = Form.PULSE if operation.is_pulse else Form.STREAM
+            elif isinstance(operation, Pulse) or read == {Form.CLOCKED}:
+                forms[stage] = Form.WORD if isinstance(operation, Integral) else Form.CLOCKED
             elif self.direct and isinstance(operation, Rank | Distance) and read == {Form.PULSE}:
                 forms[stage] = Form.PULSE if isinstance(operation, Rank) else Form.STREAM
             elif self.direct and total and read <= {Form.PULSE, Form.STREAM, Form.SLICE}:
@@ -72,10 +75,13 @@ class Conversion:
         slices = {ref: Slice(Number((bit,), BIT)) for ref, bit in datapath.streams.items()}
         within = [ref for ref in program.needed(slices) if self.forms.get(ref.stage) not in (None, Form.WORD)]
         for ref in within:
-            if total := linear_total(program, ref):
-                slices[ref] = partial_sum(logic, total, self._enabled(phase, slices, program.operands(ref)))
+            operation, operands = program[ref], program.operands(ref)
+            if self.forms[ref.stage] == Form.SLICE and isinstance(operation, Total):
+                slices[ref] = partial_sum(logic, operation, self._enabled(phase, slices, operands))
+            elif isinstance(operation, Pulse):
+                (slices[ref],) = self._enabled(phase, slices, operands)
             else:
-                slices[ref] = Slice(program[ref].build(logic, *(slices[each].number for each in program.operands(ref))))
+                slices[ref] = Slice(operation.build(logic, *(slices[each].number for each in operands)))
         for port in filter(self.passes, program.outputs):
             datapath.stream_out(port.name, slices[port.ref].number.bits[0])
         outputs = datapath.unbuilt_outputs()
@@ -86,7 +92,7 @@ class Conversion:
 
     def _enabled(self, phase: Phase, slices: dict[Ref, Slice], refs: list[Ref]) -> list[Slice]:
         """A stream counts only within its N clocks."""
-        is_gated = [self.forms[ref.stage] == Form.SLICE for ref in refs]
+        is_gated = [self.forms[ref.stage] in (Form.SLICE, Form.CLOCKED) for ref in refs]
         pairs = zip(refs, is_gated, strict=True)
         return [slices[ref] if gated else Slice(slices[ref].number.gated(phase.active)) for ref, gated in pairs]
 
@@ -99,7 +105,10 @@ class Conversion:
             codes = operation.model(counts).tolist()
             return Number(_captured(phase, slices[operands[0]], codes, operation.bounds.width), operation.bounds)
         if form == Form.STREAM:
-            operation, operands = Total((ref,), operation.bounds, (Addend(0, 1),), 0, 0, operation.bounds), [ref]
+            operation, operands = Integral((ref,), operation.bounds, 0), [ref]
+        if isinstance(operation, Integral):
+            bounds = operation.bounds
+            operation = Total(operation.operands, bounds, (Addend(0, 1),), operation.constant, 0, bounds)
         assert isinstance(operation, Total)
         scaled, constant = combined(operation, self._enabled(phase, slices, operands))
         held = logic.state(operation.sum_width)

@@ -9,6 +9,7 @@ from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Ref
 from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.gates import Bit
 from sngrtl.baselines.integers import Number
 
 
@@ -24,6 +25,8 @@ class Scan:
     known: Container[Ref]
     """The values that are there before the scan, beside the ports."""
     band: int
+    in_place: bool = False
+    """Whether the results go into the registers of operands that have been read for the last time."""
 
     def _is_source(self, ref: Ref) -> bool:
         return ref in self.known or not self.program[ref].operands
@@ -54,6 +57,7 @@ class Scan:
         program, logic, (passes, columns) = self.program, datapath.logic, self.loops
         read = {each for ref in program.needed(self.known) for each in program.operands(ref)} | set(self._outputs)
         lines: dict[tuple[int, int], list[Number]] = {}
+        last_read: dict[Bit, int] = {}
 
         def multiplexed(stage: int, row: int) -> Number:
             """One multiplexer picks the column in each row of the tile, and a second picks the pass's row."""
@@ -61,7 +65,10 @@ class Scan:
             for turn, top in enumerate(self._tops):
                 refs = {clock: Ref(stage, top + row, clock % columns) for clock in range(passes * columns)}
                 if present := {clock: datapath[ref] for clock, ref in refs.items() if ref in read}:
-                    rows |= dict.fromkeys(range(turn * columns, (turn + 1) * columns), phase.select(present))
+                    clocks = range(turn * columns, (turn + 1) * columns)
+                    rows |= dict.fromkeys(clocks, phase.select(present))
+                    for clock in present.keys() & set(clocks):
+                        last_read.update({bit: max(clock, last_read.get(bit, 0)) for bit in present[clock].bits})
             return phase.select(rows)
 
         def delayed(stage: int, row: int, age: int) -> Number:
@@ -86,6 +93,15 @@ class Scan:
                 age = self._leads[stage] - ref.column - self._leads[ref.stage]
                 operands.append(delayed(ref.stage, row + ref.row, age) if ref.moves else datapath[ref])
             lines[stage, row] = [program.stages[stage].build(logic, *operands)]
-        for ref, turn in turns.items():
-            clock = turn * columns + ref.column + self._leads[ref.stage]
-            datapath.known[ref] = phase.stored(lines[ref.stage, ref.row - self._tops[turn]][0], clock)
+        registers = logic.graph.registers if self.in_place else {}
+        spare = sorted((bit for bit in last_read if bit.literal in registers), key=last_read.__getitem__)
+        finished = {ref: turn * columns + ref.column + self._leads[ref.stage] for ref, turn in turns.items()}
+        for ref, clock in sorted(finished.items(), key=lambda item: item[1]):
+            result, enable = lines[ref.stage, ref.row - self._tops[turns[ref]]][0], phase.during([clock])
+            reused = {}
+            for bit in dict.fromkeys(bit for bit in result.bits if not bit.is_constant):
+                if spare and last_read[spare[0]] <= clock:
+                    reused[bit] = logic.overwritten(spare.pop(0), bit, enable & ~phase.start)
+            held = logic.held(result.bits, enable)
+            bits = (reused.get(bit, own) for bit, own in zip(result.bits, held, strict=True))
+            datapath.known[ref] = Number(tuple(bits), result.bounds)

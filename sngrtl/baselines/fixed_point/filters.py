@@ -27,8 +27,10 @@ class Taps(NamedTuple):
     column: tuple[int, ...] = ()
 
 
-def whole_taps(weights: Floats, shape: tuple[int, int] | None, values: Floats, limit: float) -> list[Taps]:
-    """The cheapest taps for a few shares of the mean squared error `limit`, on the operands `values[row, term]`."""
+def whole_taps(
+    weights: Floats, shape: tuple[int, int] | None, values: Floats, limit: float, each: int = 1
+) -> list[Taps]:
+    """The `each` cheapest taps for a few shares of the mean squared error `limit`, on `values[row, term]`."""
     covariance = np.atleast_2d(np.cov(values, rowvar=False, bias=True))
     # A little white noise keeps the weights near those that are meant, where the operands cannot tell them apart.
     covariance += np.eye(len(weights)) * (1e-4 * covariance.trace() / len(weights) + 1e-12)
@@ -46,8 +48,8 @@ def whole_taps(weights: Floats, shape: tuple[int, int] | None, values: Floats, l
         scales = projected @ weights / (projected * candidates).sum(axis=1)
         errors = weights @ covariance @ weights - scales * (projected @ weights)
         for share in _SHARES:
-            if len(fitting := np.flatnonzero(errors <= share * limit + 1e-15)):
-                k = fitting[np.lexsort([errors[fitting], costs[fitting]])[0]]
+            fitting = np.flatnonzero(errors <= share * limit + 1e-15)
+            for k in fitting[np.lexsort([errors[fitting], costs[fitting]])[:each]]:
                 sign = 1 if scales[k] > 0 else -1
                 found.append(Taps(tuple((sign * candidates[k]).tolist()), abs(scales[k]), tuple(columns[k].tolist())))
     return list(dict.fromkeys(found))

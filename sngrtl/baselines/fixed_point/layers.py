@@ -36,6 +36,12 @@ class Reading(NamedTuple):
         return Scale(self.port.zero + (step - self.port.step) / 2, step, self.top)
 
 
+def word_scales(ends: Range, bits: int) -> list[Scale]:
+    """The ways to write a value in so many bits: rounded to the nearest, or as the top bits of a longer word."""
+    step = ends.span / (1 << bits)
+    return [Scale(ends.low, step, (1 << bits) - 1), Scale(ends.low + step / 2, step, (1 << bits) - 1)]
+
+
 class _Signal(NamedTuple):
     """A layer's inputs or outputs. Each element's code stands for `zeros + steps * code`."""
 

@@ -64,6 +64,33 @@ class Operand(Operation):
         raise TypeError("an operand's bits come from its port")
 
 
+@dataclass(frozen=True)
+class Pulse(Operation):
+    """A pulse's bit in each clock. Up to an `Integral`, the models then have a last axis for the clocks."""
+
+    n: int
+
+    def model(self, *operands: Ints) -> Ints:
+        return (np.arange(self.n) < operands[0][..., None]).astype(np.int64)
+
+    def build(self, logic: Logic, *operands: Number) -> Number:
+        return operands[0]
+
+
+@dataclass(frozen=True)
+class Integral(Operation):
+    """A constant plus what the operand is in each of the clocks of the pulses."""
+
+    constant: int
+
+    def model(self, *operands: Ints) -> Ints:
+        total: Ints = operands[0].sum(axis=-1) + self.constant
+        return total
+
+    def build(self, logic: Logic, *operands: Number) -> Number:
+        raise TypeError("an integral is an accumulator, and not combinational")
+
+
 class Addend(NamedTuple):
     """An operand without its lowest `drop` bits, times a constant."""
 

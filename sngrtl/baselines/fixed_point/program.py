@@ -7,10 +7,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from sngrtl.baselines.fixed_point.operations import Operation, Ref, Stage
+from sngrtl.baselines.fixed_point.operations import Integral, Operation, Ref, Stage
 from sngrtl.baselines.plan import Scale
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
+
+_PULSE_ROWS = 256
+"""A model that follows pulses clock by clock takes so many rows at a time, which bounds its memory."""
 
 S = TypeVar("S", bound=Stage)
 
@@ -71,6 +74,11 @@ class Program:
     def __getitem__(self, ref: Ref) -> Operation:
         return self.stages[ref.stage]
 
+    @property
+    def integrates(self) -> bool:
+        """Whether it computes on the pulses in each clock, so that it cannot work from captured counts."""
+        return any(isinstance(stage, Integral) for stage in self.stages)
+
     def operands(self, ref: Ref) -> list[Ref]:
         return operands_at(self.stages, ref)
 
@@ -85,6 +93,8 @@ class Program:
 
     def codes(self, operands: Ints) -> Ints:
         """The arithmetic model. It gives `[row, output]` from `[row, input]`."""
+        if len(operands) > _PULSE_ROWS and self.integrates:
+            return np.concatenate([self.codes(part) for part in np.array_split(operands, 2)])
         values = {port.ref: np.ascontiguousarray(operands[:, k]) for k, port in enumerate(self.inputs)}
         for ref in self.needed(values):
             values[ref] = self[ref].model(*(values[operand] for operand in self.operands(ref)))
