@@ -83,7 +83,7 @@ class Run(Streams):
 
         The counter never passes the count, so it has reached the count as soon as it has all of its 1 bits.
         """
-        self.m.submodules[f"comparator_{label}"] = part = Module()
+        part = self._comparator_module(label)
         low, tick = word_width(self.lanes), self._schedule.position
         missing = (
             both(bit, inverse(own)) for bit, own in zip(count[low:], widened(tick, len(count) - low), strict=True)

@@ -57,7 +57,7 @@ class Streams:
             return self._bundle(self.m, label, [Value.cast(operand > 0)] * self.lanes)
         if self.lanes == 1:
             return self._bundle(self.m, label, [self._single_bit(label, entries[0], operand)])
-        self.m.submodules[f"comparator_{label}"] = part = Module()
+        part = self._comparator_module(label)
         count = count_bits(operand, n)
         if self.converter == "comparator" or isinstance(operand, int):
             bits = self._comparators(name).below(part, count)
@@ -69,9 +69,20 @@ class Streams:
         if isinstance(operand, int):
             return joined(entry) < operand
         if isinstance(operand, BinaryWord) and self.converter == "comparator":
-            self.m.submodules[f"comparator_{label}"] = part = Module()
+            part = self._comparator_module(label)
             return named(part, "bit", operand.is_above(entry))
-        return self._convert(self.m, f"comparator_{label}", entry, count_bits(operand, self.result.n))
+        return self._convert(self.m, self._comparator_title(label), entry, count_bits(operand, self.result.n))
+
+    def _comparator_title(self, label: str) -> str:
+        """Labels may clash, as those of `x[1]` and `x_1` do, and the names of submodules may not."""
+        title = f"comparator_{label}"
+        while hasattr(self.m.submodules, title):
+            title += "_"
+        return title
+
+    def _comparator_module(self, label: str) -> Module:
+        self.m.submodules[self._comparator_title(label)] = part = Module()
+        return part
 
     def _convert(self, m: Module, title: str, entry: Word, count: Word) -> Value:
         m.submodules[title] = comparator = Comparator(self.result.n, converter=self.converter)

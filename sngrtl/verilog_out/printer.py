@@ -84,7 +84,7 @@ class _Printer:
             *((name, len(s)) for name, s in self.flat.inputs.items()),
         ]
         ports = self._declarations([*inputs, *((name, len(signal)) for name, signal in self.flat.outputs.items())])
-        is_cpp_word = not CPP_WORDS.isdisjoint([self.design.name, *self.flat.inputs])
+        is_cpp_word = not CPP_WORDS.isdisjoint([self.design.name, *self.flat.inputs, *self.flat.outputs])
         yield from ["/* verilator lint_off SYMRSVDWORD */"] * is_cpp_word
         yield f"module {self.design.name} ("
         for place, port in enumerate(ports, 1):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from faults import FAULTS, emitted, failures, result_of, wrong_entry
 from random_systems import random_system
-from support import random_generator_name
+from support import random_generator_name, verilator_lint
 
 import sngrtl
 from sngrtl.design import CONVERTERS, RESETS, Design, Kernel
@@ -62,6 +62,8 @@ def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icaru
     made = random_module(seed)
     outcome = verify_emitted(made, formal=None, samples=100)
     assert (failures(outcome), outcome.proof) == ({}, "proved")
+    (tmp_path / "m.v").write_text(made.verilog)
+    assert verilator_lint(tmp_path / "m.v") == ""
     if made.design.part == "core":
         status, verdict = run_plain_bench(made, tmp_path)
         assert (status, verdict[:4]) == (0, "PASS")
@@ -95,6 +97,17 @@ def test_the_plain_bench_waits_for_slow_gates_in_any_time_unit(tmp_path, icarus,
 def test_the_plain_bench_fails_a_wrong_word_or_bus(tmp_path, icarus, fault):
     status, verdict = run_plain_bench(FAULTS[fault][1](), tmp_path)
     assert (status, verdict[:4]) == (1, "FAIL")
+
+
+@pytest.mark.parametrize("options", [{"bits": 4, "interface": "axis"}, {"lanes": 2}])
+def test_names_that_are_alike_or_belong_to_other_languages_stay_apart(tmp_path, icarus, options):
+    text = "switch = x[1] {0} x_1; last = x[0] {0} request; z = data"
+    problem = sngrtl.Problem(
+        inputs=["x", "x_1", "request", "data"], function=text.format("*"), circuit=text.format("&")
+    )
+    made = emitted(sngrtl.evaluate(problem, 4, dict.fromkeys(problem.inputs, "vdc")), **options)
+    assert failures(verify_emitted(made, samples=30)) == {}
+    assert (run_plain_bench(made, tmp_path)[0], verilator_lint(tmp_path / "m.v")) == (0, "")
 
 
 def test_a_large_kernel_runs_a_useful_number_of_operations_and_says_how_long():
