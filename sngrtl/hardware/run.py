@@ -96,8 +96,10 @@ class Run(Streams):
     def output(self, label: str, port: Port, term: Term, level: int = 0) -> Value:
         """One element of a core's result, from its bitstream. `level` is as for `total`."""
         if port.kind == "stream":
+            # A restart may bring another `shift`, under which the abandoned step has no meaning.
+            valid = self._counting & ~self._start if self.result.progressive else self._counting
             lanes = zip(term, self._schedule.counted, strict=True)
-            return Cat(both(self._counting, both(bit, counted)) for bit, counted in lanes)
+            return Cat(both(valid, both(bit, counted)) for bit, counted in lanes)
         if port.kind == "count":
             return self.total(label, [term], level=level)
         if port.steps == port.n and self.lanes == 1 and not (level or self.result.progressive):

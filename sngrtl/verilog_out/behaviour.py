@@ -207,7 +207,8 @@ class SpecifiedRun(Timeline):
     def output(self, port: Port, stream: Lanes, level: int = 0) -> str:
         """One element of a core's result. A word is rounded by starting its count at half of the word's step."""
         if port.kind == "stream":
-            return concatenation(f"{self.busy} & {on} & {bit}" for on, bit in zip(self._counted, stream, strict=True))
+            valid = f"{self.busy} & ~start" if self.spec.result.progressive else self.busy
+            return concatenation(f"{valid} & {on} & {bit}" for on, bit in zip(self._counted, stream, strict=True))
         count = self.count([stream], level, offset=self.n // (2 * port.steps))
         if port.kind == "count":
             return count

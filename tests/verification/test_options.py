@@ -57,7 +57,7 @@ def run_plain_bench(made, folder, *libraries):
     return done.returncode, done.stdout.splitlines()[-1]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(9))
 def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icarus, seed):
     made = random_module(seed)
     outcome = verify_emitted(made, formal=None, samples=100)
