@@ -118,7 +118,7 @@ class Simulation:
 
 def denial(graph: Graph, likeness: Likeness) -> int:
     """A literal that is 1 where the equivalence does not hold."""
-    differs = graph.differ(likeness.signal, likeness.equals)
+    differs = graph.xor(likeness.signal, likeness.equals)
     return differs if likeness.when_idle else graph.both(graph.ports["busy"][0], differs)
 
 

@@ -29,7 +29,7 @@ def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:
     """
     ports, deadline = graph.ports, time.monotonic() + seconds
     simulation = Simulation(graph, steps)
-    wrong_bits = list(map(graph.differ, ports["found"], ports["outputs"]))
+    wrong_bits = list(map(graph.xor, ports["found"], ports["outputs"]))
     bad = graph.any(wrong_bits)
     is_wide = len(ports["terms"]) >= MANY_TERMS
     if is_wide and (trace := _by_chance(graph, steps, bad)):
@@ -41,7 +41,7 @@ def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:
         bounds = [pair.bound for pair in unmerged] if pairs else ports["sane"][1:]
         # A claim for each output bit makes many small SAT problems of one large one.
         claims = [bad, *wrong_bits, *(bound ^ 1 for bound in bounds), *guesses]
-        claims += [graph.differ(own, theirs) for pair in unmerged for own, theirs in pair.twins.items()]
+        claims += [graph.xor(own, theirs) for pair in unmerged for own, theirs in pair.twins.items()]
         # Induction alone would not finish on wide sums that are still apart.
         induction = "" if is_wide and (unmerged or not pairs) else _CLAIMS_ALONE
         proved, trace = _abc(graph, claims, induction, _SHALLOW, deadline)

@@ -129,7 +129,7 @@ class _Step:
             graph.copy(register, query, now, same)
         sum_bits, query.inputs[first:] = query.inputs[first:], []
         assumed = graph.copy(graph.both(known, pair.bound), query, now, same)
-        claims = [*(graph.differ(own, theirs) for own, theirs in pair.twins.items()), pair.bound ^ 1]
+        claims = [*(graph.xor(own, theirs) for own, theirs in pair.twins.items()), pair.bound ^ 1]
         read = graph.registers.keys() & graph.cone(claims, across_clocks=False)
         for register in sorted(read, key=lambda register: (register in self.specified, register)):
             after[register] = graph.copy(graph.registers[register], query, now, same)
