@@ -30,7 +30,8 @@ class SumPair:
 def pair_sums(simulation: Simulation) -> list[SumPair]:
     """Finds each sum in the design, by the registers' values in simulation. Empty if one cannot be found.
 
-    Of several registers that behave alike, a sum's next bit is the one with the least logic that reads the bit below.
+    Of several registers that behave alike, a sum's next bit is the one that reads the bit below it, and adds the least
+    logic to that bit's.
     """
     graph, ports = simulation.graph, simulation.graph.ports
     bounds, terms = ports["sane"][1:], {term & ~1 for term in ports["terms"] if term > 1}
@@ -52,7 +53,8 @@ def pair_sums(simulation: Simulation) -> list[SumPair]:
                 candidates = alike[simulation.traces[register].tobytes()]
                 if not candidates:
                     return []
-                ranks = {each: (below not in fan_in(each), len(fan_in(each)), each) for each in candidates}
+                shared: set[int] = fan_in(below) if below else set()
+                ranks = {each: (below not in fan_in(each), len(fan_in(each) - shared), each) for each in candidates}
                 below = min(candidates, key=ranks.__getitem__)
                 candidates.remove(below)
                 twins[below] = register
