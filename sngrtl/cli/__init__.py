@@ -69,10 +69,10 @@ def run(arguments: list[str]) -> int:
         return 2
     except click.ClickException as error:
         return fail(error.format_message(), 2)
-    except (InputError, ToolError) as error:
-        return fail(str(error), 2)
     except CheckFailed as error:
         return fail(str(error), 1)
+    except (InputError, ToolError) as error:
+        return fail(str(error), 2)
     except OSError as error:
         return fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
     except MemoryError:

@@ -13,7 +13,7 @@ class ToolError(RuntimeError):
     """An outside program (a solver, Yosys, a simulator) is missing or failed."""
 
 
-class CheckFailed(Exception):
+class CheckFailed(InputError):
     """The request was understood, and the answer is no. The command line exits with status 1."""
 
 

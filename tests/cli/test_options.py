@@ -76,6 +76,8 @@ def test_given_sequences_are_kept_and_the_rest_are_found(sngrtl, icarus):
 def test_a_limit_on_the_error_is_offered_in_python(few):
     loose, tight = (library.synthesize("mul", 16, max_error=limit) for limit in (0.02, 0.01525))
     assert tight.error.mae <= 0.01525 and loose.error.mae <= 0.02 and loose.generators["y"] != "table"
+    with pytest.raises(library.InputError, match="no design fits"):
+        library.synthesize("mul", 16, max_error=0.01)
 
 
 def test_a_range_and_a_stream_port_are_in_the_recorded_command(sngrtl):
