@@ -25,6 +25,7 @@ _SWEEP_COLUMNS = "seed|mae|mse|max|bound|optimal|seconds|transistors|file|failur
 
 @click.command(cls=Command, examples=["sngrtl compare mul -n 64 --html mul.html"], first=["--html"])
 @options.problem
+@options.tile
 @options.progressive
 @options.sequences
 @options.budget
@@ -53,7 +54,8 @@ def compare(**given: Any) -> None:
     checks.check_distinct(given, given["csv_file"], page)
     targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
     yours = options.assignments(given["sequences"]), given["sequence_unit"]
-    comparison = run_comparison(problem, given["n"], settings(given), targets, given_counts(problem, given), *yours)
+    counts = given_counts(problem, given)
+    comparison = run_comparison(problem, given["n"], settings(given), targets, counts, *yours, given["tile"])
     comparison = with_alternatives(comparison)
     rows = comparison.rows()
     files = {Path(given["csv_file"]): to_csv(rows)} if given["csv_file"] else {}

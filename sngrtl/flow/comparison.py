@@ -15,6 +15,7 @@ from sngrtl.accuracy.operands import hold_out, operand_counts, tally
 from sngrtl.accuracy.score import Accuracy, score
 from sngrtl.cost import estimate
 from sngrtl.cost.estimate import CORE, Area, LibertyFiles, Targets
+from sngrtl.design import Design
 from sngrtl.flow import optimization
 from sngrtl.flow.alternatives import Implementation, errors_of, faster, in_binary
 from sngrtl.flow.evaluation import evaluate
@@ -30,7 +31,7 @@ from sngrtl.result.result import Result, arrays_of
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError
 from sngrtl.support.files import PathLike
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import check_design, to_verilog
 
 YOURS, DESIGNED, _BERNSTEIN, _TEXTBOOK = "yours", "designed", "bernstein", "textbook"
 _MOST_LEVELS = 5
@@ -69,6 +70,8 @@ class Comparison:
     converters: dict[str, int]
     levels: tuple[str, ...] = ()
     """The designs for which alternatives were sought."""
+    core: Design = CORE
+    """How each candidate's core is built: for one window, or for a tile."""
 
     @property
     def designed(self) -> bool:
@@ -112,11 +115,11 @@ class Comparison:
     def implementations(self) -> list[list[Implementation]]:
         """For each of `levels`, its plain core and then its alternatives."""
         by_design = {candidate.design: candidate for candidate in self.candidates}
-        return [[_plain(by_design[design]), *by_design[design].alternatives] for design in self.levels]
+        return [[_plain(by_design[design], self.core), *by_design[design].alternatives] for design in self.levels]
 
 
-def _plain(candidate: Candidate) -> Implementation:
-    title, error, verilog = title_of(candidate.design), errors_of(candidate.error), to_verilog(candidate.result, CORE)
+def _plain(candidate: Candidate, core: Design) -> Implementation:
+    title, error, verilog = title_of(candidate.design), errors_of(candidate.error), to_verilog(candidate.result, core)
     return Implementation(title=title, binary=False, error=error, area=candidate.core, verilog=verilog)
 
 
@@ -137,8 +140,11 @@ def run_comparison(
     counts: Ints | None = None,
     sequences: Sources | None = None,
     sequence_unit: str | None = None,
+    tile: tuple[int, int] | None = None,
 ) -> Comparison:
     """With `counts`, the user's operands, every candidate is tuned on the same rows and scored on the others."""
+    core = dataclasses.replace(CORE, tile=tile)
+    check_design(core, problem, n)
     training, held = (None, None) if counts is None else hold_out(counts)
     scored = training if held is None else held
     cases = build_cases(problem, n, None if scored is None else tally(scored), progressive=options.progressive)
@@ -153,7 +159,7 @@ def run_comparison(
     modules = [
         module
         for result in made.values()
-        for module in (estimate.generator_module(result), (result, CORE, to_verilog(result, CORE)))
+        for module in (estimate.generator_module(result), (result, core, to_verilog(result, core)))
     ]
     areas, candidates = iter(estimate.measure_modules(modules, targets)), []
     for design, result in made.items():
@@ -161,7 +167,7 @@ def run_comparison(
         figures: dict[str, Any] = {"generator": next(areas), "core": next(areas), "shortened": tuple(shortened)}
         candidates.append(Candidate(design=design, result=result, error=error, pareto=False, **figures))
     converters = estimate.converter_transistors(n)
-    found = Comparison(problem, options.objective, cases, held is not None, targets, [], converters)
+    found = Comparison(problem, options.objective, cases, held is not None, targets, [], converters, core=core)
     candidates.sort(key=lambda each: (found.area(each), found.value(each)))
     front = pareto_front([(found.area(each), *_values(each, options.objective)) for each in candidates])
     found.candidates.extend(dataclasses.replace(each, pareto=on) for each, on in zip(candidates, front, strict=True))
@@ -178,9 +184,10 @@ def with_alternatives(comparison: Comparison) -> Comparison:
     best = next(each for each in candidates if each.design == origin)
     spread = [front[round(k)] for k in np.linspace(0, len(front) - 1, _MOST_LEVELS - 1)]
     chosen = sorted({comparison.value(each): each for each in (*spread, best)}.values(), key=comparison.value)[::-1]
-    binary = in_binary(best.result, comparison.cases, [comparison.value(each) for each in chosen], targets)
+    errors, tile = [comparison.value(each) for each in chosen], comparison.core.tile
+    binary = in_binary(best.result, comparison.cases, errors, targets, tile=tile)
     found = {each.design: level for each, level in zip(chosen, binary, strict=True)}
-    found[best.design][:0] = faster(title_of(best.design), best.result, best.error, targets)
+    found[best.design][:0] = faster(title_of(best.design), best.result, best.error, targets, tile=tile)
     candidates = [dataclasses.replace(each, alternatives=tuple(found.get(each.design, ()))) for each in candidates]
     return dataclasses.replace(comparison, candidates=candidates, levels=tuple(found))
 
@@ -266,6 +273,7 @@ def compare(
     progressive: int = 0,
     sequences: Sources | None = None,
     sequence_unit: str | None = None,
+    tile: tuple[int, int] | None = None,
 ) -> list[Candidate]:
     """Every candidate, smallest generator first. The keywords are the options of `sngrtl compare`.
 
@@ -275,4 +283,5 @@ def compare(
     options = Options(objective=objective, effort=effort, seed=seed, fresh=fresh, progressive=progressive)
     counts = None if operands is None else operand_counts(operands, problem, n, operand_unit)
     targets = estimate.make_targets((), liberty, clock_mhz, fmax=False, delay=False)
-    return with_alternatives(run_comparison(problem, n, options, targets, counts, sequences, sequence_unit)).candidates
+    comparison = run_comparison(problem, n, options, targets, counts, sequences, sequence_unit, tile)
+    return with_alternatives(comparison).candidates

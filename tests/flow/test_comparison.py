@@ -10,7 +10,8 @@ import pytest
 from matplotlib.image import imread
 
 import sngrtl
-from sngrtl.cost.estimate import Targets, generator_transistors
+from sngrtl import synthesize
+from sngrtl.cost.estimate import Targets, core_transistors, generator_transistors
 from sngrtl.design import Design
 from sngrtl.flow import schemes
 from sngrtl.flow.choice import choose_within
@@ -175,3 +176,18 @@ def test_a_file_of_the_users_is_not_replaced(sngrtl, tmp_path, words, text):
     (tmp_path / "mine").write_text(text)
     run = sngrtl(words)
     assert (run.status, "mine" in run.err, (tmp_path / "mine").read_text()) == (2, True, text)
+
+
+def test_a_tile_with_two_outputs_is_compared_whole(sngrtl, tmp_path, monkeypatch):
+    monkeypatch.setattr("sngrtl.flow.comparison._MOST_LEVELS", 2)
+    monkeypatch.setattr("sngrtl.flow.comparison.candidate_schemes", lambda *_: ["vdc"])
+    (tmp_path / "p.toml").write_text(
+        'inputs = ["x"]\nfunction = "low = min(x[0], x[1]); high = max(x[0], x[1])"\n'
+        'circuit = "low = x[0] & x[1]; high = x[0] | x[1]"'
+    )
+    document = sngrtl("compare p.toml -n 4 --tile 1x4 --html p.html --json").json
+    (row,) = document["candidates"]
+    assert row["mae_of_low"] == row["mae_of_high"] == 0
+    single = synthesize(tmp_path / "p.toml", 4, generator="vdc")
+    assert row["core_transistors"] == core_transistors(single, Design(name="core", tile=(1, 4)))
+    assert any(each["binary"] for each in document["alternatives"])
