@@ -115,7 +115,11 @@ class Exploration:
             with contextlib.suppress(InputError), part_of(self._budget, _COMPILER_SHARE):
                 general = Compilation(self.problem, self._all_operands(), self.options.objective)
                 self._keep_untuned(general.search(self.options, self._budget, room))
-        self._add_front(compilation.search(self.options, self._budget, room), 2 / 3, batches=3)
+        self._add_front(
+            compilation.search(self.options, self._budget, room),
+            2 / 3,
+            batches=3 if len(self._cases.operands) < 12 else 2,
+        )
 
     def _all_operands(self) -> Cases:
         return quiet_cases(self.problem, self.n, None, seed=SEARCH_SEED)

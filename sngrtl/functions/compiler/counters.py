@@ -77,7 +77,7 @@ class Counters:
         for states in (1,) if self._sources.textbook else sizes:
             counter = UpDownCounter(self._netlist, states, (states - 1) // 2)
             counter.count(up, down)
-            label = f"surplus counter of {states} states" if states > 1 else "gates on nested bitstreams"
+            label = f"surplus counter of {states} states" if states > 1 else "plain gates"
             yield label, counter.at_least(states - 1), counter.at_least(1) ^ 1
 
     def greater(self, first: int, second: int) -> int:

@@ -14,10 +14,10 @@ from sngrtl.functions.compiler.counters import Counters
 from sngrtl.functions.compiler.cuts import Cut, inside
 from sngrtl.functions.compiler.netlist import HIGH, LOW, MUX, SECOND_PASS, STREAM, WIRE, Block, Node, Shift
 from sngrtl.functions.compiler.products import product
-from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, range_for, unit_of
+from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, TIGHT, range_for, unit_of
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.smooth import Designs, Smooth
-from sngrtl.functions.compiler.sources import Sources
+from sngrtl.functions.compiler.sources import ON_A_COPY, Sources
 from sngrtl.functions.compiler.sums import Linear, Sums
 from sngrtl.functions.compiler.values import (
     Blend,
@@ -61,6 +61,7 @@ class Mapper:
         self._direct = functools.cache(self._build_directly)
         self._cuts = functools.cache(self._find_cuts)
         self._multiplied = functools.cache(self._multiply)
+        self._halves = functools.cache(self._build_halves)
         self._shifted = functools.cache(self._shift)
 
     def outputs(self, ranges: dict[str, Range]) -> dict[str, int]:
@@ -98,12 +99,24 @@ class Mapper:
         if np.isinf(value.samples).any():
             raise self._graph.refusal(value, "it is infinite for some operands. Limit it with clip()")
         ends = self._range(value, policy)
+        if isinstance(value, Shifted) and policy == TIGHT and ends == value.bounds and len(terms_of(value.base)) > 2:
+            constant, terms = self._halves(value.base)
+            return Linear(constant, tuple((self._shifted(each, value.offset), weight) for each, weight in terms))
         if isinstance(value, Shifted):
             return Linear.of(self._shifted(self.stream(value.base, ends), value.offset), ends)
         if isinstance(value, Product) and not self._cuts(value):
             return self._product(value, policy)
         direct = self._direct(value, ends)
         return self.terms(value, NATURAL) if direct is None else Linear.of(direct, ends)
+
+    def _build_halves(self, value: Value) -> Linear:
+        """A sum for its shifts to share, without the last column of its adder. Its reader then rounds only once."""
+        constant, terms = self._sums.halves(self.terms(value, NATURAL), value.bounds)
+        name = f"{self._graph.names[value]}_part"
+        parts = [
+            (self._block(each, Block(name, "part of a sum", Range(0.0, weight))), weight) for each, weight in terms
+        ]
+        return Linear(constant, tuple(parts))
 
     def _range(self, value: Value, policy: int) -> Range:
         """A function is searched anew for each range, so it has only one."""
@@ -181,13 +194,15 @@ class Mapper:
         logic = netlist.cone([stream])
         forms = {"": stream}
         if len(logic) <= _LARGEST_COPY and (repeat or self._reader.reads_shared_input(value)):
-            forms["copy"] = sources.on_copies(stream, max(repeat, 1))
-        forms["delay"] = netlist.delayed(stream, max(repeat, 1))
+            forms[ON_A_COPY] = sources.on_copies(stream, max(repeat, 1))
+        forms["one input delayed"] = netlist.delayed(stream, max(repeat, 1))
         if repeat:
-            forms["delay|longer"] = netlist.delayed(stream, repeat + 1)
+            forms["one input delayed|longer"] = netlist.delayed(stream, repeat + 1)
             forms[""] = forms.pop("")
         if sources.may_take_two_passes and any(netlist.nodes[number].kind == MUX for number in logic):
-            forms["regeneration"] = sources.compared(sources.new_word(), self._smooth.counted(stream))
+            forms["one input regenerated after a first pass"] = sources.compared(
+                sources.new_word(), self._smooth.counted(stream)
+            )
         return netlist.choose(forms)
 
     def _comparison(self, value: Positive) -> dict[str, int]:

@@ -26,6 +26,8 @@ from sngrtl.problem.ranges import Range
 
 NATURAL, WIDE, TIGHT = POLICIES = range(3)
 _MOST_HALVINGS = 8
+_NEGLIGIBLE = 1e-4
+"""A tight range may cut off this share of the bounds' span, on average over the samples."""
 
 
 def range_for(value: Value, policy: int) -> Range:
@@ -37,8 +39,8 @@ def range_for(value: Value, policy: int) -> Range:
         return _wide(value)
     if policy == TIGHT and isinstance(value, Sum | Product | Blend | Rank | Magnitude):
         finite = value.samples[np.isfinite(value.samples)]
-        slack = 1e-9 * value.bounds.span
-        return narrowest(value.bounds, lambda ends: (np.abs(finite.clip(*ends) - finite) <= slack).all())
+        slack = _NEGLIGIBLE * value.bounds.span * len(finite)
+        return narrowest(value.bounds, lambda ends: np.abs(finite.clip(*ends) - finite).sum() <= slack)
     return value.bounds
 
 

@@ -162,5 +162,5 @@ def add_block(rows: Rows, program: Program, entries: Array, memory: Memory, bloc
 def block_work(rows: Rows, program: Program) -> float:
     """The nanoseconds that a block takes on a typical core."""
     sizes, outputs = program.sizes, len(program.outputs)
-    per_cycle = 3 + 1.1 * sizes[GATES] + 1.2 * (sizes[STREAMS] + sizes[BITS] + sizes[FLOPS]) + 2 * outputs
+    per_cycle = 4 + 2.4 * (sizes[GATES] + sizes[STREAMS] + sizes[BITS] + sizes[FLOPS]) + 3 * outputs
     return float(rows.n * sizes[PASSES] * per_cycle + 80 * outputs)

@@ -11,7 +11,7 @@ from sngrtl.functions.finalists import SECOND_PASS_PRICE
 from sngrtl.functions.small.genome import Genome
 from sngrtl.search.budget import Budget
 
-_WORK = 1e10
+_WORK = 1.2e10
 """Nanoseconds at effort 1, for four operands at N=64."""
 _SHORTEST_RUN = 2e7
 _CHECK_BLOCKS = 64
@@ -57,7 +57,7 @@ class Search:
         self._space, self._budget, self._aims = space, budget, aims
         self._rows = sampled_rows(cases, objective, _ROUNDS[-1].blocks, 1)
         self._check_rows = sampled_rows(cases, objective, _CHECK_BLOCKS, 2)
-        self._work = _WORK * (len(cases.operands) / 4) ** 0.7 * (cases.n / 64) ** 0.5
+        self._work = _WORK * (len(cases.operands) / 4) ** 0.6 * (cases.n / 64) ** 0.5
         # In a larger circuit each change matters less.
         self._warmth = min(4 / len(cases.operands), 1) ** 0.6
         self._best_at: dict[tuple[int, int], Found] = {}

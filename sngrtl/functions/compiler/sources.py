@@ -24,6 +24,8 @@ class Source:
 
 
 COUNTER = Source(None, Ramp())
+ON_A_COPY = "reads a copy of an operand"
+"""The label of a form that uses `Sources.on_copies`."""
 
 
 class Sources:

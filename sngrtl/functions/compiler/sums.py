@@ -67,6 +67,18 @@ class Sums:
         terms = tuple((literal, round(weight, 10)) for literal, weight in scaled.terms if round(weight, 10))
         return self._built(Linear(round(scaled.constant, 10), terms), reading)
 
+    def halves(self, linear: Linear, ends: Range) -> Linear:
+        """A sum that stays within the range, as two bitstreams on half of it. That has twice the resolution of one."""
+        scaled = Linear.total([(linear, 1 / ends.span)], -ends.low / ends.span)
+        literals, weights = zip(*scaled.terms, strict=True)
+        rounding = roundings(weights, scaled.constant, 4 * self._sources.n, is_mean=True, dyadic=True)[0]
+        terms = [*zip(literals, rounding.weights, strict=True), (HIGH, rounding.constant)]
+        columns = max(rounding.columns - 1, 0)
+        unit = ends.span * (1 << columns) / rounding.denominator
+        return Linear(
+            ends.low, tuple((each, unit * times) for each, times in self._whole_terms(terms, columns).items())
+        )
+
     def _build(self, linear: Linear, reading: Reading) -> int:
         sources, constant = self._sources, linear.constant
         if not linear.terms:
@@ -154,7 +166,7 @@ class Sums:
         """A saturating accumulator of any number of inputs, in several sizes."""
         forms = {}
         for states, margin in [(1, 0)] if self._sources.textbook and reading != "sign" else _SHAPES[reading]:
-            label = f"saturating accumulator of {states} states" if states > 1 else "gates on nested bitstreams"
+            label = f"saturating accumulator of {states} states" if states > 1 else "plain gates"
             rule = functools.partial(_RULES[reading], states, margin)
             start = states - 1 - margin if reading == "value" else (states - 1) // 2
             forms[f"{label}|{margin}"] = self._machine(whole, constant, states, start, rule)

@@ -22,7 +22,7 @@ from sngrtl.functions.compiler.netlist import (
     Node,
     Shift,
 )
-from sngrtl.functions.compiler.sources import COUNTER, Source, Sources
+from sngrtl.functions.compiler.sources import COUNTER, ON_A_COPY, Source, Sources
 from sngrtl.functions.gate_text import MOST_SPACES, ZERO_TERM, Term, mux_term
 from sngrtl.generators.models import Generator, Ramp
 from sngrtl.logic.circuit import TICK
@@ -89,7 +89,7 @@ class _Chosen:
         own = self._source.cone(wire.inputs, lambda node: () if node.kind == WIRE else self._read_by(node))
         genes = [nodes[number].detail for number in reversed(own) if nodes[number].kind == CHOICE]
         labels = [gene.labels[self._choices[gene]].partition("|")[0] for gene in genes if gene.labels]
-        return "; ".join(dict.fromkeys(filter(None, [wire.detail.form, *labels]))) or "gates"
+        return "; ".join(dict.fromkeys(filter(None, [wire.detail.form, *labels])))
 
 
 class Writer:
@@ -138,7 +138,13 @@ class Writer:
             if number not in names and block.name not in self._taken and _PLAIN_NAME.fullmatch(block.name or ""):
                 names[number] = str(block.name)
                 self._taken.add(names[number])
-        return {number: names.get(number) or self._new_name(block.operation) for number, block in blocks.items()}
+        for number, block in blocks.items():
+            if number not in names:
+                has_name = _PLAIN_NAME.fullmatch(block.name or "")
+                names[number] = (
+                    self._new_name(f"{block.name}_", 2) if has_name else self._new_name(block.operation.split()[0])
+                )
+        return {number: names[number] for number in blocks}
 
     def _name_sequences(self) -> dict[Source, str]:
         """An input whose own sequence is neither read nor pinned gives its name to its first copy."""
@@ -218,10 +224,14 @@ class Writer:
     def _described(self, number: int) -> dict[str, Any]:
         block = self._chosen.blocks[number]
         read = [each for each in self._logic_of(number) if self._nodes[each].kind in (STREAM, WIRE)]
+        sources = [self._nodes[each].detail[1] for each in read if self._nodes[each].kind == STREAM]
+        # A copy that took its input's name is no copy any more.
+        reads_copy = any(self._sequences[source] != source.input for source in sources)
+        labels = [label for label in block.form.split("; ") if label != ON_A_COPY or reads_copy]
         return {
             "name": self._names[number],
             "operation": block.operation,
-            "form": block.form,
+            "form": "; ".join(labels) or "plain gates",
             "range": [float(f"{end:.10g}") for end in block.range],
             "inputs": list(dict.fromkeys(self._terms[each].text for each in read)),
         }
