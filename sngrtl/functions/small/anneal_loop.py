@@ -31,7 +31,7 @@ from sngrtl.functions.small.score_loops import (
     simulate,
 )
 from sngrtl.support.jit import Array, compiled, inlined
-from sngrtl.support.prng import PATIENCE, advance, below
+from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import bit_count, lowest_bit
 
 AREA_STEP = 4
@@ -74,6 +74,33 @@ class Archive(NamedTuple):
     genomes: Array
     least: Array
     """One number: the energy of the run's best."""
+
+
+class _Design(NamedTuple):
+    error: float
+    area: int
+    generators: int
+    """The generators' part of the area."""
+    live: int
+    """The set of the signals that the output depends on."""
+
+
+class _Move(NamedTuple):
+    node: int
+    """The node that was edited, or 0."""
+    streams: int
+    """The set of the streams whose generators were edited."""
+    changed: int
+    """The set of the signals whose values may have changed."""
+
+
+class _Run(NamedTuple):
+    """Where a run stands."""
+
+    kept: _Design
+    heat: float
+    dice: np.uint64
+    work: float
 
 
 @inlined
@@ -143,85 +170,112 @@ def _record(archive: Archive, place: int, genome: Array, objective: float, error
 
 
 @inlined
+def _propose(
+    rows: Rows, rules: Rules, genome: Array, scratch: Scratch, kept: _Design, dice: np.uint64
+) -> tuple[np.uint64, _Move]:
+    """Edits the genome, and returns the random state and the move. The start is a move that changes everything."""
+    last, node, streams, state = genome[LAST], 0, 0, dice
+    if kept.error == math.inf:
+        streams = rules.free
+        changed = ((1 << rows.streams) - 1) << FIRST_STREAM | (2 << last) - (1 << FIRST_NODE)
+    elif kept.live & rules.free and below(dice, 0, 100) < _NETWORK_PERCENT:
+        state, streams, changed = _move_generator(rows, rules, genome, scratch, kept.live & rules.free, dice)
+    else:
+        node = FIRST_NODE + below(dice, 1, last + 1 - FIRST_NODE)
+        state, changed = _move_node(rules, genome, scratch, node, dice)
+    left = streams if changed else 0
+    while left:
+        run_network(rows, genome, scratch.planes, lowest_bit(left) - FIRST_STREAM)
+        left &= left - 1
+    return state, _Move(node, streams, changed)
+
+
+@inlined
+def _is_barred(rules: Rules, schedule: Schedule, genome: Array, kept: _Design, trial: _Design) -> bool:
+    """Whether the trial has more nodes than a genome holds, or grows past a limit on area."""
+    is_full = genome[LAST] + 3 >= SIGNALS and trial.live & _FRESH_SET != 0
+    is_too_large = trial.area > max(schedule.area_limit, kept.area)
+    return bool(is_full or is_too_large or trial.generators > max(rules.generator_limit, kept.generators))
+
+
+@inlined
+def _score(
+    rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, move: _Move, run: _Run
+) -> tuple[_Design, int, float]:
+    """Scores a move in stages, and drops it at the first that shows it to be hopeless.
+
+    Returns the new design, whose error is infinite if the Metropolis rule rejects it, its largest error, and the work.
+    """
+    kept, heat, dice, work = run
+    so_far, stages, started = scratch.errors, len(rows.ends), kept.error < math.inf
+    output, simulated = genome[at(4 * genome[LAST] + 1)], move.changed & ~(1 << genome[LAST])
+    source, load = held(scratch.buffers, move.changed, output), 2 + bit_count(simulated) + 5 * bit_count(move.streams)
+    trial, total, largest, first = _Design(math.inf, 0, 0, 0), 0, 0, 0
+    limit, ratio, found = math.inf, 1 + 2 * heat, 0.0
+    for stage in range(stages):
+        end = rows.ends[at(stage)]
+        simulate(rows, genome, scratch.planes, scratch.values, scratch.buffers, simulated, first, end)
+        more, worst = errors(rows, scratch.values, source, output & 1, first, end)
+        # The charges are fitted to a profile of the loop.
+        work += load * (4 + (end - first) * rows.words * 1.4)
+        total, largest, first = total + more, max(largest, worst), end
+        found = so_far[at(stages + stage)] = error_in_counts(rows, stage, total, largest)
+        before = so_far[at(stage)] if stage else (so_far[0] + kept.error) / 2
+        if started and stage + 1 < stages and found > before * ratio * rows.margins[at(stage)]:
+            return trial, largest, work
+        if stage == 0:
+            live, area, generators = survey(genome, move.changed, rules.comparator, rules.tables)
+            trial, work = _Design(math.inf, area, generators, live), work + 60
+        if stage == 0 and started:
+            # A move that does nothing only piles up gates, and is the dearest kind to score.
+            is_idle = found == so_far[0] and trial.area >= kept.area and below(dice, 3, 48) > 0
+            if is_idle or _is_barred(rules, schedule, genome, kept, trial):
+                return trial, largest, work
+            allowed = heat * METROPOLIS[below(dice, 2, 1024)] + schedule.price * (kept.area - trial.area)
+            limit = rules.floor + (kept.error - rules.floor) * math.exp(allowed)
+            ratio = limit / max(kept.error, 1e-9)
+    return _Design(math.inf if found > limit else found, trial.area, trial.generators, trial.live), largest, work
+
+
+@inlined
+def _archive(archive: Archive, genome: Array, design: _Design, objective: float, energy: float) -> None:
+    """Records the genome if it is the most accurate at its step of area, and again if it is the run's best."""
+    best_place = len(archive.figures) // 3 - 1
+    step = min(design.area // AREA_STEP, best_place - 1)
+    if objective < archive.figures[at(3 * step)]:
+        _record(archive, step, genome, objective, design.error, design.area)
+    if energy < archive.least[0]:
+        archive.least[0] = energy
+        _record(archive, best_place, genome, objective, design.error, design.area)
+
+
+@inlined
 def _anneal(
     rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, archive: Archive, stop: Array
 ) -> None:
-    so_far, saved = scratch.errors, scratch.spare
-    stages, best_place, state = len(rows.ends), len(archive.figures) // 3 - 1, np.uint64(schedule.seed | 1)
-    work, heat, cool_at = 0.0, schedule.first_heat, 0.0
-    error, area, generators, live, started = math.inf, 0, 0, 0, False
-    while not started or work < schedule.work:
-        if started and work >= cool_at:
+    stages, state = len(rows.ends), np.uint64(schedule.seed | 1)
+    kept, work, heat, cool_at = _Design(math.inf, 0, 0, 0), 0.0, schedule.first_heat, 0.0
+    while kept.error == math.inf or work < schedule.work:
+        if kept.error < math.inf and work >= cool_at:
             if stop[0]:
                 break
             heat = schedule.first_heat * (schedule.last_heat / schedule.first_heat) ** (work / schedule.work)
             cool_at = work + min(schedule.work / 64, 1e6)
         work += 80
-        dice = state = advance(state)
-        last, node, streams = genome[LAST], 0, 0
-        if not started:  # the start is a move that changes everything, and is always accepted
-            streams = rules.free
-            changed = ((1 << rows.streams) - 1) << FIRST_STREAM | (2 << last) - (1 << FIRST_NODE)
-        elif live & rules.free and below(dice, 0, 100) < _NETWORK_PERCENT:
-            state, streams, changed = _move_generator(rows, rules, genome, scratch, live & rules.free, dice)
-        else:
-            node = FIRST_NODE + below(dice, 1, last + 1 - FIRST_NODE)
-            state, changed = _move_node(rules, genome, scratch, node, dice)
-        if not changed:
+        dice = advance(state)
+        state, move = _propose(rows, rules, genome, scratch, kept, dice)
+        if not move.changed:
             continue
-        left = streams
-        while left:
-            run_network(rows, genome, scratch.planes, lowest_bit(left) - FIRST_STREAM)
-            left &= left - 1
-
-        # Score the move in stages, and drop it at the first that shows it to be hopeless.
-        output, simulated = genome[at(4 * last + 1)], changed & ~(1 << last)
-        source, load = held(scratch.buffers, changed, output), 2 + bit_count(simulated) + 5 * bit_count(streams)
-        total = largest = first = stage = new_area = new_generators = new_live = 0
-        limit, ratio, found = math.inf, 1 + 2 * heat, 0.0
-        while stage < stages:
-            end = rows.ends[at(stage)]
-            simulate(rows, genome, scratch.planes, scratch.values, scratch.buffers, simulated, first, end)
-            more, worst = errors(rows, scratch.values, source, output & 1, first, end)
-            # The charges are fitted to a profile of the loop.
-            work += load * (4 + (end - first) * rows.words * 1.4)
-            total, largest, first = total + more, max(largest, worst), end
-            found = so_far[at(stages + stage)] = error_in_counts(rows, stage, total, largest)
-            before = so_far[at(stage)] if stage else (so_far[0] + error) / 2
-            if started and stage + 1 < stages and found > before * ratio * rows.margins[at(stage)]:
-                break
-            if stage == 0:
-                new_live, new_area, new_generators = survey(genome, changed, rules.comparator, rules.tables)
-                work += 60
-                if started:
-                    # A move that does nothing only piles up gates, and is the dearest kind to score.
-                    idle = found == so_far[0] and new_area >= area and below(dice, 3, 48) > 0
-                    full = last + 3 >= SIGNALS and new_live & _FRESH_SET != 0
-                    if idle or full or new_area > max(schedule.area_limit, area):
-                        break
-                    if new_generators > max(rules.generator_limit, generators):
-                        break
-                    allowed = heat * PATIENCE[below(dice, 2, 1024)] + schedule.price * (area - new_area)
-                    limit = rules.floor + (error - rules.floor) * math.exp(allowed)
-                    ratio = limit / max(error, 1e-9)
-            stage += 1
-        if stage < stages or found > limit:
-            _copy(genome, 4 * node, saved, 0, 4 if node else 0)
-            _set_networks(genome, streams, saved, 0)
+        trial, largest, work = _score(rows, rules, schedule, genome, scratch, move, _Run(kept, heat, dice, work))
+        if trial.error == math.inf:
+            _copy(genome, 4 * move.node, scratch.spare, 0, 4 if move.node else 0)
+            _set_networks(genome, move.streams, scratch.spare, 0)
             continue
-
-        error, area, generators, live, started = found, new_area, new_generators, new_live, True
-        _copy(so_far, 0, so_far, stages, stages)
-        commit(genome, scratch, changed, live)
-        work += 300
-        objective = largest / (1 << FRACTION) if rows.objective == LARGEST else error
-        step = min(area // AREA_STEP, best_place - 1)
-        if objective < archive.figures[at(3 * step)]:
-            _record(archive, step, genome, objective, error, area)
-        energy = math.log(error - rules.floor) + schedule.price * area
-        if energy < archive.least[0]:
-            archive.least[0] = energy
-            _record(archive, best_place, genome, objective, error, area)
+        kept, work = trial, work + 300
+        _copy(scratch.errors, 0, scratch.errors, stages, stages)
+        commit(genome, scratch, move.changed, kept.live)
+        objective = largest / (1 << FRACTION) if rows.objective == LARGEST else kept.error
+        _archive(archive, genome, kept, objective, math.log(kept.error - rules.floor) + schedule.price * kept.area)
 
 
 @compiled
