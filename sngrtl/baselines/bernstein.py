@@ -1,4 +1,4 @@
-"""The usual way from a function to a circuit: a Bernstein polynomial, on Sobol or LFSR generators.
+"""The usual way from a function to a circuit: a Bernstein polynomial (ReSC), on Sobol or LFSR generators.
 
 The number of ones among `degree` bits of an input selects a coefficient's stream (W. Qian and others, "An
 architecture for fault-tolerant computation with stochastic logic"). To be a fair rival it gets the best of
@@ -56,7 +56,7 @@ class _Shape:
 
     @property
     def streams(self) -> int:
-        """For each input."""
+        """The number of streams that each input has."""
         return 1 if self.delays else self.degree
 
 
@@ -65,7 +65,7 @@ class _Fit:
     cost: float
     shape: _Shape
     generators: list[Generator]
-    """Each input's, and last the one that the coefficients share."""
+    """The generators of the inputs' streams, and last the one that the coefficients share."""
     coefficients: Ints
 
 
@@ -83,9 +83,11 @@ def bernstein_rivals(problem: Problem, n: int, objective: str = "mae", data: Int
         for done, (family, draw) in enumerate(FAMILIES.items(), 1):
             delayed = _best_degree(_tuned(cases, objective, _Shape(degree, True), draw) for degree in degrees)
             copied = _best_degree(_tuned(cases, objective, _Shape(degree, False), draw) for degree in degrees)
-            for fit in [delayed, copied][: 1 + (copied.shape.degree > 1 and copied.cost < _WORTH_IT * delayed.cost)]:
-                title = f"Bernstein, degree {fit.shape.degree}, {family}{', copies' * (fit is copied)}"
-                results[title] = _result(problem, n, fit, objective, data)
+            fits = {family: delayed}
+            if copied.shape.degree > 1 and copied.cost < _WORTH_IT * delayed.cost:
+                fits[f"{family}, copies"] = copied
+            for title, fit in fits.items():
+                results[f"Bernstein, degree {fit.shape.degree}, {title}"] = _result(problem, n, fit, objective, data)
             report(done / len(FAMILIES))
     return results
 
@@ -178,7 +180,7 @@ def _result(problem: Problem, n: int, fit: _Fit, objective: str, data: Ints | No
         circuit="\n".join([*lines, f"{output} = {choices[0]}"]) + "\n",
         copies=copies,
         constants={name: coefficients.value(count, n) for name, count in constants.items()},
-        shared=[list(constants)] * (len(constants) > 1),
+        shared=[list(constants)] if len(constants) > 1 else [],
         pinned={},
     )
     generators = dict(zip(streams, fit.generators, strict=False)) | dict.fromkeys(constants, fit.generators[-1])

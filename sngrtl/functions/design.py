@@ -15,7 +15,7 @@ class Point(NamedTuple):
 
     result: Result
     transistors: int
-    """Of the whole core, as Yosys counts them."""
+    """The transistors of the whole core, as Yosys counts them."""
     default: bool
     """Whether `synth` gives this one when it is set no limit."""
 

@@ -1,4 +1,4 @@
-"""A problem that has only a function: refusing what cannot be designed."""
+"""Checks a problem that has only a function, and refuses what cannot be designed."""
 
 import math
 

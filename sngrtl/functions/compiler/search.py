@@ -12,7 +12,7 @@ from sngrtl.functions.small.genome import Genome
 from sngrtl.search.budget import Budget
 
 _WORK = 1.2e10
-"""Nanoseconds at effort 1, for four operands at N=64."""
+"""The nanoseconds of annealing at effort 1, for four operands at N=64."""
 _SHORTEST_RUN = 2e7
 _CHECK_BLOCKS = 64
 _DOUBT, _NEAR = 0.03, 0.04
@@ -32,7 +32,7 @@ class Aim(NamedTuple):
 class _Round(NamedTuple):
     share: float
     divisor: int
-    """Of the number of entrants."""
+    """The number of runs in this round is that of the entrants over this."""
     first_temperature: float
     last_temperature: float
     forms_from: float

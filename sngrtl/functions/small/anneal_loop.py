@@ -52,13 +52,14 @@ class Rules(NamedTuple):
     gate_limit: int
     generator_limit: int
     floor: float
-    """Taken from the error before its logarithm, so that progress still counts near the rounding floor."""
+    """This is taken from the error before its logarithm, so that progress still counts near the rounding floor."""
 
 
 class Schedule(NamedTuple):
     work: float
-    """In nanoseconds on a typical core. It is counted and not timed, so a run repeats."""
+    """The length of the run, in nanoseconds on a typical core. It is counted and not timed, so a run repeats."""
     first_heat: float
+    """The temperature at the start. It falls geometrically to `last_heat`."""
     last_heat: float
     price: float
     """What one transistor adds to the logarithm of the error."""
@@ -113,7 +114,7 @@ def _copy(to: Array, to_place: int, source: Array, place: int, count: int) -> No
 
 @inlined
 def _twins(genome: Array, base: int, streams: int) -> int:
-    """Those of `streams` that have the generator at `base`."""
+    """The set of those `streams` whose generator equals the one at `base`."""
     twins = 0
     while streams:
         signal, same = lowest_bit(streams), True
@@ -142,7 +143,8 @@ def _move_generator(
         streams &= streams - 1
     base = NETWORKS + (lowest_bit(streams) - FIRST_STREAM) * NETWORK
     # Streams that are correlated on purpose stay so, mostly.
-    streams = _twins(genome, base, choices) if bit_count(choices) > 1 and dice & 3 else streams & -streams
+    with_twins = bit_count(choices) > 1 and dice & 3 != 0
+    streams = _twins(genome, base, choices) if with_twins else streams & -streams
     _copy(scratch.spare, 0, genome, base, GATES + genome[at(base + GATE_COUNT)])
     state, moved = edit_network(genome, base, rows.width, rules.gate_limit, dice)
     if moved and bit_count(streams) > 1:

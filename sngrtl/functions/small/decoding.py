@@ -1,4 +1,4 @@
-"""From a genome to what a user reads: the circuit as ordinary text, and each stream's generator."""
+"""Decodes a genome into what a user reads: the circuit as ordinary text, and each stream's generator."""
 
 import itertools
 import re
@@ -46,7 +46,8 @@ def decode(space: Space, genome: Genome, output: str = OUTPUT) -> Blueprint:
         if names[index] in read or (stream.fixed and index < space.inputs):
             names[index] = name = next(unused[stream.input])
             generators[name] = stream.fixed or _generator(space, genome, index)
-            copies |= {name: stream.input} if name != stream.input else {}
+            if name != stream.input:
+                copies[name] = stream.input
     return Blueprint(_text(genome, names, output, [*generators, output]), copies, generators)
 
 
@@ -84,7 +85,8 @@ def _text(genome: Genome, streams: list[str], output: str, taken: Collection[str
             terms[SELF] = Term(next(flops))
         term = mux_term(*(~terms[each >> 1] if each & 1 else terms[each >> 1] for each in literals))
         if kind != GATE:
-            lines[terms[SELF].text] = f"dff({term.spelled()}{', init=1' * (kind == FLOP_FROM_1)})"
+            initial = ", init=1" if kind == FLOP_FROM_1 else ""
+            lines[terms[SELF].text] = f"dff({term.spelled()}{initial})"
             term = terms[SELF]
         elif signal == genome[LAST]:
             lines[output] = term.spelled()
@@ -94,5 +96,6 @@ def _text(genome: Genome, streams: list[str], output: str, taken: Collection[str
         terms[signal] = term
     needed = {output}
     for name in reversed(lines):
-        needed.update(re.findall(r"\w+", lines[name]) if name in needed else ())
+        if name in needed:
+            needed.update(re.findall(r"\w+", lines[name]))
     return "".join(f"{name} = {text}\n" for name, text in lines.items() if name in needed)

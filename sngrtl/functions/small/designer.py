@@ -51,7 +51,7 @@ def part_of(budget: Budget, share: float) -> Iterator[None]:
 
 
 class Designer:
-    """`generator_area` is the most that the generator may take beyond its counter."""
+    """One search. `generator_area` is the most transistors that the generator may take beyond its counter."""
 
     def __init__(self, problem: Problem, cases: Cases, options: Options, generator_area: float = math.inf) -> None:
         self.problem, self.options, self.n = problem, options, cases.n
@@ -64,13 +64,13 @@ class Designer:
         self.found: list[Found] = []
 
     def run(self, budget: Budget, earlier: "Designer | None" = None) -> list[Candidate]:
-        """`earlier` searched the same problem on other rows."""
+        """The designs near the front. `earlier` searched the same problem on other rows, and gives a start."""
         fixed = fixed_area(self.n)
         search = Search(self.space, budget, allowance(self.problem, self.n, self.options) - fixed)
         exact = inverse_table(self.cases) if self.tables and not self.pinned else None
         anneals_tables = self.tables and not exact
         with budget.excluding_compilation():
-            with part_of(budget, 1 - _TABLE_SHARE * anneals_tables):
+            with part_of(budget, 1 - _TABLE_SHARE if anneals_tables else 1):
                 self.found = search.run(earlier.found if earlier else ())
             output = self.cases.circuit.output
             designs = [(decode(self.space, each.genome, output), fixed + each.area) for each in self.found]
@@ -108,6 +108,7 @@ class Designer:
 
 
 def error_of(problem: Problem, design: Blueprint, cases: Cases, objective: str) -> float:
+    """The design's objective on these cases, as users see it."""
     cases = dataclasses.replace(cases, circuit=parsed(with_circuit(problem, design)).circuit)
     errors = count_errors(cases, {name: generator.values(cases.n) for name, generator in design.generators.items()})
     return cases.value(cases.cost(errors, objective), objective)

@@ -25,7 +25,7 @@ SWAP, SWAP_AND_FLIP, FLIP, ADD, REMOVE, RETARGET, REORDER = range(7)
 
 
 def _urn(shares: dict[int, int]) -> Array:
-    """64 tickets, so that six random bits draw from the shares."""
+    """A table of 64 entries, so that six random bits draw each key with its share."""
     tickets = np.repeat(list(shares), list(shares.values())).astype(np.int8)
     assert len(tickets) == 64
     return tickets
@@ -53,7 +53,7 @@ def _literal(pool: Array, size: int, barred: int, state: np.uint64, field: int) 
 
 @inlined
 def _define(genome: Array, node: int, form: int, x: int, y: int, z: int, bits: int) -> None:
-    """A node of this form on `x`, and on `y` and `z` if it takes more. `bits` makes the lesser choices."""
+    """Defines a node of this form on `x`, and on `y` and `z` if it takes more. `bits` makes the lesser choices."""
     a, b, c, kind, own = x, y, LOW, GATE, 2 * SELF
     if form == _OR:
         b, c = HIGH, y
@@ -88,7 +88,9 @@ def edit_circuit(
     move, fresh, base = _CIRCUIT_MOVES[at(bits & 63)], 0, 4 * node
     side = below(dice, 0, 3)
     if genome[at(base + side)] <= HIGH and (bits >> 6 & 3 or genome[at(base)] == HIGH):
-        side = 2 if side == 1 else 1 if genome[at(base + 1)] > HIGH else 0
+        # This input is a constant, so another is edited.
+        first_signal = 1 if genome[at(base + 1)] > HIGH else 0
+        side = 2 if side == 1 else first_signal
     if node == genome[LAST]:
         side = 1
         if move >= REDEFINE:

@@ -48,13 +48,18 @@ class Scratch(NamedTuple):
 @inlined
 def _node_area(genome: Array, node: int) -> int:
     a, b, c = genome[at(4 * node)], genome[at(4 * node + 1)], genome[at(4 * node + 2)]
-    area = 1 if a <= HIGH else AND if min(b, c) <= HIGH else XOR if b ^ c == 1 else MUX
+    if a <= HIGH:
+        area = 1
+    elif min(b, c) <= HIGH:
+        area = AND
+    else:
+        area = XOR if b ^ c == 1 else MUX
     return area + (FLOP if genome[at(4 * node + 3)] != GATE else 0)
 
 
 @inlined
 def survey(genome: Array, changed: int, comparator: int, tables: Array) -> tuple[int, int, int]:
-    """What the output depends on, the area of that, and the generators' part of the area."""
+    """Returns the set of signals that the output depends on, their area and the generators' part of it."""
     live, area, generators = 1 << genome[LAST], 0, 0
     # Changed nodes read unchanged ones and never the other way, so they come first.
     for part in (changed, ~changed):

@@ -237,7 +237,7 @@ def errors(rows: Rows, values: Array, output: int, inverted: int, first: int, la
 
 @inlined
 def error_in_counts(rows: Rows, stage: int, total: int, largest: int) -> float:
-    """The largest error alone is too flat to descend, so the root mean square is mixed in."""
+    """The error so far. The largest error alone is too flat to descend, so the root mean square is mixed into it."""
     mean = float(total * rows.shares[at(stage)])
     if rows.objective != MEAN:
         mean = math.sqrt(mean)

@@ -10,10 +10,10 @@ from sngrtl.functions.small.space import MAX_ROWS, Found, Space, front_of
 from sngrtl.search.budget import Budget
 
 _WORK = 2.2e10
-"""At effort 1 and N=256, in the loop's unit."""
+"""The nanoseconds of annealing at effort 1 and N=256."""
 _SHORTEST_RUN, _TIDYING_RUN = 1e7, 8e6
 _BEFORE_TIDYING = 0.93
-"""Of a time limit."""
+"""The share of a time limit that goes to the rounds."""
 _DOUBT = 32
 """A design is kept unless a better one is smaller by more than this, since estimates mislead."""
 
@@ -30,7 +30,7 @@ class _Aim(NamedTuple):
 class _Round(NamedTuple):
     share: float
     divisor: int
-    """Of the number of entrants."""
+    """The number of runs in this round is that of the entrants over this."""
     first_heat: float
     last_heat: float
     rows: int
@@ -46,7 +46,7 @@ _ROUNDS = (
 
 
 class Search:
-    """`allowance` is the most area that the default design may take, as `Found` states it."""
+    """Anneals at several prices on area. `allowance` is the most `Found.area` that the default design may have."""
 
     def __init__(self, space: Space, budget: Budget, allowance: float) -> None:
         self.space, self.budget, self.allowance = space, budget, int(min(allowance, space.largest))
@@ -71,7 +71,7 @@ class Search:
         return self._tidied(_TIDYING_RUN * min(spent, 1) ** 0.5)
 
     def _compete(self, work: float) -> None:
-        """Many short runs from nothing, then fewer and longer ones from the best of those."""
+        """Successive halving: many short runs from nothing, then fewer and longer ones from the best of those."""
         sizes = [max(min(aim.entrants, int(work * aim.share * _ROUNDS[0].share / _SHORTEST_RUN)), 1) for aim in _AIMS]
         fields = [[self.space.start(self.budget.random) for _ in range(size)] for size in sizes]
         for number, stage in enumerate(_ROUNDS, 1):
@@ -97,7 +97,7 @@ class Search:
 
         ranked = sorted(ends, key=energy)
         best = min((ranked[0], *(each for each in self._best_at.values() if each.area <= self._limit(aim))), key=energy)
-        return [each.genome for each in [best] * (best is not ranked[0]) + ranked]
+        return [each.genome for each in (ranked if best is ranked[0] else [best, *ranked])]
 
     def _tidied(self, work: float) -> list[Found]:
         """A short descent from each design near the front drops the gates that do nothing."""

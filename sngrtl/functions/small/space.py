@@ -53,14 +53,14 @@ class Stream:
     fixed: Generator | None
     """Its generator, unless that is the search's to choose."""
     area: int = 0
-    """Of a fixed generator, if only reading the stream brings it in."""
+    """The transistors of a fixed generator that is built only if the circuit reads this stream."""
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
     genome: Genome
     objective: float
-    """In counts, on the search's rows. For `mse` it is the root."""
+    """The objective in counts, on the search's rows. For `mse` it is the root."""
     error: float
     """What the search descends. It is the objective, unless that is `max`."""
     area: int
@@ -68,7 +68,7 @@ class Found:
 
 
 def front_of(designs: list[Found], doubt: int = 0) -> list[Found]:
-    """Those that no design matches in error while it is smaller by more than `doubt`."""
+    """The Pareto front: the designs that no other matches in error while it is smaller by more than `doubt`."""
     return [
         each
         for each in designs
@@ -81,7 +81,7 @@ def comparator_area(n: int) -> int:
 
 
 def fixed_area(n: int) -> int:
-    """The two counters and the handshake."""
+    """The transistors of the two counters and the handshake."""
     return 92 * word_width(n) - 30
 
 
@@ -126,7 +126,10 @@ def plan_streams(
 
 
 class Space:
-    """With `tables`, a network is only a way to find a table. Its words are scaled to N, as any generator's are."""
+    """The circuits that a search may build for some cases.
+
+    With `tables`, a network is only a way to find a table. Its words are scaled to N, as any generator's are.
+    """
 
     def __init__(
         self, cases: Cases, objective: str, streams: list[Stream], tables: bool, gates: int, generator_limit: float
@@ -215,7 +218,7 @@ class Space:
 
 
 def _sample(cases: Cases, objective: str) -> Cases:
-    """At most `MAX_ROWS`, in an order whose every prefix is spread over the operands."""
+    """At most `MAX_ROWS` of the cases, in an order whose every prefix is spread over the operands."""
     if len(cases) > MAX_ROWS:
         cases = _with_edges(cases) if objective == "max" else subsample(cases, MAX_ROWS, 11)
     golden = (np.arange(len(cases)) * 0.6180339887498949 + 0.3) % 1
@@ -268,7 +271,7 @@ def _planes(entries: Ints, width: int, pitch: int) -> Ints:
 
 
 def aligned_zeros(count: int) -> Ints:
-    """They begin on a cache line. A vector that straddles two takes twice as long to load."""
+    """Zeros that begin on a cache line. A vector that straddles two takes twice as long to load."""
     room = np.zeros(count + WORDS, np.int64)
     return room[-room.ctypes.data % 64 // 8 :][:count]
 

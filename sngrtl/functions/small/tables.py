@@ -1,4 +1,4 @@
-"""What a table can do that a network of gates cannot."""
+"""Builds a monotone function exactly, with its inverse as the generator's table (inverse transform sampling)."""
 
 import numpy as np
 
@@ -30,13 +30,17 @@ def inverse_table(cases: Cases) -> Blueprint | None:
     if wanted[0] > 0:
         text = f"({text}) | ~({_at_least(int(wanted[0]), n)})"
     generator = table_or_ramp(operands[order][reached].astype(np.int64) - 1)
-    return Blueprint(f"{cases.circuit.output} = {f'~({text})' if falls else text}\n", {}, {name: generator})
+    if falls:
+        text = f"~({text})"
+    return Blueprint(f"{cases.circuit.output} = {text}\n", {}, {name: generator})
 
 
 def _at_least(count: int, n: int) -> str:
-    """`tick >= count`, for a count above 0."""
+    """The circuit text of `tick >= count`, for a count above 0."""
     lowest = (count & -count).bit_length() - 1
     text = f"{TICK}[{lowest}]"
     for bit in range(lowest + 1, word_width(n)):
-        text = f"{TICK}[{bit}] {'&' if count >> bit & 1 else '|'} {f'({text})' if ' ' in text else text}"
+        operator = "&" if count >> bit & 1 else "|"
+        lower_bits = f"({text})" if " " in text else text
+        text = f"{TICK}[{bit}] {operator} {lower_bits}"
     return text
