@@ -9,7 +9,6 @@ import pytest
 from sngrtl import InputError, Problem, load_result, save_result
 from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.cost.estimate import core_transistors, generator_transistors
-from sngrtl.functions import finalists
 from sngrtl.functions.design import design, design_front
 from sngrtl.functions.exploration import Exploration
 from sngrtl.problem.from_formula import function_problem
@@ -18,16 +17,6 @@ from sngrtl.result.options import Options
 from sngrtl.support.errors import CheckFailed
 
 QUICK = Options(effort=0.002)
-
-
-@pytest.fixture
-def without_yosys(monkeypatch):
-    """An area that needs no tool, and that disagrees with the search's estimate."""
-
-    def area(result):
-        return 400 + 3 * len(result.problem.circuit) + sum(map(len, result.generators.values()))
-
-    monkeypatch.setattr(finalists, "core_transistors", area)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ Shannon expansion: the blend, by `a`, of its two cofactors. A sum is rewritten s
 """
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from sngrtl.functions.compiler.values import (
     unscaled,
 )
 
-_PIVOTS_TRIED, _MOST_TERMS, _MOST_EXPANSIONS = 4, 8, 3000
+_MOST_REWRITES, _MOST_TERMS, _MOST_EXPANSIONS = 5, 8, 3000
 
 
 class BlendFinder:
@@ -46,18 +47,18 @@ class BlendFinder:
         pivots = [pivot for pivot, _ in times.most_common()]
         found: list[Value] = []
         for pivot in pivots:
-            if len(found) < _PIVOTS_TRIED and (narrower := self._with_blend(value, pivot)):
-                found.append(narrower)
+            if len(found) < _MOST_REWRITES:
+                found += self._with_blends(value, pivot)
         if not found:
             return value
         return self.rewritten(min(found, key=lambda each: (float(f"{each.bounds.span:.9g}"), len(cone(each)))))
 
-    def _with_blend(self, value: Sum, pivot: Value) -> Value | None:
-        """The sum with some of its terms expanded about the pivot, if that is narrower."""
+    def _with_blends(self, value: Sum, pivot: Value) -> Iterator[Value]:
+        """The sum with some of its terms expanded about the pivot, in each way that is narrower."""
         graph, terms = self._graph, terms_of(value)
         readers = [term for term in terms if any(_reads(factor, pivot) for factor in _factors(term))]
         if not any(isinstance(term, Product | Blend) for term in readers):
-            return None
+            return
         part = graph.sum((term, terms[term]) for term in readers)
         cancelled = {term for end in pivot.bounds for term in terms_of(self._cofactor(part, pivot, end))}
         groups = [tuple(term for term in terms if term in readers or term in cancelled)]
@@ -68,8 +69,7 @@ class BlendFinder:
             part = graph.sum((term, terms[term]) for term in group)
             blend = self._expanded(part, pivot) if len(group) > 1 else None
             if blend and blend.bounds.span < part.bounds.span * (1 - TOLERANCE):
-                return graph.sum([(value, 1.0), (part, -1.0), (blend, 1.0)])
-        return None
+                yield graph.sum([(value, 1.0), (part, -1.0), (blend, 1.0)])
 
     def _expanded(self, value: Value, pivot: Value) -> Value | None:
         """The Shannon expansion, or None if the value is not linear in the pivot."""

@@ -73,7 +73,10 @@ class Compilation:
         problem, cases, parts = self._problem, self._cases, parsed(self._problem)
         sources = Sources(problem, cases.n, textbook=designs is None)
         with located(origin(problem)):
-            outputs = Mapper(self._reader, sources, designs).outputs(parts.ranges)
+            try:
+                outputs = Mapper(self._reader, sources, designs).outputs(parts.ranges)
+            except RecursionError:
+                raise InputError("cannot design the formula: too many of its blocks follow one another") from None
         counters = len(set(parts.outputs) - set(problem.stream_ports))
         base_area = fixed_area(cases.n) + (counters - 1) * _COUNTER_BIT * cases.n.bit_length()
         space = Space(sources.netlist, list(outputs.values()), parts.operands, cases.n, generators, max(base_area, 64))

@@ -1,0 +1,168 @@
+"""The compiler's steps, each held to a plain model."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from sngrtl import InputError
+from sngrtl.functions.compiler.driver import Compilation
+from sngrtl.functions.compiler.ramps import fitted_ramps
+from sngrtl.functions.compiler.reading import Reader
+from sngrtl.functions.compiler.search import Search
+from sngrtl.functions.compiler.sorting import selection_network
+from sngrtl.functions.compiler.space import Found
+from sngrtl.functions.compiler.values import Blend, Product, cone
+from sngrtl.functions.compiler.weights import roundings
+from sngrtl.functions.finalists import quiet_cases
+from sngrtl.functions.small.designer import error_of
+from sngrtl.problem.from_formula import function_problem
+from sngrtl.problem.problem import parsed
+from sngrtl.problem.ranges import Range
+from sngrtl.result.options import Options
+from sngrtl.search.budget import Budget
+
+pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
+
+PATTERNS = [
+    *("({} + {})/2", "{} * {}", "{} - {}", "0.3*{} + 0.6*{}", "(1 - {})", "mean({}, {}, {})", "{}^2", "abs({} - {})"),
+    *("min({}, {})", "max({}, {}, 0.3)", "median({}, {}, {})", "clip(2*{} - {}, 0, 1)", "relu({} - 0.2)"),
+    *("where({} > {}, {}, {})", "({} <= {} or {} > 0.6)", "sign({} - {})", "{0}*{1} + (1 - {0})*{2}"),
+    *("{} / (0.5 + abs({}))", "tanh({})", "sqrt(abs({}))", "hypot({}, {})"),
+]
+
+
+def random_formula(draw, depth):
+    if depth == 0 or draw.random() < 0.15:
+        return draw.choice("abcdf")
+    return f"({draw.choice(PATTERNS).format(*(random_formula(draw, depth - 1) for _ in range(4)))})"
+
+
+def read(text, encoding=None):
+    parts = parsed(function_problem(text, encoding))
+    draw = np.random.default_rng(0)
+    samples = {name: parts.range_of(name).value(draw.integers(17, size=300), 16) for name in parts.operands}
+    return Reader(parts.function, samples, parts.ranges), parts.function.evaluate(samples)
+
+
+@pytest.mark.parametrize("encoding", ["unipolar", "bipolar"])
+def test_the_graph_has_the_formulas_values_within_its_bounds(encoding):
+    for seed in range(60):
+        text = random_formula(random.Random(seed), 3)
+        reader, wanted = read(text, encoding)
+        assert np.allclose(reader.outputs["z"].samples, wanted["z"], atol=1e-6), text
+        for value in cone(reader.outputs["z"]):
+            assert np.allclose(np.clip(value.samples, *value.bounds), value.samples), text
+
+
+@pytest.mark.parametrize(
+    ("text", "blends"),
+    [
+        ("a*f + (1-a)*g", 1),
+        ("g + a*(f - g)", 1),
+        ("f*a + g - g*a", 1),
+        ("w = 1 - a; d = f*a; z = d + g*w", 1),
+        ("a + b - a*b", 1),
+        ("t = (p + q)/2; z = t*f + (1 - t)*g", 1),
+        ("(1-u)*(1-v)*a + u*(1-v)*b + (1-u)*v*c + u*v*d", 3),
+        ("a + u*(b-a) + v*(c-a) + u*v*(a-b-c+d)", 3),
+    ],
+)
+def test_an_interpolation_is_multiplexers_however_it_is_written(text, blends):
+    output = read(text)[0].outputs["z"]
+    assert sum(isinstance(value, Blend) for value in cone(output)) == blends
+    assert output.bounds == (0, 1) and not any(isinstance(value, Product) for value in cone(output))
+
+
+@pytest.mark.parametrize("size", range(2, 11))
+def test_a_selection_network_selects(size):
+    rows = np.array(list(itertools.product((0, 1), repeat=size)))
+    for place in range(size):
+        columns = list(rows.T)
+        for low, high in selection_network(size, place):
+            columns[low], columns[high] = columns[low] & columns[high], columns[low] | columns[high]
+        assert (columns[place] == np.sort(rows)[:, place]).all()
+
+
+def test_the_median_of_nine_takes_the_fewest_comparators_known():
+    assert len(selection_network(9, 4)) == 19
+
+
+def test_rounded_weights_of_a_mean_never_overflow_and_keep_every_term():
+    draw = np.random.default_rng(1)
+    for _ in range(20):
+        *weights, constant = draw.dirichlet(np.ones(draw.integers(2, 9))) * draw.choice([1, 0.6])
+        for each in roundings(weights, constant, 64, is_mean=True, dyadic=False):
+            assert sum(each.weights) + each.constant <= each.denominator
+            assert all(rounded or weight < 1 / 128 for rounded, weight in zip(each.weights, weights, strict=True))
+    assert roundings([1 / 3] * 3, 0, 64, is_mean=True, dyadic=False)[0] == (3, (1, 1, 1), 0)
+
+
+def test_ramps_fit_a_piecewise_linear_function_exactly():
+    values = np.linspace(-2, 2, 401)
+    target = 0.1 + 0.5 * (values + 2).clip(0, 1) + 0.25 * (values / 2).clip(0, 1)
+    best = fitted_ramps(values, target, Range(-2, 2))[-1]
+    assert best.weights == pytest.approx({(-2, -1): 0.5, (0, 2): 0.25}, abs=1e-4)
+    assert best.constant == pytest.approx(0.1, abs=1e-4)
+
+
+def random_designs(search):
+    """In place of `Search.run`: every gene at random, so that the forms that a search seldom keeps are met too."""
+    space, draw, genomes = search._space, search._budget.random, []
+    for _ in range(6):
+        genome = space.start(draw, plain=False)
+        genome[: len(space.genes)] = [draw.integers(gene.size) for gene in space.genes]
+        genomes.append(Found(genome, 0, 0, 0, 0))
+    return space.rescored(search._check_rows, genomes)
+
+
+def assert_scored_as_written(problem, n, objective):
+    rows = np.random.default_rng(n).integers(n + 1, size=(64, len(parsed(problem).operands) + 1))
+    rows[:, -1] = 1
+    cases = quiet_cases(problem, n, rows)
+    cases.target[...] = np.rint(cases.target.clip(0, n) * 32) / 32  # as the loop holds them
+    candidates = Compilation(problem, cases, objective).search(Options(), Budget(effort=1e-3, cores=1))
+    for each in candidates:
+        assert each.error == pytest.approx(error_of(problem, each.blueprint, cases, objective)), problem.function
+    return candidates
+
+
+SYSTEMS = [
+    ("b = (x[0] + 2*x[1] + x[2])/4; g = abs(b[0] - b[1]); z = max(g[0], g[2]) * k", 16, "mae", {}),
+    ("b = mean(x[0][0], x[0][1], x[1][0]); z = abs(b[0][1] - b[1][0])", 12, "mse", {"stream_ports": ["x"]}),
+    ("re = a*c - b*d; im = a*d + b*c; m = re*im", 8, "max", {"encoding": "bipolar", "ranges": {"m": (-2, 2)}}),
+    ("p = a*b/3; q = where(a*c > b, sqrt(d), p); r = 5*a; s = 2", 32, "mse", {"ranges": {"r": (0, 5), "s": (0, 3)}}),
+    ("tick = seq*r1; sum1 = (tick + z_q1)/2; z = sum1^3", 2, "mae", {}),
+]
+
+
+@pytest.mark.parametrize(("text", "n", "objective", "keywords"), SYSTEMS)
+@pytest.mark.parametrize("annealed", [False, True])
+def test_the_loop_scores_as_the_written_circuit_does(monkeypatch, text, n, objective, keywords, annealed):
+    if not annealed:
+        monkeypatch.setattr(Search, "run", random_designs)
+    assert_scored_as_written(function_problem(text, **keywords), n, objective)
+
+
+def test_every_form_of_random_formulas_is_written_as_it_is_scored(monkeypatch):
+    monkeypatch.setattr(Search, "run", random_designs)
+    latencies = set()
+    for seed in range(16):
+        problem = function_problem(random_formula(random.Random(seed), 2), ["unipolar", "bipolar"][seed % 2])
+        latencies |= {each.blueprint.latency for each in assert_scored_as_written(problem, 16, "mae")}
+    assert latencies == {0, 16}
+
+
+@pytest.mark.parametrize(
+    ("text", "part", "reason"),
+    [
+        ("clip(a/b - c*d, 0, 1) if b > 0 else 0", "a / b", "infinite"),
+        ("clip((a + b) / (c - d + 0.001), 0, 1)", r"\(a \+ b\) / \(c - d \+ 0.001\)", "changes sign"),
+        ("d * (1 + sin(40*(a*b + c*f)))/2", "sin", "too quickly"),
+    ],
+)
+def test_what_cannot_be_mapped_is_refused_by_name(text, part, reason):
+    problem = function_problem(text)
+    with pytest.raises(InputError, match=f"cannot design .*{part}.*{reason}"):
+        Compilation(problem, quiet_cases(problem, 8, None), "mae").search(Options(), Budget(effort=1e-3))
