@@ -1,7 +1,7 @@
-"""What four applications need for one quality: on fitted kernels, on their stochastic rivals, and in binary.
+"""How long the bitstreams of three filters must be for one quality: fitted ones, and their stochastic rivals'.
 
-Each runs in full on the bit-exact model, and a slice runs through the emitted Verilog. Prints Markdown, and needs
-the `examples` extra.
+Each filter runs in full on the bit-exact model, and a slice runs through the emitted Verilog. The script prints
+Markdown, and needs the `examples` extra.
 """
 
 import argparse
@@ -14,15 +14,14 @@ import numpy as np
 from workloads import WORKLOADS, Layer, Workload
 
 from sngrtl import Result, emit
-from sngrtl.accuracy.cases import nearest_count
 from sngrtl.accuracy.sums import Sums
-from sngrtl.cost.estimate import Area, Targets, make_targets, measure_subjects, subject_of
+from sngrtl.cost.estimate import Targets, make_targets, measure_subjects, subject_of
 from sngrtl.design import Design
-from sngrtl.flow.alternatives import beside_kernel
 from sngrtl.generators.models import Sobol, VanDerCorput
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import as_result, general_multiplier, general_sums
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
+from sngrtl.problem.ranges import ENCODINGS, UNIPOLAR
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.weights import Weights
 from sngrtl.verification.verifier import verify_emitted
@@ -36,7 +35,7 @@ TUNING_ROWS, SLICE = 4000, 20
 
 @dataclass(frozen=True)
 class Entry:
-    """One layer, as some design computes it."""
+    """A filter, as some design computes it."""
 
     result: Result
     design: Design
@@ -52,7 +51,7 @@ def even_weights(layer: Layer, n: int) -> Weights:
 
 def built_in(weights: Weights) -> Entry:
     """Rivals get the fitted kernel's own hardware, so only their streams and their N differ."""
-    return Entry(as_result(weights, "given", (), {}), Design(name="kernel", kernel=kernel_of(weights)), weights.model)
+    return Entry(as_result(weights), Design(name="kernel", kernel=kernel_of(weights)), weights.model)
 
 
 def evenly_spread(layer: Layer, n: int) -> Entry:
@@ -64,7 +63,7 @@ def compared_with(*families: Sobol | VanDerCorput) -> Maker:
 
     def make(layer: Layer, n: int) -> Entry:
         even, rows = even_weights(layer, n), layer.rows(layer.seen)
-        rows, counts = rows[:: -(-len(rows) // TUNING_ROWS)], nearest_count(np.abs(even.matrix), n, False)
+        rows, counts = rows[:: -(-len(rows) // TUNING_ROWS)], UNIPOLAR.nearest_count(np.abs(even.matrix), n)
         sequences = (replace(family, mask=mask).values(n) for family in families for mask in range(n))
         streams = (np.r_[n, sequence][:, None] < counts[:, None] for sequence in sequences)
         candidates = (with_heights(even, bits.cumsum(axis=1)) for bits in streams)
@@ -88,55 +87,42 @@ RIVALS: dict[str, tuple[Maker, Sequence[int]]] = {
 }
 
 
-def shortest(work: Workload, make: Maker, lengths: Sequence[int], quality: float) -> list[Entry] | None:
-    tries = ([make(layer, n) for layer in work.layers] for n in lengths)
-    return next((entries for entries in tries if work.decibels([each.model for each in entries]) >= quality), None)
+def shortest(work: Workload, make: Maker, lengths: Sequence[int], quality: float) -> Entry | None:
+    tries = (make(work.layers[0], n) for n in lengths)
+    return next((entry for entry in tries if work.decibels(entry.model) >= quality), None)
 
 
-def rivals(work: Workload, ours: list[Entry]) -> dict[str, list[Entry] | None]:
-    """The stochastic rival that reaches our quality with the shortest streams, and the general kernel."""
-    quality, n = work.decibels([each.model for each in ours]), ours[0].result.n
+def rivals(work: Workload, ours: Entry) -> dict[str, Entry | None]:
+    """The stochastic rival that reaches our quality with the shortest bitstreams, and the general kernel."""
+    quality, n = work.decibels(ours.model), ours.result.n
     title, best = "every rival", None
     for name, (make, lengths) in RIVALS.items():
-        if entries := shortest(work, make, [k for k in lengths if not best or k < best[0].result.n], quality):
-            title, best = name, entries
+        if entry := shortest(work, make, [k for k in lengths if not best or k < best.result.n], quality):
+            title, best = name, entry
     return {title: best, "general kernel": shortest(work, general, [k for k in QUARTERS if k >= n], quality)}
 
 
-def report(work: Workload, ours: list[Entry], targets: Targets | None) -> Sheet:
-    """Without `targets`, nothing is measured."""
-    designs = {"fitted": ours, **rivals(work, ours)}
-    rows = {
-        title: [str(entries[0].result.n), f"{work.decibels([each.model for each in entries]):.1f}"]
-        if entries
-        else [f"over {POWERS[-1]}", *["-"] * (4 if targets else 1)]
-        for title, entries in designs.items()
-    }
+def report(work: Workload, ours: Entry, targets: Targets | None) -> Sheet:
+    """The table of the designs. Without `targets`, their area and energy are not measured."""
     header = [work.title, "N", f"{work.unit}, dB"]
     if targets:
-        header += ["Clocks", *(["Area", "Energy, pJ"] if targets.library else ["Transistors", "Toggles"])]
-        layers = zip(ours, work.layers, strict=True)
-        beside = [beside_kernel(each.result, each.design, layer.rows(layer.unseen), targets) for each, layer in layers]
-        for parts in zip(*beside, strict=True):
-            row = rows.setdefault(parts[0].title, ["-", "no worse"]) if parts[0].binary else rows["fitted"]
-            row += cost_cells([part.area for part in parts])
-        for title, entries in designs.items():
-            if entries and entries is not ours:
-                subjects = [subject_of(each.result, each.design) for each in entries]
-                rows[title] += cost_cells(measure_subjects(subjects, targets))
-    return Sheet(header, [[title, *row] for title, row in rows.items()])
-
-
-def cost_cells(areas: Sequence[Area]) -> list[str]:
-    """The layers run one after another, each in hardware of its own."""
-    costs = [(each.clocks, each.size, (each.energy_pj or {}).get("total", each.toggles)) for each in areas]
-    return [figure(total, 3) for total in np.sum(costs, axis=0)]
+        header += ["Area", "Energy, pJ"] if targets.library else ["Transistors", "Toggles"]
+    rows = []
+    for title, entry in {"fitted": ours, **rivals(work, ours)}.items():
+        if entry is None:
+            rows.append([title, f"over {POWERS[-1]}", *["-"] * (len(header) - 2)])
+            continue
+        rows.append([title, str(entry.result.n), f"{work.decibels(entry.model):.1f}"])
+        if targets:
+            (area,) = measure_subjects([subject_of(entry.result, entry.design)], targets)
+            rows[-1] += [figure(area.size, 3), figure(area.energy_pj["total"] if area.energy_pj else area.toggles, 3)]
+    return Sheet(header, rows)
 
 
 def check_in_verilog(layer: Layer, result: Result) -> None:
     operands = layer.rows(layer.unseen, layer.tile)
     values = operands[:: len(operands) // SLICE][:SLICE]
-    counts = nearest_count(values, result.n, layer.encoding == "bipolar").astype(np.int64)
+    counts = ENCODINGS[layer.encoding].nearest_count(values, result.n).astype(np.int64)
     with tempfile.TemporaryDirectory() as folder:
         name = emit(result, folder).stem
         emitted = find_one(folder, None)
@@ -154,12 +140,12 @@ def draw(work: Workload, ours: Entry, path: Path) -> None:
     shape = tuple(np.subtract(layer.unseen.shape, layer.weights.shape) + 1)
     canvas = Figure(figsize=(10, 3.05), layout="constrained")
     first, *others = canvas.subplots(1, 4)
-    first.imshow(work.output_by([ours.model]).reshape(shape), cmap="gray")
+    first.imshow((work.exact + work.errors(ours.model)).reshape(shape), cmap="gray")
     first.set_title(f"fitted, N={n}", fontsize=10)
     for axes, (title, entry) in zip(others, entries.items(), strict=True):
-        errors = (work.output_by([entry.model]) - work.exact).reshape(shape)
+        errors = work.errors(entry.model).reshape(shape)
         axes.imshow(errors, cmap="RdBu_r", vmin=-1.5 / n, vmax=1.5 / n)
-        axes.set_title(f"error: {title}\n{work.decibels([entry.model]):.1f} dB", fontsize=10)
+        axes.set_title(f"error: {title}\n{work.decibels(entry.model):.1f} dB", fontsize=10)
     for axes in (first, *others):
         axes.axis("off")
     canvas.savefig(path, dpi=90)
@@ -176,13 +162,12 @@ def main() -> None:
     if args.picture and args.application not in ("blur", "edges"):
         parser.error("only blur and edges have a picture")
     work = WORKLOADS[args.application]()
-    ours = [built_in(weights) for layer in work.layers if (weights := layer.fit(args.n or work.n).weights)]
+    ours = built_in(work.layers[0].fitted_weights(args.n or work.n))
     targets = None if args.no_cost else make_targets((), args.liberty, 100.0, fmax=False, delay=False)
-    print(to_markdown(report(work, ours, targets)), *work.remarks([each.model for each in ours]), sep="\n")
+    print(to_markdown(report(work, ours, targets)))
     if args.picture:
-        draw(work, ours[0], args.picture)
-    for layer, entry in zip(work.layers, ours, strict=True):
-        check_in_verilog(layer, entry.result)
+        draw(work, ours, args.picture)
+    check_in_verilog(work.layers[0], ours.result)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,18 @@
-"""Small trained classifiers as ONNX models, with their data. They need the `examples` and `onnx` extras."""
+"""Small trained classifiers as ONNX models, with their data. They need the `examples` and `onnx` extras.
 
+As a script, it trains a 64-32-10 perceptron on the digits, and writes it to a folder with its data and labels.
+"""
+
+import argparse
 import functools
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, helper, numpy_helper, save
 
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
@@ -109,3 +114,17 @@ def _gradients(parameters: list[Floats], windows: Floats, labels: Ints) -> list[
     by_sum = ((by_score @ dense.T).reshape(pooled.shape) * (pooled > 0))[:, :, None] * winners
     by_sum = by_sum.reshape(-1, len(tap_bias))
     return [windows.reshape(-1, 9).T @ by_sum, by_sum.sum(axis=0), features.T @ by_score, by_score.sum(axis=0)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder, images = parser.parse_args().folder, digits()
+    folder.mkdir(parents=True, exist_ok=True)
+    save(perceptron(images, 32, seed=0), folder / "net.onnx")
+    np.save(folder / "x.npy", images.unseen)
+    np.save(folder / "y.npy", images.unseen_labels)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,10 +1,9 @@
-"""Weights and data of four applications. They need the `examples` extra.
+"""Weights and data of three filters. They need the `examples` extra.
 
 Each has data to fit to, and other data to score on.
 """
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sngrtl import Result, fit_kernel
 from sngrtl.accuracy.sums import Sums
 from sngrtl.problem.formula import Floats
-
-Product = Callable[[Floats], Floats]
-"""From rows of operands to their weighted sums."""
+from sngrtl.result.weights import Weights
 
 _SQUARED_RADIUS = ((np.indices((5, 5)) - 2.0) ** 2).sum(axis=0)
 
@@ -31,6 +28,11 @@ class Layer:
     def fit(self, n: int) -> Result:
         return fit_kernel(self.weights, n, tile=self.tile, data=self.seen, encoding=self.encoding)
 
+    def fitted_weights(self, n: int) -> Weights:
+        weights = self.fit(n).weights
+        assert isinstance(weights, Weights)
+        return weights
+
     def rows(self, data: Floats, size: tuple[int, ...] | None = None) -> Floats:
         """Its windows or vectors. With `size`, the windows are of that size."""
         if not self.tile:
@@ -41,30 +43,21 @@ class Layer:
     def exact(self, rows: Floats) -> Floats:
         return rows @ self.weights.reshape(-1, rows.shape[1]).T
 
-    def by(self, sums: Sums) -> Product:
-        return lambda rows: self.exact(rows) + sums.errors(rows) * np.abs(self.weights).max()
-
 
 class Workload:
-    """One layer, scored by the signal-to-noise ratio of its output."""
+    """A filter, which is scored by the signal-to-noise ratio of its output."""
 
-    def __init__(self, title: str, n: int, *layers: Layer, peak: bool = False) -> None:
-        self.title, self.n, self.layers, self.unit = title, n, layers, "PSNR" if peak else "SNR"
-        self.rows = layers[0].rows(layers[0].unseen)
-        self.exact = self.output([layer.exact for layer in layers])
+    def __init__(self, title: str, n: int, layer: Layer, *, peak: bool = False) -> None:
+        self.title, self.n, self.layers, self.unit = title, n, (layer,), "PSNR" if peak else "SNR"
+        self.rows = layer.rows(layer.unseen)
+        self.exact = layer.exact(self.rows)
         self.power = 1.0 if peak else float(self.exact.var())
 
-    def output(self, products: Sequence[Product]) -> Floats:
-        return products[0](self.rows)
+    def errors(self, model: Sums) -> Floats:
+        return np.asarray(model.errors(self.rows) * np.abs(self.layers[0].weights).max())
 
-    def output_by(self, models: Sequence[Sums]) -> Floats:
-        return self.output([layer.by(model) for layer, model in zip(self.layers, models, strict=True)])
-
-    def decibels(self, models: Sequence[Sums]) -> float:
-        return float(10 * np.log10(self.power / np.square(self.output_by(models) - self.exact).mean()))
-
-    def remarks(self, models: Sequence[Sums]) -> tuple[str, ...]:
-        return ()
+    def decibels(self, model: Sums) -> float:
+        return float(10 * np.log10(self.power / np.square(self.errors(model)).mean()))
 
 
 def photographs() -> tuple[Floats, Floats]:
@@ -98,38 +91,4 @@ def fir() -> Workload:
     return Workload("Low-pass FIR", 64, Layer(taps[None] / taps.sum(), (1, 22), seen, unseen, "bipolar"))
 
 
-def digit_images() -> tuple[Floats, Floats, Floats, Floats]:
-    """scikit-learn's digits: every other image and its label, then the rest."""
-    from sklearn.datasets import load_digits
-
-    images, labels = load_digits(return_X_y=True)
-    return images[::2] / 16, labels[::2], images[1::2] / 16, labels[1::2]
-
-
-class Network(Workload):
-    """64 pixels, 16 hidden units and 10 scores. The biases and the ReLU between the layers are in software."""
-
-    def __init__(self) -> None:
-        from sklearn.neural_network import MLPClassifier
-
-        seen, labels, unseen, self.labels = digit_images()
-        with warnings.catch_warnings(action="ignore"):
-            model = MLPClassifier((16,), solver="lbfgs", alpha=0.1, random_state=0).fit(seen, labels)
-        (first, second), self.biases = model.coefs_, model.intercepts_
-        self.top = float((seen @ first + self.biases[0]).max())
-        hidden = self._activate(seen @ first), self._activate(unseen @ first)
-        layers = Layer(first.T, None, seen, unseen), Layer(second.T * self.top, None, *hidden)
-        super().__init__("Network", 32, *layers)
-
-    def _activate(self, sums: Floats) -> Floats:
-        return np.asarray(np.clip((sums + self.biases[0]) / self.top, 0, 1))
-
-    def output(self, products: Sequence[Product]) -> Floats:
-        return np.asarray(products[1](self._activate(products[0](self.rows))) + self.biases[1])
-
-    def remarks(self, models: Sequence[Sums]) -> tuple[str, ...]:
-        ours, exact = (np.mean(each.argmax(axis=1) == self.labels) for each in (self.output_by(models), self.exact))
-        return (f"The fitted kernels classify {ours:.1%} correctly, and floating point {exact:.1%}.",)
-
-
-WORKLOADS: dict[str, Callable[[], Workload]] = {"blur": blur, "edges": edges, "fir": fir, "network": Network}
+WORKLOADS: dict[str, Callable[[], Workload]] = {"blur": blur, "edges": edges, "fir": fir}

@@ -101,7 +101,12 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
         "rounded": exact_sums(even),
     }
     errors = {key: _figures(even, model, held) for key, model in models.items()}
-    notes = {"data": request.data is not None, "rows": len(seen), "held_out": len(held), "errors": errors}
+    notes: dict[str, Any] = {
+        "data": request.data is not None,
+        "rows": len(seen),
+        "held_out": len(held),
+        "errors": errors,
+    }
     if even.z_range:
         shares = even.shares_of_range(held)
         notes["saturated"] = {"low": float((shares < 0).mean()), "high": float((shares > 1).mean())}
@@ -192,7 +197,7 @@ def exact_sums(weights: Weights) -> Sums:
     return Sums(products, weights.n * weights.constants, weights.matrix, weights.bipolar, weights.constants)
 
 
-def as_result(weights: Weights, source: str, commands: tuple[str, ...], notes: dict[str, Any]) -> FittedResult:
+def as_result(weights: Weights) -> FittedResult:
     """A result for bitstreams that did not come from `fit_kernel`."""
     ranges = {"x": weights.x_range} | ({"z": weights.z_range} if weights.z_range else {})
-    return fitted_result(port_problem("weights", ranges=ranges), weights, source=source, commands=commands, notes=notes)
+    return fitted_result(port_problem("weights", ranges=ranges), weights, source="given")

@@ -6,15 +6,16 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+import classifiers
 import numpy as np
-from workloads import Layer, blur, digit_images
+from workloads import Layer, blur
 
 from benchmarks import Row
 from sngrtl import synthesize
 from sngrtl.cost.estimate import core_transistors
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.fitted import kernel_of
-from sngrtl.kernels.fitting import exact_sums
+from sngrtl.kernels.fitting import as_result, exact_sums
 
 # In a process of its own, so that the memory is that of one fit.
 _TIMED = """
@@ -36,14 +37,13 @@ print(json.dumps([time.perf_counter() - began, peak_megabytes()]))
 def blurring() -> Iterator[Row]:
     work = blur()
     for n, target in ((16, 37), (32, 43.5), (64, 49.5), (128, 55)):
-        result = work.layers[0].fit(n)
-        assert result.weights
-        ours, limit = (work.decibels([model]) for model in (result.weights.model, exact_sums(result.weights)))
+        weights = work.layers[0].fitted_weights(n)
+        ours, limit = (work.decibels(model) for model in (weights.model, exact_sums(weights)))
         measured = f"{ours:.1f} dB, {limit - ours:.1f} below the limit"
         yield f"Blur on `camera`, N={n}", f"at least {target} dB", measured, ours >= target
         multiplier = synthesize("mul", n, objective="mse", generator="gates", gates=8)
         general = core_transistors(multiplier, Design(name="kernel", kernel=Kernel("conv", (8, 8), (5, 5))))
-        area = core_transistors(result, Design(name="kernel", kernel=kernel_of(result.weights)))
+        area = core_transistors(as_result(weights), Design(name="kernel", kernel=kernel_of(weights)))
         yield f"Its transistors, N={n}", f"at most the general kernel's {general}", str(area), area <= general
 
 
@@ -51,11 +51,11 @@ def digits() -> Iterator[Row]:
     """The classifier is trained on pixels from -1 to 1, so its scores are twice the sums over pixels from 0 to 1."""
     from sklearn.linear_model import LogisticRegression
 
-    seen, labels, unseen, _ = digit_images()
+    images = classifiers.digits()
+    seen, labels, unseen = images.seen, images.seen_labels, images.unseen
     weights = LogisticRegression(max_iter=2000).fit(2 * seen - 1, labels).coef_
     for n, target in ((16, 0.21), (8, 0.40)):
-        fitted = Layer(weights, None, seen, unseen).fit(n).weights
-        assert fitted
+        fitted = Layer(weights, None, seen, unseen).fitted_weights(n)
         rms = 2 * float(np.sqrt(np.square(fitted.model.errors(unseen)).mean()))
         yield f"Digits, RMS error of the scores, N={n}", f"at most {target}", f"{rms:.3f}", rms <= target
 

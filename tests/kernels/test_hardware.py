@@ -28,7 +28,7 @@ def random_fit(rng):
     values[-1, -1] = 1
     even = spread_evenly(values, n, rng.random() < 0.4, rng.choice([None, (shape[0] + 1, shape[1] + 1)]))
     bits = np.array([[[rng.random() < abs(w) for w in row] for _ in range(n)] for row in even.matrix])
-    return as_result(with_heights(even, np.pad(bits.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))), "given", (), {})
+    return as_result(with_heights(even, np.pad(bits.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))))
 
 
 def check(component, result, design, operands, expected, width):
