@@ -1,1 +1,5 @@
-"""A result, and its file."""
+"""Results, and the files that hold them.
+
+Start with `result`, and go on to `storage`. A kernel or a network with fixed weights is a `fitted` result. Its weights
+are a `chain` of `layer`s: `weights` has one layer, and `network` has several.
+"""

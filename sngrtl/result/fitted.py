@@ -20,7 +20,7 @@ class FittedResult(Result):
     Its `problem` says only what the ports carry, and its one sequence is the ramp that `x` is compared with.
     """
 
-    weights: LayerChain = field(repr=False)  # type: ignore[assignment]
+    weights: LayerChain = field(repr=False)
 
     def compute(self, **counts: ArrayLike) -> Any:
         """The numbers on the port `z`, for a whole picture, stack of pictures, signal or batch of vectors as `x`."""

@@ -14,24 +14,24 @@ from sngrtl.generators.models import Folded, Generator, Ints, Ramp, Table
 from sngrtl.generators.names import parse_generator
 from sngrtl.problem.layout import slide
 from sngrtl.problem.problem import Problem, origin, parsed
-from sngrtl.result.weights import Weights
+from sngrtl.result.chain import LayerChain
 from sngrtl.support.errors import InputError, choose, located
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """Made by `synthesize`, `evaluate` and `load_result`, not by hand."""
+    """A result is made by `synthesize`, `evaluate`, `fit_kernel`, `fit_network` or `load_result`, and not by hand."""
 
     problem: Problem
     n: int
     objective: str
     sequences: dict[str, tuple[int, ...]]
-    """For each input, constant, copy and word."""
+    """The random number sequence of each input, constant, copy and word."""
     generators: dict[str, str]
     """For each sequence, the hardware that makes it: `table`, `folded` or a generator's name."""
     error: Accuracy
     bound: float
-    """No permutations have a lower objective than this."""
+    """A lower bound: no permutations have a lower objective than this."""
     optimal: bool
     proof: str
     """Where the bound comes from."""
@@ -47,7 +47,7 @@ class Result:
     """The user's operands that `error` is taken over: the counts, and how often they occur."""
     shortened: tuple[Accuracy, ...] = ()
     """For a progressive result, the errors after N/2, N/4, ... clocks. `error` and `bound` are about all N."""
-    weights: Weights | None = field(default=None, repr=False)
+    weights: LayerChain | None = field(default=None, repr=False)
     """The weights and their bitstreams, in a `FittedResult`. It is None in any other result."""
     extra: dict[str, Any] = field(default_factory=dict, repr=False)
     """Keys of the file that are not the result's own. They are saved again."""
@@ -105,7 +105,7 @@ def generators_of(result: Result) -> dict[str, Generator]:
 
 
 def pinned_generators(problem: Problem, n: int) -> dict[str, Generator]:
-    """For each pinned stream, and each that shares its generator. An input on a stream port is a ramp unless pinned."""
+    """The generator of each pinned stream, and of each that shares it. A stream port's is a ramp unless pinned."""
     groups = [group for group in parsed(problem).groups if not set(group).isdisjoint(problem.stream_ports)]
     pinned: dict[str, Generator] = {name: Ramp() for group in groups for name in group}
     for name, source in problem.pinned.items():

@@ -103,7 +103,9 @@ def to_json(result: Result) -> dict[str, Any]:
         "generators": result.generators,
         "sequences": result.sequences,
     }
-    return document | added | ({"operands": result.operands} if result.operands else {}) | result.extra
+    if result.operands:
+        added["operands"] = result.operands
+    return document | added | result.extra
 
 
 def _oldest_format(result: Result) -> int:

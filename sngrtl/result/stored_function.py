@@ -18,12 +18,12 @@ from sngrtl.support.errors import InputError
 
 @dataclass(frozen=True)
 class StoredFunction:
-    """Knows the function on exactly the operands that the result was scored on."""
+    """A function that is known on exactly the operands that the result was scored on."""
 
     operands: str
-    """A digest of them."""
+    """A digest of those operands."""
     values: str
-    """Little-endian doubles, output after output, compressed by zlib, in base 64."""
+    """The values as little-endian doubles, output after output, compressed by zlib and written in base 64."""
 
     def __call__(self, *columns: Floats) -> Floats:
         if _digest(columns) != self.operands:
