@@ -15,7 +15,7 @@ from sngrtl.datafiles.numbers import Numbers
 from sngrtl.generators.models import Ints
 from sngrtl.kernels.layer_fitting import Units, annealed, fit_layers
 from sngrtl.kernels.onnx_model import read_model
-from sngrtl.kernels.request import Source, file_flag, port_flags, read_data
+from sngrtl.kernels.request import Source, file_flag, port_flags, checked_data
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
 from sngrtl.problem.ranges import Range
@@ -87,7 +87,7 @@ def read_request(
     n = check_length(n)
     model, remarks = read_model(source)
     check_stream_bits(sum(layer.matrix.size for layer in model.layers), n)
-    typical = read_data(data, port_ranges(problem)[0], picture_range, signed)
+    typical = checked_data(read_numbers(data, "data", signed=signed), port_ranges(problem)[0], picture_range)
     name, read = typical.numbers.name, [typical.numbers]
     with located(name):
         stored = typical.numbers.values

@@ -66,7 +66,7 @@ def read_request(
     signed: bool | None = None,
     picture_range: Range | None = None,
 ) -> KernelRequest:
-    """`size` is the window or the matrix's shape, if the user gave it. `picture_range` is as for `read_data`."""
+    """`size` is the window or the matrix's shape, if the user gave it. `picture_range` is as for `checked_data`."""
     n, (x_range, z_range) = check_length(n), port_ranges(problem)
     tile = None if tile is None else check_pair("tile", tile)
     steps = check_pair("stride", stride if isinstance(stride, tuple | list) else (stride, stride))
@@ -85,13 +85,14 @@ def read_request(
     check_kernel_size(even)
     if not even.bits.any():
         raise InputError(f"the range of z, {z_range}, is so wide that no weight adds anything at N={n}: narrow it")
-    typical = None if data is None else read_data(data, x_range, picture_range, signed)
-    read += [typical.numbers] if typical else []
+    typical = pictures = None
+    if data is not None:
+        read.append(read_numbers(data, "data", signed=signed))
+        pictures, typical = _pictures(read[-1], even), checked_data(read[-1], x_range, picture_range)
     words = ["kernel", "conv", *size_flag("--tile", tile)] if tile else ["kernel", "matvec"]
     words += [*size_flag("--window" if tile else "--shape", size), *size_flag("--stride", steps, (1, 1))]
     words += [*file_flag("--weights", weights), *file_flag("--bias", bias), *file_flag("--data", data)]
     words += ["-n", str(n), *port_flags(problem, picture_range, signed), *options.flags()]
-    pictures = _pictures(typical.numbers, even) if typical else None
     return KernelRequest(problem, even, typical, pictures, options, command(*words), tuple(read))
 
 
@@ -105,16 +106,17 @@ def check_kernel_size(weights: Weights) -> None:
         )
 
 
-def read_data(source: Source, x_range: Range, picture_range: Range | None, signed: bool | None) -> Data:
+def checked_data(numbers: Numbers, x_range: Range, picture_range: Range | None) -> Data:
     """A picture spans `picture_range`, the range that the user gave for `x`. Without one it runs from 0 to 1."""
-    numbers = read_numbers(source, "data", signed=signed)
     slack = 1e-6 * x_range.span  # a float's rounding may take a value just outside the range
     if not x_range.low - slack <= numbers.values.min() <= numbers.values.max() <= x_range.high + slack:
         numbers.check_within(x_range)
     if numbers.is_constant and numbers.values.size > 1:
         message = f"{numbers.name}: every value is {numbers.values.flat[0]:g}, so the reported errors say little"
         warnings.warn(f"{message}: give typical values of x", InputWarning, stacklevel=4)
-    return Data(numbers, picture_range or UNIPOLAR if numbers.is_picture else x_range)
+    if numbers.is_picture:
+        return Data(numbers, picture_range or UNIPOLAR)
+    return Data(numbers, x_range)
 
 
 def _read_weights(source: Source, tile: Size | None, size: Size | None, signed: bool | None) -> Numbers:

@@ -165,6 +165,11 @@ def test_the_command_shows_what_it_read(sngrtl, files):
     assert "--unsigned has no effect" in run.err
 
 
+def test_a_signal_beside_its_time_is_refused_with_the_column_to_pick(sngrtl, files, tmp_path):
+    np.savetxt(tmp_path / "scope.csv", np.c_[np.arange(40) / 1e3, np.sin(np.arange(40))], delimiter=",")
+    assert "scope.csv:2" in sngrtl("kernel conv --tile 1x8 --weights flat.csv --data scope.csv -n 4 -o a").err
+
+
 def test_a_stored_fit_serves_another_stride_and_pulses(sngrtl, files, tmp_path):
     assert sngrtl("kernel conv --tile 1x8 --weights flat.csv -n 4 --effort 0.01 -o a --name k").status == 0
     run = sngrtl("kernel conv --tile 1x8 --result a/k.json --stride 2 --stream-port x --gates 4 -o b --name k")
