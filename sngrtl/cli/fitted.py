@@ -180,8 +180,9 @@ def _kernel_destination(problem: "Problem", weights: "Weights", given: dict[str,
 
 
 def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destination, read: "Sequence[Numbers]") -> None:
-    """The files are written before any comparison, so that an interrupt during Yosys loses nothing."""
+    """One Ctrl-C loses nothing: it ends the fit, waits for the files to be written, or stops the comparison."""
     from sngrtl.report.fit import fit_sheet
+    from sngrtl.search.budget import Budget
 
     given, targets = destination.given, None
     if given["compare"]:
@@ -189,7 +190,9 @@ def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destinat
 
         targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
     result, held = run()
-    files, sheets = destination.write(result), [fit_sheet(result)]
+    with Budget().catching_interrupt(), progress.step("Writing the Verilog"):
+        files = destination.write(result)
+    sheets = [fit_sheet(result)]
     records: dict[str, Any] = {"read": list(map(_figures, read))}
     if targets:
         from sngrtl.flow.alternatives import beside_kernel

@@ -15,7 +15,7 @@ from sngrtl.datafiles.numbers import Numbers
 from sngrtl.generators.models import Ints
 from sngrtl.kernels.layer_fitting import Units, annealed, fit_layers
 from sngrtl.kernels.onnx_model import read_model
-from sngrtl.kernels.request import Source, file_flag, port_flags, checked_data
+from sngrtl.kernels.request import Source, checked_data, file_flag, port_flags
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
 from sngrtl.problem.ranges import Range

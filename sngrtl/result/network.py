@@ -137,5 +137,5 @@ def flattened(what: str, x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any
 def check_products(count: int) -> None:
     if count > MAX_PRODUCTS:
         raise InputError(
-            f"the model has {count:,} products, and the limit is {MAX_PRODUCTS:,}, since each one is built in hardware"
+            f"the model has {count} products, and the limit is {MAX_PRODUCTS}, since each one is built in hardware"
         )

@@ -190,8 +190,8 @@ def test_weights_may_lie_in_a_file_beside_the_model(tmp_path):
         (perceptron(step("Reshape", [7, 7])), "do not go together"),
         (chain((4,), RELU), "no output comes from a layer"),
         (chain((1, "height", 4), step("Conv", (1, 1, 2, 2))), "no fixed size"),
-        (chain((3, 224, 224), step("Conv", (64, 3, 3, 3), pads=[1] * 4)), "86,704,128 products"),
-        (chain((4, 32, 32), step("AveragePool", kernel_shape=[8, 8]), step("Conv", (4, 4, 1, 1))), "640,000 products"),
+        (chain((3, 224, 224), step("Conv", (64, 3, 3, 3), pads=[1] * 4)), "86704128 products"),
+        (chain((4, 32, 32), step("AveragePool", kernel_shape=[8, 8]), step("Conv", (4, 4, 1, 1))), "640000 products"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
