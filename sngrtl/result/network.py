@@ -124,12 +124,17 @@ class Network(LayerChain):
 
 
 def flattened(what: str, x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """`[..., element]`, from inputs that have the model's `shape`, that shape without its axes of 1, or are flat."""
-    size = math.prod(shape)
-    for form in (shape, tuple(side for side in shape if side > 1), (size,)):
-        batch = x.shape[: x.ndim - len(form)]
-        if (*batch, *form) == x.shape:
-            return x.reshape(*batch, size)
+    """`[..., element]`, from inputs that are flat or have the model's `shape`, in which axes of 1 do not count.
+
+    A model whose input is flat takes inputs of any shape, such as pictures, row by row.
+    """
+    size, sides = math.prod(shape), [side for side in shape if side > 1]
+    if x.shape[-len(shape) :] == shape:
+        return x.reshape(*x.shape[: -len(shape)], size)
+    for first in reversed(range(x.ndim)):
+        given = [side for side in x.shape[first:] if side != 1]
+        if math.prod(given) == size and (given == sides or len(given) == 1 or len(sides) == 1):
+            return x.reshape(*x.shape[:first], size)
     shaped = f", or of {'x'.join(map(str, shape))}" if len(shape) > 1 else ""
     raise InputError(f"{what} has the shape {x.shape}, and the model takes inputs of {size} numbers{shaped}")
 

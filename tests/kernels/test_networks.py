@@ -80,7 +80,12 @@ def test_the_model_takes_a_batch_flat_or_shaped(small):
     assert (small.compute(x=counts[0].reshape(3, 4, 4)) == scores[0]).all()
     assert (small.compute(x=counts[1, 2]) == scores[1, 2]).all()
     with pytest.raises(InputError, match="16 numbers, or of 1x4x4"):
-        small.compute(x=counts.reshape(6, 4, 4, 1))
+        small.compute(x=counts.reshape(6, 2, 8))
+
+
+def test_a_model_with_a_flat_input_takes_pictures():
+    data = inputs(perceptron())
+    assert fitted(perceptron(), 8, data=data.reshape(-1, 2, 3)).weights == fitted(perceptron(), 8, data=data).weights
 
 
 def test_the_report_is_of_rows_that_the_fit_never_saw():
