@@ -8,9 +8,10 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases, build_cases, random_counts
 from sngrtl.accuracy.operands import tally
 from sngrtl.accuracy.score import score
-from sngrtl.baselines import formulas, kernels, special
+from sngrtl.baselines import formulas, kernels
 from sngrtl.baselines.baseline import Baseline, designs_of, shortlist, summary
 from sngrtl.baselines.plan import meets
+from sngrtl.baselines.special.designs import special_designs
 from sngrtl.baselines.verilog import NAME
 from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.cost.workload import OPERATIONS
@@ -42,7 +43,7 @@ def for_function(
     clocks, cases = cases.n + problem.latency, _in_binary_counts(problem, cases)
     found: list[list[Baseline]] = [[] for _ in errors]
     if not (tile or problem.stream_ports) and len(parsed(problem).outputs) == 1:
-        found = special.designs(problem, cases, objective, errors, _typical(Layout(problem), cases), FINALISTS)
+        found = special_designs(problem, cases, objective, errors, _typical(Layout(problem), cases), FINALISTS)
     for error, designs in zip(errors, found, strict=True):
         # A special design for two operands, or a serial one, leaves a general design nothing to gain.
         if not any(len(each.inputs) <= 2 or each.plan.clocks > 1 for each in designs):

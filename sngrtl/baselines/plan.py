@@ -1,4 +1,4 @@
-"""What a baseline has to reach, and a design for it before it is measured."""
+"""What a baseline has to reach, what its numbers stand for, and a design before it is measured."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -15,7 +15,7 @@ from sngrtl.problem.formula import Floats
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Figures are in counts of `n`, which is a power of two. An operand goes from 0 to `n`, as in our cores."""
+    """The targets of a function with one output, in counts of `n`, a power of two. An operand goes from 0 to `n`."""
 
     n: int
     objective: str
@@ -26,7 +26,7 @@ class Goal:
 
     @property
     def bits(self) -> int:
-        """Of an operand, less the top one, which is set for `n` alone."""
+        """The width of an operand, without the top bit that only `n` sets."""
         return self.n.bit_length() - 1
 
     def error(self, outputs: NDArray[Any]) -> float:
@@ -50,7 +50,7 @@ def error_of(errors: Floats, weight: Floats | None, objective: str) -> float:
 
 
 def meets(error: float, limit: float) -> bool:
-    """Errors within rounding of each other are equal."""
+    """Whether an error is within a limit. Two that differ only by rounding count as equal."""
     return error <= limit * (1 + 1e-9) + 1e-12
 
 

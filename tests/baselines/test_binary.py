@@ -5,9 +5,10 @@ import pytest
 
 import sngrtl
 from sngrtl.accuracy.cases import build_cases
-from sngrtl.baselines import baselines, polynomials, tables
+from sngrtl.baselines import baselines
 from sngrtl.baselines.gates import Logic
 from sngrtl.baselines.plan import Goal
+from sngrtl.baselines.special import polynomials, tables
 from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.support.errors import ToolError
 

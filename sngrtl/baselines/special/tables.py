@@ -1,4 +1,4 @@
-"""Baselines for any function of one input: a table, and a table of straight lines."""
+"""Baselines for any function of one input: a ROM, and a piecewise-linear (PWL) table."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -12,6 +12,7 @@ from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 
 _BUILT = 40
+"""So many of the smallest designs of each kind are built."""
 _MAX_LINE_BITS, _MAX_SLOPE_BITS = 7, 5
 
 
@@ -25,7 +26,7 @@ class Slopes:
     """Whether the operand's bits are inverted, which negates every slope for nothing."""
 
     def products(self) -> Ints:
-        """`[slope, low bits]`."""
+        """The multiplier's whole truth table, as `[slope, low bits]`."""
         slope, low = (np.arange(1 << size)[:, None] >> np.arange(size) & 1 for size in self.factors.shape)
         table: Ints = slope @ self.factors @ (low ^ self.falling).T
         return table
@@ -53,9 +54,11 @@ class Lines:
 
     @property
     def rough_size(self) -> float:
+        """Roughly its transistors, without building it."""
         width, factors = int(self.codes().max()).bit_length(), self.multiplier.factors
         tables = len(self.bases) * min(width + self.dropped, 5) + len(self.slopes) * len(factors)
-        return 1.5 * tables + 35 * np.count_nonzero(factors) + 15 * (width + self.dropped) * factors.any() + 16 * width
+        adder = 15 * (width + self.dropped) if factors.any() else 0
+        return float(1.5 * tables + 35 * np.count_nonzero(factors) + adder + 16 * width)
 
     def plan(self, port: str, chained: bool) -> Plan:
         logic, codes, factors = Logic(chained), self.codes(), self.multiplier.factors
@@ -76,7 +79,7 @@ class Lines:
 
 
 def plans(goal: Goal, domain: Goal, port: str, limits: Sequence[float]) -> dict[str, list[list[Plan]]]:
-    """For each kind of design, and each of `limits`, the likeliest few. The entries are fitted to `domain`."""
+    """For each kind of design and each of `limits`, the likeliest few. The entries are fitted to `domain`."""
     counts = domain.operands[: len(domain.target), 0]
     target = np.clip(np.interp(np.arange(goal.n + 1), counts, domain.target), 0, goal.n)
     weight = np.where(np.isin(np.arange(goal.n + 1), counts), 1.0, 1e-6)
@@ -96,7 +99,7 @@ def plans(goal: Goal, domain: Goal, port: str, limits: Sequence[float]) -> dict[
 
 
 _Shape = tuple[Slopes, int, int, int]
-"""The multiplier; the number of slopes; and the powers of two, in counts, of the lowest column and output bit."""
+"""A multiplier, a number of slopes, and the log2 of the counts that the lowest column and output bit stand for."""
 
 
 def _tables(bits: int, resolutions: range) -> Iterator[_Shape]:
@@ -127,17 +130,20 @@ def _lines(target: Floats, resolutions: range) -> Iterator[_Shape]:
 def _fit(
     target: Floats, weight: Floats, objective: str, multiplier: Slopes, slopes: int, column: int, resolution: int
 ) -> Iterator[Lines]:
-    """The best base for each line and slope, and then the best slopes. One variant saves the output's top bit."""
+    """Finds the best base for each line and slope, and then the best slopes. One variant saves the top output bit."""
     n, dropped, step = len(target) - 1, resolution - column, 2.0**resolution
     products = multiplier.products()[:, None, None]  # the axes are slope, line, base, low bits
     wanted, shares = (each[:-1].reshape(-1, 1, products.shape[-1]) for each in (target, weight))
     middle = np.average(wanted / 2.0**column - products, -1, np.broadcast_to(shares, (len(products), *shares.shape)))
     near = np.rint(middle + ((1 << dropped) - 1) / 2).astype(np.int64) + np.array([0, -1, 1])
     combine = np.max if objective == "max" else np.sum
-    for ceiling in [n >> resolution] + [2 * n >> resolution] * bool(target.max() > n - step):
+    ceilings = [n >> resolution]
+    if target.max() > n - step:
+        ceilings.append(2 * n >> resolution)
+    for ceiling in ceilings:
         room = -products.min(axis=-1), (ceiling << dropped) - 1 - products.max(axis=-1)
         bases = np.clip(near, *room)
-        errors = np.abs((bases[..., None] + products >> dropped) * step - wanted) ** (1 + (objective == "mse"))
+        errors = np.abs((bases[..., None] + products >> dropped) * step - wanted) ** (2 if objective == "mse" else 1)
         costs = combine(errors * shares, axis=-1) + np.where(room[0] > room[1], np.inf, 0)
         chosen = combine(costs.min(axis=2).reshape(len(products), slopes, -1), axis=2).argmin(axis=0)
         place = chosen.repeat(len(wanted) // slopes), np.arange(len(wanted))

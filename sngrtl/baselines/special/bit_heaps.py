@@ -1,7 +1,7 @@
-"""A sum of bits with constant factors.
+"""A bit heap: a sum of bits with constant factors.
 
-Multipliers, squarers, adders and constant multipliers are all such sums, and differ only in their *terms*. A serial
-sum takes one bit of its operands at each clock, and adds and shifts.
+Multipliers, squarers and adders are all such sums, and differ only in their *terms*, such as partial products. A
+serial sum takes one bit of an operand in each clock, and adds and shifts.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.baselines.gates import Bit, Logic, Word, signed_digits
+from sngrtl.baselines.integers import Bounds
 from sngrtl.baselines.plan import Plan
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
@@ -19,21 +20,25 @@ from sngrtl.problem.formula import Floats
 
 @dataclass(frozen=True, eq=False)
 class Form:
+    """How the terms of a sum are made from its operands."""
+
     bits: int
+    """The width of an operand, without the top bit that only N sets."""
     saturated: bool
     """Whether an operand of N is read as N-1, with its top bit standing for the 1 that is missing."""
     places: range
     """The bit of the operands that each clock reads. Empty if the sum is parallel."""
     terms: Callable[[Logic, list[Word], Word], Word]
-    """From the operands, and from each one's bit for this clock."""
+    """It builds the terms from the operands, and from each one's bit for this clock."""
     apart: NDArray[np.bool_] | None = None
     """`[term, term]`: whether the two are never 1 together, so that an OR gate adds them."""
 
     def read(self, word: Word) -> Word:
+        """An operand as the terms see it."""
         return [*(bit | word[-1] for bit in word[:-1]), word[-1]] if self.saturated else word
 
     def term_bits(self, operands: Ints) -> NDArray[np.bool_]:
-        """`[clock, term, row]`."""
+        """The terms' values `[clock, term, row]`, for the operands `[row, operand]`."""
         logic, columns = Logic(), {f"x{k}": column for k, column in enumerate(operands.T)}
         words = [self.read(logic.port(name, self.bits + 1)) for name in columns]
         clocks = [self.terms(logic, words, [word[place] for word in words]) for place in self.places or [0]]
@@ -42,7 +47,7 @@ class Form:
 
 
 def term_values(bits: NDArray[np.bool_]) -> NDArray[np.int16]:
-    """`[term, row]`: what a term adds over all the clocks."""
+    """What each term adds over all the clocks, as `[term, row]`."""
     total = np.zeros(bits.shape[1:], np.int16)
     for clock, each in enumerate(bits):
         total += each.astype(np.int16) << clock
@@ -62,16 +67,17 @@ class Sum:
     reach: tuple[int, int]
     """The least and greatest number that the adders give: the total, or in a serial sum the accumulator."""
     clip: tuple[float, float]
-    """Of the output, in counts."""
+    """The counts at which the output saturates."""
 
     def outputs(self, operands: Ints) -> Floats:
+        """The arithmetic model, in counts."""
         total = self.factors @ term_values(self.form.term_bits(operands)) + self.constant
         counts: Floats = np.clip((total >> self.dropped) * self.step, *self.clip)
         return counts
 
     @property
     def width(self) -> int:
-        return max(self.reach[1], -1 - self.reach[0], 1).bit_length() + (self.reach[0] < 0)
+        return Bounds(self.reach[0], max(self.reach[1], 1)).width
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -88,6 +94,7 @@ class Sum:
 
     @property
     def rough_size(self) -> int:
+        """Roughly its transistors, without building it."""
         adders = sum(40 * len(signed_digits(int(self.factors[first]))) + 10 * len(rest) for first, *rest in self.groups)
         return adders + (50 * self.width if self.form.places else 26 * self.width - 26 * self.dropped)
 
@@ -100,10 +107,11 @@ class Sum:
         each_clock, first = divmod(self.constant, (1 << clocks) - 1)
         held = logic.state(width)
         factors = [1 << place for place in range(width)]
-        factors[-1] *= -1 if self.reach[0] < 0 else 1
+        if self.reach[0] < 0:
+            factors[-1] = -factors[-1]
         added = logic.add([*terms, *zip(held, factors, strict=True)], each_clock, width + 1)[1:]
-        following = [busy.choose(new, old) for new, old in zip(added, held, strict=True)]
-        logic.store(held, [start.choose(logic.constant(first >> k), bit) for k, bit in enumerate(following)])
+        following = logic.chosen(busy, added, held)
+        logic.store(held, logic.chosen(start, logic.constants(first, width), following))
         return self._clipped(logic, held[self.dropped - clocks :])
 
     def _clipped(self, logic: Logic, word: Word) -> Word:
@@ -116,9 +124,9 @@ class Sum:
         return word or [logic.zero]
 
 
-def assemble(ports: Sequence[str], sums: Sequence[tuple[Sum, Sequence[int]]], chained: bool) -> Plan:
-    """Each sum comes with the ports that are its operands. All of them read the operands in the same way."""
-    logic, form = Logic(chained), sums[0][0].form
+def assemble(ports: Sequence[str], total: Sum, chained: bool) -> Plan:
+    """The design whose output `z` is this sum of the operands on `ports`."""
+    logic, form = Logic(chained), total.form
     words = [form.read(logic.port(name, form.bits + 1)) for name in ports]
     start = busy = logic.zero
     current = [logic.zero] * len(ports)
@@ -127,19 +135,19 @@ def assemble(ports: Sequence[str], sums: Sequence[tuple[Sum, Sequence[int]]], ch
         for k, word in enumerate(logic.inputs[name] for name in ports):
             bits = [word[form.places[clock_of[code]]] if code in clock_of else None for code in range(1 << len(state))]
             current[k] = logic.look_up(state, bits) | (word[-1] if form.saturated else logic.zero)
-    for index, (each, chosen) in enumerate(sums):
-        output = each.build(logic, [words[k] for k in chosen], [current[k] for k in chosen], start, busy)
-        logic.outputs["z" if len(sums) == 1 else f"z_{index}"] = output
+    logic.outputs["z"] = total.build(logic, words, current, start, busy)
 
     def outputs(operands: Ints) -> Floats:
-        return np.stack([each.outputs(operands[:, chosen]) for each, chosen in sums], axis=1)
+        return total.outputs(operands)[:, None]
 
-    signed = tuple(each.reach[0] < 0 and each.clip[0] < 0 for each, _ in sums)
-    return Plan(logic, len(form.places) + 1, outputs, tuple(each.step for each, _ in sums), signed)
+    return Plan(logic, len(form.places) + 1, outputs, (total.step,), (total.reach[0] < 0 and total.clip[0] < 0,))
 
 
 def _sequencer(logic: Logic, clocks: int) -> tuple[Bit, Bit, Word, Mapping[int, int]]:
-    """Our cores' handshake, from a shift register that rests at 0. Returns start, busy, and each state's clock."""
+    """Our cores' handshake, from a nonlinear feedback shift register that rests at 0 and is smaller than a counter.
+
+    It returns `start`, whether it is busy, its state, and the clock that each state stands for.
+    """
     width, path = clocks.bit_length(), [0]
     while len(path) <= clocks:  # backward from rest, and never through one state twice
         path.append(next(code for bit in (1, 0) if (code := path[-1] >> 1 | bit << width - 1) not in path))

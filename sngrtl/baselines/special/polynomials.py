@@ -10,20 +10,22 @@ import numpy as np
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.baselines.gates import Logic, Word
 from sngrtl.baselines.plan import Goal, Plan
-from sngrtl.baselines.sums import Form, assemble, term_values
-from sngrtl.baselines.truncation import Search
+from sngrtl.baselines.special.bit_heaps import Form, assemble, term_values
+from sngrtl.baselines.special.truncation import Search
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 
-_BUILT, _PRUNED, _MAX_PRODUCTS = 24, 8, 8
+_BUILT, _PRUNED = 24, 8
+"""So many of the smallest sums are built, and so many of those are pruned further."""
+_MAX_PRODUCTS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """In counts."""
+    """A polynomial of degree two at most, from counts to counts."""
 
     factors: dict[tuple[int, ...], float]
-    """For each product of none, one or two operands."""
+    """The factor of each product of none, one or two operands."""
     clipped: bool
 
     def __call__(self, operands: Ints) -> Floats:
@@ -36,7 +38,10 @@ class Polynomial:
 
 
 def recognise(goal: Goal) -> Polynomial | None:
-    """By the function's values alone. A product's factor must be a power of two, or the baseline would be weak."""
+    """The polynomial that has the function's values, by least squares, or None.
+
+    A product's factor must be a power of two, or the baseline would be weak.
+    """
     operands, target, n = goal.operands[: len(goal.target)], goal.target, goal.n
     inputs = range(operands.shape[1])
     products = [each for degree in range(3) for each in itertools.combinations_with_replacement(inputs, degree)]
@@ -59,9 +64,11 @@ def recognise(goal: Goal) -> Polynomial | None:
 def plans(
     goal: Goal, polynomial: Polynomial, ports: Sequence[str], bipolar: Sequence[bool], limits: Sequence[float]
 ) -> dict[str, list[list[Plan]]]:
-    """For each kind of design, and each of `limits`, the likeliest few."""
+    """For each kind of design and each of `limits`, the few that are likely to be the smallest."""
     is_square = all(len(set(product)) == 1 for product in polynomial.products)
-    kind = "adder" if not polynomial.products else "truncated squarer" if is_square else "truncated multiplier"
+    kind = "adder"
+    if polynomial.products:
+        kind = "truncated squarer" if is_square else "truncated multiplier"
     forms = {kind: list(_parallel_forms(goal.bits, polynomial, bipolar))}
     if len(polynomial.products) == 1:
         forms["shift-and-add multiplier"] = list(_serial_forms(goal, polynomial, bipolar, max(limits)))
@@ -79,13 +86,13 @@ def _within(searches: list[Search], ports: Sequence[str], limit: float) -> list[
     sums = sorted(found, key=lambda each: each.rough_size)[:_BUILT]
     shapes = {(each.form, each.dropped, each.step): each for each in reversed(sums[:_PRUNED])}
     sums += [smaller for each in shapes.values() if not each.form.places for smaller in found[each].pruned(each, limit)]
-    return [assemble(ports, [(each, range(len(ports)))], chained) for each in sums for chained in (True, False)]
+    return [assemble(ports, each, chained) for each in sums for chained in (True, False)]
 
 
 def _studied(form: Form, operands: Ints, values: Floats) -> tuple[Form, Floats]:
-    """The form with the terms that exclude each other, and the exact factors.
+    """Finds which of a form's terms exclude each other, and the factors that make their sum exact.
 
-    A term that the earlier ones already make up gets no share.
+    A term that is a linear combination of earlier ones gets the factor 0.
     """
     bits = form.term_bits(operands)
     together = sum(each.astype(np.float32) @ each.T.astype(np.float32) for each in bits)

@@ -1,4 +1,4 @@
-"""Baselines for the least of two operands, the greatest, and their distance."""
+"""Baselines for the minimum and the maximum of two operands, and for their absolute difference."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,7 +14,7 @@ _FUNCTIONS: dict[str, Callable[..., Ints]] = {"minimum": np.min, "maximum": np.m
 
 
 def plans(goal: Goal, domain: Goal, ports: Sequence[str], limits: Sequence[float]) -> dict[str, list[list[Plan]]]:
-    """For each of `limits`, the design that drops the most low bits. Nothing, if the function is none of these."""
+    """For each of `limits`, the design that drops the most low bits. Another function gets no designs."""
     for name, function in _FUNCTIONS.items():
         if len(ports) == 2 and np.allclose(function(domain.operands, axis=1), domain.target):
             designs = [_plan(name, ports, goal.bits, low) for low in reversed(range(goal.bits))]
@@ -37,7 +37,7 @@ def _plan(name: str, ports: Sequence[str], bits: int, low: int) -> Plan:
 
 
 def _extreme(logic: Logic, x: Word, y: Word, greatest: bool) -> Word:
-    """From the top bit down, an operand drops out at the first bit where it loses."""
+    """An MSB-first comparator: from the top bit down, an operand drops out at the first bit where it loses."""
     x_in, y_in, z = logic.one, logic.one, []
     for a, b in zip(x[::-1], y[::-1], strict=True):
         a, b = (a, b) if greatest else (~a, ~b)

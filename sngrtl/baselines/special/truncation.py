@@ -1,4 +1,4 @@
-"""Cuts a sum short, as far as an error allows.
+"""Truncates a bit heap as far as an error allows, with constant and variable correction.
 
 Terms below some column are dropped. A constant makes up for their mean, and a few terms in the lowest column make up
 for some of the rest.
@@ -13,20 +13,21 @@ from numpy.typing import NDArray
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.baselines.plan import Goal, meets
-from sngrtl.baselines.sums import Form, Sum, term_values
+from sngrtl.baselines.special.bit_heaps import Form, Sum, term_values
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 
 _SCREENED_ROWS = 1 << 12
+"""A candidate is first tried on so many rows."""
 _SWAPPED = 10
+"""The most swaps of one term for another after each removal, and the terms that are tried in each."""
 
 
 class Search:
-    """The sums of one form. `exact` has the factors, in counts, that would leave no error."""
+    """Finds the cheap sums of one form. `exact` has the factors, in counts, that would leave no error."""
 
-    def __init__(self, goal: Goal, form: Form, exact: Floats, clip: tuple[float, float], finest: int = 0) -> None:
-        """The output's lowest bit stands for at least `2**finest` counts."""
-        self.goal, self.form, self.clip, self.finest = goal, form, clip, finest
+    def __init__(self, goal: Goal, form: Form, exact: Floats, clip: tuple[float, float]) -> None:
+        self.goal, self.form, self.clip = goal, form, clip
         self.bits = form.term_bits(goal.operands)
         self.exact = exact * self.bits.any(axis=(0, 2))  # a domain may rule some terms out
         self.values, scored = term_values(self.bits), len(goal.target)
@@ -43,26 +44,29 @@ class Search:
     def within(self, limit: float) -> Iterator[Sum]:
         """For each lowest column and width of the output, the sums with the fewest terms that meet `limit`."""
         clocks, size = len(self.form.places), self.goal.size(limit)
-        coarsest = min(int(np.log2(max(4 * size, 2.0**self.finest))), self.goal.bits - 1)
+        coarsest = min(int(np.log2(max(4 * size, 1))), self.goal.bits - 1)
         # Clipping, and the luck of rounding, can take an error below the spread of the total.
         hopeful = size * (1.1 if self.goal.objective == "mse" and self.clip[0] < 0 else 3) + 0.01
         columns_left = 3
-        for column in range(coarsest + 2 - clocks, self.finest - self.goal.bits - 2, -1):
-            wanted = set(range(max(column + clocks - 1, coarsest - 2, self.finest), coarsest + 1))
+        for column in range(coarsest + 2 - clocks, -self.goal.bits - 2, -1):
+            wanted = set(range(max(column + clocks - 1, coarsest - 2, 0), coarsest + 1))
             widths = len(wanted)
             for factors, spread in self._refinements(2.0**column):
                 if not wanted:
                     break
-                for resolution in sorted(wanted) if spread <= hopeful else ():
+                if spread > hopeful:
+                    continue
+                for resolution in sorted(wanted):
                     if found := list(self._with_constants(factors, column, resolution, limit)):
                         wanted.remove(resolution)
                         yield from found
-            columns_left -= len(wanted) < widths
+            if len(wanted) < widths:
+                columns_left -= 1
             if not columns_left:
                 return
 
     def pruned(self, found: Sum, limit: float) -> Iterator[Sum]:
-        """With ever fewer terms in the lowest column. The variance ignores rounding, so this goes by the error."""
+        """The sum with ever fewer terms in its lowest column, by local search on the error itself."""
         factors, values = found.factors.copy(), self.screened.astype(np.int64)
         grid = int(np.gcd.reduce(factors))
         resolution = round(np.log2(found.step))
@@ -100,7 +104,7 @@ class Search:
             yield from smaller
 
     def _refinements(self, grid: float) -> Iterator[tuple[Ints, float]]:
-        """From nothing in the lowest column, one more term at a time: the one that lowers the variance most."""
+        """Greedy forward selection: the lowest column gains, one at a time, the term that cuts the variance most."""
         factors = (2 * np.sign(self.exact) * np.floor(np.abs(self.exact) / grid / 2 + 0.45)).astype(np.int64)
         unused, own = np.ones(len(factors), np.bool_), self.covariance.diagonal()[:-1]
         missing = np.append(-factors * grid, 1.0)
@@ -117,6 +121,7 @@ class Search:
             pull -= sign * grid * self.covariance[term]
 
     def _with_constants(self, factors: Ints, column: int, resolution: int, limit: float) -> Iterator[Sum]:
+        """The sums with these factors, and a few correction constants, that meet `limit`."""
         unit = min(column, resolution - len(self.form.places))
         factors, dropped, step = factors << column - unit, resolution - unit, 2.0**resolution
         screened = (factors @ self.screened).astype(np.int64)
@@ -144,7 +149,7 @@ class Search:
 
 
 def _weighted(factors: Ints, terms: NDArray[Any]) -> Ints:
-    """NumPy's product of integer matrices is several times slower."""
+    """This is `factors @ terms`, for which NumPy takes several times as long on integers."""
     total = np.zeros(terms.shape[1], np.int64)
     for term in np.flatnonzero(factors):
         total += factors[term] * terms[term]

@@ -1,7 +1,4 @@
-"""The kinds of baseline that suit one kind of function: multipliers, adders, comparators and tables.
-
-A function is recognised by its values, and never by its name.
-"""
+"""Tries each special kind of baseline on a function, which is recognised by its values and never by its name."""
 
 import dataclasses
 import itertools
@@ -10,10 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases, in_domain, random_counts
-from sngrtl.baselines import polynomials, selections, tables
 from sngrtl.baselines.baseline import Baseline, summary
 from sngrtl.baselines.formulas import operand_values, port_names
 from sngrtl.baselines.plan import Goal, Plan, Scale
+from sngrtl.baselines.special import polynomials, selections, tables
 from sngrtl.baselines.verilog import NAME
 from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.problem.formula import Floats
@@ -26,7 +23,7 @@ _MAX_OPERANDS = 8
 """With more operands, the general designs for a formula are as good, and far quicker to find."""
 
 
-def designs(
+def special_designs(
     problem: Problem, cases: Cases, objective: str, errors: Sequence[float], typical: Floats, most: int
 ) -> list[list[Baseline]]:
     """For each of `errors`, the smallest design of each kind that reaches it, with its gates checked.
