@@ -27,6 +27,8 @@ from sngrtl.result.storage import cases_of
 
 CORES = [("mul", 64), ("mul", 256), ("tanh(4*x)", 256)]
 HERTZ = 100e6
+RUNNERS_UP = 2
+"""A network has none, since Yosys takes a minute on each."""
 LANES, MAX_LANED_AREA = (16, 8, 4, 2), 250_000
 """For its energy, a design gets the most of these lanes at which its area times the lanes is within that bound."""
 
@@ -78,7 +80,7 @@ def job_rows(bench: Bench, name: str, n: int, setting: str, folder: Path | None)
     """A row for the tile, and for a formula another for one window."""
     for tiled in (True, False) if name in jobs.FORMULAS else (True,):
         job = jobs.make_job(name, n, setting, tiled, folder)
-        designs = shortlist(job.rivals())
+        designs = shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP)
         sides = bench.ours(job), [bench.rival(design) for design in designs]
         small, rival = (min(side, key=lambda each: each.area) for side in sides)
         frugal, frugal_rival = (min(side, key=lambda each: each.picojoules) for side in sides)

@@ -75,8 +75,6 @@ class Graph:
     def xor(self, a: int, b: int) -> int:
         return self.choose(a, b ^ 1, b)
 
-    differ = xor
-
     def lookup(self, address: Sequence[int], bits: Sequence[int | None]) -> int:
         """`bits[address]`, as a multiplexer tree. There is an entry for every address, and None is a don't-care.
 
@@ -135,7 +133,8 @@ class Graph:
                 depth[node] = 1 + max(depth[gate[0] >> 1], depth[gate[1] >> 1])
                 levels[depth[node]].append((2 * node, 2 * node + 1, *gate))
         layers = [np.array(levels[level]).T.copy() for level in sorted(levels)]
-        sources, following = np.array([0, *self.inputs, *self.registers]), np.array([*self.registers.values()])
+        sources = np.array([0, *self.inputs, *self.registers])
+        following = np.array([*self.registers.values()], np.int64)
         values = np.zeros(2 * len(self.gates), np.uint64)  # with every literal at 0, so is every register
 
         def clock(inputs: Words) -> Words:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -26,15 +26,15 @@ from sngrtl.baselines.fixed_point.operations import (
     addend_bounds,
 )
 from sngrtl.baselines.fixed_point.program import Port, Program, needed, operands_at
+from sngrtl.baselines.fixed_point.totals import addends_of, narrowest, saturating, trailing_zeros
 from sngrtl.baselines.fixed_point.word_lengths import MAX_BITS, Knob, Lengths, Reference, minimise
-from sngrtl.baselines.gates import signed_digits
 from sngrtl.baselines.integers import BIT, Bounds
 from sngrtl.baselines.plan import Scale, error_of, meets
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 
 _SEARCH_ROWS, _ATTEMPTS = 1 << 11, 3
-_MAX_ADDRESS_BITS = 12
+_MAX_ADDRESS_BITS, _MAX_SUM_BITS = 12, 52
 _GATES_PER_ADDER, _GATES_PER_SHARED_ADDER, _GATES_PER_BIT = 7, 2, 5
 """The search's rough costs. A bit of a result is paid for in registers and multiplexers."""
 _MAX_OWN_INPUTS = 6
@@ -74,6 +74,8 @@ def quantise(flow: Dataflow, reference: Reference, style: Style, limit: float) -
         error = whole.trial(lengths)[1]
         if meets(error, limit):
             return whole.program
+        if error == math.inf:
+            return None
         aim = 0.99 * min(aim, sample.trial(lengths)[1]) * limit / error
     return None
 
@@ -136,7 +138,10 @@ class _Quantiser:
         cost, per_adder = 0.0, _GATES_PER_ADDER if self._style.truncated else _GATES_PER_SHARED_ADDER
         for stage, places in self._places.items():
             first = len(self._stages)
-            value = self._values[stage] = self._node(stage)
+            try:
+                value = self._values[stage] = self._node(stage)
+            except OverflowError:  # the model's integers cannot hold a sum at these lengths
+                return math.inf, math.inf
             made = self._stages[first:]
             adders = sum(each.adders(*(self._stages[ref.stage].bounds for ref in each.operands)) for each in made)
             if made:
@@ -231,7 +236,9 @@ class _Quantiser:
         """For each node, the bits that its values take in its own unit."""
         spans = {}
         for stage, places in self._places.items():
-            span = np.ptp([self._exact[ref] for ref in places]) or np.abs(self._targets[stage]).max()
+            span, largest = np.ptp([self._exact[ref] for ref in places]), np.abs(self._targets[stage]).max()
+            if span <= 1e-9 * largest:  # a constant
+                span = largest
             spans[stage] = round(math.log2(span / self._flow.nodes[stage].unit or 1))
         return spans
 
@@ -245,34 +252,30 @@ class _Quantiser:
 
     def _combination(self, stage: int, node: Combination, operands: list[_Value]) -> _Value:
         step = self._step(stage, self._lengths[stage, "kept"])
-        if any(port.is_stream and port.ref.stage == stage for port in self._flow.outputs):
+        is_stream = any(port.is_stream and port.ref.stage == stage for port in self._flow.outputs)
+        if is_stream:
             step = max(step, node.unit)
         grid = min(self._step(stage, self._lengths[stage, "added"]), step)
-        addends, finer = _addends(node, operands, grid, self._style.truncated)
-        grid, codes = grid / 2**finer, [each.codes for each in operands]
-        dropped, target = round(math.log2(step / grid)), self._targets[stage]
+        addends, finer = addends_of(node, [(each.scale, each.bounds) for each in operands], grid, self._style.truncated)
+        grid, target, bounds = grid / 2**finer, self._targets[stage], [each.bounds for each in operands]
+        if addend_bounds(addends, bounds, int(np.abs(target).max() / grid)).width > _MAX_SUM_BITS:
+            raise OverflowError
+        codes, dropped = [each.codes for each in operands], round(math.log2(step / grid))
         sums = sum((addend.model(codes) for addend in addends), np.zeros(target.shape, np.int64))
         is_anchored = stage in self._anchored or node.clip != UNCLIPPED
         constant = self._constant(sums, target, node.clip, grid, dropped) if is_anchored else 0
-        sums += constant
-        # Columns that are 0 in every addend are left out, as far as that changes nothing.
-        shift = min((_trailing_zeros(addend.factor) for addend in addends), default=dropped)
-        shift = min(shift, dropped + _trailing_zeros(constant >> dropped))
-        addends = [addend._replace(factor=addend.factor >> shift) for addend in addends]
-        step, sums = step * 2 ** max(shift - dropped, 0), sums >> max(shift, dropped)
-        constant, dropped = constant >> shift, max(dropped - shift, 0)
-        reach = addend_bounds(addends, [each.bounds for each in operands], constant).shifted(dropped)
+        total, coarser = narrowest(tuple(each.ref for each in operands), bounds, addends, constant, dropped)
+        step, sums = step * 2**coarser, sums + constant >> dropped + coarser
         if any(addend.gate for addend in addends):  # the rows of a product are far from independent
             seen = Bounds(int(sums.min()), int(sums.max())).widened()
-            if seen.width < reach.width:
-                reach = seen
-        low, high = (int(np.clip(np.floor(end / step + 0.5), *reach)) for end in node.clip)
-        if self._style.saturated and high < reach.high and high > max(low, 1) and high.bit_count() == 1:
+            if seen.width < total.reach.width:
+                total = dataclasses.replace(total, bounds=seen, reach=seen)
+        # A stream cannot have more than N ones, so its limit is rounded down.
+        low, high = np.floor(np.array(node.clip) / step + (0.5, 1e-9 if is_stream else 0.5))
+        if self._style.saturated and max(low, 1) < high < total.reach.high and int(high).bit_count() == 1:
             high -= 1
-        refs = tuple(each.ref for each in operands)
         zero = 0.0 if is_anchored else self._mean(target - step * sums)
-        total = Total(refs, Bounds(low, high), tuple(addends), constant, dropped, reach)
-        return self._total(total, Scale(zero, step), operands)
+        return self._total(saturating(total, low, high), Scale(zero, step), operands)
 
     def _constant(self, sums: Ints, target: Floats, clip: tuple[float, float], grid: float, dropped: int) -> int:
         """Of a few constants near the one that leaves no bias, the one with the least error."""
@@ -298,7 +301,7 @@ class _Quantiser:
         step, target = self._step(stage, self._lengths[stage, "kept"]), self._targets[stage]
         values = node.exact(*np.meshgrid(*middles, indexing="ij")).ravel(order="F")
         entries = np.rint(np.clip(values, target.min(), target.max()) / step).astype(np.int64)
-        shift = _trailing_zeros(int(np.bitwise_or.reduce(entries))) if entries.any() else 0
+        shift = trailing_zeros(int(np.bitwise_or.reduce(entries))) if entries.any() else 0
         entries >>= shift
         refs, bounds = tuple(each.ref for each in operands), Bounds(int(entries.min()), int(entries.max()))
         return Table(refs, bounds, tuple(fields), tuple(entries.tolist())), Scale(0.0, step * 2**shift)
@@ -310,38 +313,3 @@ class _Quantiser:
         width = max(math.ceil(math.log2(max(largest, 1))), 1)
         quotient = Quotient((a.ref, b.ref), Bounds(0, (1 << width) - 1), shift, b.bounds.width)
         return quotient, Scale(step / 2, step)
-
-
-def _addends(node: Combination, operands: list[_Value], grid: float, truncated: bool) -> tuple[list[Addend], int]:
-    """A row for each signed digit of a coefficient, and for each bit of a multiplier, unless it is all below `grid`.
-
-    Rows that reach below `grid` are cut off if `truncated`. Otherwise the grid gets finer, by the bits also returned.
-    """
-    linear: defaultdict[int, float] = defaultdict(float)
-    rows: list[tuple[int, int, int, tuple[int, int] | None]] = []
-    for places, coefficient in node.terms:
-        if len(places) == 1:
-            linear[places[0]] += coefficient
-        elif places:
-            narrow, wide = sorted(places, key=lambda place: operands[place].bounds.width)
-            multiplier, multiplicand = operands[narrow], operands[wide]
-            linear[wide] += coefficient * multiplier.scale.zero
-            linear[narrow] += coefficient * multiplicand.scale.zero
-            lowest = round(math.log2(abs(coefficient) * multiplier.scale.step * multiplicand.scale.step / grid))
-            for bit in range(multiplier.bounds.width):
-                is_sign = multiplier.bounds.signed and bit == multiplier.bounds.width - 1
-                if lowest + bit + multiplicand.bounds.width > 0:
-                    rows.append((wide, lowest + bit, -1 if (coefficient < 0) != is_sign else 1, (narrow, bit)))
-    for place, coefficient in linear.items():
-        spare = operands[place].bounds.width - 1
-        factor = round(coefficient * operands[place].scale.step / grid * 2**spare)
-        rows += [(place, column - spare, sign, None) for column, sign in signed_digits(factor)]
-    finer = 0 if truncated else max([0, *(-column for _, column, _, _ in rows)])
-    factors: Counter[tuple[int, int, tuple[int, int] | None]] = Counter()
-    for place, column, sign, gate in rows:
-        factors[place, max(-column - finer, 0), gate] += sign << max(column + finer, 0)
-    return [Addend(place, factor, drop, gate) for (place, drop, gate), factor in factors.items() if factor], finer
-
-
-def _trailing_zeros(number: int) -> int:
-    return (number & -number).bit_length() - 1 if number else 64
