@@ -6,6 +6,7 @@ pulses in, and with pulses in and out. A first run takes about half an hour, nea
 
 import argparse
 import hashlib
+import itertools
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -76,24 +77,23 @@ class Bench:
         return self.measure(design.title, design.subject, lambda netlist: design.check(design.typical, netlist))
 
 
-def job_rows(bench: Bench, name: str, n: int, setting: str, folder: Path | None) -> Iterator[list[str]]:
-    """A row for the tile, and for a formula another for one window."""
-    for tiled in (True, False) if name in jobs.FORMULAS else (True,):
-        job = jobs.make_job(name, n, setting, tiled, folder)
-        designs = shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP)
-        sides = bench.ours(job), [bench.rival(design) for design in designs]
-        small, rival = (min(side, key=lambda each: each.area) for side in sides)
-        frugal, frugal_rival = (min(side, key=lambda each: each.picojoules) for side in sides)
-        yield [
-            jobs.TITLES[name] + ("" if tiled else ", one window"),
-            str(n),
-            setting,
-            job.error(),
-            *(f"{each.area:.0f} ({each.title}, {each.clocks:.0f} clocks)" for each in (small, rival)),
-            f"{small.area / rival.area:.2f}",
-            *(f"{figure(each.picojoules, 3)} ({each.title})" for each in (frugal, frugal_rival)),
-            f"{frugal.picojoules / frugal_rival.picojoules:.2f}",
-        ]
+def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: Path | None) -> list[str]:
+    """Each side's smallest design, and each side's design of least energy."""
+    job = jobs.make_job(name, n, setting, tiled, folder)
+    designs = shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP)
+    sides = bench.ours(job), [bench.rival(design) for design in designs]
+    small, rival = (min(side, key=lambda each: each.area) for side in sides)
+    frugal, frugal_rival = (min(side, key=lambda each: each.picojoules) for side in sides)
+    return [
+        jobs.TITLES[name] + ("" if tiled else ", one window"),
+        str(n),
+        setting,
+        job.error(),
+        *(f"{each.area:.0f} ({each.title}, {each.clocks:.0f} clocks)" for each in (small, rival)),
+        f"{small.area / rival.area:.3f}",
+        *(f"{figure(each.picojoules, 3)} ({each.title})" for each in (frugal, frugal_rival)),
+        f"{frugal.picojoules / frugal_rival.picojoules:.3f}",
+    ]
 
 
 def core_rows(text: str, n: int, targets: Targets) -> Iterator[list[str]]:
@@ -127,8 +127,8 @@ def main() -> None:
     bench = Bench(targets.library, args.keep)
     for name in filter(jobs.TITLES.__contains__, chosen):
         settings = [each for each in args.setting or jobs.SETTINGS if (name, each) != ("digits", "streams")]
-        cells = [(n, setting) for setting in settings for n in args.n or (16, 64)]
-        rows = [row for n, setting in cells for row in job_rows(bench, name, n, setting, args.keep)]
+        cells = itertools.product(settings, args.n or (16, 64), (True, False) if name in jobs.FORMULAS else (True,))
+        rows = [job_row(bench, name, n, setting, tiled, args.keep) for setting, n, tiled in cells]
         print(to_markdown(Sheet(header, rows)), flush=True)
 
 

@@ -26,6 +26,7 @@ from sngrtl.kernels.networks import fit_network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.layout import Size, window_of
+from sngrtl.problem.problem import amended
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import arrays_of
 from sngrtl.verilog_out.module import to_verilog
@@ -40,7 +41,8 @@ TITLES = {
 SETTINGS = {"binary": (), "pulses": ("x",), "streams": ("x", "z")}
 """The stream ports for binary operands, for pulses in, and for pulses in and out."""
 TILE = (8, 8)
-EFFORT = 0.25
+EFFORTS = {"blur": 0.05, "median": 0.01, "blur_cross": 0.15}
+"""The effort with which each formula is designed."""
 _WINDOWS = 6000
 
 FORMULAS = {
@@ -95,6 +97,10 @@ class Job:
 
 def make_job(name: str, n: int, setting: str, tiled: bool = True, folder: Path | None = None) -> Job:
     """A formula that is not `tiled` computes one window. With `folder`, each result is made once and kept there."""
+    if setting == "streams" and name in FORMULAS:  # the same circuit, without its counters
+        job = make_job(name, n, "pulses", tiled, folder)
+        problem = amended(job.result.problem, stream_ports=SETTINGS[setting])
+        return replace(job, result=replace(job.result, problem=problem))
     file = folder and folder / f"{name}_{n}_{setting}.json"
     result = load_result(file) if file and file.exists() else _designed(name, n, SETTINGS[setting])
     if file and not file.exists():
@@ -120,7 +126,8 @@ def _designed(name: str, n: int, ports: tuple[str, ...]) -> Result:
         return fit_kernel(blur.weights, n, tile=TILE, data=blur.seen, stream_ports=ports)
     taps = np.ndenumerate(blur.weights)
     text = FORMULAS.get(name) or " + ".join(f"{weight:.6f}*x[{row}][{column}]" for (row, column), weight in taps)
-    return synthesize(function_problem(text, stream_ports=ports), n, effort=EFFORT, operands=blur.seen[0])
+    operands = None if name == "median" else blur.seen[0]
+    return synthesize(function_problem(text, stream_ports=ports), n, effort=EFFORTS[name], operands=operands)
 
 
 def _windows(picture: Floats, size: Size, count: int) -> Floats:
