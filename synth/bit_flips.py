@@ -58,8 +58,14 @@ class Trial:
     def runs(self) -> int:
         return len(self.values["x"])
 
+    @property
+    def unit(self) -> float:
+        """What a value of 1 on our ports is in the user's units. A kernel's sums are for weights scaled up to 1."""
+        result = self.computation.result
+        return result.weights.error_unit if isinstance(result, FittedResult) else 1.0
+
     def score(self, outputs: Floats) -> str:
-        exact = np.hstack(list(self.computation.exact(self.values).values()))
+        exact = self.unit * np.hstack(list(self.computation.exact(self.values).values()))
         errors = np.abs(outputs - exact)
         text = f"{errors.mean():.3g} / {errors.max():.3g}"
         if self.classifies:
@@ -99,7 +105,8 @@ def run_ours(trial: Trial, simulation: Simulation) -> Floats:
             simulation.clock({start: 0})
     simulation.clock({start: 0})
     numbers = {port: [port.unpack(word) for word in simulation.read(port.name)] for port in computation.results}
-    return np.hstack([port.values(np.array(rows)) for port, rows in numbers.items()])
+    values: Floats = np.hstack([port.values(np.array(rows)) for port, rows in numbers.items()])
+    return trial.unit * values
 
 
 def with_noisy_streams(verilog: str, operands: list[str]) -> str:
