@@ -120,19 +120,6 @@ class Cases:
         )
 
 
-def decode(counts: Any, n: int, bipolar: bool) -> Any:
-    return (2.0 * counts - n) / n if bipolar else counts / float(n)
-
-
-def encode(values: Any, n: int, bipolar: bool) -> Any:
-    return (values + 1) * (n / 2) if bipolar else values * float(n)
-
-
-def nearest_count(values: Any, n: int, bipolar: bool) -> Any:
-    """Rounds half up."""
-    return np.floor(encode(values, n, bipolar) + 0.5 + 1e-9).astype(np.int16)
-
-
 def constant_counts(problem: Problem, n: int) -> dict[str, int]:
     parts = parsed(problem)
     return {name: int(parts.ranges[name].nearest_count(value, n)) for name, value in parts.constants.items()}

@@ -158,7 +158,7 @@ def rtl(**given: Any) -> int:
 
 
 def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | None = None) -> Design:
-    from sngrtl.verilog_out.emission import default_name
+    from sngrtl.verilog_out.destination import default_name
 
     style = options.pick(given, "part", "reset", "converter", "table_style", "lanes", "early", "bits", "interface")
     check_lanes(given["lanes"], n)

@@ -14,8 +14,8 @@ from sngrtl.problem.formula import Formula
 from sngrtl.problem.keys import MAX_LATENCY as MAX_LATENCY
 from sngrtl.problem.keys import MAX_N as MAX_N
 from sngrtl.problem.keys import frozen
-from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR, Range
 from sngrtl.problem.ranges import ENCODINGS as ENCODINGS
+from sngrtl.problem.ranges import UNIPOLAR, Range
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
 from sngrtl.support.identifiers import check_identifier
 
@@ -69,10 +69,6 @@ class Parsed:
     def range_of(self, name: str) -> Range:
         """An element has the range of its array."""
         return self.ranges[array_of(name)]
-
-    @property
-    def bipolar(self) -> frozenset[str]:
-        return frozenset(name for name, ends in self.ranges.items() if ends == BIPOLAR)
 
 
 @dataclass(frozen=True, kw_only=True)

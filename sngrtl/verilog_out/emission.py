@@ -18,8 +18,7 @@ from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, rea
 from sngrtl.support.overwriting import digest, existing_text, would_lose
 from sngrtl.verilog_out import fusesoc, plain_bench, sdc, vhdl
 from sngrtl.verilog_out.datasheet import MARK
-from sngrtl.verilog_out.destination import REMEDY, keep_copies, refuse_losses
-from sngrtl.verilog_out.destination import default_name as default_name
+from sngrtl.verilog_out.destination import REMEDY, default_name, keep_copies, refuse_losses
 from sngrtl.verilog_out.lexing import decode_exactly, refused_character
 from sngrtl.verilog_out.manifest import ENDINGS, Manifest
 from sngrtl.verilog_out.module import check_name, to_verilog
