@@ -37,7 +37,9 @@ def measured(lanes: int, early: bool) -> Figures:
 
 
 def flags(lanes: int, early: bool) -> str:
-    words = [f"--lanes {lanes}"] * (lanes > 1) + ["--early"] * early
+    words = [f"--lanes {lanes}"] if lanes > 1 else []
+    if early:
+        words.append("--early")
     return f"`{' '.join(words)}`" if words else "none"
 
 

@@ -1,14 +1,15 @@
 """The checker itself: does it catch what Yosys's `mutate` breaks?
 
 Each mutant is a Verilog file of its own, with its inner names hidden, and goes through the very simulation and proof
-that `sngrtl verify` runs. Where either lets one pass, it is compared with the unbroken netlist.
+that `sngrtl verify` runs. Where either lets one pass, it is compared with the unbroken netlist. Run as a script, it
+takes words that pick some of the designs by their titles.
 """
 
 import dataclasses
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -26,18 +27,19 @@ from sngrtl.verification.proof.prover import UndecidedError
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.ports import data_ports
 
 EACH = 21
 _PREPARE = ["read_verilog design.v", "proc; opt -keepdc; memory -nordff; opt -keepdc -fast"]
 # Under `parallel_case`, a mutant that selects two entries at once would be written as one that selects the first.
 _WRITE = "write_verilog -noattr -noparallelcase"
 _MITER = """
-module miter (input clk, input reset, input go, input [{0} - 1:0] operands, output differs);
+module miter (input clk, input reset, input go, input [{operands} - 1:0] operands, output differs);
 reg begun = 0;
 always @(posedge clk) begun <= 1;
-wire [{1} - 1:0] gold, found;
+wire [{outputs} - 1:0] gold, found;
 m_pair pair (.clk(clk), .reset(reset || !begun), .go(go), .operands(operands), .outputs(gold), .found(found));
-assign differs = begun && gold != found;
+assign differs = begun && gold[{pins} - 1:0] != found[{pins} - 1:0];
 endmodule
 """
 _NOISE = "logic:module=noise,width=4,text=q0=dff(~(q3^q2)); q1=dff(q0); q2=dff(q1); q3=dff(q2)"
@@ -63,6 +65,17 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
     assert window.weights
     assert matrix.weights
     gates = {"x": "ramp", "y": "gates:network=1-2/0-n3-n1/3-0,order=3.2.1.0,mask=5"}
+    pulses = Problem(inputs=["x", "y"], function="x*y", circuit="z = dff(x & y)", latency=1, stream_ports=["x", "z"])
+    several = Problem(
+        inputs=["x"],
+        function="low = x[0]*x[1]; high = max(x[0], x[1])",
+        circuit="late = dff(x[0]); low = late & late[1]; high = x[0] | x[1]",
+        range={"x": (-1, 1), "low": (-1, 1), "high": (-1, 1)},
+    )
+    windows = evaluate(several, 8, {"x": "vdc"})
+    layer = fit_kernel(
+        [[1, -0.6], [0.4, 0.3]], 8, bias=[0.1, -0.2], range={"z": (0, 1)}, stream_ports=["x"], effort=0.05
+    )
     return {
         "many lanes": (synthesize("mul", 32), {"lanes": 16}),
         "all lanes": (evaluate("mul", 16, {"x": "vdc:start=0", "y": "sobol:dim=2"}), {"lanes": 16}),
@@ -89,6 +102,12 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
         "matrix": (synthesize(load_problem("mul", encoding="bipolar"), 8), {"kernel": Kernel("matvec", (2, 2))}),
         "fitted window": (window, {"kernel": kernel_of(window.weights), "early": True}),
         "fitted matrix": (matrix, {"kernel": kernel_of(matrix.weights)}),
+        "words that saturate": (synthesize("satadd", 8), {"bits": 3}),
+        "wide words on the bus": (mul, {"bits": 5, "interface": "axis", "reset": "async-low"}),
+        "narrow words on the bus, early": (mul, {"bits": 2, "interface": "axis", "early": True, "lanes": 2}),
+        "stream ports": (evaluate(pulses, 8, {"y": "vdc"}), {"lanes": 2}),
+        "tile of signed words": (windows, {"tile": (1, 3), "bits": 4}),
+        "layer on pulses": (layer, {"kernel": kernel_of(layer.weights), "bits": 4}),
     }
 
 
@@ -110,8 +129,10 @@ def differs(mutant: Emitted, original: str) -> bool:
     operands, outputs = map(specification.bus_width, specification.bus_ports(mutant.result, mutant.design))
     (instance,) = re.findall(r"^m dut .*", pair, re.MULTILINE)
     beside = instance.replace("m dut", "original gold").replace("(found[", "(outputs[")
+    pins = sum(data_ports(mutant.result, mutant.design)[1].values())
+    miter = _MITER.format(operands=operands, outputs=outputs, pins=pins)
     files = {"mutant.v": mutant.verilog, "original.v": original.replace("module m(", "module original(")}
-    files["pair.v"] = pair.replace("terms, outputs);", f"terms, );\n{beside}") + _MITER.format(operands, outputs)
+    files["pair.v"] = pair.replace(".outputs(outputs), ", "").replace(instance, f"{instance}\n{beside}") + miter
     script = [f"read_verilog {' '.join(files)}", "hierarchy -top miter; proc; flatten; memory -nordff; async2sync"]
     script += ["techmap; dffunmap; setundef -zero; aigmap; opt_clean; write_aiger -zinit miter.aig"]
     commands = ["read miter.aig", "dprove", "write_status status.txt"]
@@ -128,17 +149,21 @@ def judge(mutant: Emitted, original: str) -> str:
         return "caught by both"
     if not differs(mutant, original):
         return "equivalent, and rejected" if simulated or refuted else "equivalent"
-    return "missed by the proof" if simulated else "missed by simulation" if refuted else "missed by both"
+    if simulated:
+        return "missed by the proof"
+    return "missed by simulation" if refuted else "missed by both"
 
 
-def rows() -> Iterator[Row]:
+def rows(titles: Sequence[str] = ()) -> Iterator[Row]:
+    """With `titles`, only the designs whose titles hold one of those words are mutated."""
     tally: Counter[str] = Counter()
-    chosen = designs()
+    every = designs()
+    chosen = {title: each for title, each in every.items() if not titles or any(word in title for word in titles)}
     with ThreadPoolExecutor(available_cores()) as pool:
-        for seed, (title, (result, options)) in enumerate(chosen.items(), 1):
+        for title, (result, options) in chosen.items():
             design = Design(name="m", **options)
             emitted = Emitted(result, design, Path("m.v"), to_verilog(result, design))
-            texts = mutants(emitted, seed)
+            texts = mutants(emitted, list(every).index(title) + 1)
             files = [dataclasses.replace(emitted, verilog=text) for text in texts.values()]
             control, *verdicts = pool.map(judge, files, [files[0].verilog] * len(files))
             if control != "equivalent":
@@ -160,3 +185,8 @@ def rows() -> Iterator[Row]:
         yield f"Caught by {checker} alone", "all that are not equivalent", f"{caught} of {broken}", caught == broken
     rejected = tally["equivalent, and rejected"]
     yield "Equivalent, and rejected by either", "", f"{rejected} of {total - broken}", True
+
+
+if __name__ == "__main__":
+    for what, _, measured, _ in rows(sys.argv[1:]):
+        print(f"{what}: {measured}")
