@@ -16,7 +16,6 @@ _RESETS = {
 _CONTROL = {
     "clk": "in   clock, rising edge",
     "start": "in   high for one clock: begins an operation, or begins it again",
-    "en": "in   move to the next entry at this clock",
 }
 _AXIS = {
     "s_axis_tdata": "in   the operands of one operation",
@@ -32,7 +31,9 @@ _AXIS = {
 
 def pin_lines(computation: Computation) -> list[str]:
     result, design = computation.result, computation.design
+    entries = "entry" if design.lanes == 1 else f"{design.lanes} entries"
     notes = _CONTROL | {design.reset_port: f"in   {_RESETS[design.reset]}"}
+    notes["en"] = f"in   high: moves to the next {entries} at this clock"
     if design.interface == "axis":
         notes |= _AXIS
     else:
