@@ -25,7 +25,7 @@ MAX_OPERANDS = 4096
 
 @dataclass(frozen=True)
 class Kernel:
-    """`shape` is a convolution's tile, or a matrix. Sizes are (rows, columns)."""
+    """The sizes of a convolution or a matrix-vector product, as (rows, columns). `shape` is the tile or the matrix."""
 
     kind: str
     shape: tuple[int, int]
@@ -52,8 +52,12 @@ class Kernel:
 
     @property
     def title(self) -> str:
-        sizes = [self.shape, self.window] if self.window else [self.shape]
-        return "_".join([self.kind, *map(_size, sizes), *["fitted"] * self.fixed])
+        words = [self.kind, _size(self.shape)]
+        if self.window:
+            words.append(_size(self.window))
+        if self.fixed:
+            words.append("fitted")
+        return "_".join(words)
 
     @property
     def operands(self) -> tuple[int, int]:
@@ -64,7 +68,7 @@ class Kernel:
 
     @property
     def terms(self) -> int:
-        """Products in each sum."""
+        """How many products each sum has."""
         return self.window[0] * self.window[1] if self.window else self.shape[1]
 
     @property
@@ -143,7 +147,7 @@ def check_switch(what: str, value: object) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """Stored beside the Verilog, as the result's `hardware` key."""
+    """The options of one emitted module. They are stored beside the Verilog, as the result's `hardware` key."""
 
     name: str
     part: str = "core"
@@ -152,7 +156,7 @@ class Design:
     table_style: str = "logic"
     kernel: Kernel | None = None
     lanes: int = 1
-    """Stream bits in each clock."""
+    """How many bits of each stream are handled in one clock."""
     early: bool = False
     """Whether an operation ends once the rest of the output stream is known."""
     bits: int | None = None

@@ -1,15 +1,15 @@
-"""Adds many bits, with as few full adders as there can be."""
+"""A parallel counter, or compressor tree: it adds many weighted bits column by column, in the fewest full adders."""
 
 from collections import deque
 from collections.abc import Sequence
 
 from amaranth import Module, Value
 
-from sngrtl.hardware.bits import ONE, ZERO, both, differ, either, inverse, named, some
+from sngrtl.hardware.bits import ONE, ZERO, both, either, inverse, named, some, xor
 
 
 class Sum:
-    """Bits with weights, and a constant, to be added modulo `2**width`."""
+    """Collects weighted bits and a constant, and builds their sum modulo `2**width`."""
 
     def __init__(self, width: int, one_hot: bool = False) -> None:
         """`one_hot` promises that at most one of the bits given to `add` is 1, in one column or another."""
@@ -17,7 +17,7 @@ class Sum:
         self._columns: list[list[Value]] = [[] for _ in range(width)]
 
     def add(self, bit: Value, weight: int = 1) -> None:
-        """`weight` is 0, a power of two, or the negative of one."""
+        """Adds one bit. `weight` is 0, a power of two, or the negative of one."""
         if weight < 0:  # to subtract a bit, add its inverse and subtract 1
             self.constant += weight
             bit, weight = inverse(bit), -weight
@@ -48,7 +48,7 @@ class Sum:
                 carries.append(high)
             if waiting and spare is ONE:
                 carries.append(waiting[0])
-            total.append(differ(waiting[0], spare) if waiting else spare)
+            total.append(xor(waiting[0], spare) if waiting else spare)
         return total
 
 
@@ -57,4 +57,4 @@ def _full_adder(m: Module, label: str, a: Value, b: Value, c: Value) -> tuple[Va
         return named(m, f"sum_{label}", a ^ b), named(m, f"carry_{label}", a & b)
     odd = named(m, f"odd_{label}", a ^ b)
     carry = a | b if c is ONE else either(both(a, b), both(odd, c))
-    return named(m, f"sum_{label}", differ(odd, c)), named(m, f"carry_{label}", carry)
+    return named(m, f"sum_{label}", xor(odd, c)), named(m, f"carry_{label}", carry)

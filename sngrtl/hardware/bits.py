@@ -1,4 +1,4 @@
-"""Logic on single bits that folds constants away. In a lane, many bits of the counter are constant."""
+"""Logic gates on single bits, with constant folding. In a lane, many bits of the counter are constant."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
@@ -24,14 +24,14 @@ def widened(word: Word, width: int) -> list[Value]:
 
 
 def side_by_side(words: Sequence[Word], width: int) -> Value:
-    """The first in the lowest bits."""
+    """The words in `width` bits each, with the first in the lowest bits."""
     if len(words) == 1:
         return joined(words[0])
     return Cat(joined(word if len(word) == width else widened(word, width)[:width]) for word in words)
 
 
 def named(m: Module, name: str, value: Value, width: int | None = None) -> Value:
-    """A wire. The constant bits need none."""
+    """A named wire that carries `value`. The constant bits need none."""
     if width is None and (value is ZERO or value is ONE):
         return value
     signal = Signal(width or len(value), name=name)
@@ -40,32 +40,51 @@ def named(m: Module, name: str, value: Value, width: int | None = None) -> Value
 
 
 def inverse(a: Value) -> Value:
-    return ONE if a is ZERO else ZERO if a is ONE else ~a
+    """NOT."""
+    if a is ZERO:
+        return ONE
+    return ZERO if a is ONE else ~a
 
 
 def both(a: Value, b: Value) -> Value:
-    return ZERO if a is ZERO or b is ZERO else b if a is ONE else a if b is ONE else a & b
+    """AND."""
+    if a is ZERO or b is ZERO:
+        return ZERO
+    if a is ONE:
+        return b
+    return a if b is ONE else a & b
 
 
 def either(a: Value, b: Value) -> Value:
-    return ONE if a is ONE or b is ONE else b if a is ZERO else a if b is ZERO else a | b
+    """OR."""
+    if a is ONE or b is ONE:
+        return ONE
+    if a is ZERO:
+        return b
+    return a if b is ZERO else a | b
 
 
-def differ(a: Value, b: Value) -> Value:
+def xor(a: Value, b: Value) -> Value:
     if a is ZERO or a is ONE:
         a, b = b, a
-    return a if b is ZERO else inverse(a) if b is ONE else a ^ b
+    if b is ZERO:
+        return a
+    return inverse(a) if b is ONE else a ^ b
 
 
 def every(bits: Iterable[Value]) -> Value:
+    """The AND of any number of bits."""
     return _tree(both, [bit for bit in bits if bit is not ONE] or [ONE])
 
 
 def some(bits: Iterable[Value]) -> Value:
+    """The OR of any number of bits."""
     return _tree(either, [bit for bit in bits if bit is not ZERO] or [ZERO])
 
 
 def _tree(gate: Callable[[Value, Value], Value], bits: list[Value]) -> Value:
-    """A few bits read best as a chain. An array's thousands must be balanced."""
+    """A few bits read best as a chain. An array's thousands need a balanced tree."""
+    if len(bits) == 1:
+        return bits[0]
     middle = len(bits) - 1 if len(bits) <= 8 else len(bits) // 2
-    return bits[0] if len(bits) == 1 else gate(_tree(gate, bits[:middle]), _tree(gate, bits[middle:]))
+    return gate(_tree(gate, bits[:middle]), _tree(gate, bits[middle:]))

@@ -1,4 +1,4 @@
-"""The small parts that every design is made of."""
+"""The small parts that every design is made of: the counter, the comparator and the output counter."""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ import numpy as np
 from amaranth import Module, Value
 
 from sngrtl.generators.models import Ints, word_width
-from sngrtl.hardware.bits import ONE, ZERO, Word, both, either, inverse, named, widened
+from sngrtl.hardware.bits import ONE, ZERO, Word, both, constant_bits, either, inverse, named, widened
 
 _Field = tuple[int, int]
 """The bits from the first up to the second."""
@@ -38,7 +38,7 @@ class LaneComparators:
         return self.thermometer(m, count[:low], above, reached)
 
     def thermometer(self, m: Module, count: Word, above: Value, reached: Value) -> list[Value]:
-        """For lanes that differ only in constant low bits, such as a ramp's. `count` is those bits of the count.
+        """A thermometer code, for lanes that differ only in constant low bits. `count` is those bits of the count.
 
         `above` and `reached` compare the high bits. They go into the count's few bits, and not into every lane.
         """
@@ -58,16 +58,20 @@ class LaneComparators:
         ]
 
     def _find_plan(self, field: _Field, twice: bool) -> tuple[int, int]:
-        """About how many gates a field takes, and the best place to split it. `twice` is for `>` and `>=`."""
+        """About how many gates a field takes, and the best place to split it, by dynamic programming.
+
+        `twice` says that both `>` and `>=` are needed.
+        """
         low, high = field
         kinds = set(self.kinds(field))
         varying = sum(kind >= 0 for kind in kinds)
         if high - low == 1:
-            return varying * (1 + twice), low
+            return 2 * varying if twice else varying, low
         plans = []
         for middle in range(high - 1, low, -1):
             one_gate = middle == high - 1 and max(self.kinds((middle, high))) < 0
-            own = (len(kinds) + varying * twice) * (2 - one_gate)
+            comparisons = len(kinds) + varying if twice else len(kinds)
+            own = comparisons if one_gate else 2 * comparisons
             plans.append((own + self.plan((middle, high), True)[0] + self.plan((low, middle), twice)[0], middle))
         return min(plans, key=lambda plan: plan[0])
 
@@ -96,8 +100,9 @@ class _Comparison:
     def _make(self, field: _Field, strict: bool, kind: int) -> Value:
         low, high = field
         if high - low == 1:
-            entry = self._lanes.entries[kind][low] if kind >= 0 else ONE if ~kind else ZERO
-            return (both if strict else either)(self._count[low], inverse(entry))
+            entry = self._lanes.entries[kind][low] if kind >= 0 else constant_bits(~kind, 1)[0]
+            gate = both if strict else either
+            return gate(self._count[low], inverse(entry))
         middle = self._lanes.plan(field, False)[1]
         upper, lower = (middle, high), (low, middle)
         if kind < 0:
@@ -111,5 +116,6 @@ class _Comparison:
         if rest is ONE:
             return reached
         value = either(above, both(reached, rest))
-        name = f"{high - 1}to{low}_{'gt' if strict else 'ge'}_{~kind if kind < 0 else f'lane{kind}'}"
+        relation, against = "gt" if strict else "ge", str(~kind) if kind < 0 else f"lane{kind}"
+        name = f"{high - 1}to{low}_{relation}_{against}"
         return rest if value is rest else named(self._m, name, value)

@@ -1,4 +1,4 @@
-"""Each generator's natural hardware. The models are in `sngrtl.generators.models`."""
+"""The hardware of each random number generator (RNG). Their models are in `sngrtl.generators.models`."""
 
 import dataclasses
 import functools
@@ -29,7 +29,7 @@ from sngrtl.generators.models import (
     is_power_of_two,
     word_width,
 )
-from sngrtl.hardware.bits import ONE, ZERO, Word, both, constant_bits, differ, inverse, joined, named, side_by_side
+from sngrtl.hardware.bits import ONE, ZERO, Word, both, constant_bits, inverse, joined, named, side_by_side, xor
 from sngrtl.hardware.blocks import Counter
 from sngrtl.hardware.datapath import registers_of, unroll
 from sngrtl.hardware.tables import block_ram, lookup, packed
@@ -86,7 +86,8 @@ class Sequences:
         for name, generator in generators_of(result).items():
             if (source := first.setdefault(generator, name)) != name:
                 self.entries[name] = self.entries[source]
-                m.d.comb += [ports[name].eq(ports[source])] if ports else []
+                if ports:
+                    m.d.comb += ports[name].eq(ports[source])
                 continue
             m.submodules[f"{generator.kind}_{name}"] = part = Module()
             if self.counter is None:
@@ -108,7 +109,7 @@ def _lane_clocks(m: Module, tick: Value, lanes: int, width: int) -> list[Word]:
 
 @dataclasses.dataclass(frozen=True)
 class _Builder:
-    """A generator with a register of its own works out each lane's state from the one before."""
+    """Builds one generator in `m`. One that has a register works out each lane's state from the lane before."""
 
     m: Module
     n: int
@@ -161,11 +162,13 @@ class _Builder:
         return named(self.m, self._name(name, lane), value, width)
 
     def _scaled(self, word: Word, lane: int) -> Word:
-        """`word * N >> len(word)`."""
+        """Scales a binary fraction to an entry: `word * N >> len(word)`."""
         spare = len(word) - self.width
         if not is_power_of_two(self.n):
             return self._named("scaled", lane, joined(word) * self.n, len(word) + self.width)[len(word) :]
-        return word[spare:] if spare > 0 else [*[ZERO] * -spare, *word] if spare else word
+        if spare < 0:
+            return [*[ZERO] * -spare, *word]
+        return word[spare:] if spare else word
 
     def _advance(self, register: Signal, following: Value, period: int | None) -> None:
         """A register whose own period does not divide N is sent back to its start with the counter."""
@@ -219,13 +222,13 @@ class _Builder:
     def _sobol(self, generator: Sobol, lane: int) -> Word:
         columns, clock = generator.columns(self.width), self.clocks[lane]
         rows = ([clock[k] for k, column in enumerate(columns) if column >> place & 1] for place in range(self.width))
-        return _inverted([functools.reduce(differ, row) for row in rows], generator.mask)
+        return _inverted([functools.reduce(xor, row) for row in rows], generator.mask)
 
     def _network(self, generator: Gates, lane: int) -> Word:
         bits = list(self.clocks[lane])
         for index, gate in enumerate(generator.network, 1):
             fires = functools.reduce(both, (bits[bit] if level else inverse(bits[bit]) for bit, level in gate.controls))
-            flipped = differ(bits[gate.target], fires)
+            flipped = xor(bits[gate.target], fires)
             is_gate = not any(bit is ZERO or bit is ONE for bit in (bits[gate.target], fires))
             bits[gate.target] = self._named(str(index), lane, flipped) if is_gate else flipped
         return _inverted([bits[source] for source in generator.wiring(self.width)], generator.mask)
@@ -242,7 +245,8 @@ class _Builder:
                 if generator.zero:
                     feedback = feedback ^ (state[:-1] == 0) if self.width > 1 else ~feedback
                 following = Cat(self._named("feedback", lane, feedback), state[:-1])
-                states += [self._named("state", lane + 1, following)] if lane + 1 < self.lanes else []
+                if lane + 1 < self.lanes:
+                    states.append(self._named("state", lane + 1, following))
             self._advance(register, following, (1 << self.width) - 1 + generator.zero)
         return self.registers[key]
 
@@ -260,7 +264,7 @@ class _Builder:
         return [total, *(self._named("total", lane, ahead(lane), self.width) for lane in range(1, self.lanes))]
 
     def _halton(self, generator: Halton) -> list[Word]:
-        """A counter in the base, a converter for each digit, and an adder."""
+        """Builds a Halton sequence from a counter in its base, a table for each digit, and an adder."""
         base, count = generator.base, generator.digits(self.n)
         fraction, weights, overflows = _digit_weights(generator, self.n)
         registers = [
@@ -315,7 +319,8 @@ def _digit_weights(generator: Halton, n: int) -> tuple[int, list[list[int]], boo
     for fraction in range(64):
         for rounded in (round, math.ceil):
             exact = [[Fraction(n * digit, base ** (place + 1)) for digit in range(base)] for place in range(count)]
-            exact[0] = [weight + Fraction(1, 2) * bool(fraction) for weight in exact[0]]
+            if fraction:
+                exact[0] = [weight + Fraction(1, 2) for weight in exact[0]]
             weights = [[int(rounded(weight * 2**fraction)) for weight in row] for row in exact]
             sums = [
                 sum(row[(t + generator.start) // base**place % base] for place, row in enumerate(weights)) >> fraction

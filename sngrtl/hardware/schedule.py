@@ -10,7 +10,7 @@ from sngrtl.result.result import Result
 
 
 class Schedule:
-    """Adds its logic to `m`. `rewind` is high outside an operation, and in the clock that starts one."""
+    """Adds the control logic to `m`. `rewind` is high outside an operation, and in the clock that starts one."""
 
     def __init__(
         self, m: Module, result: Result, lanes: int, sequences: Sequences, rewind: Value, shift: Value | None
@@ -24,7 +24,7 @@ class Schedule:
         self.counting = self._from(result.problem.latency // lanes)
         """Whether any lane's output is counted in this step."""
         self.counted = self._counted_lanes()
-        """If so, whether each lane's is."""
+        """In such a step, whether each lane's output is counted."""
 
     def is_over(self) -> Value:
         """High in the last step of an operation that does not end early."""
@@ -32,6 +32,7 @@ class Schedule:
         return some(both(chosen, self._first_at(step)) for chosen, step in zip(self.shifts, lasts, strict=True))
 
     def delayed(self, bit: Value, steps: int) -> Value:
+        """The bit after a shift register of so many steps."""
         if not steps:
             return bit
         line = Signal(steps, name="ending", attrs={"sngrtl.name": "ending"})
@@ -61,7 +62,10 @@ class Schedule:
         return step // self._period << word_width(self._period) | step % self._period
 
     def _from(self, step: int) -> Value:
-        return ONE if step <= 0 else ZERO if step >= self._steps else Cat(self.position) >= self._code(step)
+        """High in that step and all later ones."""
+        if step <= 0:
+            return ONE
+        return ZERO if step >= self._steps else Cat(self.position) >= self._code(step)
 
     def _first_at(self, step: int) -> Value:
         """Low before that step, and high in it: the first number with all of a number's 1 bits is that number."""

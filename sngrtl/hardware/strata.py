@@ -2,9 +2,10 @@
 
 Put the clocks in the order of one stream's entries, so that this stream is 1 in the first `x` of them. Those are a
 block of `2**i` clocks for each 1 bit `i` of `x`. The other sequence is *stratified* if every such block has one entry
-in each `2**i`-th of the range, as Sobol pairs and good gate networks have. Then `y` is above as many of a block's
-entries as its own top `i` bits say, and perhaps one more: the entry in its own stratum, which one comparison settles.
-That gives the clocks in which both streams are 1, from which any circuit of the two follows.
+in each `2**i`-th of the range, as Sobol pairs and good gate networks have: the pair is a (0, m, 2)-net in base 2. Then
+`y` is above as many of a block's entries as its own top `i` bits say, and perhaps one more: the entry in its own
+stratum, which one comparison settles. That gives the clocks in which both streams are 1, from which any circuit of the
+two follows.
 """
 
 import functools
@@ -17,22 +18,23 @@ from amaranth import Cat, Module, Value
 from sngrtl.accuracy.model import apply_gate
 from sngrtl.generators.models import Ints, is_permutation, is_power_of_two, word_width
 from sngrtl.hardware.adders import Sum
-from sngrtl.hardware.bits import ZERO, Word, both, constant_bits, differ, either, every, inverse, named
+from sngrtl.hardware.bits import ZERO, Word, both, constant_bits, either, every, inverse, named, xor
 from sngrtl.hardware.tables import lookup
+from sngrtl.problem.layout import Size
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 
 _MAX_TERMS = 32
-"""In an entry's bit as an XOR of ANDs. Beyond that, it is a table."""
+"""The most terms in an entry's bit, as an XOR of ANDs. With more, it is built as a table."""
 
 
 @dataclass(frozen=True, eq=False)
 class StratifiedPair:
     names: tuple[str, ...]
     entries: Ints
-    """The second stream's, in the order of the first one's."""
+    """The second stream's entries, in the order of the first one's."""
     outputs: Ints
-    """The circuit's, for each level of the first stream and of the second."""
+    """The circuit's output, for each level of the first stream and of the second."""
 
     def add_to(self, total: Sum, m: Module, counts: Mapping[str, Word]) -> None:
         """Adds the circuit's output count."""
@@ -61,8 +63,8 @@ class StratifiedPair:
         yield 0, named(m, "final", both(x[-1], _is_above(m, "above_final", y, final)))
 
 
-def stratified_pair(result: Result, lanes: int, converter: str, tile: object = None) -> StratifiedPair | None:
-    """None unless a core with these options can be built so."""
+def stratified_pair(result: Result, lanes: int, converter: str, tile: Size | None = None) -> StratifiedPair | None:
+    """The pair of a core that can be built in one step from strata. None for any other core."""
     circuit, n = parsed(result.problem).circuit, result.n
     if lanes < n or circuit.latency or result.progressive or converter != "comparator":
         return None
@@ -95,7 +97,10 @@ def _is_above(m: Module, name: str, count: list[Value], entry: list[Value]) -> V
 
 
 def _function(m: Module, name: str, address: list[Value], entries: Ints, width: int) -> list[Value]:
-    """A table's bits. Behind a network of XOR gates they are a few XORs themselves, which synthesis would not find."""
+    """A table's bits, in algebraic normal form if that is short.
+
+    Behind a network of XOR gates they are a few XORs themselves, which synthesis would not find.
+    """
     terms = entries.reshape((2,) * len(address))
     for axis in range(terms.ndim):
         terms = np.bitwise_xor.accumulate(terms, axis=axis)
@@ -107,6 +112,5 @@ def _function(m: Module, name: str, address: list[Value], entries: Ints, width: 
         return every(bit for place, bit in enumerate(address) if term >> place & 1)
 
     return [
-        named(m, f"{name}_{place}", functools.reduce(differ, map(product, each), ZERO))
-        for place, each in enumerate(bits)
+        named(m, f"{name}_{place}", functools.reduce(xor, map(product, each), ZERO)) for place, each in enumerate(bits)
     ]

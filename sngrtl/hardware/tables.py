@@ -1,4 +1,4 @@
-"""Tables that the counter addresses."""
+"""Read-only memories (ROMs) that the counter addresses, as logic or in block RAM."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from sngrtl.hardware.blocks import Counter
 
 
 def lookup(m: Module, name: str, address: Value, entries: Sequence[int], width: int | None = None) -> Value:
+    """A ROM as a case statement."""
     output = Signal(width or max(max(entries).bit_length(), 1), name=name)
     with m.Switch(address):
         for place, entry in enumerate(entries):
@@ -27,4 +28,5 @@ def block_ram(m: Module, counter: Counter, entries: Sequence[int], width: int) -
 
 
 def packed(numbers: Sequence[int], width: int) -> int:
+    """The numbers side by side, with the first in the lowest bits."""
     return sum(number << place * width for place, number in enumerate(numbers))

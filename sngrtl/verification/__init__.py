@@ -1,1 +1,4 @@
-"""Checks the Verilog file that the user gets, not the Amaranth design behind it."""
+"""Checks the Verilog file that the user gets, not the Amaranth design behind it.
+
+Start with `verifier`. Both the simulation and the proof compare the file with `specification`.
+"""

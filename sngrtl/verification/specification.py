@@ -118,11 +118,11 @@ class _Specification:
 
     @property
     def header(self) -> str:
-        inputs = ("clk", "reset", "go", "operands")
-        return ", ".join(
-            f"{'input' if name in inputs else 'output'} {'' if name in _FLAGS else f'[{width - 1}:0] '}{name}"
-            for name, width in self.ports.items()
-        )
+        declarations = []
+        for name, width in self.ports.items():
+            direction = "input" if name in ("clk", "reset", "go", "operands") else "output"
+            declarations.append(f"{direction} {name}" if name in _FLAGS else f"{direction} [{width - 1}:0] {name}")
+        return ", ".join(declarations)
 
     def module(self, name: str) -> str:
         found = f", output [{bus_width(self.outputs) - 1}:0] found" if self.claim else ""

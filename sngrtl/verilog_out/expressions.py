@@ -15,7 +15,9 @@ _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 
 def literal(value: int, width: int) -> str:
-    return f"1'b{value}" if width == 1 else f"{width}'d{value}" if width <= 32 else f"{width}'h{value:x}"
+    if width == 1:
+        return f"1'b{value}"
+    return f"{width}'d{value}" if width <= 32 else f"{width}'h{value:x}"
 
 
 class Expressions:
@@ -28,7 +30,7 @@ class Expressions:
         return self._bits(value, 0, width or len(value))[0]
 
     def _operand(self, value: Value, low: int, high: int, inside: str = "") -> str:
-        """In brackets, unless it is a single term or the same associative operator as `inside`."""
+        """The text of an operand. It is in brackets, unless it is a single term or its operator is `inside`."""
         text, operator = self._bits(value, low, high)
         return text if operator in ("", inside) or (operator == "~" and inside != "~~") else f"({text})"
 
@@ -68,7 +70,9 @@ class Expressions:
         if len(pieces) == 1:
             return pieces[0]
         texts = [text for text, _ in reversed(pieces)]
-        return (f"{{{len(texts)}{{{texts[0]}}}}}" if len(set(texts)) == 1 else f"{{{', '.join(texts)}}}"), ""
+        if len(set(texts)) == 1:  # a replication
+            return f"{{{len(texts)}{{{texts[0]}}}}}", ""
+        return f"{{{', '.join(texts)}}}", ""
 
     def _operation(self, operator: str, operands: list[Value], low: int, high: int) -> tuple[str, str]:
         if operator == "~":
@@ -88,4 +92,7 @@ class Expressions:
 
 
 def select(name: str, size: int, low: int, high: int) -> str:
-    return name if high - low == size else f"{name}[{low}]" if high - low == 1 else f"{name}[{high - 1}:{low}]"
+    """The bits of a signal from `low` up to `high`."""
+    if high - low == size:
+        return name
+    return f"{name}[{low}]" if high - low == 1 else f"{name}[{high - 1}:{low}]"

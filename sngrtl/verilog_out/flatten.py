@@ -14,6 +14,8 @@ from amaranth.lib.wiring import In
 from sngrtl.support.identifiers import KEYWORDS
 
 Value = Any
+_INPUT_RANK = 100
+"""The name of a submodule's input is a poorer choice than any other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ class Flat:
         self.sections: list[Section] = []
         self._drivers: dict[int, Driver] = {}
         self._labels: dict[int, tuple[int, str]] = {}
-        """For each signal, a name and how poor a choice it is."""
+        """For each signal, a rank and a name. Of several names for one wire, that of the lowest rank is printed."""
         self._aliases: dict[int, Value] = {}
         self._ports = {id(signal): name for name, signal in {**inputs, **outputs}.items()}
         self._taken = {*taken, *KEYWORDS, *self._ports.values()}
@@ -116,7 +118,8 @@ class Flat:
             self._labels[id(port._data)] = len(path), f"{path[-2]}_read"
         elif path and hasattr(origin, "signature"):
             for (name,), member, signal in origin.signature.flatten(origin):
-                self._labels[id(signal)] = len(path) + 100 * (member.flow == In), prefix + name
+                rank = len(path) + _INPUT_RANK if member.flow == In else len(path)
+                self._labels[id(signal)] = rank, prefix + name
         drivers += [_combinational(statement) for statement in fragment.statements.get("comb", [])]
         drivers += [register for statement in fragment.statements.get("sync", []) for register in _clocked(statement)]
         inputs = set(map(id, self.inputs.values()))
@@ -138,7 +141,7 @@ class Flat:
             if isinstance(driver, Wire) and len(driver.value) == len(driver.target) and _is_plain(driver.value)
         ]
         for wire in copies:
-            is_input_port = self._labels[id(wire.target)][0] >= 100
+            is_input_port = self._labels[id(wire.target)][0] >= _INPUT_RANK
             if id(wire.target) not in self._ports and (is_input_port or isinstance(wire.value, Signal)):
                 self._aliases[id(wire.target)] = wire.value
         for wire in copies:
@@ -151,6 +154,7 @@ class Flat:
                 self._labels[id(source)] = min(self._labels[id(source)], self._labels[key], key=lambda label: label[0])
 
     def _sweep(self) -> None:
+        """Dead-code elimination: drops the drivers that no output depends on."""
         live: set[int] = set()
         pending = list(self.outputs.values())
         while pending:

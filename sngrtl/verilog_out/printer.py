@@ -54,7 +54,8 @@ class _Printer:
             if section.drivers:
                 # An array's comparators are one paragraph.
                 title = section.title if not section.title.startswith("comparator") else "comparators"
-                body += ["", f"// {title or 'top level'}".replace("_", " ")] * (title != previous)
+                if title != previous:
+                    body += ["", f"// {title or 'top level'}".replace("_", " ")]
                 body += self._section(section)
                 previous = title
         yield from self._ports()
@@ -85,12 +86,16 @@ class _Printer:
         ]
         ports = self._declarations([*inputs, *((name, len(signal)) for name, signal in self.flat.outputs.items())])
         is_cpp_word = not CPP_WORDS.isdisjoint([self.design.name, *self.flat.inputs, *self.flat.outputs])
-        yield from ["/* verilator lint_off SYMRSVDWORD */"] * is_cpp_word
+        if is_cpp_word:
+            yield "/* verilator lint_off SYMRSVDWORD */"
         yield f"module {self.design.name} ("
         for place, port in enumerate(ports, 1):
-            yield f"{_INDENT}{'input ' if place <= len(inputs) else 'output'} {port}{',' * (place < len(ports))}"
+            direction = "input " if place <= len(inputs) else "output"
+            comma = "," if place < len(ports) else ""
+            yield f"{_INDENT}{direction} {port}{comma}"
         yield ");"
-        yield from ["/* verilator lint_on SYMRSVDWORD */"] * is_cpp_word
+        if is_cpp_word:
+            yield "/* verilator lint_on SYMRSVDWORD */"
 
     def _section(self, section: Section) -> Iterator[str]:
         for driver in section.drivers:
@@ -149,8 +154,9 @@ class _Printer:
             read = self.expressions.read[name]
             if name not in self.flat.outputs and len(read) < width:
                 for is_read, run in itertools.groupby(range(width), read.__contains__):
-                    bits = list(run)
-                    pieces += [] if is_read else [select(name, width, bits[0], bits[-1] + 1)]
+                    if not is_read:
+                        bits = list(run)
+                        pieces.append(select(name, width, bits[0], bits[-1] + 1))
         if not pieces:
             return []
         sink = f"wire {self.flat.unique('unused')} = &{{1'b0, {', '.join(pieces)}}};"

@@ -109,7 +109,7 @@ class _Script:
         return range(min(self.n + 1, top), top + 1)
 
     def operands(self) -> int:
-        """Evenly spread, or near one level, or each at one end of the range. An array's sums need all three."""
+        """Random operands: evenly spread, above one level, or each at an end of its range. Sums need all three."""
         rng, n = self.rng, self.n
         kind, share, level = rng.randrange(4), rng.random(), rng.randint(0, n)
         above = rng.choice((0, 0, 0.3))
@@ -130,7 +130,7 @@ class _Script:
             for _ in range(steps):
                 self.clock(self.running, self.bus(self.counts, self.shift))
         else:
-            self.clock(self.running, operands, steps + (self.on_bus and steps == self.steps))
+            self.clock(self.running, operands, steps + 1 if self.on_bus and steps == self.steps else steps)
 
     def somewhere(self, done: int) -> int:
         """A step: the ends of an operation first, and then any."""
@@ -138,13 +138,13 @@ class _Script:
         return ends[done] if done < len(ends) else self.rng.randint(0, self.steps)
 
     def idle(self, clocks: int) -> None:
-        """With operands that change, at first at every clock."""
+        """Rests, with operands that change, at first at every clock."""
         for _ in range(min(clocks, 8)):
             self.clock(0, self.operands())
         self.clock(0, None, max(clocks - 8, 0))
 
     def idle_after_reset(self) -> None:
-        """Also with `start` or `en` high during the reset."""
+        """Rests after a reset, and after one during which `start` or `en` is high."""
         self.idle(max(self.steps + 3, _LONG_IDLE))
         for clocks in (1, 2):
             self.clock(RESET | GO, self.operands(), clocks)
@@ -215,7 +215,7 @@ class _Script:
             self.clock(GO)
 
     def abort(self) -> None:
-        """With `start` or `en` low and high, and then a rest or work at once."""
+        """Resets in mid-operation, with `start` or `en` low and high, and then rests or works at once."""
         for done in self.rounds(6):
             self.begin(self.operands(), self.somewhere(done // 2))
             self.clock(RESET | GO if done % 2 else RESET)
@@ -230,14 +230,14 @@ class _Script:
         self.spent += 1
 
     def pulses(self) -> None:
-        """An asynchronous reset must act on one. Nothing else may."""
+        """Pulses inputs between clock edges. An asynchronous reset must act on such a pulse, and nothing else may."""
         for done in self.rounds(6):
             self.begin(self.operands(), self.somewhere(done // 2))
             self.pulse(self.running, GO if done % 3 == 2 else RESET)
             self.clock(self.running, None, self.steps + 2)
 
     def wander(self) -> None:
-        """Stretches with their own rates of reset, of `start` or `en`, and of new operands."""
+        """Runs stretches that have their own random rates of reset, of `start` or `en`, and of new operands."""
         rng, rare = self.rng, 1 / (self.steps + 2)
         for _ in self.rounds(2):
             resets, changes = rng.choice((0, 0, rare / 2, 0.2)), rng.choice((rare, 0.3, 1))
