@@ -116,7 +116,8 @@ class Core(Operation):
         )
 
     def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
-        run, layout = self._begin(m), self._layout
+        # The smaller control pays for the logic that words need.
+        run, layout = self._begin(m, rewinds=any(port.kind == "word" for port in self._ports)), self._layout
         elements = _by_element(self._result, layout, operands)
         streams = {name: elements[layout.circuit.operand(name)] for name in layout.circuit.streams}
         outputs = [port for port in self._ports if port.direction == "out"]

@@ -80,12 +80,12 @@ class Operation(Component):
         """Builds the logic in `m`, and returns the elements of each result. A count or a word is unsigned."""
         raise NotImplementedError
 
-    def _begin(self, m: Module, after: Run | None = None) -> Run:
+    def _begin(self, m: Module, after: Run | None = None, *, rewinds: bool = False) -> Run:
         """A run in `m`. It begins at `start`, or when the run `after` is done. The last run gives `done`."""
         start = self._signals["start"]
         handshake = Handshake(after.done, cancel=start) if after else Handshake(start, cancel=ZERO)
         shift = self._signals[SHIFT] if self._result.progressive else None
-        run = Run(m, self._result, self._lanes, self._converter, self._style, handshake, self._ending, shift)
+        run = Run(m, self._result, self._lanes, self._converter, self._style, handshake, self._ending, shift, rewinds)
         self._runs.append(run)
         return run
 

@@ -46,11 +46,13 @@ class Run(Streams):
         handshake: Handshake,
         ending: Ending | None,
         shift: Value | None,
+        rewinds: bool = False,
     ) -> None:
+        """A plain run stops its state between runs. Any other run, and one that `rewinds`, holds it at its start."""
         self._start, self._cancel = handshake.start, handshake.cancel
         self.busy, self.done = Signal(name="busy"), Signal(name="done")
         self.ending, self.steps = ending, full_steps(result, lanes)
-        self._plain = lanes == 1 and not (ending or result.problem.latency or result.progressive)
+        self._plain = lanes == 1 and not (rewinds or ending or result.problem.latency or result.progressive)
         self.clear = either(self._start, self._cancel)
         if self._plain:
             self.en: Value = self.busy
@@ -113,8 +115,8 @@ class Run(Streams):
         grows = named(part, "grows", bit & (register != (1 << width) - 1))
         with part.If(self._start):
             part.d.sync += register.eq(0)
-        with part.Elif(self._counting & grows):
-            part.d.sync += register.eq(register + 1)
+        with part.Elif(self._counting):
+            part.d.sync += register.eq(register + grows)
         return register
 
     def total(

@@ -70,7 +70,7 @@ class Streams:
             return joined(entry) < operand
         if isinstance(operand, BinaryWord) and self.converter == "comparator":
             part = self._comparator_module(label)
-            return named(part, "bit", operand.is_above(entry))
+            return named(part, "bit", operand.is_above(part, entry))
         return self._convert(self.m, self._comparator_title(label), entry, count_bits(operand, self.result.n))
 
     def _comparator_title(self, label: str) -> str:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from amaranth import Cat, Const, Module, Value
 
 from sngrtl.generators.models import word_width
-from sngrtl.hardware.bits import ZERO, Word, joined, named
+from sngrtl.hardware.bits import ZERO, Word, both, either, joined, named
 from sngrtl.hardware.ports import Port
 from sngrtl.logic.elements import elements
 
@@ -20,11 +20,16 @@ class BinaryWord:
     count: Word
     """The nearest count."""
 
-    def is_above(self, entry: Word) -> Value:
+    def is_above(self, m: Module, entry: Word) -> Value:
         """`entry < count`, straight from the word, which saves the adder that would round it."""
         spare = len(self.unsigned) - len(entry)
-        if spare <= 0:
+        if spare < 0:
             return joined(entry[-spare:]) < self.unsigned
+        if spare == 0:  # a ripple chain, which Yosys maps to fewer gates than it does `<`
+            above: Value = ZERO
+            for place, (bit, other) in enumerate(zip(self.unsigned, entry, strict=True)):
+                above = named(m, f"above_{place}", either(bit & ~other, both(bit | ~other, above)))
+            return above
         return Cat(ZERO, joined(entry)) < self.unsigned[spare - 1 :]
 
 
