@@ -60,4 +60,4 @@ if __name__ == "__main__":
         [options, str(each.transistors), f"{each.clocks:.1f}", f"{each.product:.0f}", str(each.depth)]
         for options, each in table.items()
     ]
-    print(to_markdown(Sheet(["Options", "Transistors", "Mean clocks", "Product", "Logic depth"], cells)))
+    print(to_markdown(Sheet(["Options", "Transistors", "Mean cycles", "Product", "Logic depth"], cells)))
