@@ -188,5 +188,5 @@ def rows(titles: Sequence[str] = ()) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    for what, _, measured, _ in rows(sys.argv[1:]):
+    for what, _target, measured, _met in rows(sys.argv[1:]):
         print(f"{what}: {measured}")

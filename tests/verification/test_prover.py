@@ -32,4 +32,4 @@ def test_the_diagrams_refuse_a_wrong_carry_that_simulation_missed(answers, monke
     rare = r"\1 ^ (x == 7'd37 && y == 7'd101 && tick);"
     monkeypatch.setattr(prover, "_by_chance", lambda *given: None)
     assert formal.prove_module(emitted(result_of("mul", 64), (r"(assign \w*carry_2_1 = [^;]*);", rare), lanes=32), 60)
-    assert True not in answers
+    assert answers == [False]
