@@ -34,8 +34,10 @@ from sngrtl.support.errors import CheckFailed, InputError
 
 _SEARCH_SHARE = 0.8
 """The share of a time limit that goes to the searches. The rest is for Yosys."""
-_COMPILER_SHARE = 0.25
-"""The compiler's share of the effort or of the time, where it only gives a rival or a design to test against."""
+_COMPILER_SHARE, _UNTUNED_SHARE = 0.25, 0.1
+"""The compiler's share of the effort or of the time: beside the other search, and for a design to test against."""
+_MANY_OPERANDS = 12
+"""Yosys takes seconds for a core with so many operands, so it measures fewer finalists."""
 _FINALISTS = 12
 _CLEAR_WIN = 0.94
 """For a small function, a compiled design is the default only if its merit is below this share of the other's."""
@@ -112,14 +114,11 @@ class Exploration:
     def _compile(self, compilation: Compilation, room: float) -> None:
         if self._held is not None:
             # The formula may be undefined for operands that the user does not have.
-            with contextlib.suppress(InputError), part_of(self._budget, _COMPILER_SHARE):
+            with contextlib.suppress(InputError), part_of(self._budget, _UNTUNED_SHARE):
                 general = Compilation(self.problem, self._all_operands(), self.options.objective)
                 self._keep_untuned(general.search(self.options, self._budget, room))
-        self._add_front(
-            compilation.search(self.options, self._budget, room),
-            2 / 3,
-            batches=3 if len(self._cases.operands) < 12 else 2,
-        )
+        share = 2 / 3 if len(self._cases.operands) < _MANY_OPERANDS else 1 / 3
+        self._add_front(compilation.search(self.options, self._budget, room), share, batches=3)
 
     def _all_operands(self) -> Cases:
         return quiet_cases(self.problem, self.n, None, seed=SEARCH_SEED)
