@@ -86,8 +86,8 @@ def _panel(picture: Picture) -> Picture:
 def main(path: Path) -> None:
     camera, random = data.camera() / 255, np.random.default_rng(0)
     noisy = np.where(random.random(camera.shape) < 0.1, random.integers(2, size=camera.shape), camera)
-    front, back = data.astronaut()[:300, :451] / 255, data.chelsea() / 255
-    alpha = np.broadcast_to(np.linspace(-1, 2, 451).clip(0, 1), front.shape[:2])
+    front, back = data.chelsea() / 255, data.coffee()[:300, 80:531] / 255
+    alpha = np.broadcast_to(np.linspace(0, 1, 451), front.shape[:2])
     colours = {f"{name}{k}": each[..., c] for k, each in ((1, front), (2, back)) for c, name in enumerate("rgb")}
     jobs = [
         ("Sobel's magnitude", SOBEL, data.coins() / 255, {"x": camera}, camera, 2),

@@ -85,8 +85,10 @@ def test_a_selection_network_selects(size):
         assert (columns[place] == np.sort(rows)[:, place]).all()
 
 
-def test_the_median_of_nine_takes_the_fewest_comparators_known():
-    assert len(selection_network(9, 4)) == 19
+def test_the_median_of_nine_takes_19_comparators_and_sorts_each_row_alike():
+    network = selection_network(9, 4)
+    assert len(network) == 19
+    assert network[:9] == [(low + row, high + row) for row in (0, 3, 6) for low, high in network[:3]]
 
 
 def test_rounded_weights_of_a_mean_never_overflow_and_keep_every_term():

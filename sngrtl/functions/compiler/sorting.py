@@ -19,15 +19,16 @@ def selection_network(size: int, place: int) -> Network:
     whole = _merge_sort(list(range(size)))
     if size > _MOST_CHECKED or place in (0, size - 1):
         return _needed(whole, place)[0]
-    networks = [whole]
-    for width in range(2, math.isqrt(size) + 2):
+    # The squarest grid wins a tie, since the neighbouring windows of a tile can share its sorted rows.
+    networks = []
+    for width in sorted(range(2, math.isqrt(size) + 2), key=lambda width: abs(width * width - size)):
         rows = [list(range(start, min(start + width, size))) for start in range(0, size, width)]
         columns = [list(range(start, size, width)) for start in range(width)]
         grid = [pair for line in (*rows, *columns) for pair in _merge_sort(line)]
         for reach in (1, 2, 3):
             diagonal = [k for k in range(place - reach * (width - 1), size, width - 1) if k >= 0][: 2 * reach + 1]
             networks.append([*grid, *_merge_sort(diagonal), *whole])
-    pruned = (_pruned(network, size, place) for network in networks)
+    pruned = (_pruned(network, size, place) for network in [*networks, whole])
     return min(pruned, key=lambda network: _needed(network, place)[1])
 
 

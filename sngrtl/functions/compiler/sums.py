@@ -125,28 +125,38 @@ class Sums:
     def _whole_terms(self, terms: list[tuple[int, int]], columns: int) -> Counter[int]:
         """Literals with whole weights, whose sum is that of the terms over `2 ** columns`."""
         carries: list[int] = []
+        subtracted = {literal for literal, _ in terms if literal & 1}
         for place in range(columns):
             column = [literal for literal, weight in terms if weight >> place & 1]
-            carries = self._halved([*column, *carries], columns - 1 - place)
+            carries = self._halved([*column, *carries], columns - 1 - place, subtracted)
         whole = Counter(carries)
         for literal, weight in terms:
             whole[literal] += weight >> columns
         del whole[LOW]
         return +whole
 
-    def _halved(self, column: list[int], depth: int) -> list[int]:
-        """Half as many literals, with half as many ones."""
+    def _halved(self, column: list[int], depth: int, subtracted: set[int]) -> list[int]:
+        """Half as many literals, with half as many ones.
+
+        The `subtracted` literals are paired with each other, and their carries join that set. So multiplexers keep the
+        two sides of a difference apart, and a plain gate can compare them.
+        """
         netlist, times = self._netlist, Counter([*column, *[LOW] * (len(column) % 2)])
         carries = [literal for literal, count in times.items() for _ in range(count // 2)]
-        single = sorted((literal for literal, count in times.items() if count % 2), key=netlist.is_steady)
+        single = [literal for literal, count in times.items() if count % 2]
+        single.sort(key=lambda literal: (netlist.is_steady(literal), literal in subtracted))
         select = self._sources.select(depth)
         while single and netlist.is_steady(single[-2]):
             carries.append(netlist.mux(select, single.pop(), single.pop()))
-        if not single:
-            return carries
+        halved = self._forms_of_half(single, select, depth) if single else []
+        subtracted.update(carry for carry, first in zip(halved, single[::2], strict=True) if first in subtracted)
+        return [*halved, *carries]
+
+    def _forms_of_half(self, single: list[int], select: int, depth: int) -> list[int]:
+        netlist = self._netlist
         sampled = [netlist.mux(select, *pair) for pair in zip(single[::2], single[1::2], strict=True)]
         if self._sources.textbook:
-            return [*sampled, *carries]
+            return sampled
         added = []
         while len(single) > 2:
             total, carry = full_adder(netlist, *single[:3])
@@ -160,7 +170,7 @@ class Sums:
             "multiplexers": sampled,
             "full adders and a multiplexer": [*added, netlist.mux(select, *single)],
         }
-        return [*netlist.choose_all(forms, "adder"), *carries]
+        return netlist.choose_all(forms, "adder")
 
     def _accumulated(self, whole: Counter[int], constant: int, reading: Reading) -> int:
         """A saturating accumulator of any number of inputs, in several sizes."""
