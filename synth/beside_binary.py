@@ -30,6 +30,8 @@ CORES = [("mul", 64), ("mul", 256), ("tanh(4*x)", 256)]
 HERTZ = 100e6
 RUNNERS_UP = 2
 """A network has none, since Yosys takes a minute on each."""
+SLOW_TRANSISTORS = 30_000
+"""A further rival of this estimate is not mapped once binary has won on energy. The ratio is then a lower bound."""
 LANES, MAX_LANED_AREA = (16, 8, 4, 2), 250_000
 """For its energy, a design gets the most of these lanes at which its area times the lanes is within that bound."""
 
@@ -80,8 +82,14 @@ class Bench:
 def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: Path | None) -> list[str]:
     """Each side's smallest design, and each side's design of least energy."""
     job = jobs.make_job(name, n, setting, tiled, folder)
-    designs = shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP)
-    sides = bench.ours(job), [bench.rival(design) for design in designs]
+    ours, rivals, skipped = bench.ours(job), list[Measured](), False
+    for design in shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP):
+        is_decided = any(rival.picojoules < min(each.picojoules for each in ours) for rival in rivals)
+        if is_decided and design.estimate > SLOW_TRANSISTORS:
+            skipped = True
+        else:
+            rivals.append(bench.rival(design))
+    sides = ours, rivals
     small, rival = (min(side, key=lambda each: each.area) for side in sides)
     frugal, frugal_rival = (min(side, key=lambda each: each.picojoules) for side in sides)
     return [
@@ -92,7 +100,7 @@ def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: 
         *(f"{each.area:.0f} ({each.title}, {each.clocks:.0f} clocks)" for each in (small, rival)),
         f"{small.area / rival.area:.3f}",
         *(f"{figure(each.picojoules, 3)} ({each.title})" for each in (frugal, frugal_rival)),
-        f"{frugal.picojoules / frugal_rival.picojoules:.3f}",
+        f"{frugal.picojoules / frugal_rival.picojoules:.3f}{' or more' if skipped else ''}",
     ]
 
 

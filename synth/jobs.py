@@ -41,7 +41,7 @@ TITLES = {
 SETTINGS = {"binary": (), "pulses": ("x",), "streams": ("x", "z")}
 """The stream ports for binary operands, for pulses in, and for pulses in and out."""
 TILE = (8, 8)
-EFFORTS = {"blur": 0.05, "median": 0.01, "blur_cross": 0.15}
+EFFORTS = {"blur": 0.05, "median": 0.03, "blur_cross": 0.15}
 """The effort with which each formula is designed."""
 _WINDOWS = 6000
 

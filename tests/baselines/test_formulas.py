@@ -7,6 +7,7 @@ import pytest
 
 import sngrtl
 from sngrtl.accuracy.cases import build_cases, random_counts
+from sngrtl.accuracy.operands import tally
 from sngrtl.baselines import baselines, formulas, protocol
 from sngrtl.baselines.baseline import best_of_each_kind, designs_of, estimated_energy, shortlist
 from sngrtl.baselines.fixed_point.operations import sorting_network
@@ -76,6 +77,15 @@ def test_each_output_of_a_tile_is_the_formula_on_its_window():
     wanted = np.hstack([x[:, :-1, :-1] - 2 * x[:, 1:, 1:] + g, np.maximum(x[:, :-1, 1:], x[:, 1:, :-1])])
     assert design.decode(design.plan.outputs(design.encode(design.typical))) == pytest.approx(wanted.reshape(64, -1))
     assert design.plan.operand_ports[:3] == ["g", "x_0_0", "x_0_1"]
+
+
+def test_a_limit_that_only_exact_rounding_meets_is_met_on_more_rows_than_are_searched():
+    problem, counts = function_problem("(a + b + c + d)/4", stream_ports=["z"]), random_counts(3, (5000, 4), 17)
+    cases = build_cases(problem, 16, tally(np.vstack([counts, np.full((5000, 4), 3)])))
+    floor = np.average(np.abs(np.rint(cases.target) - cases.target), weights=cases.weight) / 16
+    reference = formulas.reference_of(problem, cases, "mae")
+    found = list(formulas.programs(Layout(problem), 16, reference, floor))
+    assert found and all(reference.error(each.values(reference.values)) == pytest.approx(floor) for each in found)
 
 
 def test_a_stream_that_is_no_pulse_is_counted():

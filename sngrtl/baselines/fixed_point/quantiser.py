@@ -33,7 +33,9 @@ from sngrtl.baselines.plan import Scale, error_of, meets
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
 
-_SEARCH_ROWS, _ATTEMPTS = 1 << 11, 3
+_SEARCH_ROWS, _ATTEMPTS = 1 << 11, 4
+_FINE_BITS = 14
+"""Where no lengths meet the limit on the sample, this precision shows whether the sample is to blame."""
 _MAX_ADDRESS_BITS, _MAX_SUM_BITS = 12, 52
 _GATES_PER_ADDER, _GATES_PER_SHARED_ADDER, _GATES_PER_BIT = 7, 2, 5
 """The search's rough costs. A bit of a result is paid for in registers and multiplexers."""
@@ -64,20 +66,21 @@ class _Value:
 
 
 def quantise(flow: Dataflow, reference: Reference, style: Style, limit: float) -> Program | None:
-    """The search runs on a sample of the rows, so its limit is tightened until all the rows are within `limit`."""
+    """The search runs on a sample of the rows. Its limit is then corrected by how that sample differs from them all."""
     sample, whole = _Quantiser(flow, reference.thinned(_SEARCH_ROWS), style), _Quantiser(flow, reference, style)
-    aim = limit
+    knobs, aim, found = list(sample.knobs.values()), limit, {}
     for _ in range(_ATTEMPTS):
-        lengths = minimise(list(sample.knobs.values()), sample.trial, aim)
-        if lengths is None:
-            return None
-        error = whole.trial(lengths)[1]
+        lengths = minimise(knobs, sample.trial, aim) or tuple(knob.at(_FINE_BITS) for knob in knobs)
+        (cost, error), sampled = whole.trial(lengths), sample.trial(lengths)[1]
+        corrected = sampled * limit / error if 0 < error < math.inf else aim
         if meets(error, limit):
-            return whole.program
-        if error == math.inf:
-            return None
-        aim = 0.99 * min(aim, sample.trial(lengths)[1]) * limit / error
-    return None
+            found[cost] = whole.program
+            if corrected <= 1.01 * aim:
+                break
+        elif not meets(sampled, aim) or error == math.inf:
+            break
+        aim = corrected if meets(error, limit) else 0.99 * corrected
+    return found[min(found)] if found else None
 
 
 class _Quantiser:

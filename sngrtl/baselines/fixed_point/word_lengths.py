@@ -33,11 +33,13 @@ class Reference:
         return error_of(outputs[: len(self.target)] - self.target, self.weight, self.objective)
 
     def thinned(self, most: int) -> "Reference":
-        """A seeded sample of at most so many scored rows, and of a quarter as many others."""
+        """A seeded sample of at most so many scored rows, each as likely as its weight, and of some of the others."""
         scored, others = len(self.target), len(self.values) - len(self.target)
-        rows = random_counts(3, (most,), scored) if scored > most else np.arange(scored)
+        rows, weight = np.arange(scored), self.weight
+        if scored > most:
+            ends = (np.ones(scored) if weight is None else weight).cumsum()
+            rows, weight = np.searchsorted(ends, random_counts(3, (most,), int(ends[-1])), side="right"), None
         probes = random_counts(4, (most // 4,), others) if others > most // 4 else np.arange(others)
-        weight = None if self.weight is None else self.weight[rows]
         values = self.values[np.concatenate([rows, scored + probes])]
         return dataclasses.replace(self, values=values, target=self.target[rows], weight=weight)
 
@@ -50,6 +52,9 @@ class Knob(NamedTuple):
     most: int = 2 * MAX_BITS
     per_bit: int = 1
 
+    def at(self, bits: int) -> int:
+        return min(max(bits * self.per_bit + self.lead, self.least), self.most)
+
 
 def minimise(knobs: Sequence[Knob], trial: Callable[[Lengths], tuple[float, float]], limit: float) -> Lengths | None:
     """The cheapest lengths that were found within `limit`, or None. `trial` gives the cost and the error of some.
@@ -60,7 +65,7 @@ def minimise(knobs: Sequence[Knob], trial: Callable[[Lengths], tuple[float, floa
     trial = functools.cache(trial)
 
     def uniform(bits: int) -> Lengths:
-        return tuple(min(max(bits * knob.per_bit + knob.lead, knob.least), knob.most) for knob in knobs)
+        return tuple(knob.at(bits) for knob in knobs)
 
     enough = next((bits for bits in range(1, MAX_BITS) if meets(trial(uniform(bits))[1], limit)), None)
     if enough is None:
