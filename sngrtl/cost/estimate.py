@@ -34,6 +34,9 @@ LARGE_CELLS = 10_000
 _VERILOG_BYTES_A_SECOND = 30_000
 _FPGA_CELLS_A_SECOND = 500
 _LONG_SECONDS = 15
+_LARGE_VERILOG_BYTES = 250_000
+_BOUNDED_ABC = "+strash;&get,-n;&fraig,-x,-C,200;&put;scorr;dc2;dretime;strash;&get,-n;&dch,-f;&nf;&put"
+"""A script for ABC that bounds the conflicts of SAT sweeping. Yosys's own may not end on large trees of adders."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -264,13 +267,21 @@ def _transistors(design: Design, verilog: str) -> int:
     return round(map_to_cmos(design.name, verilog).area)
 
 
+def _reading(verilog: str) -> list[str]:
+    """The commands that read `design.v`, and that bound ABC's effort if it is large."""
+    commands = ["read_verilog design.v"]
+    if len(verilog) > _LARGE_VERILOG_BYTES:
+        commands.append(f"scratchpad -set abc.script {_BOUNDED_ABC}")
+    return commands
+
+
 @functools.lru_cache(maxsize=64)
 def map_to_cmos(top: str, verilog: str) -> Netlist:
     """Map a module to NAND, NOR, NOT and plain flip-flops.
 
     The last few netlists are kept, since a design that is chosen by its area is then measured in full.
     """
-    script = ["read_verilog design.v", *yosys.cmos_mapping(top), "write_json gates.json"]
+    script = [*_reading(verilog), *yosys.cmos_mapping(top), "write_json gates.json"]
     return Netlist(yosys.run(script, {"design.v": verilog}, ["gates.json"])["gates.json"], top, GENERIC)
 
 
@@ -290,7 +301,7 @@ def _generic(subject: Subject) -> dict[str, Any]:
 def map_to_library(top: str, verilog: str, library: Library) -> tuple[Netlist, str]:
     """Map a module to a cell library, and return the netlist together with its Verilog."""
     script = [
-        "read_verilog design.v",
+        *_reading(verilog),
         yosys.synthesis(top),
         "dfflibmap -liberty cells.lib",
         # For area. ABC's default aims at the shortest path, which made equal arrays differ by 12%.

@@ -213,3 +213,11 @@ def test_a_file_that_no_compiler_takes_is_not_measured(tmp_path):
     path.write_bytes(path.read_text().encode("utf-16"))
     with pytest.raises(sngrtl.InputError, match=r"m\.v: .*UTF-16"):
         sngrtl.measure(tmp_path)
+
+
+def test_the_bounded_mapping_of_a_large_design_computes_the_same(monkeypatch, osu018):
+    monkeypatch.setattr("sngrtl.cost.estimate._LARGE_VERILOG_BYTES", 0)
+    result, design = random_result(1, 8), Design(name="bounded")
+    verilog = to_verilog(result, design)
+    check_netlist_against_the_model(map_to_cmos("bounded", verilog), result, design)
+    check_netlist_against_the_model(map_to_library("bounded", verilog, read_liberty(osu018))[0], result, design)
