@@ -22,7 +22,7 @@ from sngrtl.result.options import OBJECTIVES
 _CLOSE, _MOST_SMALL = 1.25, 2
 """So many kinds of design are kept for their area, if their estimates are within this factor of the least."""
 _CLOSE_IN_KIND = 1.1
-_MAX_TRANSISTORS = 60_000
+_MAX_TRANSISTORS = 150_000
 """A larger design is not kept for its energy alone, since Yosys would take minutes on it."""
 
 
