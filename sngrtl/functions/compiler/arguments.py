@@ -62,7 +62,7 @@ class Arguments:
 
         bounds = narrowest(whole, suffices)
         by_rounding = self._change(leaf, argument.samples + bounds.span / self._n / 2).mean()
-        if by_rounding > max(0.5 * self._n * np.nanstd(self._wanted), 1):
+        if by_rounding > max(0.5 * self._n * np.nanstd(self._wanted), self._n / 8, 1):
             reason = f"it changes too quickly for an argument that has only {self._n + 1} values. Take a larger N"
             raise self._graph.refusal(self._value, reason)
         return argument, bounds
