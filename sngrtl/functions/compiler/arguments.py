@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from sngrtl.functions.compiler.cuts import Cut
+from sngrtl.functions.compiler.graph import Graph
 from sngrtl.functions.compiler.ramps import Ramps, fitted_ramps
 from sngrtl.functions.compiler.ranges import NATURAL, WIDE, narrowest, range_for
-from sngrtl.functions.compiler.values import Graph, Operand, Sum, Value, evaluate
+from sngrtl.functions.compiler.values import Operand, Sum, Value, evaluate
 from sngrtl.problem.ranges import Range
 
 

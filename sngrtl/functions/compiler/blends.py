@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sngrtl.functions.compiler.graph import Graph
 from sngrtl.functions.compiler.values import (
     TOLERANCE,
     Blend,
-    Graph,
     Product,
     Sum,
     Value,

@@ -9,8 +9,8 @@ import numpy as np
 
 from sngrtl.functions.compiler.blends import BlendFinder
 from sngrtl.functions.compiler.cuts import Cuts
+from sngrtl.functions.compiler.graph import Graph
 from sngrtl.functions.compiler.values import (
-    Graph,
     Operand,
     Quotient,
     Shifted,
