@@ -1,4 +1,4 @@
-"""Circuits designed from a function. Prints the tables of docs/functions.md as it goes."""
+"""Circuits designed from a function of up to three inputs. Prints a row for each as it goes, for docs/functions.md."""
 
 import statistics
 import sys
