@@ -68,7 +68,9 @@ class Job:
 
     def ends_early(self, lanes: int) -> bool:
         """Whether early termination would shorten any operation."""
-        return isinstance(self.result, FittedResult) or early_ending(self.result, lanes) is not None
+        if isinstance(self.result, FittedResult):
+            return len(self.result.weights.layers) == 1
+        return early_ending(self.result, lanes) is not None
 
     def error(self) -> str:
         """Our error on `scored`. A formula's is taken on the rounded operands, and a kernel's on the exact ones."""
