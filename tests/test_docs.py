@@ -100,3 +100,8 @@ def test_the_accuracy_table_shows_the_catalogue():
 )
 def test_the_scripts_behind_the_results_run(checkout, icarus, command, expected):
     assert expected in python(*f"synth/{command}".split())
+
+
+def test_the_readme_shows_lines_of_the_real_core():
+    (shown,) = blocks(ROOT / "README.md", "verilog")
+    assert set(shown.splitlines()) <= set((ROOT / "hdl_out/mul_64/mul_64.v").read_text().splitlines())
