@@ -83,9 +83,8 @@ def surface():
 
 
 def test_the_public_surface_is_the_recorded_one():
-    """A released line in tests/data/public_surface may never go. Add a line for whatever is new."""
-    files = (ROOT / "tests/data/public_surface").glob("*.txt")
-    assert set(surface()) == {line for file in files for line in file.read_text().splitlines()}
+    """A released line of tests/data/public_surface.txt may never go. Add a line for whatever is new."""
+    assert set(surface()) == set((ROOT / "tests/data/public_surface.txt").read_text().splitlines())
 
 
 def test_the_committed_cores_are_current_and_clean(tmp_path):
