@@ -13,8 +13,8 @@ from PIL import Image
 from skimage import data
 
 from sngrtl import Result, synthesize
-from sngrtl.accuracy.cases import function_values
 from sngrtl.accuracy.operands import operand_counts, tally
+from sngrtl.accuracy.targets import function_values
 from sngrtl.baselines.textbook import textbook_rivals
 from sngrtl.cost.estimate import core_transistors
 from sngrtl.problem.from_formula import function_problem

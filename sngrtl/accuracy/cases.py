@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.accuracy.targets import function_values as function_values
-from sngrtl.accuracy.targets import in_domain as in_domain
-from sngrtl.accuracy.targets import warn_of_domain, warn_of_units
+from sngrtl.accuracy.targets import function_values, in_domain, warn_of_domain, warn_of_units
 from sngrtl.logic.circuit import Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, origin, parsed

@@ -11,7 +11,7 @@ from sngrtl.accuracy.cases import MAX_LISTED, Cases, Counts
 from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import TICK, Circuit
 from sngrtl.logic.elements import array_of
-from sngrtl.logic.evaluation import apply_gate as apply_gate
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.problem.formula import Floats
 
 Sequences = Mapping[str, Ints]

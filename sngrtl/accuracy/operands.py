@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sngrtl.accuracy.cases import in_domain, random_counts
+from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.operand_files import columns_of, names_every_operand, sample_windows, signals_of, table_of
+from sngrtl.accuracy.targets import in_domain
 from sngrtl.datafiles.numbers import Numbers, suggested_range
 from sngrtl.datafiles.sources import is_picture_or_sound, opened
 from sngrtl.datafiles.tabular import Table

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sngrtl.accuracy.cases import Cases, in_domain, random_counts
+from sngrtl.accuracy.cases import Cases, random_counts
+from sngrtl.accuracy.targets import in_domain
 from sngrtl.baselines.fixed_point.expressions import dataflow_of, place_of
 from sngrtl.baselines.fixed_point.program import Program
 from sngrtl.baselines.fixed_point.quantiser import Style, quantise

@@ -12,7 +12,6 @@ import numpy as np
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
-from sngrtl.accuracy.model import apply_gate
 from sngrtl.design import TABLE_STYLES, check_lanes
 from sngrtl.generators.custom import Logic
 from sngrtl.generators.models import (
@@ -34,6 +33,7 @@ from sngrtl.hardware.blocks import Counter
 from sngrtl.hardware.datapath import registers_of, unroll
 from sngrtl.hardware.tables import block_ram, lookup, packed
 from sngrtl.logic.circuit import Circuit
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.result.result import Result, generators_of
 from sngrtl.support.errors import choose
 

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 from amaranth import Cat, Module, Value
 
-from sngrtl.accuracy.model import apply_gate
 from sngrtl.generators.models import Ints, is_permutation, is_power_of_two, word_width
 from sngrtl.hardware.adders import Sum
 from sngrtl.hardware.bits import ZERO, Word, both, constant_bits, either, every, inverse, named, xor
 from sngrtl.hardware.tables import lookup
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.problem.layout import Size
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result

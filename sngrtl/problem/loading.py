@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from sngrtl.problem.keys import frozen
-from sngrtl.problem.problem import ENCODINGS, KEYS, Problem, from_mapping, parsed, to_mapping
+from sngrtl.problem.problem import KEYS, Problem, from_mapping, parsed, to_mapping
+from sngrtl.problem.ranges import ENCODINGS
 from sngrtl.support.errors import InputError, InputWarning, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, read_text
 from sngrtl.verilog_in.importer import Origins, Signals, import_circuit, import_generator

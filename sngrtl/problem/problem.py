@@ -11,11 +11,8 @@ from sngrtl.logic.circuit import OUTPUT, Circuit
 from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.logic.elements import Index, array_of, element, index_of, shapes_of
 from sngrtl.problem.formula import Formula
-from sngrtl.problem.keys import MAX_LATENCY as MAX_LATENCY
-from sngrtl.problem.keys import MAX_N as MAX_N
-from sngrtl.problem.keys import frozen
-from sngrtl.problem.ranges import ENCODINGS as ENCODINGS
-from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.problem.keys import MAX_N, frozen
+from sngrtl.problem.ranges import ENCODINGS, UNIPOLAR, Range
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
 from sngrtl.support.identifiers import check_identifier
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.accuracy.cases import MAX_LISTED, Cases, function_values
+from sngrtl.accuracy.cases import MAX_LISTED, Cases
+from sngrtl.accuracy.targets import function_values
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import MAX_OUTPUTS, Problem, parsed
 from sngrtl.support.errors import InputError

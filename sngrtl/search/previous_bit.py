@@ -9,8 +9,8 @@ from collections import deque
 
 import numpy as np
 
-from sngrtl.accuracy.model import apply_gate
 from sngrtl.generators.models import Ints
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.search.strategy import Context, Improver, take_optimum
 from sngrtl.search.task import Incumbent, Task, output_scales
 

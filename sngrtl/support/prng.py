@@ -10,7 +10,6 @@ METROPOLIS = -np.log((np.arange(1024) + 0.5) / 1024)
 Simulated annealing accepts a move that raises the cost by at most the temperature times a random one of these. That is
 the Metropolis criterion, without a logarithm for each move.
 """
-PATIENCE = METROPOLIS
 
 
 @inlined

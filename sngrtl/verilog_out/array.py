@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sngrtl.accuracy.cases import SHIFT, function_values, random_counts
+from sngrtl.accuracy.cases import SHIFT, random_counts
+from sngrtl.accuracy.targets import function_values
 from sngrtl.design import Design, Kernel, check_kernel_problem
 from sngrtl.generators.models import Ints
 from sngrtl.hardware.kernels import KernelArray, rescaler_of

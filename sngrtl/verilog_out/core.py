@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sngrtl.accuracy.cases import SHIFT, constant_counts, function_values, in_domain
+from sngrtl.accuracy.cases import SHIFT, constant_counts
+from sngrtl.accuracy.targets import function_values, in_domain
 from sngrtl.generators.models import Ints
 from sngrtl.hardware import timing
 from sngrtl.hardware.core import Core

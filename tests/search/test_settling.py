@@ -9,9 +9,10 @@ from random_systems import random_system
 from support import random_rich_problem
 
 import sngrtl
-from sngrtl.accuracy.model import apply_gate, clocks
+from sngrtl.accuracy.model import clocks
 from sngrtl.hardware.settling import find_ending, settling_streams
 from sngrtl.logic import ternary
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.problem.problem import amended, parsed
 from sngrtl.result.result import arrays_of
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sngrtl.accuracy.cases import Cases, in_domain, random_counts
+from sngrtl.accuracy.cases import Cases, random_counts
+from sngrtl.accuracy.targets import in_domain
 from sngrtl.baselines.baseline import Baseline, summary
 from sngrtl.baselines.formulas import operand_values, port_names
 from sngrtl.baselines.plan import Goal, Plan, Scale

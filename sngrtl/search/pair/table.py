@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.accuracy.model import apply_gate, overlaps
+from sngrtl.accuracy.model import overlaps
 from sngrtl.generators.models import Ints, is_permutation
 from sngrtl.logic.elements import index_of
+from sngrtl.logic.evaluation import apply_gate
 from sngrtl.problem.formula import Floats
 from sngrtl.search.task import Task, short_weights
 
