@@ -236,8 +236,10 @@ def _run(command: list[str], folder: Path) -> "subprocess.CompletedProcess[str]"
 
 
 def _first_error(done: "subprocess.CompletedProcess[str]") -> str:
+    """The line that names the cause. make's own `*** Error 1` names none."""
     text = done.stderr.strip() or done.stdout.strip() or f"it ended with status {done.returncode}"
-    return next((line for line in text.splitlines() if "error" in line.lower()), text[-300:])
+    lines = [line for line in text.splitlines() if not re.match(r"make\S*: \*\*\* .*Error \d+$", line)]
+    return next((line for line in lines if "error" in line.lower()), text[-300:])
 
 
 def _cocotb_environment(top: str, bench: str) -> dict[str, str]:
