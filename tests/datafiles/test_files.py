@@ -136,6 +136,7 @@ def test_an_npy_file_cannot_run_code_or_claim_memory(tmp_path):
             read_sequence(tmp_path / name, 16)
 
 
+@pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
     rng, accepted = random.Random(3), 0
     forms = FORMS | {f"y.{form}": format_sequence(Y, "y", form) for form in FORMATS}
