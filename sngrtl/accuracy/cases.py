@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.accuracy.targets import function_values, in_domain, warn_of_domain, warn_of_units
+from sngrtl.accuracy.targets import (
+    function_values,
+    in_domain,
+    warn_of_constant_targets,
+    warn_of_domain,
+    warn_of_unreachable_targets,
+)
 from sngrtl.logic.circuit import Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, origin, parsed
@@ -186,7 +192,9 @@ def build_cases(
     exact = np.array([ends.exact_count(row, n) for ends, row in zip(ranges, values, strict=True)])
     targets, denominator = on_lattice(exact.ravel(), n)
     targets = targets.reshape(exact.shape)
-    warn_of_units(problem, n, targets, everywhere=data is None)
+    warn_of_unreachable_targets(problem, n, targets)
+    if data is None:
+        warn_of_constant_targets(problem, n, targets)
     widest = max(ends.span for ends in ranges)
     scales = tuple(ends.span / widest for ends in ranges)
     return Cases(

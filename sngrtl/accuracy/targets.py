@@ -94,23 +94,31 @@ def _call(function: Callable[..., Any], columns: list[Floats], outputs: int) -> 
     return values.reshape(rows, outputs).T
 
 
-def warn_of_units(problem: Problem, n: int, targets: Floats, everywhere: bool) -> None:
-    """Warns of an output that is constant, or that leaves its range. `targets[output, row]` is in counts."""
+def warn_of_unreachable_targets(problem: Problem, n: int, targets: Floats) -> None:
+    """Warns of an output whose function leaves its range. `targets[output, row]` is in counts."""
     parts = parsed(problem)
     for name, target in zip(parts.outputs, targets, strict=True):
-        ends, whose = parts.ranges[name], "the output's" if len(targets) == 1 else f"{name}'s"
         if outside := int(np.count_nonzero((target < -1e-9) | (target > n + 1e-9))):
+            whose = "the output's" if len(targets) == 1 else f"{name}'s"
             warnings.warn(
                 f"{origin(problem)}: {outside} of {len(target)} targets lie outside {whose} range, "
-                f"{ends}, so no sequences can reach them: set it with --range {name}=LOW:HIGH",
+                f"{parts.ranges[name]}, so no sequences can reach them: set it with --range {name}=LOW:HIGH",
                 InputWarning,
                 stacklevel=3,
             )
-        elif everywhere and len(target) > 1 and target.min() == target.max():
-            first = problem.inputs[0]
+
+
+def warn_of_constant_targets(problem: Problem, n: int, targets: Floats) -> None:
+    """Warns of an output whose function rounds to one count for all operands. `targets` is as above."""
+    parts, first = parsed(problem), problem.inputs[0]
+    for name, target in zip(parts.outputs, targets, strict=True):
+        counts = np.rint([target.min(), target.max()])
+        if len(target) > 1 and counts[0] == counts[1]:
+            value = parts.ranges[name].value(counts[0], n)
             warnings.warn(
-                f"{origin(problem)}: the function is constant: {name} is {ends.value(target[0], n):g} for all "
-                f"operands. {first} goes from {parts.ranges[first]}: give other units with --range {first}=LOW:HIGH",
+                f"{origin(problem)}: the function is constant: {name} is {value:g} for all operands, to the nearest "
+                f"count. {first} goes from {parts.ranges[first]}: give other units with --range {first}=LOW:HIGH, or "
+                f"--range {name}=LOW:HIGH",
                 InputWarning,
                 stacklevel=3,
             )
@@ -119,7 +127,8 @@ def warn_of_units(problem: Problem, n: int, targets: Floats, everywhere: bool) -
 def warn_of_domain(problem: Problem) -> None:
     """Warns where the domain compares an input, or its magnitude, with a number that lies beyond the input's range."""
     parts = parsed(problem)
-    assert parts.domain
+    if not parts.domain:
+        return
     comparisons = [n for step in parts.domain.steps.values() for n in ast.walk(step) if isinstance(n, ast.Compare)]
     beyond = {}
     for comparison in comparisons:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sngrtl.accuracy.cases import SEARCH_SEED, Cases
 from sngrtl.accuracy.operands import hold_out, tally
+from sngrtl.accuracy.targets import warn_of_constant_targets, warn_of_domain
 from sngrtl.cost.estimate import generator_transistors
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.driver import Compilation
@@ -68,7 +69,10 @@ class Exploration:
         self._data = None if training is None else tally(training)
         # Where the error is reported on a sample, the search sees another.
         self._cases = quiet_cases(problem, n, self._data, seed=SEARCH_SEED)
+        warn_of_domain(problem)
         check_range(problem, self._cases)
+        if counts is None:
+            warn_of_constant_targets(problem, n, np.atleast_2d(self._cases.target))
         self._is_small = is_small(problem)
         self._allowance = allowance(problem, n, options) if self._is_small else math.inf
         self._untuned: Candidate | None = None

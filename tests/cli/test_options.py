@@ -118,3 +118,17 @@ def test_a_file_of_two_columns_for_both_streams_holds_a_sequence_for_each(sngrtl
     assert both.json["sequences"] == {"x": [0, 1, 2, 3], "y": [2, 0, 3, 1]}
     one = sngrtl("eval mul -n 4 --sequence x=two.csv --sequence y=ramp --json")
     assert one.json["sequences"]["x"] == [2, 0, 3, 1] and "taken for an index" in one.err
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ('function = "x > 128"', "the function is constant"),
+        ('function = "x / 255"', "the function is constant"),
+        ('function = "x"\ndomain = "x < 8"', "reaches to 8"),
+    ],
+)
+def test_a_designed_function_in_the_wrong_units_points_to_range(sngrtl, tmp_path, keys, warning):
+    (tmp_path / "p.toml").write_text(f'inputs = ["x"]\n{keys}')
+    run = sngrtl("synth p.toml -n 4 --effort 0.001")
+    assert run.status == 0 and warning in run.err and "--range x=LOW:HIGH" in run.err

@@ -121,11 +121,11 @@ def test_a_name_that_may_mean_something_else_gets_a_warning(text, inputs, warnin
     ],
 )
 def test_units_that_look_wrong_point_to_range(keys, warning):
-    keys = {"inputs": ["x"], "function": "x/2"} | keys
+    keys = {"inputs": ["x"], "function": "x > 0.5"} | keys
     with pytest.warns(InputWarning, match=warning):
         build_cases(Problem(**keys), 8)
     with warnings.catch_warnings(action="error"):
-        build_cases(Problem(**keys, range={"x": [-255, 255], "z": [-255, 255]}), 8)
+        build_cases(Problem(**keys, range={"x": [-255, 255]}), 8)
 
 
 def test_an_input_that_is_listed_is_no_constant():
