@@ -9,7 +9,7 @@ from sngrtl.accuracy.operands import hold_out, tally
 from sngrtl.flow import catalogue
 from sngrtl.functions import design as functions
 from sngrtl.generators.models import Folded, Ints, is_power_of_two
-from sngrtl.problem.problem import Problem, parsed
+from sngrtl.problem.problem import Problem, origin, parsed
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import MIP_SECONDS, Options, command
 from sngrtl.result.result import Result, arrays_of, generators_of
@@ -51,7 +51,17 @@ def design(problem: Problem, n: int, options: Options, start: object, counts: In
     """For a problem with no circuit. The keywords are those of `functions.design`."""
     if start:
         raise InputError("--start improves the sequences of a given circuit, and this one is still to be designed")
-    return functions.design(problem, n, options, counts, **keywords)
+    result = functions.design(problem, n, options, counts, **keywords)
+    circuit = parsed(result.problem).circuit
+    for output in circuit.outputs:
+        if not circuit.cone(output).streams and not result.optimal:
+            warnings.warn(
+                f"{origin(problem)}: the output {output} is constant, since no circuit that was found does enough "
+                f"better for its area at N={n}: try a narrower --range {output}=LOW:HIGH, --max-error, or a larger N",
+                InputWarning,
+                stacklevel=2,
+            )
+    return result
 
 
 def _solve(

@@ -68,6 +68,8 @@ def describe(result: Result) -> list[str]:
         )
     elif result.optimal:
         lines.append(f"The {objective} is optimal. Proof: {result.proof}.")
+    elif not result.bound:
+        lines.append(f"Not proved optimal ({result.status}), and no bound above 0 is known.")
     else:
         gap = certified_gap(result)
         lines.append(
@@ -95,7 +97,7 @@ def describe_circuit(result: Result) -> list[str]:
     lines = circuit_text(result.problem).splitlines()
     lines += [f"{name} is another stream of {source}" for name, source in result.problem.copies.items()]
     opening = "This circuit was designed, and is accurate only with its own generator"
-    if not result.error.interval:
+    if not result.error.interval and (result.bound or result.optimal):
         opening = f"That bound holds for every circuit. {opening}"
     if len(lines) > _LONGEST_CIRCUIT:
         return [f"{opening}. Its {len(lines)} lines are in the result file."]

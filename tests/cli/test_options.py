@@ -132,3 +132,8 @@ def test_a_designed_function_in_the_wrong_units_points_to_range(sngrtl, tmp_path
     (tmp_path / "p.toml").write_text(f'inputs = ["x"]\n{keys}')
     run = sngrtl("synth p.toml -n 4 --effort 0.001")
     assert run.status == 0 and warning in run.err and "--range x=LOW:HIGH" in run.err
+
+
+def test_a_designed_output_that_is_constant_gets_a_warning(sngrtl):
+    run = sngrtl("synth", "--function", "floor(a*b*c*d*9) % 2", "-n16", "--effort=0.01")
+    assert run.status == 0 and "the output z is constant" in run.err
