@@ -123,7 +123,7 @@ def find_result(problem: "Problem", given: dict[str, Any], design: Design | None
         given=given_generators(problem, given["n"], options.assignments(given["sequences"]), given["sequence_unit"]),
     )
     result = synthesis.find_result(request, design)
-    if request.max_error is None and request.max_area is None:
+    if not request.has_limit:
         checks.warn_of_idle_search(result)
         if result.source == "given" and not request.family:
             checks.warn_of_no_effect(["generator", "gates", "start"], "where no sequence is left to search for")

@@ -102,20 +102,24 @@ class Request:
     given: Mapping[str, Generator] = field(default_factory=dict)
     """The generators that the user gave for some streams."""
 
+    @property
+    def has_limit(self) -> bool:
+        """Whether a limit on the error or on the area is to choose among designs."""
+        return self.max_error is not None or self.max_area is not None
+
 
 def find_result(request: Request, design: Design | None = None) -> Result:
     """`design` is what will be emitted, which a limit on the error keeps small."""
     problem, n, options, start, counts = request.problem, request.n, request.options, request.start, request.counts
-    has_limit = request.max_error is not None or request.max_area is not None
     if request.given:
         return _with_given_sequences(request, design)
-    if has_limit and (request.family or (problem.circuit is not None and (start or options.kind != "table"))):
+    if request.has_limit and (request.family or (problem.circuit is not None and (start or options.kind != "table"))):
         raise InputError(
             "--max-error and --max-area choose the generator themselves: leave out --generator and --start"
         )
     if request.family:
         return _with_family(request, request.family)
-    if not has_limit:
+    if not request.has_limit:
         return run(problem, n, options, start, counts)
     if problem.circuit is None:
         return design_circuit(
@@ -143,8 +147,7 @@ def _with_given_sequences(request: Request, design: Design | None) -> Result:
     problem, n, options = request.problem, request.n, request.options
     settled = {*request.given, *pinned_generators(problem, n)}
     groups = parsed(problem).groups
-    has_limit = request.max_error is not None or request.max_area is not None
-    if problem.circuit is not None and not has_limit and all(settled.intersection(group) for group in groups):
+    if problem.circuit is not None and not request.has_limit and all(settled.intersection(group) for group in groups):
         data = None if request.counts is None else tally(request.counts)
         return evaluate_generators(problem, n, request.given, options.objective, data, options.progressive)
     replaced = {name for group in groups if not request.given.keys().isdisjoint(group) for name in group}
