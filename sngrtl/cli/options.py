@@ -148,7 +148,9 @@ operands = together(
 
 seed = option(SEARCH, "--seed", type=int, default=0, metavar="K", help="The seed of the search.")
 budget = together(
-    option(SEARCH, "--effort", type=float, default=1.0, metavar="E", help="The amount of work. 1 takes 10 to 60 s."),
+    option(
+        SEARCH, "--effort", type=float, default=1.0, metavar="E", help="The amount of work. 1 takes under a minute."
+    ),
     option(SEARCH, "--time-limit", type=float, metavar="SECONDS", help="Stop after this time instead."),
     option(SEARCH, "--fresh", is_flag=True, help="Search, although the catalogue has a result for this problem."),
 )
