@@ -21,9 +21,9 @@ from sngrtl.generators.models import Sobol, VanDerCorput
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import as_result, general_multiplier, general_sums
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
+from sngrtl.layers.weights import Weights
 from sngrtl.problem.ranges import ENCODINGS, UNIPOLAR
 from sngrtl.report.tables import Sheet, figure, to_markdown
-from sngrtl.result.weights import Weights
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import find_one
 from sngrtl.verilog_out.vectors import given_vectors

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sngrtl import Result, fit_kernel
 from sngrtl.accuracy.sums import Sums
+from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
-from sngrtl.result.weights import Weights
 
 _SQUARED_RADIUS = ((np.indices((5, 5)) - 2.0) ** 2).sum(axis=0)
 

@@ -22,6 +22,7 @@ LAYERS = [
     "verilog_in",
     "problem",
     "accuracy",
+    "layers",
     "result",
     "design",
     "hardware",

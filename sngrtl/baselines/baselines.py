@@ -15,10 +15,10 @@ from sngrtl.baselines.special.designs import special_designs
 from sngrtl.baselines.verilog import NAME
 from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.cost.workload import OPERATIONS
+from sngrtl.layers.chain import LayerChain
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import Problem, parsed
-from sngrtl.result.chain import LayerChain
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import Result, arrays_of
 from sngrtl.result.storage import cases_of

@@ -12,10 +12,10 @@ from sngrtl.baselines.fixed_point.program import Program
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
 from sngrtl.baselines.plan import Scale
 from sngrtl.baselines.windows import Filter, is_filter
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.layer import FloatLayer, Wiring
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import Range
-from sngrtl.result.chain import LayerChain
-from sngrtl.result.layer import FloatLayer, Wiring
 
 
 def scored_layers(chain: LayerChain, values: Floats) -> tuple[FloatLayer, ...]:

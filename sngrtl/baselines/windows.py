@@ -19,9 +19,9 @@ from sngrtl.baselines.fixed_point.program import Port, Program
 from sngrtl.baselines.fixed_point.quantiser import Style, quantise
 from sngrtl.baselines.fixed_point.word_lengths import Reference
 from sngrtl.baselines.plan import Scale
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.layer import PADDING
 from sngrtl.problem.formula import Floats
-from sngrtl.result.chain import LayerChain
-from sngrtl.result.layer import PADDING
 
 _BUILT = 3
 """So many filters of each kind are built."""

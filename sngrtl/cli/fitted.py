@@ -15,13 +15,13 @@ from sngrtl.support.errors import InputError, choose
 
 if TYPE_CHECKING:
     from sngrtl.datafiles.numbers import Numbers
+    from sngrtl.layers.weights import Weights
     from sngrtl.problem.formula import Floats
     from sngrtl.problem.problem import Problem
     from sngrtl.problem.ranges import Range
     from sngrtl.report.tables import Sheet
     from sngrtl.result.fitted import FittedResult
     from sngrtl.result.result import Result
-    from sngrtl.result.weights import Weights
 
 _INPUT_FILES = ("weights", "bias", "data", "labels", "model")
 
@@ -104,9 +104,9 @@ def write_network(given: dict[str, Any]) -> None:
 def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> None:
     """The bitstreams depend on the window alone, so they serve any tile and stride, and counts or pulses."""
     from sngrtl.kernels.request import check_kernel_size
+    from sngrtl.layers.weights import Weights, check_pair, check_tile
     from sngrtl.problem.problem import amended
     from sngrtl.result.fitted import port_problem
-    from sngrtl.result.weights import Weights, check_pair, check_tile
 
     weights, tile = stored.weights, given["tile"]
     if not isinstance(weights, Weights):

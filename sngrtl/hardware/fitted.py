@@ -15,12 +15,12 @@ from sngrtl.hardware.ports import Port, value_port
 from sngrtl.hardware.rescaling import choice_at
 from sngrtl.hardware.run import Run
 from sngrtl.hardware.words import Operand
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.layer import PADDING, Accumulator, Layer
+from sngrtl.layers.weights import Weights
 from sngrtl.problem.ranges import Range
-from sngrtl.result.chain import LayerChain
 from sngrtl.result.fitted import FittedResult
-from sngrtl.result.layer import PADDING, Accumulator, Layer
 from sngrtl.result.result import Result
-from sngrtl.result.weights import Weights
 from sngrtl.support.errors import InputError
 
 MAX_LANE_PRODUCTS = 1 << 17

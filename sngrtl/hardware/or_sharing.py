@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.result.layer import Layer
+from sngrtl.layers.layer import Layer
 
 # Areas, in AND-OR terms.
 _FULL_ADDER, _TABLE_COLUMN = 7.0, 3.0

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sngrtl.generators.models import Ints
+from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
+from sngrtl.layers.network import check_products
 from sngrtl.problem.formula import Floats
-from sngrtl.result.layer import PADDING, FloatLayer, Wiring
-from sngrtl.result.network import check_products
 from sngrtl.support.errors import InputError
 
 ZERO = 0

@@ -13,13 +13,13 @@ from sngrtl.flow.synthesis import synthesize
 from sngrtl.hardware.or_sharing import area_of
 from sngrtl.kernels.least_squares import Evidence, fit_streams
 from sngrtl.kernels.request import KernelRequest, Source, read_request
+from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.loading import load_problem
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
 from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port_ranges
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result
-from sngrtl.result.weights import Weights
 from sngrtl.search.budget import Budget
 from sngrtl.support.errors import InputError, InputWarning
 

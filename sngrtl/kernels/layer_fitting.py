@@ -14,11 +14,11 @@ from sngrtl.generators.models import Ints
 from sngrtl.kernels import scales
 from sngrtl.kernels.least_squares import MATRIX_SWEEPS, Evidence, Heights, bits_of, fit_heights
 from sngrtl.kernels.scales import Choice, Goal
+from sngrtl.layers.layer import PADDING, FloatLayer, Layer, Wiring, as_outputs
+from sngrtl.layers.network import FloatNetwork, Network
+from sngrtl.layers.weights import MAX_OFFSET
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import Range
-from sngrtl.result.layer import PADDING, FloatLayer, Layer, Wiring, as_outputs
-from sngrtl.result.network import FloatNetwork, Network
-from sngrtl.result.weights import MAX_OFFSET
 from sngrtl.search.budget import Budget
 from sngrtl.support.errors import InputError
 

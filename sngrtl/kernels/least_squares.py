@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from sngrtl.accuracy.sums import Sums, product_table
 from sngrtl.generators.models import Ints
 from sngrtl.kernels.anneal_loop import add_rows, anneal
+from sngrtl.layers.weights import MAX_OFFSET, Weights, nested
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
-from sngrtl.result.weights import MAX_OFFSET, Weights, nested
 from sngrtl.search.budget import Budget
 from sngrtl.support.errors import InputError
 

@@ -16,12 +16,12 @@ from sngrtl.generators.models import Ints
 from sngrtl.kernels.layer_fitting import Units, annealed, fit_layers
 from sngrtl.kernels.onnx_model import read_model
 from sngrtl.kernels.request import Source, checked_data, file_flag, port_flags
+from sngrtl.layers.chain import check_stream_bits
+from sngrtl.layers.network import FloatNetwork, Network, flattened
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
 from sngrtl.problem.ranges import Range
-from sngrtl.result.chain import check_stream_bits
 from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port_ranges
-from sngrtl.result.network import FloatNetwork, Network, flattened
 from sngrtl.result.options import Options, command
 from sngrtl.search.budget import Budget
 from sngrtl.support.errors import InputError, InputWarning, excerpt, located

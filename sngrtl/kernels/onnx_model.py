@@ -12,7 +12,7 @@ import numpy as np
 from sngrtl.design import MAX_OPERANDS
 from sngrtl.kernels.activations import Activations
 from sngrtl.kernels.onnx_operators import OPERATORS, Node
-from sngrtl.result.network import FloatNetwork, check_products
+from sngrtl.layers.network import FloatNetwork, check_products
 from sngrtl.support.errors import InputError, excerpt, located
 from sngrtl.support.files import MEGABYTE, read_bytes
 

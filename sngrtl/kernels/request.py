@@ -13,12 +13,12 @@ from sngrtl.datafiles.arrays import read_numbers
 from sngrtl.datafiles.numbers import Numbers
 from sngrtl.design import MAX_MULTIPLIERS, MAX_OPERANDS
 from sngrtl.kernels.least_squares import spread_evenly
+from sngrtl.layers.weights import Weights, check_pair, check_tile, check_weights, nested
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR, Range
 from sngrtl.result.fitted import port_ranges
 from sngrtl.result.options import Options, command
-from sngrtl.result.weights import Weights, check_pair, check_tile, check_weights, nested
 from sngrtl.support.errors import InputError, InputWarning, located
 from sngrtl.support.files import PathLike
 

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from sngrtl.accuracy.sums import Sums, product_table
 from sngrtl.generators.models import Ints
 from sngrtl.kernels.least_squares import even_heights
+from sngrtl.layers.weights import MAX_SHIFT
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import Range
-from sngrtl.result.weights import MAX_SHIFT
 
 _SCALES = 2.0 ** (-np.arange(-1, 9) / 4)
 """The scales that are tried, as shares of a row's largest magnitude."""

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.network import Network
+from sngrtl.layers.weights import Weights
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
 from sngrtl.report.tables import Sheet, figure
-from sngrtl.result.chain import LayerChain
 from sngrtl.result.fitted import FittedResult
-from sngrtl.result.network import Network
-from sngrtl.result.weights import Weights
 from sngrtl.verilog_out.fitted import number_format
 
 _TITLES = {

@@ -1,5 +1,4 @@
 """Results, and the files that hold them.
 
-Start with `result`, and go on to `storage`. A kernel or a network with fixed weights is a `fitted` result. Its weights
-are a `chain` of `layer`s: `weights` has one layer, and `network` has several.
+Start with `result`, and go on to `storage`. A kernel or a network with fixed weights is a `fitted` result.
 """

@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sngrtl.layers.chain import LayerChain
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.problem.ranges import BIPOLAR, ENCODINGS, UNIPOLAR, Range, check_range
-from sngrtl.result.chain import LayerChain
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputError, choose, excerpt, located
 

@@ -12,9 +12,9 @@ from sngrtl.accuracy.model import output_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.models import Folded, Generator, Ints, Ramp, Table
 from sngrtl.generators.names import parse_generator
+from sngrtl.layers.chain import LayerChain
 from sngrtl.problem.layout import slide
 from sngrtl.problem.problem import Problem, origin, parsed
-from sngrtl.result.chain import LayerChain
 from sngrtl.support.errors import InputError, choose, located
 
 

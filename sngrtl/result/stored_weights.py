@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.generators.models import Ints
+from sngrtl.layers.chain import LayerChain, check_stream_bits
+from sngrtl.layers.layer import PADDING, FloatLayer, Layer, Wiring
+from sngrtl.layers.network import FloatNetwork, Network, check_products
+from sngrtl.layers.weights import MAX_OFFSET, MAX_SHIFT, Weights, check_pair, check_tile, check_weights, nested
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem
-from sngrtl.result.chain import LayerChain, check_stream_bits
 from sngrtl.result.fitted import port_problem, port_ranges
-from sngrtl.result.layer import PADDING, FloatLayer, Layer, Wiring
-from sngrtl.result.network import FloatNetwork, Network, check_products
-from sngrtl.result.weights import MAX_OFFSET, MAX_SHIFT, Weights, check_pair, check_tile, check_weights, nested
 from sngrtl.support.errors import InputError, excerpt, located, whole
 
 _SIGNS = "-0+"

@@ -11,12 +11,12 @@ from sngrtl.design import Design
 from sngrtl.generators.models import Ints
 from sngrtl.hardware.fitted import FittedKernel, fitted_ports
 from sngrtl.hardware.ports import Port
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.network import Network
+from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
-from sngrtl.result.chain import LayerChain
 from sngrtl.result.fitted import FittedResult
-from sngrtl.result.network import Network
 from sngrtl.result.result import Result
-from sngrtl.result.weights import Weights
 from sngrtl.verilog_out import descriptions
 from sngrtl.verilog_out.behaviour import Behaviour, Source
 from sngrtl.verilog_out.computation import Computation, Numbers, Sample

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sngrtl.result.layer import PADDING, Accumulator, Layer
+from sngrtl.layers.layer import PADDING, Accumulator, Layer
 from sngrtl.verilog_out.behaviour import Behaviour, Lanes, Source, SpecifiedRun, literal
 
 

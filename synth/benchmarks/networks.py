@@ -23,9 +23,9 @@ from sngrtl.generators.models import Sobol
 from sngrtl.kernels.layer_fitting import Streams, fit_layers
 from sngrtl.kernels.least_squares import Evidence, Heights
 from sngrtl.kernels.scales import even_sums
+from sngrtl.layers.network import Network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import UNIPOLAR
-from sngrtl.result.network import Network
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import find_one
 from sngrtl.verilog_out.vectors import given_vectors

@@ -20,7 +20,7 @@ from sngrtl.cost.estimate import Targets
 from sngrtl.design import Design
 from sngrtl.flow.alternatives import beside_kernel
 from sngrtl.hardware.fitted import kernel_of
-from sngrtl.result.layer import PADDING, FloatLayer, Wiring
+from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
 
 RANDOM = np.random.default_rng(0)
 WINDOW = np.outer([1, 2.2, 1], [0.9, 2, 1.1]) / 17

@@ -13,9 +13,9 @@ from sngrtl.baselines.fixed_point.word_lengths import Knob, Lengths, Reference, 
 from sngrtl.baselines.integers import Bounds, hull, sum_bounds
 from sngrtl.baselines.plan import Scale
 from sngrtl.generators.models import Ints
+from sngrtl.layers.layer import PADDING, FloatLayer, as_outputs
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import Range
-from sngrtl.result.layer import PADDING, FloatLayer, as_outputs
 
 _LARGEST_WEIGHTS = (1, 2, 3, 4, 5, 7, 9, 14, 21, 28, 37, 56, 85, 112, 149, 224, 341, 448, 597, 896, 1365, 2389, 9557)
 """Half a bit apart. Every other one is the most that some number of radix-4 digits can hold."""

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.models import Ints
+from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, as_array, sample_size, sampled_accuracy
+from sngrtl.layers.layer import FloatLayer, Layer
 from sngrtl.problem.ranges import Range
-from sngrtl.result.chain import SAMPLE_SEED, LayerChain, as_array, sample_size, sampled_accuracy
-from sngrtl.result.layer import FloatLayer, Layer
 from sngrtl.support.errors import InputError
 
 MAX_PRODUCTS = 1 << 17

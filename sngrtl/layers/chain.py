@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.models import Ints
+from sngrtl.layers.layer import FloatLayer, Layer, width_for
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import UNIPOLAR, Range
-from sngrtl.result.layer import FloatLayer, Layer, width_for
 from sngrtl.support.errors import InputError
 
 MAX_BITS = 1 << 24

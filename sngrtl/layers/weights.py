@@ -13,10 +13,10 @@ from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.accuracy.sums import Sums
 from sngrtl.generators.models import Ints
+from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, as_array, check_stream_bits, sample_size, sampled_accuracy
+from sngrtl.layers.layer import FloatLayer, Layer, Wiring
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
-from sngrtl.result.chain import SAMPLE_SEED, LayerChain, as_array, check_stream_bits, sample_size, sampled_accuracy
-from sngrtl.result.layer import FloatLayer, Layer, Wiring
 from sngrtl.support.errors import InputError, excerpt, located, whole
 
 MAX_SHIFT, MAX_OFFSET = 24, 1 << 36
