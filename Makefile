@@ -51,7 +51,7 @@ rtl: $(STAMP)/.run
 
 # Places and routes the core of `make rtl` with qflow, and checks it. The layout goes to build/layout.
 layout: rtl
-	@$(BIN)/python synth/layout.py $(call quote,$(OUT))
+	@$(BIN)/python synth layout $(call quote,$(OUT))
 
 test: $(STAMP)/.test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
@@ -63,16 +63,16 @@ lint: $(STAMP)/.test
 
 # The cores that are committed in hdl_out/.
 samples: $(STAMP)/.run
-	$(BIN)/python synth/samples.py
+	$(BIN)/python synth samples
 
 bench: $(STAMP)/.run
-	@$(SPLITTING) $(BIN)/python synth/bench.py $(call quote,$(PARTS))
+	@$(SPLITTING) $(BIN)/python synth bench $(call quote,$(PARTS))
 
 paper-accuracy: $(STAMP)/.run
-	@$(BIN)/python synth/paper_accuracy.py
+	@$(BIN)/python synth paper_accuracy
 
 paper-area: $(STAMP)/.run
-	@$(SPLITTING) $(BIN)/python synth/paper_area.py $(if $(LIBERTY),--liberty $(call quote,$(LIBERTY))) $(call quote,$(ARGS))
+	@$(SPLITTING) $(BIN)/python synth paper_area $(if $(LIBERTY),--liberty $(call quote,$(LIBERTY))) $(call quote,$(ARGS))
 
 $(STAMP)/.run: pyproject.toml constraints.txt
 	@echo Installing sngrtl and its tools into $(call quote,$(VENV)) >&2

@@ -91,17 +91,21 @@ def test_the_accuracy_table_shows_the_catalogue():
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
-        ("paper_area.py -n 4", "| sngrtl table | 0.03 |"),
-        ("compare_examples.py -n 4 --effort 0.002 --only cube", "| `cube` |"),
-        ("kernel_study.py -n 4 --objectives-only", "RMS error, K=1024"),
-        ("applications.py blur -n 8 --no-cost --picture blur.png", "matched the model on 20 operations"),
+        ("paper_area -n 4", "| sngrtl table | 0.03 |"),
+        ("compare_examples -n 4 --effort 0.002 --only cube", "| `cube` |"),
+        ("kernel_study -n 4 --objectives-only", "RMS error, K=1024"),
+        ("applications blur -n 8 --no-cost --picture blur.png", "matched the model on 20 operations"),
     ],
     ids=lambda text: text[:22],
 )
 def test_the_scripts_behind_the_results_run(checkout, icarus, command, expected):
-    assert expected in python(*f"synth/{command}".split())
+    assert expected in python("synth", *command.split())
 
 
 def test_the_readme_shows_lines_of_the_real_core():
     (shown,) = blocks(ROOT / "README.md", "verilog")
     assert set(shown.splitlines()) <= set((ROOT / "hdl_out/mul_64/mul_64.v").read_text().splitlines())
+
+
+def test_a_script_also_starts_by_its_own_path(checkout):
+    assert python("synth/paper_area.py", "--help") == python("synth", "paper_area", "--help")

@@ -89,7 +89,7 @@ def test_the_public_surface_is_the_recorded_one():
 
 
 def test_the_committed_cores_are_current_and_clean(tmp_path):
-    subprocess.run([sys.executable, ROOT / "synth/samples.py", tmp_path], check=True)
+    subprocess.run([sys.executable, ROOT / "synth", "samples", tmp_path], check=True)
     made = [path.relative_to(tmp_path) for path in tmp_path.glob("*/*")]
     assert len(made) == 10
     for path in made:

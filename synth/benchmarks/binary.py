@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-import jobs
+from helpers import jobs
 
 from benchmarks import Row
 from benchmarks.glitches import LIBERTY

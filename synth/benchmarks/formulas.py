@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from pictures import BLUR_AND_CROSS, MEDIAN, errors_on_picture
 from skimage import data
+from studies.pictures import BLUR_AND_CROSS, MEDIAN, errors_on_picture
 
 from benchmarks import Row
 from sngrtl import Problem, Result

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import classifiers
 import numpy as np
 import onnx
-from classifiers import Images
+from scripts import classifiers
+from scripts.classifiers import Images
 
 from benchmarks import Row
 from sngrtl import emit, fit_network

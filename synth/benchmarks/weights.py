@@ -6,9 +6,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-import classifiers
 import numpy as np
-from workloads import Layer, blur
+from helpers.workloads import Layer, blur
+from scripts import classifiers
 
 from benchmarks import Row
 from sngrtl import synthesize

@@ -1,4 +1,4 @@
-"""`synth/fault_injection.py`, on which the manual's figures for flipped bits rest."""
+"""`synth/helpers/fault_injection.py`, on which the manual's figures for flipped bits rest."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from sngrtl.design import Design
 @pytest.fixture
 def faults(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "synth")
-    import fault_injection
+    from helpers import fault_injection
 
     return fault_injection
 

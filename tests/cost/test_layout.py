@@ -1,4 +1,4 @@
-"""`synth/layout.py`, which needs qflow."""
+"""`python synth layout`, which needs qflow."""
 
 import os
 import shutil
@@ -21,7 +21,7 @@ def qflow(osu018, opensta, icarus):
 @pytest.fixture
 def layout(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "synth")
-    import layout
+    from scripts import layout
 
     return layout
 
@@ -32,7 +32,7 @@ def test_a_core_is_laid_out_from_a_folder_with_a_space_and_a_wrong_one_fails(tmp
     path = sngrtl.emit(sngrtl.synthesize("mul", 4), folder, name="m", bits=4)
 
     def run():
-        command = [sys.executable, ROOT / "synth/layout.py", folder]
+        command = [sys.executable, ROOT / "synth", "layout", folder]
         environment = os.environ | {"TMPDIR": str(folder)}
         return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 

@@ -23,8 +23,7 @@ def make(tmp_path):
     (checkout / "my env/bin/sngrtl").write_text('#!/bin/sh\nexec "my env/bin/python" show.py "$@"')
     (checkout / "my env/bin/sngrtl").chmod(0o755)
     (checkout / "synth").mkdir()
-    for script in ("bench.py", "paper_area.py"):
-        shutil.copy(checkout / "show.py", checkout / "synth" / script)
+    (checkout / "synth/__main__.py").write_text("import json, sys; print(json.dumps(sys.argv[2:]))")
 
     def run(*words):
         environment = {"PATH": os.environ["PATH"], "LANG": "C.UTF-8"}

@@ -1,4 +1,4 @@
-"""The best results that this tool has found for the built-in problems. `synth/catalogue.py` builds it."""
+"""The best results that this tool has found for the built-in problems. `python synth catalogue` builds it."""
 
 import dataclasses
 from pathlib import Path

@@ -6,11 +6,11 @@ Each is designed on some data, and scored and measured on other data: scikit-ima
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import classifiers
 import numpy as np
-import workloads
 from numpy.lib.stride_tricks import sliding_window_view
+from scripts import classifiers
 
+from helpers import workloads
 from sngrtl import Result, fit_kernel, load_result, save_result, synthesize
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import score

@@ -1,0 +1,1 @@
+"""Jobs and tools that the scripts, the studies and the benchmarks share."""

@@ -1,0 +1,144 @@
+"""Our designs beside the strongest binary ones of no worse accuracy, in a cell library. Prints Markdown.
+
+`cores` are the single operations and functions. The others are the jobs of `jobs.py`, each with binary operands, with
+pulses in, and with pulses in and out. A first run takes about half an hour, nearly all of it in Yosys.
+"""
+
+import argparse
+import hashlib
+import itertools
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from helpers import jobs
+
+from sngrtl import synthesize
+from sngrtl.baselines.baseline import Baseline, shortlist
+from sngrtl.cost.cells import Library
+from sngrtl.cost.estimate import Subject, Targets, make_targets, map_to_library
+from sngrtl.cost.netlist import Netlist
+from sngrtl.cost.power import energy, measure_activity
+from sngrtl.flow.alternatives import faster, flags_of, in_binary
+from sngrtl.problem.from_formula import function_problem
+from sngrtl.report.tables import Sheet, figure, to_markdown
+from sngrtl.result.storage import cases_of
+
+CORES = [("mul", 64), ("mul", 256), ("tanh(4*x)", 256)]
+HERTZ = 100e6
+RUNNERS_UP = 2
+"""A network has none, since Yosys takes a minute on each."""
+SLOW_TRANSISTORS = 30_000
+"""A further rival of this estimate is not mapped once binary has won on energy. The ratio is then a lower bound."""
+LANES, MAX_LANED_AREA = (16, 8, 4, 2), 250_000
+"""For its energy, a design gets the most of these lanes at which its area times the lanes is within that bound."""
+
+
+class Measured(NamedTuple):
+    title: str
+    area: float
+    clocks: float
+    picojoules: float
+
+
+class Bench:
+    """Maps and measures modules. With a folder, each module's figures are kept there under its digest."""
+
+    def __init__(self, library: Library, folder: Path | None) -> None:
+        self._library, self._folder = library, folder
+
+    def measure(self, title: str, subject: Subject, check: Callable[[Netlist], None] | None = None) -> Measured:
+        with np.printoptions(threshold=1 << 30):
+            text = subject.verilog + repr(subject.workload) + self._library.text
+        file = self._folder and self._folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.figures"
+        if file and file.exists():
+            return Measured(title, *json.loads(file.read_text()))
+        netlist, _ = map_to_library(subject.name, subject.verilog, self._library)
+        if check:
+            check(netlist)
+        activity = measure_activity(netlist, subject.workload, glitches=True)
+        figures = netlist.area, activity.clocks, 1e12 * sum(energy(netlist, self._library, activity, HERTZ).values())
+        if file:
+            file.write_text(json.dumps(figures))
+        return Measured(title, *figures)
+
+    def ours(self, job: jobs.Job) -> list[Measured]:
+        """The plain design, and with binary operands also early termination, with and without lanes."""
+        found = [self.measure("plain", job.subject(job.design()))]
+        if not job.result.problem.stream_ports:
+            lanes = next((count for count in LANES if count * found[0].area <= MAX_LANED_AREA), 1)
+            for count in sorted({1, lanes}):
+                design = job.design(count, early=job.ends_early(count))
+                if flags_of(design):
+                    found.append(self.measure(f"`{flags_of(design).strip()}`", job.subject(design)))
+        return found
+
+    def rival(self, design: Baseline) -> Measured:
+        return self.measure(design.title, design.subject, lambda netlist: design.check(design.typical, netlist))
+
+
+def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: Path | None) -> list[str]:
+    """Each side's smallest design, and each side's design of least energy."""
+    job = jobs.make_job(name, n, setting, tiled, folder)
+    ours, rivals, skipped = bench.ours(job), list[Measured](), False
+    for design in shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP):
+        is_decided = any(rival.picojoules < min(each.picojoules for each in ours) for rival in rivals)
+        if is_decided and design.estimate > SLOW_TRANSISTORS:
+            skipped = True
+        else:
+            rivals.append(bench.rival(design))
+    sides = ours, rivals
+    small, rival = (min(side, key=lambda each: each.area) for side in sides)
+    frugal, frugal_rival = (min(side, key=lambda each: each.picojoules) for side in sides)
+    return [
+        jobs.TITLES[name] + ("" if tiled else ", one window"),
+        str(n),
+        setting,
+        job.error(),
+        *(f"{each.area:.0f} ({each.title}, {each.clocks:.0f} clocks)" for each in (small, rival)),
+        f"{small.area / rival.area:.3f}",
+        *(f"{figure(each.picojoules, 3)} ({each.title})" for each in (frugal, frugal_rival)),
+        f"{frugal.picojoules / frugal_rival.picojoules:.3f}{' or more' if skipped else ''}",
+    ]
+
+
+def core_rows(text: str, n: int, targets: Targets) -> Iterator[list[str]]:
+    """A core plain and in fewer clocks, and its rivals, as `sngrtl compare` builds them."""
+    result = synthesize(text, n, generator="gates") if text.isalpha() else synthesize(function_problem(text), n)
+    (binary,) = in_binary(result, cases_of(result.problem, n, None), [result.error.mae], targets)
+    for each in (*faster("sngrtl", result, result.error, targets, plain=True), *binary):
+        area = each.area
+        assert area.energy_pj
+        costs = str(area.transistors), figure(area.size), figure(area.clocks, 3), figure(area.energy_pj["total"], 3)
+        yield [f"`{text}`, N={n}", each.title, figure(each.error["mae"], 3), *costs]
+
+
+def main() -> None:
+    parts = ["cores", *jobs.TITLES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--liberty", required=True, help="the cell library")
+    parser.add_argument("--only", action="append", choices=parts, help="measure this, and not everything")
+    parser.add_argument("--setting", action="append", choices=list(jobs.SETTINGS), help="the jobs' setting")
+    parser.add_argument("-n", action="append", type=int, help="the jobs' stream length, in place of 16 and 64")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps results and figures for the next run")
+    args = parser.parse_args()
+    targets, chosen = make_targets((), args.liberty, HERTZ / 1e6, fmax=False, delay=False), args.only or parts
+    assert targets.library
+    if args.keep:
+        args.keep.mkdir(parents=True, exist_ok=True)
+    if "cores" in chosen:
+        header = ["Core", "Design", "MAE", "Transistors", "Area", "Clocks", "pJ"]
+        print(to_markdown(Sheet(header, [row for core in CORES for row in core_rows(*core, targets)])), flush=True)
+    header = ["Job", "N", "Setting", "Error", "Our area", "Binary area", "Ratio", "Our pJ", "Binary pJ", "Ratio"]
+    bench = Bench(targets.library, args.keep)
+    for name in filter(jobs.TITLES.__contains__, chosen):
+        settings = [each for each in args.setting or jobs.SETTINGS if (name, each) != ("digits", "streams")]
+        cells = itertools.product(settings, args.n or (16, 64), (True, False) if name in jobs.FORMULAS else (True,))
+        rows = [job_row(bench, name, n, setting, tiled, args.keep) for setting, n, tiled in cells]
+        print(to_markdown(Sheet(header, rows)), flush=True)
+
+
+if __name__ == "__main__":
+    main()
