@@ -1,4 +1,4 @@
-"""Circuits designed from a function of up to three inputs. Prints a row for each as it goes, for docs/functions.md."""
+"""Circuits designed from a function of up to three inputs. Prints a row for each as it goes, for docs/formulas.md."""
 
 import statistics
 import sys
