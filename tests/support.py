@@ -35,6 +35,11 @@ FUNCTIONS = [
 PAIR_CIRCUITS = ["x & y", "x | y", "x ^ y", "~(x ^ y)", "x & ~y", "~x | y", "~(x & y)", "~x"]
 
 
+def seeds(few, every):
+    """The seeds of a sweep: a few for a developer, and every one in CI."""
+    return range(every if os.environ.get("SNGRTL_TEST_EVERYTHING") else few)
+
+
 def quiet_problem(**keys):
     with warnings.catch_warnings(action="ignore"):
         return Problem(**keys)
