@@ -24,6 +24,7 @@ LAYERS = [
     "accuracy",
     "layers",
     "result",
+    "summary",
     "design",
     "hardware",
     "verilog_out",
