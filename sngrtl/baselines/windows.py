@@ -19,6 +19,7 @@ from sngrtl.baselines.fixed_point.program import Port, Program
 from sngrtl.baselines.fixed_point.quantiser import Style, quantise
 from sngrtl.baselines.fixed_point.word_lengths import Reference
 from sngrtl.baselines.plan import Scale
+from sngrtl.layers.activation import IDENTITY, Clip
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.layer import PADDING
 from sngrtl.problem.formula import Floats
@@ -35,7 +36,7 @@ def is_filter(chain: LayerChain) -> bool:
     wiring = layer.wiring
     if others or len(layer.matrix) > 1 or wiring.pool.shape[1] > 1 or PADDING in wiring.windows or np.ptp(layer.bias):
         return False
-    if np.isfinite([layer.low, layer.high]).any() and chain.z_range != (layer.low, layer.high):
+    if layer.activation not in (IDENTITY, Clip(*(chain.z_range or ()))):
         return False
     windows = _windows(chain)
     return all([ref.moved(*_offset(window, windows[0])) for ref in windows[0]] == window for window in windows)
@@ -58,7 +59,7 @@ class Filter:
         self._chain, self._terms, self._limit, self._pulses = chain, terms, limit, pulses
         self._weights, self._windows = layer.matrix[0], _windows(chain)
         self._sums = terms @ self._weights + layer.bias[0, 0]
-        self._reference = Reference("mse", terms, self._sums.clip(layer.low, layer.high)[:, None])
+        self._reference = Reference("mse", terms, layer.activation(self._sums)[:, None])
         self._counts = Scale(chain.x_range.low, chain.x_range.span / chain.n, chain.n)
         rows, columns = (len({ref[axis] for ref in self._windows[0]}) for axis in (1, 2))
         is_grid = self._windows[0] == [Ref(0, *place) for place in np.ndindex(rows, columns)]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sngrtl.generators.models import Ints
+from sngrtl.layers.activation import IDENTITY, Clip
 from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
 from sngrtl.layers.network import check_products
 from sngrtl.problem.formula import Floats
@@ -66,7 +67,7 @@ class Activations:
         rows = outputs // last.bias.shape[1]
         gains, shifts = np.ones(len(last.matrix)), np.zeros(last.bias.size)
         gains[rows], shifts[outputs] = shares, constants
-        is_clipped = math.isfinite(last.low) or math.isfinite(last.high)
+        is_clipped = last.activation != IDENTITY
         turns_a_maximum = self.pool.shape[1] > 1 and gains.min() < 0
         if is_clipped or turns_a_maximum or (gains[rows] != shares).any() or (shifts[outputs] != constants).any():
             return self
@@ -102,11 +103,11 @@ class Activations:
             raise InputError(f"it clips to {low:g} and {high:g}, which leaves a constant")
         plain = self if self._are_operands() else self._as_layer()
         last = plain.layers[-1]
-        ends = np.clip([last.low, last.high], low, high).tolist()
+        ends = np.clip([last.ends.low, last.ends.high], low, high).tolist()
         if ends[0] == ends[1]:
             raise InputError(f"it leaves the constant {ends[0]:g}")
         return dataclasses.replace(
-            plain, layers=(*plain.layers[:-1], dataclasses.replace(last, low=ends[0], high=ends[1]))
+            plain, layers=(*plain.layers[:-1], dataclasses.replace(last, activation=Clip(*ends)))
         )
 
     def averaged(self, windows: Ints, counted: Ints) -> "Activations":

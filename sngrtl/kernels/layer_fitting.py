@@ -72,7 +72,7 @@ def fit_layers(
             limits = _last_limits(meant, n, z_range, float(choice.scales[0]))
         layers.append(task.layer(choice, streams, *limits))
         units.append(Units(*(each.repeat(meant.bias.shape[1]) for each in (choice.lows, choice.spans))))
-        counts, values = layers[-1].compute(counts), as_outputs(sums).clip(meant.low, meant.high)
+        counts, values = layers[-1].compute(counts), as_outputs(sums).clip(meant.ends.low, meant.ends.high)
     scale = z_range.span if z_range else float(choice.scales[0])
     network = Network(n=n, x_range=x_range, z_range=z_range, model=model, fitted=tuple(layers), score_scale=scale)
     if not len(network.needed[0]):
@@ -104,8 +104,8 @@ class _Task:
             weights=meant.matrix * spans.max(axis=0),
             targets=self.sums[rows, positions],
             constants=self.constants.T[positions],
-            low=meant.low,
-            high=meant.high,
+            low=meant.ends.low,
+            high=meant.ends.high,
             parts=self.parts,
         )
 
@@ -137,7 +137,7 @@ def _mixes_rows(following: Wiring, positions: int) -> bool:
 
 def _last_limits(meant: FloatLayer, n: int, z_range: Range | None, scale: float) -> tuple[int | None, int | None]:
     """The numbers on `z` at which the last layer's own clipping, or the range of `z`, saturates."""
-    ends = (z_range or Range(0.0, scale)).exact_count(np.array([meant.low, meant.high]), n)
+    ends = (z_range or Range(0.0, scale)).exact_count(np.array([meant.ends.low, meant.ends.high]), n)
     ends = ends.clip(0, n) if z_range else ends
     low, high = (round(end) if abs(end) <= MAX_OFFSET else None for end in ends.tolist())
     return low, high

@@ -11,7 +11,6 @@ In hardware each weight is a sign and a bitstream. The operands are compared wit
 """
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,7 +20,9 @@ from numpy.typing import NDArray
 
 from sngrtl.accuracy.sums import product_table
 from sngrtl.generators.models import Ints
+from sngrtl.layers.activation import IDENTITY, Activation, Clip
 from sngrtl.problem.formula import Floats
+from sngrtl.support.errors import InputError
 
 PADDING = -1
 """In a window, the place of an operand that is always 0."""
@@ -72,12 +73,17 @@ class FloatLayer:
     """`[row, term]`."""
     bias: Floats
     """`[row, position]`."""
-    low: float = -math.inf
-    high: float = math.inf
-    """The outputs are clipped to `low` and `high`. A ReLU has 0 and infinity."""
+    activation: Activation = IDENTITY
+
+    @property
+    def ends(self) -> Clip:
+        """The layer's clip, for a builder that has no other activation."""
+        if not isinstance(self.activation, Clip):
+            raise InputError(f"the activation {self.activation} cannot be built here")
+        return self.activation
 
     def sums(self, inputs: Floats) -> Floats:
-        """`[operation, position, row]` before any clipping, from `[operation, input]`."""
+        """`[operation, position, row]` before the activation, from `[operation, input]`."""
         operands = self.wiring.operands(inputs)
         return np.asarray(
             np.stack([operands[:, window] @ self.matrix.T for window in self.wiring.windows], 1) + self.bias.T
@@ -85,18 +91,14 @@ class FloatLayer:
 
     def apply(self, inputs: Floats) -> Floats:
         """`[operation, output]` from `[operation, input]`."""
-        return np.asarray(as_outputs(self.sums(inputs)).clip(self.low, self.high))
+        return as_outputs(self.activation(self.sums(inputs)))
 
     def describe(self) -> str:
         """The layer in a few words, for a report or a data sheet."""
         (rows, terms), positions, members = self.matrix.shape, self.bias.shape[1], self.wiring.pool.shape[1]
         parts = [f"max pooling by {members}"] if members > 1 else []
         parts.append(f"{rows}x{terms} weights" + (f" at {positions} positions" if positions > 1 else ""))
-        if (self.low, self.high) == (0, math.inf):
-            parts.append("ReLU")
-        elif math.isfinite(self.low) or math.isfinite(self.high):
-            parts.append(f"clipped from {self.low:g} to {self.high:g}")
-        return ", ".join(parts)
+        return ", ".join(filter(None, [*parts, str(self.activation)]))
 
 
 class Accumulator(NamedTuple):

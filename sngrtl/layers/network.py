@@ -1,9 +1,10 @@
 """A trained network as a chain of fitted layers, in which each layer's outputs are the next one's counts."""
 
+import dataclasses
 import hashlib
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,7 @@ from sngrtl.problem.ranges import Range
 from sngrtl.support.errors import InputError
 
 MAX_PRODUCTS = 1 << 17
+"""The most products that are built."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class FloatNetwork:
     """For each score, the output of the last layer that it is."""
     classes: tuple[float | str, ...] = ()
     """The label that each score stands for, if the model says."""
+    head: Literal["Softmax", "Sigmoid"] | None = None
+    """How a model that says it is a classifier goes on from its scores. An ArgMax or labels count as a Softmax."""
 
     @property
     def product_count(self) -> int:
@@ -43,7 +47,8 @@ class FloatNetwork:
         """A fingerprint of what the model computes."""
         parts: list[Any] = [self.order]
         for layer in self.layers:
-            parts += [layer.wiring.pool, layer.wiring.windows, layer.matrix, layer.bias, layer.low, layer.high]
+            parts += [layer.wiring.pool, layer.wiring.windows, layer.matrix, layer.bias]
+            parts += [part for part in dataclasses.astuple(layer.activation) if not isinstance(part, str)]
         return hashlib.sha256(b"".join((np.asarray(part, "<f8") + 0.0).tobytes() for part in parts)).hexdigest()[:16]
 
 

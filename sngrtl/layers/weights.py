@@ -13,6 +13,7 @@ from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.accuracy.sums import Sums
 from sngrtl.generators.models import Ints
+from sngrtl.layers.activation import Clip
 from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, as_array, check_stream_bits, sample_size, sampled_accuracy
 from sngrtl.layers.layer import FloatLayer, Layer, Wiring
 from sngrtl.problem.formula import Floats
@@ -186,9 +187,8 @@ class Weights(LayerChain):
 
     @cached_property
     def float_layers(self) -> tuple[FloatLayer, ...]:
-        return (
-            FloatLayer(self._wiring, self._by_sum, self._at_each_position(self.bias or 0.0), *(self.z_range or ())),
-        )
+        saturation = Clip(*(self.z_range or ()))
+        return (FloatLayer(self._wiring, self._by_sum, self._at_each_position(self.bias or 0.0), saturation),)
 
     @property
     def order(self) -> Ints:

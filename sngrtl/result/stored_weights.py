@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.generators.models import Ints
+from sngrtl.layers.activation import Activation, Clip, Curve
 from sngrtl.layers.chain import LayerChain, check_stream_bits
 from sngrtl.layers.layer import PADDING, FloatLayer, Layer, Wiring
 from sngrtl.layers.network import FloatNetwork, Network, check_products
@@ -96,12 +97,29 @@ def _store_layer(meant: FloatLayer, layer: Layer) -> dict[str, Any]:
         "windows": meant.wiring.windows.tolist(),
         "matrix": meant.matrix.tolist(),
         "bias": meant.bias.tolist(),
-        "clip": [end if math.isfinite(end) else None for end in (meant.low, meant.high)],
+        **_store_activation(meant.activation),
         "offsets": layer.offsets.tolist(),
         "shifts": layer.shifts.tolist(),
         "limits": [layer.low, layer.high],
         "streams": np.char.add(signs, _texts(layer.bits)).tolist(),
     }
+
+
+def _store_activation(activation: Activation) -> dict[str, Any]:
+    if isinstance(activation, Clip):
+        return {"clip": [end if math.isfinite(end) else None for end in (activation.low, activation.high)]}
+    return {"activation": activation.name, "knots": activation.knots.tolist(), "values": activation.values.tolist()}
+
+
+def _restore_activation(table: dict[str, Any], rows: int) -> Activation:
+    if "knots" not in table:
+        low, high = _array(table, "clip", int | float | None, (2,))
+        return Clip(-math.inf if low is None else low, math.inf if high is None else high)
+    name, knots = _field(table, "activation"), _floats(table, "knots", (None,))
+    values = _floats(table, "values", (None, len(knots)))
+    if not isinstance(name, str) or len(knots) < 2 or np.diff(knots).min() <= 0 or len(values) not in (1, rows):
+        raise InputError("an activation has a name, ascending knots, and one row of values or one for each sum")
+    return Curve(name, knots, values)
 
 
 def _restore_network(table: dict[str, Any], n: int, problem: Problem) -> Network:
@@ -136,9 +154,8 @@ def _restore_float_layer(table: Any, inputs: int) -> FloatLayer:
     matrix = _floats(table, "matrix", (None, windows.shape[1]))
     if not matrix[:, (windows != PADDING).any(axis=0)].any():
         raise InputError("every weight is 0")
-    low, high = _array(table, "clip", int | float | None, (2,))
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    return FloatLayer(Wiring(pool, windows), matrix, _floats(table, "bias", (len(matrix), len(windows))), low, high)
+    bias = _floats(table, "bias", (len(matrix), len(windows)))
+    return FloatLayer(Wiring(pool, windows), matrix, bias, _restore_activation(table, len(matrix)))
 
 
 def _restore_layer(table: dict[str, Any], meant: FloatLayer, n: int, *, gives_counts: bool) -> Layer:

@@ -20,6 +20,7 @@ from sngrtl.cost.estimate import Targets
 from sngrtl.design import Design
 from sngrtl.flow.alternatives import beside_kernel
 from sngrtl.hardware.fitted import kernel_of
+from sngrtl.layers.activation import RELU, Clip
 from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
 
 RANDOM = np.random.default_rng(0)
@@ -65,8 +66,8 @@ def test_a_network_with_padding_and_pooling_keeps_to_floating_point():
     pool = np.arange(32).reshape(2, 2, 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(8, 4)
     random = np.random.default_rng(1)
     chain = [
-        FloatLayer(Wiring.direct(16, windows), random.normal(size=(2, 9)), np.full((2, 16), 0.3), 0, 2),
-        FloatLayer(Wiring(pool, np.arange(8)[None]), random.normal(size=(4, 8)), np.full((4, 1), 2.0), 0),
+        FloatLayer(Wiring.direct(16, windows), random.normal(size=(2, 9)), np.full((2, 16), 0.3), Clip(0, 2)),
+        FloatLayer(Wiring(pool, np.arange(8)[None]), random.normal(size=(4, 8)), np.full((4, 1), 2.0), RELU),
         FloatLayer(Wiring.direct(4, np.arange(4)[None]), random.normal(size=(2, 4)), np.zeros((2, 1))),
     ]
     values = target = random.uniform(-1, 1, (200, 16))

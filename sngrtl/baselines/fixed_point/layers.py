@@ -134,9 +134,9 @@ def _fit_layer(
     terms, steps = layer.wiring.terms(inputs.codes), _term_steps(layer, inputs)
     wanted, rows, top = layer.matrix * steps, len(layer.matrix), (1 << bits) - 1
     finest = np.maximum(np.abs(wanted).max(axis=1), 1e-6 * np.abs(wanted).max() or 1.0) / largest
-    active = exact.clip(layer.low, layer.high).reshape(-1, rows)
+    active = exact.clip(layer.ends.low, layer.ends.high).reshape(-1, rows)
     if not is_last:
-        zeros = np.full(rows, layer.low) if layer.low > -math.inf else active.min(axis=0)
+        zeros = np.full(rows, layer.ends.low) if layer.ends.low > -math.inf else active.min(axis=0)
         coarsest = (np.quantile(active, _ACTIVATION_QUANTILE, axis=0) - zeros) / top
         dropped = max(round(math.log2(np.median(coarsest / finest) or 1)), 0)
         units, ends = np.maximum(finest, coarsest / 2**dropped), (0, top)
@@ -148,7 +148,7 @@ def _fit_layer(
         dropped = max(round(math.log2(np.ptp(active) / finest.max() or 1)) - bits, 0)
         zeros, units, ends = np.zeros(rows), np.full(rows, finest.max()), (-(1 << 62), 1 << 62)
     weights = _rounded(wanted / units[:, None], terms.reshape(-1, terms.shape[2]))
-    lows, highs = (np.rint((end - zeros) / units / 2**dropped).clip(*ends) for end in (layer.low, layer.high))
+    lows, highs = (np.rint((end - zeros) / units / 2**dropped).clip(*ends) for end in (layer.ends.low, layer.ends.high))
     products = np.rint(terms.astype(np.float64) @ weights.T).astype(np.int64)
     offsets = layer.wiring.terms(inputs.zeros[None])[0] / steps @ weights.T
     corrections = (exact - layer.bias.T - (products + offsets) * units).mean(axis=(0, 1))
