@@ -1,7 +1,5 @@
 """Any formula in fixed point: every architecture's gates against the model, and the model against the formula."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,6 @@ from sngrtl.accuracy.cases import build_cases, random_counts
 from sngrtl.accuracy.operands import tally
 from sngrtl.baselines import baselines, formulas, protocol
 from sngrtl.baselines.baseline import best_of_each_kind, designs_of, estimated_energy, shortlist
-from sngrtl.baselines.fixed_point.operations import sorting_network
 from sngrtl.baselines.fixed_point.word_lengths import Knob, minimise
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.layout import Layout
@@ -125,15 +122,6 @@ def test_a_result_gets_mapped_rivals_that_are_as_accurate(monkeypatch):
     rows = np.array([[0.5, 0.25], [1.0, 0.375]])
     assert parsed(problem).operands == ("x", "y")
     assert all(design.error["max"] == 0 for design in baselines.rivals_of(result, values=rows))
-
-
-@pytest.mark.parametrize("count", range(1, 11))
-def test_the_network_sorts(count):
-    """By the zero-one principle, a network that sorts all patterns of bits sorts everything."""
-    bits = np.array(list(itertools.product((0, 1), repeat=count))).T
-    for low, high in sorting_network(count):
-        bits[low], bits[high] = bits[low] & bits[high], bits[low] | bits[high]
-    assert (np.diff(bits, axis=0) >= 0).all()
 
 
 def test_bits_go_where_they_cost_the_least():

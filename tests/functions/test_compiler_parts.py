@@ -11,12 +11,12 @@ from sngrtl.functions.compiler.driver import Compilation
 from sngrtl.functions.compiler.ramps import fitted_ramps
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.search import Search
-from sngrtl.functions.compiler.sorting import selection_network
 from sngrtl.functions.compiler.space import Found
 from sngrtl.functions.compiler.values import Blend, Product, cone
 from sngrtl.functions.compiler.weights import roundings
 from sngrtl.functions.finalists import quiet_cases
 from sngrtl.functions.small.designer import error_of
+from sngrtl.logic.sorting import selection_network
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import parsed
 from sngrtl.problem.ranges import Range

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -23,10 +23,12 @@ from sngrtl.baselines.fixed_point.dataflow import (
     defined,
     scaled,
 )
-from sngrtl.baselines.fixed_point.operations import Ref, sorting_network
+from sngrtl.baselines.fixed_point.operations import Ref
 from sngrtl.baselines.fixed_point.program import Port, operands_at
 from sngrtl.baselines.plan import Scale
 from sngrtl.logic.elements import array_of, index_of
+from sngrtl.logic.sorting import selection_network
+from sngrtl.problem import primitives
 from sngrtl.problem.arithmetic import FUNCTIONS, OPERATORS
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.layout import Layout
@@ -93,6 +95,8 @@ def _as_line(polynomial: Polynomial) -> tuple[Ref, float, float] | None:
 
 
 class _Lowering:
+    """Reads expressions as polynomials. It is the `Primitives` of the binary designs."""
+
     def __init__(self, flow: Dataflow, values: Floats, regrouped: bool, on_pulses: bool) -> None:
         self._flow, self._values, self._regrouped, self._on_pulses = flow, values, regrouped, on_pulses
         self.known: dict[str, Polynomial] = {}
@@ -108,15 +112,12 @@ class _Lowering:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
                 return scaled(self.polynomial(node.operand), -1 if isinstance(node.op, ast.USub) else 1)
             case ast.UnaryOp():
-                return self._function(OPERATORS[type(node.op)], self.polynomial(node.operand))
+                return self.complement(self.polynomial(node.operand))
             case ast.BoolOp():
-                truths = [self._truth(self.polynomial(part)) for part in node.values]
-                return functools.reduce(functools.partial(self._function, OPERATORS[type(node.op)]), truths)
+                truths = [self.nonzero(self.polynomial(part)) for part in node.values]
+                return functools.reduce(lambda *pair: self.function(OPERATORS[type(node.op)], pair), truths)
             case ast.Compare():
-                sides = itertools.pairwise(map(self.polynomial, [node.left, *node.comparators]))
-                pairs = zip(node.ops, sides, strict=True)
-                tests = [self._function(OPERATORS[type(op)], _minus(*pair), {}) for op, pair in pairs]
-                return functools.reduce(self._product, tests)
+                return primitives.comparison(self, node.ops, map(self.polynomial, [node.left, *node.comparators]))
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name, [self.polynomial(argument) for argument in node.args])
         raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
@@ -131,7 +132,7 @@ class _Lowering:
         """A node in the output's counts. A table that is an output holds those counts itself."""
         unit, line = span / self._flow.n, _as_line(polynomial)
         if line and isinstance(self._flow.nodes[line[0].stage], Function):
-            polynomial = self._function(operator.pos, polynomial, unit=unit)
+            polynomial = self.function(operator.pos, [polynomial], unit)
         clip = (0.0, span) if is_stream else UNCLIPPED
         return self._flow.combination(polynomial, unit, clip, regrouped=self._regrouped)
 
@@ -150,8 +151,8 @@ class _Lowering:
             case ast.Div():
                 return self._quotient(left, right)
             case ast.Pow() if exponent in range(1, _MAX_POWER + 1):
-                return functools.reduce(self._product, [left] * int(right[()]))
-        return self._function(OPERATORS[type(op)], left, right)
+                return self.product([left] * int(right[()]))
+        return self.function(OPERATORS[type(op)], [left, right])
 
     def _product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         if not (_is_constant(left) or _is_constant(right)):
@@ -167,38 +168,43 @@ class _Lowering:
             if min(exact[a].min(), exact[b].min()) >= -1e-12:
                 a, b = (self._word(each, (0.0, math.inf)) for each in (dividend, divisor))
                 return {(self._flow.nodes.add(Ratio((a, b), self._flow.unit(a) / self._flow.unit(b))),): 1.0}
-        return self._product(dividend, self._function(np.reciprocal, divisor))
-
-    def _truth(self, polynomial: Polynomial) -> Polynomial:
-        return self._function(OPERATORS[ast.NotEq], polynomial, {})
+        return self._product(dividend, self.function(np.reciprocal, [divisor]))
 
     def _call(self, name: str, arguments: list[Polynomial]) -> Polynomial:
-        first, count = arguments[0], len(arguments)
+        """A few calls have a smaller form in binary than their primitives would give."""
+        first = arguments[0]
         match name:
-            case _ if all(map(_is_constant, arguments)):
-                pass
-            case "mean":
-                return scaled(added(*arguments), 1 / count)
-            case "min" | "max":
-                return self._ranked(0 if name == "min" else count - 1, arguments)
-            case "median":
-                return scaled(added(*(self._ranked(rank, arguments) for rank in ((count - 1) // 2, count // 2))), 0.5)
-            case "relu":
-                return self._ordered(first, {})[1]
+            case _ if name == "sign" or all(map(_is_constant, arguments)):
+                return self.function(FUNCTIONS[name][1], arguments)
             case "clip" if _is_constant(arguments[1]) and _is_constant(arguments[2]):
                 low, high = (each.get((), 0.0) for each in arguments[1:])
                 return {(self._word(first, (min(low, high), high)),): 1.0}
-            case "clip":
-                return self._ordered(self._ordered(first, arguments[1])[1], arguments[2])[0]
-            case "abs":
-                return self._absolute(first)
             case "hypot":
-                return self._function(np.sqrt, added(*(self._product(each, each) for each in arguments)))
+                return self.function(np.sqrt, [added(*(self._product(each, each) for each in arguments))])
             case "where":
-                return added(arguments[2], self._product(self._truth(first), _minus(*arguments[1:])))
-        return self._function(FUNCTIONS[name][1], *arguments)
+                return added(arguments[2], self._product(self.nonzero(first), _minus(*arguments[1:])))
+        return primitives.call(self, name, arguments)
 
-    def _absolute(self, polynomial: Polynomial) -> Polynomial:
+    def constant(self, number: float) -> Polynomial:
+        return _constant(number)
+
+    def sum(self, terms: Iterable[tuple[Polynomial, float]]) -> Polynomial:
+        return added(*(scaled(polynomial, weight) for polynomial, weight in terms))
+
+    def product(self, values: Iterable[Polynomial]) -> Polynomial:
+        return functools.reduce(self._product, values)
+
+    def positive(self, value: Polynomial) -> Polynomial:
+        """The sign bit of its negative."""
+        return self.function(OPERATORS[ast.Lt], [scaled(value, -1), {}])
+
+    def nonzero(self, value: Polynomial) -> Polynomial:
+        return self.function(OPERATORS[ast.NotEq], [value, {}])
+
+    def complement(self, value: Polynomial) -> Polynomial:
+        return self.function(OPERATORS[ast.Not], [value])
+
+    def magnitude(self, polynomial: Polynomial) -> Polynomial:
         refs = [each[0] for each in polynomial if len(each) == 1]
         is_difference = len(refs) == len(polynomial) == 2 and not sum(polynomial.values()) and self._are_alike(refs)
         if self._on_pulses and is_difference:
@@ -208,7 +214,7 @@ class _Lowering:
         parts = (Absolute((word,), self._flow.unit(word), is_carry) for is_carry in (False, True))
         return {(self._flow.nodes.add(part),): 1.0 for part in parts}
 
-    def _ranked(self, rank: int, arguments: list[Polynomial]) -> Polynomial:
+    def rank(self, arguments: Sequence[Polynomial], rank: int) -> Polynomial:
         """Values of one format go through comparators. Others are ordered by the signs of their differences."""
         lines = [line for line in map(_as_line, arguments) if line]
         refs = [line[0] for line in lines]
@@ -217,7 +223,7 @@ class _Lowering:
             chosen = self._order_statistic(rank if slope > 0 else len(refs) - 1 - rank, refs, self._regrouped)
             return added({(chosen,): slope}, _constant(intercept))
         values = list(arguments)
-        for low, high in sorting_network(len(values)):
+        for low, high in selection_network(len(values), rank):
             values[low], values[high] = self._ordered(values[low], values[high])
         return values[rank]
 
@@ -262,7 +268,9 @@ class _Lowering:
 
         return len(set(map(family, refs))) == 1
 
-    def _function(self, function: Callable[..., Floats], *arguments: Polynomial, unit: float = 1.0) -> Polynomial:
+    def function(
+        self, function: Callable[..., Floats], arguments: Sequence[Polynomial], unit: float = 1.0
+    ) -> Polynomial:
         """A table. A function of the one value that another table gives is composed with that table."""
         lines = [_as_line(self.affine(argument)) for argument in arguments]
         refs = list(dict.fromkeys(line[0] for line in lines if line))

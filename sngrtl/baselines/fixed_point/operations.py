@@ -1,7 +1,7 @@
 """The operations of a fixed-point program. Each has an arithmetic model, and builds the same as combinational gates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from sngrtl.baselines.gates import Bit, Logic, Word, signed_digits
 from sngrtl.baselines.integers import BIT, Bounds, Number, clipped, hull, is_below, sum_bounds, terms_of
 from sngrtl.generators.models import Ints
+from sngrtl.logic.sorting import selection_network
 
 
 class Ref(NamedTuple):
@@ -166,7 +167,7 @@ class Total(Operation):
 
 @dataclass(frozen=True)
 class Rank(Operation):
-    """The operand that has `rank` others at or below it, by a sorting network."""
+    """The operand that has `rank` others at or below it, by a selection network."""
 
     rank: int
 
@@ -177,24 +178,12 @@ class Rank(Operation):
     def build(self, logic: Logic, *operands: Number) -> Number:
         bounds = hull(number.bounds for number in operands)
         numbers = [number.within(bounds) for number in operands]
-        for low, high in sorting_network(len(numbers)):
+        for low, high in selection_network(len(numbers), self.rank):
             numbers[low], numbers[high] = _ordered(logic, numbers[low], numbers[high])
         return numbers[self.rank]
 
     def adders(self, *operands: Bounds) -> float:
         return len(operands) * self.bounds.width
-
-
-def sorting_network(count: int) -> Iterator[tuple[int, int]]:
-    """The pairs that Batcher's merge exchange compares, in order. The lower value goes to the first of each."""
-    top = 1 << max((count - 1).bit_length() - 1, 0)
-    stride = top
-    while stride:
-        span, wanted, distance = top, 0, stride
-        while distance:
-            yield from ((k, k + distance) for k in range(count - distance) if k & stride == wanted)
-            span, wanted, distance = span // 2, stride, span - stride
-        stride //= 2
 
 
 def _ordered(logic: Logic, first: Number, second: Number) -> tuple[Number, Number]:

@@ -9,8 +9,8 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 
 from sngrtl.functions.compiler.netlist import HIGH, LOW, Netlist
-from sngrtl.functions.compiler.sorting import selection_network
 from sngrtl.functions.compiler.sources import Sources
+from sngrtl.logic.sorting import selection_network
 
 _STATES = (2, 1, 3, 4, 8)
 

@@ -93,6 +93,9 @@ class Graph:
             return self.constant(float(value.bounds.low > 0))
         return self._once(Positive((value,)), value)
 
+    def nonzero(self, value: Value) -> Value:
+        return self.positive(self.magnitude(value))
+
     def quotient(self, numerator: Value, denominator: Value) -> Value:
         if is_constant(denominator) and offset_of(denominator):
             return self.sum([(numerator, 1 / offset_of(denominator))])

@@ -1,7 +1,6 @@
 """Turns a formula's syntax tree into a graph of values."""
 
 import ast
-import itertools
 from collections import Counter
 from collections.abc import Mapping
 
@@ -22,7 +21,8 @@ from sngrtl.functions.compiler.values import (
     unscaled,
 )
 from sngrtl.logic.elements import Index, array_of, element, index_of, moved
-from sngrtl.problem.arithmetic import FUNCTIONS, OPERATORS
+from sngrtl.problem import primitives
+from sngrtl.problem.arithmetic import OPERATORS
 from sngrtl.problem.formula import Floats, Formula, names_in
 from sngrtl.problem.ranges import Range
 
@@ -101,12 +101,11 @@ class Reader:
             case ast.BoolOp():
                 return graph.complement(graph.product(graph.complement(self._truth(each)) for each in node.values))
             case ast.Compare():
-                sides = itertools.pairwise(map(self._whole, [node.left, *node.comparators]))
-                return graph.product(self._compared(op, *pair) for op, pair in zip(node.ops, sides, strict=True))
+                return primitives.comparison(graph, node.ops, map(self._whole, [node.left, *node.comparators]))
             case ast.Call(func=ast.Name(id="where"), args=[condition, then, otherwise]):
                 return graph.blend(self._truth(condition), self._whole(then), self._whole(otherwise))
             case ast.Call(func=ast.Name(id=name)):
-                return self._called(name, [self._whole(arg) for arg in node.args])
+                return primitives.call(graph, name, [self._whole(arg) for arg in node.args])
         raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
 
     def _arithmetic(self, node: ast.BinOp) -> Value:
@@ -134,40 +133,11 @@ class Reader:
                     return self.graph.quotient(self.graph.product([quotient.args[0], other]), quotient.args[1])
         return self.graph.product([left, right])
 
-    def _called(self, name: str, args: list[Value]) -> Value:
-        graph, count = self.graph, len(args)
-        match name:
-            case "min" | "max":
-                return graph.rank(args, 0 if name == "min" else count - 1)
-            case "median":
-                return graph.sum((graph.rank(args, place), 0.5) for place in ((count - 1) // 2, count // 2))
-            case "mean":
-                return graph.sum((arg, 1 / count) for arg in args)
-            case "abs":
-                return graph.magnitude(args[0])
-            case "relu":
-                return graph.rank([args[0], graph.constant(0.0)], 1)
-            case "clip":
-                return graph.rank([graph.rank(args[:2], 1), args[2]], 0)
-            case "sign":
-                return graph.difference(graph.positive(args[0]), graph.positive(graph.sum([(args[0], -1.0)])))
-        return graph.function(FUNCTIONS[name][1], args)
-
-    def _compared(self, operator: ast.cmpop, left: Value, right: Value) -> Value:
-        graph = self.graph
-        if isinstance(operator, ast.Eq | ast.NotEq):
-            holds = graph.positive(graph.magnitude(graph.difference(left, right)))
-        elif isinstance(operator, ast.Gt | ast.LtE):
-            holds = graph.positive(graph.difference(left, right))
-        else:
-            holds = graph.positive(graph.difference(right, left))
-        return graph.complement(holds) if isinstance(operator, ast.Eq | ast.LtE | ast.GtE) else holds
-
     def _truth(self, node: ast.expr) -> Value:
         value = self._whole(node)
         if not isinstance(unscaled(value), Operand) and np.isin(value.samples, (0, 1)).all():
             return value
-        return self.graph.positive(self.graph.magnitude(value))
+        return self.graph.nonzero(value)
 
     def _operand(self, name: str) -> Value:
         """An element that only a name at its origin reads is no operand, and borrows the samples of another."""
