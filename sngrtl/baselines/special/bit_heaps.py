@@ -148,9 +148,7 @@ def _sequencer(logic: Logic, clocks: int) -> tuple[Bit, Bit, Word, Mapping[int, 
 
     It returns `start`, whether it is busy, its state, and the clock that each state stands for.
     """
-    width, path = clocks.bit_length(), [0]
-    while len(path) <= clocks:  # backward from rest, and never through one state twice
-        path.append(next(code for bit in (1, 0) if (code := path[-1] >> 1 | bit << width - 1) not in path))
+    width, path = clocks.bit_length(), _states_before_rest(clocks)
     (reset,), (start,), state = logic.port("rst", 1), logic.port("start", 1), logic.state(width)
     after = dict(zip(path, [0, *path], strict=False))
     fed = logic.look_up(state, [logic.constant(after[code]) if code in after else None for code in range(1 << width)])
@@ -158,3 +156,17 @@ def _sequencer(logic: Logic, clocks: int) -> tuple[Bit, Bit, Word, Mapping[int, 
     logic.store(state, [~reset & start.choose(logic.constant(path[-1] >> k), bit) for k, bit in enumerate(shifted)])
     logic.outputs["done"] = logic.registered([state[-1] & ~(logic.any(state[:-1]) | start | reset)])
     return start, logic.any(state), state, {code: clock for clock, code in enumerate(path[:0:-1])}
+
+
+def _states_before_rest(clocks: int) -> list[int]:
+    """The state 0, and then the `clocks` states that lead to it, from the last to the first.
+
+    The register shifts left, so a state can follow two others, which differ in their top bit. Preferring the one with
+    a 1 there visits every state before any repeats, as in the greedy construction of a de Bruijn sequence.
+    """
+    top_bit, path = 1 << (clocks.bit_length() - 1), [0]
+    while len(path) <= clocks:
+        with_zero = path[-1] >> 1
+        with_one = with_zero | top_bit
+        path.append(with_zero if with_one in path else with_one)
+    return path
