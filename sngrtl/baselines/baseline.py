@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.baselines import protocol
 from sngrtl.baselines.architectures import choices
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.plan import Plan, Scale, error_of
 from sngrtl.baselines.verilog import NAME, module_text
 from sngrtl.cost.estimate import Subject, map_to_cmos
@@ -80,7 +80,7 @@ def summary(errors: Floats, weight: Floats | None = None) -> dict[str, float]:
     return {objective: error_of(errors, weight, objective) for objective in OBJECTIVES}
 
 
-def designs_of(program: Program, error: dict[str, float], typical: Floats, clocks: int) -> Iterator[Baseline]:
+def designs_of(program: FixedProgram, error: dict[str, float], typical: Floats, clocks: int) -> Iterator[Baseline]:
     """The program in each architecture whose arithmetic takes at most so many clocks."""
     inputs = [port.scale for port in program.inputs]
     outputs = [port.scale._replace(step=port.scale.step / port.ones) for port in program.outputs]

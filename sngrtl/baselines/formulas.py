@@ -9,7 +9,7 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases, random_counts
 from sngrtl.accuracy.targets import in_domain
 from sngrtl.baselines.fixed_point.expressions import dataflow_of, place_of
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.fixed_point.quantiser import Style, quantise
 from sngrtl.baselines.fixed_point.word_lengths import Reference
 from sngrtl.generators.models import Ints
@@ -41,7 +41,7 @@ def operand_values(problem: Problem, counts: Ints, n: int) -> Floats:
     return np.stack([parts.range_of(name).value(column, n) for name, column in columns], axis=1)
 
 
-def programs(layout: Layout, n: int, reference: Reference, limit: float) -> Iterator[Program]:
+def programs(layout: Layout, n: int, reference: Reference, limit: float) -> Iterator[FixedProgram]:
     """For one window, the program with the fewest bits in each way of writing and of rounding the formula."""
     styles = [Style(truncated, saturated) for truncated, saturated in itertools.product((False, True), repeat=2)]
     if not set(layout.problem.stream_ports).isdisjoint(layout.problem.inputs):
@@ -57,7 +57,7 @@ def programs(layout: Layout, n: int, reference: Reference, limit: float) -> Iter
                 yield program
 
 
-def on_ports(program: Program, layout: Layout) -> Program:
+def on_ports(program: FixedProgram, layout: Layout) -> FixedProgram:
     """The program with a port for each element of the tile. The element `x[1][2]` is the port `x_1_2`."""
     inputs, outputs = list(program.inputs), list(program.outputs)
     if layout.tile:
@@ -74,7 +74,7 @@ def on_ports(program: Program, layout: Layout) -> Program:
         ]
     names = port_names([port.name for port in (*inputs, *outputs)])
     renamed = [tuple(dataclasses.replace(port, name=names[port.name]) for port in ports) for ports in (inputs, outputs)]
-    return Program(program.stages, renamed[0], renamed[1], program.n)
+    return FixedProgram(program.stages, renamed[0], renamed[1], program.n)
 
 
 def port_names(elements: list[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.baselines.fixed_point import layers
 from sngrtl.baselines.fixed_point.layers import Reading, word_scales
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
 from sngrtl.baselines.plan import Scale
 from sngrtl.baselines.windows import Filter, is_filter
@@ -37,7 +37,7 @@ def as_tiles(chain: LayerChain, values: Floats) -> tuple[Floats, slice]:
     return tiles, slice(None, None, len(windows))
 
 
-def programs(chain: LayerChain, values: Floats, limit: float, pulses: bool) -> Iterator[Program]:
+def programs(chain: LayerChain, values: Floats, limit: float, pulses: bool) -> Iterator[FixedProgram]:
     """The cheapest programs that were found with a mean squared error within `limit`, on the rows `values`."""
     scored, target = scored_layers(chain, values), values
     if is_filter(chain):

@@ -15,7 +15,7 @@ from sngrtl.baselines.fixed_point.dataflow import Dataflow
 from sngrtl.baselines.fixed_point.filters import Taps
 from sngrtl.baselines.fixed_point.layers import input_refs, word_scales
 from sngrtl.baselines.fixed_point.operations import Ref
-from sngrtl.baselines.fixed_point.program import Port, Program
+from sngrtl.baselines.fixed_point.program import FixedProgram, Port
 from sngrtl.baselines.fixed_point.quantiser import Style, quantise
 from sngrtl.baselines.fixed_point.word_lengths import Reference
 from sngrtl.baselines.plan import Scale
@@ -65,9 +65,9 @@ class Filter:
         is_grid = self._windows[0] == [Ref(0, *place) for place in np.ndindex(rows, columns)]
         self._shape = (rows, columns) if is_grid else None
 
-    def of_words(self) -> Iterator[Program]:
+    def of_words(self) -> Iterator[FixedProgram]:
         """The programs that compute on whole operands. Unless they are pulses, those may have any number of bits."""
-        chain, kinds = self._chain, defaultdict[tuple[bool, Style], list[Program]](list)
+        chain, kinds = self._chain, defaultdict[tuple[bool, Style], list[FixedProgram]](list)
         scales, styles = [self._counts], [Style(), Style(truncated=True)]
         if self._pulses:
             styles += [Style(whole_inputs=True), Style(saturated=True), Style(truncated=True, saturated=True)]
@@ -85,7 +85,7 @@ class Filter:
         for programs in kinds.values():
             yield from map(self._on_tile, sorted(dict.fromkeys(programs), key=_rough_size)[:_BUILT])
 
-    def of_pulses(self) -> list[Program]:
+    def of_pulses(self) -> list[FixedProgram]:
         """The programs that round a weighted sum of the pulses in every clock."""
         is_small = len(self._weights) <= pulse_sums.MAX_TERMS and self._chain.n <= pulse_sums.MAX_N
         if not self._pulses or self._chain.z_range or not is_small:
@@ -111,7 +111,7 @@ class Filter:
         filters.add_filter(flow, taps._replace(scale=gain), constant, chain.z_range)
         return flow
 
-    def _on_tile(self, program: Program) -> Program:
+    def _on_tile(self, program: FixedProgram) -> FixedProgram:
         ports = {ref.stage: port for ref, port in zip(self._windows[0], program.inputs, strict=True)}
         inputs = [
             dataclasses.replace(ports[ref.stage], name=f"x_{k}", ref=ref._replace(stage=ports[ref.stage].ref.stage))
@@ -119,10 +119,10 @@ class Filter:
         ]
         (z,), offsets = program.outputs, [_offset(self._windows[k], self._windows[0]) for k in self._chain.order]
         outputs = [dataclasses.replace(z, name=f"z_{k}", ref=z.ref.moved(*at)) for k, at in enumerate(offsets)]
-        return Program(program.stages, tuple(inputs), tuple(outputs), program.n)
+        return FixedProgram(program.stages, tuple(inputs), tuple(outputs), program.n)
 
 
-def _rough_size(program: Program) -> float:
+def _rough_size(program: FixedProgram) -> float:
     """In full adders. Each bit of an operand needs a multiplexer, and each bit of a result a register."""
     read, written = (
         sum(program[port.ref].bounds.width for port in ports) for ports in (program.inputs, program.outputs)

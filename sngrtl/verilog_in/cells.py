@@ -5,7 +5,7 @@ Yosys's own `techmap` is not used, because it takes an X for a don't-care: an in
 
 from collections.abc import Callable, Mapping
 
-from sngrtl.verilog_in.graph import Graph, Signal
+from sngrtl.verilog_in.graph import GateGraph, Signal
 
 Word = list[Signal]
 """The bits of a word, from the lowest."""
@@ -15,7 +15,7 @@ class Cell:
     """One combinational cell. `unknown` makes a new X."""
 
     def __init__(
-        self, graph: Graph, pins: Mapping[str, Word], parameters: Mapping[str, int], unknown: Callable[[], Signal]
+        self, graph: GateGraph, pins: Mapping[str, Word], parameters: Mapping[str, int], unknown: Callable[[], Signal]
     ) -> None:
         self.graph, self.pins, self.parameters, self.unknown = graph, pins, parameters, unknown
         self.signed = bool(parameters.get("A_SIGNED") and parameters.get("B_SIGNED", 1))

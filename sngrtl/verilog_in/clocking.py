@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sngrtl.support.errors import InputError, unknown, whole
 from sngrtl.verilog_in.graph import Signal, Substitution
-from sngrtl.verilog_in.netlist import Flop, Netlist
+from sngrtl.verilog_in.netlist import Flop, ImportedNetlist
 from sngrtl.verilog_in.options import Options
 from sngrtl.verilog_in.unknowns import Machine
 
@@ -40,7 +40,11 @@ class Clocking:
 
 
 def find_clocking(
-    netlist: Netlist, outputs: list[Signal], fed: Mapping[Signal, Signal], free: Collection[str], options: Options
+    netlist: ImportedNetlist,
+    outputs: list[Signal],
+    fed: Mapping[Signal, Signal],
+    free: Collection[str],
+    options: Options,
 ) -> Clocking:
     """Find the clock and the reset among the input ports in `free`. `fed` replaces the bits of all the others."""
     module = _Module(netlist, outputs, fed)
@@ -89,7 +93,7 @@ def _snake(name: str) -> str:
 class _Module:
     """The part of a netlist that the outputs depend on, once the ties are made."""
 
-    def __init__(self, netlist: Netlist, outputs: list[Signal], fed: Mapping[Signal, Signal]) -> None:
+    def __init__(self, netlist: ImportedNetlist, outputs: list[Signal], fed: Mapping[Signal, Signal]) -> None:
         self.netlist, self.graph = netlist, netlist.graph
         self.notes: list[str] = []
         self.tied = tied = Substitution(self.graph, fed.get)

@@ -4,12 +4,12 @@ import random
 from collections.abc import Mapping
 
 from sngrtl.verilog_in.graph import Signal, Substitution
-from sngrtl.verilog_in.netlist import Netlist
+from sngrtl.verilog_in.netlist import ImportedNetlist
 
 _MIN_WIDTH, _MAX_WIDTH, _TRIALS = 3, 32, 64
 
 
-def is_up_counter(netlist: Netlist, port: str, fed: Mapping[Signal, Signal]) -> bool:
+def is_up_counter(netlist: ImportedNetlist, port: str, fed: Mapping[Signal, Signal]) -> bool:
     """Whether, from seeded random states, the port's register only ever holds, adds 1 or clears.
 
     A counter that also goes down is the state of a finite-state machine, and its top bit is a usual output.

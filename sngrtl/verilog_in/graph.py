@@ -15,29 +15,29 @@ Signal = int
 """A literal, as in AIGER: twice a node's number, plus 1 if it is inverted. The constants are 0 and 1."""
 
 
-class Node(NamedTuple):
+class GateNode(NamedTuple):
     op: Literal["zero", "leaf", "and", "xor", "mux"]
     args: tuple[Signal, ...] = ()
 
 
-class Graph:
+class GateGraph:
     """The nodes are in topological order, and constants are folded. The maker of a leaf knows what it stands for."""
 
     def __init__(self) -> None:
-        self._nodes = [Node("zero")]
-        self._made: dict[Node, Signal] = {}
+        self._nodes = [GateNode("zero")]
+        self._made: dict[GateNode, Signal] = {}
 
-    def __getitem__(self, signal: Signal) -> Node:
+    def __getitem__(self, signal: Signal) -> GateNode:
         return self._nodes[signal >> 1]
 
     def leaf(self) -> Signal:
-        return self._append(Node("leaf"))
+        return self._append(GateNode("leaf"))
 
     def and_(self, a: Signal, b: Signal) -> Signal:
         a, b = sorted((a, b))
         if a == 0 or a == b ^ 1:
             return 0
-        return b if a in (1, b) else self._gate(Node("and", (a, b)))
+        return b if a in (1, b) else self._gate(GateNode("and", (a, b)))
 
     def or_(self, a: Signal, b: Signal) -> Signal:
         return self.and_(a ^ 1, b ^ 1) ^ 1
@@ -53,7 +53,7 @@ class Graph:
         a, b = sorted((a & ~1, b & ~1))
         if a == b:
             return inverted
-        return (b if a == 0 else self._gate(Node("xor", (a, b)))) ^ inverted
+        return (b if a == 0 else self._gate(GateNode("xor", (a, b)))) ^ inverted
 
     def mux(self, select: Signal, one: Signal, zero: Signal) -> Signal:
         if select & 1:
@@ -64,7 +64,7 @@ class Graph:
             return self.or_(select, zero) if one in (1, select) else self.and_(select ^ 1, zero)
         if zero & ~1 in (0, select):
             return self.and_(select, one) if zero in (0, select) else self.or_(select ^ 1, one)
-        return self.xor(select, zero) if one == zero ^ 1 else self._gate(Node("mux", (select, one, zero)))
+        return self.xor(select, zero) if one == zero ^ 1 else self._gate(GateNode("mux", (select, one, zero)))
 
     def build(self, op: str, args: list[Signal]) -> Signal:
         if op == "mux":
@@ -81,12 +81,12 @@ class Graph:
                 pending += [nexts[node]] if nexts and node in nexts else self[node].args
         return sorted(seen)[1:]
 
-    def _gate(self, node: Node) -> Signal:
+    def _gate(self, node: GateNode) -> Signal:
         if node not in self._made:
             self._made[node] = self._append(node)
         return self._made[node]
 
-    def _append(self, node: Node) -> Signal:
+    def _append(self, node: GateNode) -> Signal:
         if len(self._nodes) > MAX_NODES:
             raise InputError(f"the circuit has more than the limit of {MAX_GATES} gates")
         self._nodes.append(node)
@@ -101,7 +101,7 @@ class Substitution:
 
     def __init__(
         self,
-        graph: Graph,
+        graph: GateGraph,
         define: Callable[[Signal], Signal | None],
         loop: Callable[[Signal], Signal] = lambda leaf: leaf,
     ) -> None:
@@ -146,7 +146,7 @@ class Substitution:
 
 
 def statements(
-    graph: Graph,
+    graph: GateGraph,
     outputs: Mapping[str, Signal],
     names: Mapping[Signal, str],
     nexts: Mapping[Signal, Signal],

@@ -14,7 +14,7 @@ from sngrtl.verilog_in.clocking import Control, LoosePort, find_clocking
 from sngrtl.verilog_in.counters import is_up_counter
 from sngrtl.verilog_in.elaboration import elaborate
 from sngrtl.verilog_in.graph import statements
-from sngrtl.verilog_in.netlist import Netlist
+from sngrtl.verilog_in.netlist import ImportedNetlist
 from sngrtl.verilog_in.options import Options, from_line, from_table
 from sngrtl.verilog_in.outline import Outline, read_outline
 from sngrtl.verilog_in.ports import (
@@ -141,7 +141,7 @@ class _Module:
                 outline = read_outline(sources, outline.top, options.literals(), ports)
         self.options, self.outline = options, outline
         self.sources = dataclasses.replace(sources, legacy=outline.legacy)
-        self.netlist = Netlist(elaborate(self.sources, outline, options.literals()), self.sources)
+        self.netlist = ImportedNetlist(elaborate(self.sources, outline, options.literals()), self.sources)
         self.inputs = {name: len(bits) for name, bits in self.netlist.inputs.items()}
         self.outputs = {name: len(bits) for name, bits in self.netlist.outputs.items()}
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sngrtl.verilog_in.cells import Cell, Word
-from sngrtl.verilog_in.graph import Graph, Signal, Substitution
+from sngrtl.verilog_in.graph import GateGraph, Signal, Substitution
 from sngrtl.verilog_in.sources import Sources
 
 Bit = int | str
@@ -40,11 +40,11 @@ class Flop:
     """Whether the override is a block of its own, which acts at its edge only."""
 
 
-class Netlist:
+class ImportedNetlist:
     """A leaf of `graph` is a bit of one of `inputs`, one of `flops`, or one of `unknowns`."""
 
     def __init__(self, module: Json, sources: Sources) -> None:
-        self.graph, self._sources = Graph(), sources
+        self.graph, self._sources = GateGraph(), sources
         self.unknowns: dict[Signal, Callable[[], str]] = {}
         """For each X, a function that gives the message if it can reach an output."""
         self.flops: dict[Signal, Flop] = {}

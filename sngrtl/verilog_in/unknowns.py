@@ -13,7 +13,7 @@ import numpy as np
 
 from sngrtl.support.errors import InputError
 from sngrtl.tools import yosys
-from sngrtl.verilog_in.graph import Graph, Signal, statements
+from sngrtl.verilog_in.graph import GateGraph, Signal, statements
 
 _LISTED_INPUTS = 12
 _SAMPLES = 256
@@ -28,7 +28,7 @@ _PROOF_STEPS = 32
 class Machine:
     """A sequential circuit. `nexts` and `starts` give each flip-flop's input and its initial value."""
 
-    graph: Graph
+    graph: GateGraph
     outputs: list[Signal]
     nexts: Mapping[Signal, Signal]
     starts: Mapping[Signal, int]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Ref, Total
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.gates import Bit, Word
 from sngrtl.baselines.integers import BIT, Bounds, Number, hull, sum_bounds
 
@@ -48,7 +48,7 @@ class Job:
     def shift(self) -> int:
         return sum(self.shifts.values())
 
-    def reach(self, program: Program) -> Bounds:
+    def reach(self, program: FixedProgram) -> Bounds:
         """What the accumulator must hold exactly, because it is shifted afterwards."""
         low_part = self.total.constant % (1 << self.shift)
         now = found = Bounds(low_part, low_part)

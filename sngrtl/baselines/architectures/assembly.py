@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.baselines.architectures.sequencer import Loops, Phase, sequence
 from sngrtl.baselines.fixed_point.operations import Operand, Ref
-from sngrtl.baselines.fixed_point.program import Program, needed
+from sngrtl.baselines.fixed_point.program import FixedProgram, needed
 from sngrtl.baselines.gates import Bit, Logic
 from sngrtl.baselines.integers import Number
 from sngrtl.baselines.plan import Plan
@@ -19,7 +19,7 @@ from sngrtl.problem.formula import Floats
 class Datapath:
     """The gates of a program's values. A value that no task has put in `known` is built from its operands."""
 
-    def __init__(self, program: Program, logic: Logic) -> None:
+    def __init__(self, program: FixedProgram, logic: Logic) -> None:
         self.program, self.logic = program, logic
         self.known: dict[Ref, Number] = {}
         self.streams: dict[Ref, Bit] = {}
@@ -76,7 +76,7 @@ class Latch:
         datapath.known |= {ref: phase.stored(datapath[ref], 0) for ref in datapath.unbuilt_outputs()}
 
 
-def assemble(program: Program, tasks: Sequence[Task], chained: bool = True) -> Plan:
+def assemble(program: FixedProgram, tasks: Sequence[Task], chained: bool = True) -> Plan:
     """With no tasks, the design takes one clock and has no handshake."""
     logic = Logic(chained)
     datapath = Datapath(program, logic)

@@ -9,14 +9,14 @@ from sngrtl.baselines.architectures.pulses import Conversion, Streaming
 from sngrtl.baselines.architectures.scanning import Scan
 from sngrtl.baselines.architectures.slices import BitSerial, levels_of
 from sngrtl.baselines.fixed_point.operations import Ref
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.plan import Plan
 
 _MAX_ADDERS = 1 << 14
 """A design that has all of a larger program's adders is not built, since Yosys could not map it in fair time."""
 
 
-def plans(program: Program, clocks: int) -> Iterator[tuple[str, Plan]]:
+def plans(program: FixedProgram, clocks: int) -> Iterator[tuple[str, Plan]]:
     """Each design with its title. `clocks` bounds its arithmetic, and the streams of its stream ports come on top."""
     if not any(port.is_stream for port in program.inputs):
         for title, tasks in _arithmetic(program, (), clocks):
@@ -39,19 +39,19 @@ def plans(program: Program, clocks: int) -> Iterator[tuple[str, Plan]]:
                 yield f"{title}, isolated", assemble(program, [Conversion(program, conversion.direct, isolated=True)])
 
 
-def _conversions(program: Program) -> list[Conversion]:
+def _conversions(program: FixedProgram) -> list[Conversion]:
     captured, direct = Conversion(program, direct=False), Conversion(program, direct=True)
     if program.integrates:
         return [direct]
     return [captured] if program.needed(captured) == program.needed(direct) else [captured, direct]
 
 
-def _streaming(program: Program, conversion: Conversion | None) -> list[Task]:
+def _streaming(program: FixedProgram, conversion: Conversion | None) -> list[Task]:
     waiting = [port for port in program.outputs if port.is_stream and not (conversion and conversion.passes(port))]
     return [Streaming(program.n)] if waiting else []
 
 
-def _arithmetic(program: Program, known: Container[Ref], clocks: int) -> Iterator[tuple[str, Sequence[Task]]]:
+def _arithmetic(program: FixedProgram, known: Container[Ref], clocks: int) -> Iterator[tuple[str, Sequence[Task]]]:
     adders = program.adders(known)
     if adders <= _MAX_ADDERS or not clocks:
         yield "parallel datapath", []

@@ -10,7 +10,7 @@ from sngrtl.baselines.architectures.accumulators import Accumulation, Job, Step
 from sngrtl.baselines.architectures.assembly import Datapath, Task
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Quotient, Rank, Ref, Total
-from sngrtl.baselines.fixed_point.program import Program, needed
+from sngrtl.baselines.fixed_point.program import FixedProgram, needed
 from sngrtl.baselines.gates import signed_digits
 from sngrtl.baselines.integers import Number, is_below
 
@@ -84,7 +84,7 @@ class Division:
         datapath.known[self.ref] = Number(tuple(found), self.quotient.bounds)
 
 
-def schedules(program: Program, known: Container[Ref]) -> Iterator[list[Task]]:
+def schedules(program: FixedProgram, known: Container[Ref]) -> Iterator[list[Task]]:
     """Ways to run the operations in turn, from one addend or comparison in each clock to several."""
     refs = program.needed(known)
     if len(refs) > _MAX_VALUES:
@@ -118,7 +118,7 @@ def _rows(total: Total) -> int:
     return sum(len(signed_digits(addend.factor)) for addend in total.addends)
 
 
-def _horner(program: Program, ref: Ref, total: Total, first: int, lanes: int, repeats: bool) -> Job:
+def _horner(program: FixedProgram, ref: Ref, total: Total, first: int, lanes: int, repeats: bool) -> Job:
     """The rows are added from the lowest column up, and the accumulator shifts right between columns.
 
     It shifts out only bits that the result drops. With `repeats` it takes more clocks to save multiplexers: it shifts
@@ -142,7 +142,7 @@ def _horner(program: Program, ref: Ref, total: Total, first: int, lanes: int, re
     return Job(ref, total, steps, shifts)
 
 
-def _one_unit(program: Program, known: Container[Ref], jobs: list[Job], is_last: bool) -> list[Task]:
+def _one_unit(program: FixedProgram, known: Container[Ref], jobs: list[Job], is_last: bool) -> list[Task]:
     """Results whose lifetimes do not overlap share a register, by the left-edge algorithm."""
     if not jobs:
         return []

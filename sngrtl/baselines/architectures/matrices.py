@@ -8,10 +8,10 @@ from typing import NamedTuple
 from sngrtl.baselines.architectures.accumulators import Accumulation, Job, Step
 from sngrtl.baselines.architectures.slices import linear_total
 from sngrtl.baselines.fixed_point.operations import Ref
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 
 _MAX_CHAINED = 64
-_LANE, _MULTIPLEXER, _ACCUMULATOR, _REGISTER = 13, 2, 14, 7
+_LANE, _MULTIPLEXER, _ACCUMULATOR = 13, 2, 14
 """Roughly the gates for one bit of each."""
 
 
@@ -27,7 +27,7 @@ class _Fold(NamedTuple):
 class _Level:
     """Sums that do not read each other."""
 
-    def __init__(self, program: Program, refs: Sequence[Ref]) -> None:
+    def __init__(self, program: FixedProgram, refs: Sequence[Ref]) -> None:
         self.refs = sorted(refs, key=lambda ref: (ref.row, ref.column, ref.stage))
         self.totals = {ref: total for ref in refs if (total := linear_total(program, ref))}
         self.factors: dict[Ref, dict[Ref, int]] = {}
@@ -71,7 +71,7 @@ def booth_digits(factor: int, count: int) -> list[int]:
     return [*digits, factor]
 
 
-def foldings(program: Program, refs: Sequence[Sequence[Ref]], clocks: int) -> Iterator[list[Accumulation]]:
+def foldings(program: FixedProgram, refs: Sequence[Sequence[Ref]], clocks: int) -> Iterator[list[Accumulation]]:
     """The few ways to fit the levels into so many clocks that look the smallest."""
     levels = [_Level(program, each) for each in refs]
     if not all(level.read for level in levels):

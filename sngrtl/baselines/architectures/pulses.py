@@ -10,7 +10,7 @@ from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.architectures.slices import Slice, combined, linear_total, partial_sum
 from sngrtl.baselines.fixed_point.operations import Addend, Distance, Integral, Operand, Pulse, Rank, Ref, Total
-from sngrtl.baselines.fixed_point.program import Port, Program, needed
+from sngrtl.baselines.fixed_point.program import FixedProgram, Port, needed
 from sngrtl.baselines.gates import Bit, Logic
 from sngrtl.baselines.integers import BIT, Number, is_below, terms_of
 
@@ -34,7 +34,7 @@ class Conversion:
     bits arrive: minimum, maximum and distance are plain gates, and weighted sums go straight into accumulators.
     """
 
-    program: Program
+    program: FixedProgram
     direct: bool
     isolated: bool = False
     """Whether the logic behind the registers sees zeros while they change, which saves energy."""

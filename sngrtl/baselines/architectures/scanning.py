@@ -8,7 +8,7 @@ from functools import cached_property
 from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Ref
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.gates import Bit
 from sngrtl.baselines.integers import Number
 
@@ -21,7 +21,7 @@ class Scan:
     delay line. So a separable window costs one filter down the column and one along the row.
     """
 
-    program: Program
+    program: FixedProgram
     known: Container[Ref]
     """The values that are there before the scan, beside the ports."""
     band: int

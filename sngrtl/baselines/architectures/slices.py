@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Ref, Total
-from sngrtl.baselines.fixed_point.program import Program
+from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.gates import Logic
 from sngrtl.baselines.integers import BIT, Bounds, Number, hull, sum_bounds, terms_of, weighted_sum
 
@@ -32,12 +32,12 @@ def partial_sum(logic: Logic, total: Total, operands: Sequence[Slice]) -> Slice:
     return Slice(weighted_sum(logic, scaled), constant)
 
 
-def linear_total(program: Program, ref: Ref) -> Total | None:
+def linear_total(program: FixedProgram, ref: Ref) -> Total | None:
     total = program[ref]
     return total if isinstance(total, Total) and total.is_linear else None
 
 
-def levels_of(program: Program, known: Container[Ref]) -> tuple[list[list[Ref]], set[Ref]]:
+def levels_of(program: FixedProgram, known: Container[Ref]) -> tuple[list[list[Ref]], set[Ref]]:
     """The weighted sums in levels, each of which reads only earlier ones; and the exact sums that lie within them."""
     refs = program.needed(known)
     sums = {ref: total for ref in refs if (total := linear_total(program, ref)) and len(total.addends) > 1}
@@ -58,7 +58,7 @@ def levels_of(program: Program, known: Container[Ref]) -> tuple[list[list[Ref]],
 class BitSerial:
     """Every sum of a level has an accumulator, which adds the operands' bits from the lowest up and shifts right."""
 
-    program: Program
+    program: FixedProgram
     totals: Sequence[Ref]
     partial: Container[Ref]
 

@@ -24,7 +24,7 @@ UNCLIPPED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class Node(Stage, ABC):
+class DataflowNode(Stage, ABC):
     unit: float
 
     @abstractmethod
@@ -32,7 +32,7 @@ class Node(Stage, ABC):
 
 
 @dataclass(frozen=True)
-class Source(Node):
+class Source(DataflowNode):
     name: str
     scale: Scale
     sequence: tuple[int, ...] | None
@@ -43,7 +43,7 @@ class Source(Node):
 
 
 @dataclass(frozen=True)
-class Combination(Node):
+class Combination(DataflowNode):
     """A polynomial of its operands, which may be clipped."""
 
     terms: tuple[tuple[tuple[int, ...], float], ...]
@@ -62,7 +62,7 @@ class Combination(Node):
 
 
 @dataclass(frozen=True)
-class OrderStatistic(Node):
+class OrderStatistic(DataflowNode):
     rank: int
 
     def exact(self, *values: Floats) -> Floats:
@@ -71,7 +71,7 @@ class OrderStatistic(Node):
 
 
 @dataclass(frozen=True)
-class Gap(Node):
+class Gap(DataflowNode):
     """The absolute difference of two values that have one format."""
 
     def exact(self, *values: Floats) -> Floats:
@@ -79,7 +79,7 @@ class Gap(Node):
 
 
 @dataclass(frozen=True)
-class Absolute(Node):
+class Absolute(DataflowNode):
     """An absolute value is the sum of two nodes. The second is the carry that completes a negation in binary."""
 
     is_carry: bool
@@ -89,13 +89,13 @@ class Absolute(Node):
 
 
 @dataclass(frozen=True)
-class Ratio(Node):
+class Ratio(DataflowNode):
     def exact(self, *values: Floats) -> Floats:
         return defined(np.divide, *values)
 
 
 @dataclass(frozen=True)
-class Function(Node):
+class Function(DataflowNode):
     """Any other function. Two with the same `key` are the same."""
 
     key: Hashable
@@ -116,7 +116,7 @@ class Dataflow:
 
     def __init__(self, n: int) -> None:
         self.n = n
-        self.nodes = Stages[Node]()
+        self.nodes = Stages[DataflowNode]()
         self.inputs: list[Port] = []
         self.outputs: list[Port] = []
 
@@ -176,7 +176,7 @@ class Dataflow:
                 return polynomial
             common = uses.most_common(1)[0][0]
             sharing: Polynomial = {refs: each for refs, each in polynomial.items() if len(refs) == 2 and common in refs}
-            cofactor = self.combination({(refs[refs[0] == common],): each for refs, each in sharing.items()})
+            cofactor = self.combination({(b if a == common else a,): each for (a, b), each in sharing.items()})
             polynomial = added(polynomial, scaled(sharing, -1), {tuple(sorted([common, cofactor])): 1.0})
 
     def _separated(self, polynomial: Polynomial) -> Polynomial:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sngrtl.baselines.fixed_point.operations import Addend, Operand, Operation, Rank, Ref, Total
-from sngrtl.baselines.fixed_point.program import Port, Program, Stages
+from sngrtl.baselines.fixed_point.program import FixedProgram, Port, Stages
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Lengths, Reference, minimise
 from sngrtl.baselines.integers import Bounds, hull, sum_bounds
 from sngrtl.baselines.plan import Scale
@@ -181,7 +181,7 @@ def input_refs(shape: Sequence[int]) -> list[Ref]:
 
 def program_of(
     chain: FixedChain, layers: Sequence[FloatLayer], x_shape: Sequence[int], order: Ints, pulses: int
-) -> Program:
+) -> FixedProgram:
     """`layers` may have more positions than those that were fitted. `pulses` is their length, or 0 for binary words."""
     reading, refs = chain.reading, input_refs(x_shape)
     port = Operand((), Bounds(0, reading.port.top), tuple(range(pulses)) or None)
@@ -196,7 +196,7 @@ def program_of(
         signal = fixed.outputs(layer, signal.codes)
     scale = Scale(float(signal.zeros[0]), float(signal.steps[0]))
     outputs = tuple(Port(f"z_{k}", refs[place], scale) for k, place in enumerate(order.tolist()))
-    return Program(tuple(stages), inputs, outputs, pulses)
+    return FixedProgram(tuple(stages), inputs, outputs, pulses)
 
 
 def _add_layer(

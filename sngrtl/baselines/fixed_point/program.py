@@ -63,7 +63,7 @@ class Port:
 
 
 @dataclass(frozen=True)
-class Program:
+class FixedProgram:
     stages: tuple[Operation, ...]
     """A stage reads only earlier ones."""
     inputs: tuple[Port, ...]

@@ -11,7 +11,7 @@ import numpy as np
 
 from sngrtl.baselines.fixed_point.filters import Taps
 from sngrtl.baselines.fixed_point.operations import Addend, Integral, Operand, Operation, Pulse, Ref, Total
-from sngrtl.baselines.fixed_point.program import Port, Program, Stages
+from sngrtl.baselines.fixed_point.program import FixedProgram, Port, Stages
 from sngrtl.baselines.fixed_point.word_lengths import Reference
 from sngrtl.baselines.integers import BIT, Bounds, sum_bounds
 from sngrtl.baselines.plan import Scale, meets
@@ -37,7 +37,7 @@ class PulseSums:
         self._levels = (counts[:, None, :] >= ends[:, :, None]).astype(np.float32)
         """`[row, interval, term]`: whether that pulse is high."""
 
-    def programs(self, taps: Taps, limit: float) -> Iterator[Program]:
+    def programs(self, taps: Taps, limit: float) -> Iterator[FixedProgram]:
         """For each rounding of a separable window's columns, the coarsest rounding of its row that meets `limit`."""
         down = taps.column or (1,)
         along = np.array(taps.weights).reshape(len(down), -1)[np.flatnonzero(down)[0]] // next(filter(None, down))
@@ -72,7 +72,7 @@ class PulseSums:
 
     def _program(
         self, down: Sequence[int], along: list[int], first: _Rounding, second: _Rounding, step: float, constant: int
-    ) -> Program:
+    ) -> FixedProgram:
         n = self._scale.top
         stages = Stages[Operation]([Operand((), Bounds(0, n), tuple(range(n)))] * (max(self._refs).stage + 1))
 
@@ -88,7 +88,7 @@ class PulseSums:
         rate = rounded_sum(bits, along, second)
         z = stages.add(Integral((rate,), sum_bounds([(stages[rate.stage].bounds, n)], constant), constant))
         inputs = tuple(Port("", ref, self._scale, is_stream=True) for ref in self._refs)
-        return Program(tuple(stages), inputs, (Port("z", z, Scale(0.0, step)),), n)
+        return FixedProgram(tuple(stages), inputs, (Port("z", z, Scale(0.0, step)),), n)
 
 
 def _roundings(dropped: int) -> list[_Rounding]:

@@ -25,7 +25,7 @@ from sngrtl.baselines.fixed_point.operations import (
     Total,
     addend_bounds,
 )
-from sngrtl.baselines.fixed_point.program import Port, Program, needed, operands_at
+from sngrtl.baselines.fixed_point.program import FixedProgram, Port, needed, operands_at
 from sngrtl.baselines.fixed_point.totals import addends_of, narrowest, saturating, trailing_zeros
 from sngrtl.baselines.fixed_point.word_lengths import MAX_BITS, Knob, Lengths, Reference, minimise
 from sngrtl.baselines.integers import BIT, Bounds
@@ -65,7 +65,7 @@ class _Value:
     """`[place, row]`, at the places where the node is needed."""
 
 
-def quantise(flow: Dataflow, reference: Reference, style: Style, limit: float) -> Program | None:
+def quantise(flow: Dataflow, reference: Reference, style: Style, limit: float) -> FixedProgram | None:
     """The search runs on a sample of the rows. Its limit is then corrected by how that sample differs from them all."""
     sample, whole = _Quantiser(flow, reference.thinned(_SEARCH_ROWS), style), _Quantiser(flow, reference, style)
     knobs, aim, found = list(sample.knobs.values()), limit, {}
@@ -86,7 +86,7 @@ def quantise(flow: Dataflow, reference: Reference, style: Style, limit: float) -
 class _Quantiser:
     """`trial` makes `program` for some word lengths."""
 
-    program: Program
+    program: FixedProgram
 
     def __init__(self, flow: Dataflow, reference: Reference, style: Style) -> None:
         self._flow, self._reference, self._style = flow, reference, style
@@ -160,7 +160,7 @@ class _Quantiser:
             ones = round(scale.step / port.scale.step) if port.is_stream else 1
             outputs.append(Port(port.name, value.ref.moved(port.ref.row, port.ref.column), scale, port.is_stream, ones))
             found.append(scale.decode(value.codes[self._places[port.ref.stage].index(port.ref)]))
-        self.program = Program(tuple(self._stages), tuple(inputs), tuple(outputs), self._flow.n)
+        self.program = FixedProgram(tuple(self._stages), tuple(inputs), tuple(outputs), self._flow.n)
         return cost, self._reference.error(np.stack(found, axis=1))
 
     def _node(self, stage: int) -> _Value:
