@@ -18,13 +18,14 @@ from sngrtl.functions.finalists import (
     Measured,
     designed,
     error_levels,
+    error_of,
     merit,
     priced_error,
     quiet_cases,
 )
 from sngrtl.functions.requests import check_range, check_request, is_small
-from sngrtl.functions.small.designer import Designer, allowance, error_of, part_of
-from sngrtl.functions.small.space import any_circuits_floor
+from sngrtl.functions.shared.front import any_circuits_floor, part_of
+from sngrtl.functions.small.designer import Designer, allowance
 from sngrtl.generators.models import Ints, Ramp
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.options import Options, command

@@ -10,9 +10,10 @@ from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from sngrtl.accuracy.cases import Cases, build_cases
+from sngrtl.accuracy.model import count_errors
 from sngrtl.cost.estimate import core_transistors, generator_transistors
 from sngrtl.functions.blueprint import Blueprint, with_circuit
-from sngrtl.functions.small.space import any_circuits_floor
+from sngrtl.functions.shared.front import any_circuits_floor
 from sngrtl.generators.models import Ints
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.result import Result, objective_value
@@ -75,6 +76,13 @@ def designed(problem: Problem, n: int, blueprint: Blueprint, objective: str, dat
         parts["blocks"] = list(blueprint.blocks)
     fields = {"status": "optimal" if incumbent.optimal else "effort spent", "source": "search", "commands": ()}
     return assemble(problem, incumbent, blueprint.generators, data, notes={"designed": parts}, **fields)
+
+
+def error_of(problem: Problem, design: Blueprint, cases: Cases, objective: str) -> float:
+    """The design's objective on these cases, as users see it."""
+    cases = dataclasses.replace(cases, circuit=parsed(with_circuit(problem, design)).circuit)
+    errors = count_errors(cases, {name: generator.values(cases.n) for name, generator in design.generators.items()})
+    return cases.value(cases.cost(errors, objective), objective)
 
 
 def quiet_cases(problem: Problem, n: int, data: Ints | None, **options: int) -> Cases:

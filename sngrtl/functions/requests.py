@@ -21,6 +21,10 @@ def is_small(problem: Problem) -> bool:
     return len(problem.inputs) <= MOST_SMALL_INPUTS and len(parts.outputs) == 1 and not parts.shapes
 
 
+def uses_tables(n: int, options: Options) -> bool:
+    return options.generator == "table" or not is_power_of_two(n)
+
+
 def check_request(problem: Problem, n: int, options: Options) -> None:
     if callable(problem.function) and not is_small(problem):
         raise InputError(

@@ -1,16 +1,74 @@
-"""Successive halving shares out the annealers' moves: many short runs, then longer ones from the best of those."""
+"""Successive halving shares out the annealers' work: many short runs, then longer ones from the best of those."""
 
 import dataclasses
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from sngrtl.generators.models import Ints
 from sngrtl.search.budget import Budget
 
-# For `max`, runs minimise the excess over one of these shares of the best largest error so far.
-_THRESHOLDS = (0.75, 0.88, 0.96, 0.995)
-# Each round has a share of the moves, a factor on the temperature, and keeps one in so many of the candidates.
-_ROUNDS = ((0.45, 1.0, 1), (0.4, 0.8, 4), (0.15, 0.55, 16))
+Entrant = TypeVar("Entrant")
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    share: float
+    """Of the tournament's work."""
+    divisor: int
+    """One in so many of the entrants runs in this round."""
+
+
+Stage = TypeVar("Stage", bound=Round)
+
+
+class Tournament(ABC, Generic[Stage, Entrant, Outcome]):
+    """The one driver of successive halving. A subclass says how an entrant is annealed, and how the runs are ranked.
+
+    A *field* is a list of entrants that compete with each other. Several fields may share the rounds and the cores.
+    """
+
+    rounds: Sequence[Stage]
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+
+    @abstractmethod
+    def title(self, number: int) -> str:
+        """What the user is shown during a round."""
+
+    @abstractmethod
+    def prepare(self, entrant: Entrant, field: int, stage: Stage, work: float) -> Callable[[], Outcome]:
+        """One run. Its seed is drawn here, so that the order in which the cores take the runs changes nothing."""
+
+    @abstractmethod
+    def rank(self, outcomes: Sequence[tuple[int, Outcome]]) -> list[list[Entrant]]:
+        """The next round's fields, each with its best entrant first, from each run's field and outcome."""
+
+    def runners(self, entrants: int, stage: Stage) -> int:
+        return max(entrants // stage.divisor, min(entrants, 2))
+
+    def is_settled(self) -> bool:
+        """Whether the remaining rounds are not needed."""
+        return False
+
+    def compete(self, fields: list[list[Entrant]], works: Sequence[float]) -> list[list[Entrant]]:
+        """Plays the rounds, with so much work for each field, and returns the fields as they are ranked at the end."""
+        sizes = [len(entrants) for entrants in fields]
+        for number, stage in enumerate(self.rounds, 1):
+            runs = []
+            for field, entrants in enumerate(fields):
+                count = self.runners(sizes[field], stage)
+                work = works[field] * stage.share / count
+                runs += [(work, field, self.prepare(entrant, field, stage, work)) for entrant in entrants[:count]]
+            runs.sort(key=lambda run: -run[0])  # so that the cores finish together
+            outcomes = self.budget.map(self.title(number), lambda run: (run[1], run[2]()), runs)
+            fields = self.rank(outcomes)
+            if self.is_settled() or self.budget.over:
+                break
+        return fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +87,61 @@ class Run:
     """For the objective `max`, the error above which an operand combination is charged."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class _CoolingRound(Round):
+    cooling: float
+    """A factor on the temperature."""
+
+
+_ROUNDS = (
+    _CoolingRound(share=0.45, divisor=1, cooling=1.0),
+    _CoolingRound(share=0.4, divisor=4, cooling=0.8),
+    _CoolingRound(share=0.15, divisor=16, cooling=0.55),
+)
+_THRESHOLDS = (0.75, 0.88, 0.96, 0.995)
+"""For `max`, runs minimise the excess over one of these shares of the best largest error so far."""
+
+
+@dataclass
+class _SequenceTournament(Tournament[_CoolingRound, Run, Run]):
+    budget: Budget
+    anneal: Callable[[Run], Run]
+    finished: Callable[[Run], bool]
+    best: Run
+    largest: float | None
+    rounds = _ROUNDS
+
+    def title(self, number: int) -> str:
+        return "Searching"
+
+    def runners(self, entrants: int, stage: _CoolingRound) -> int:
+        return entrants if stage.divisor == 1 else max(entrants // stage.divisor // 2 * 2, 2)
+
+    def prepare(self, entrant: Run, field: int, stage: _CoolingRound, work: float) -> Callable[[], Run]:
+        run = dataclasses.replace(
+            entrant,
+            symmetry=0 if stage is self.rounds[-1] else entrant.symmetry,
+            heat=entrant.heat * stage.cooling,
+            moves=int(work),
+            seed=self.budget.seed(),
+            threshold=(self.largest or 0.0) * _THRESHOLDS[self.budget.seed() % len(_THRESHOLDS)],
+        )
+        return lambda: run if self.budget.over else self.anneal(run)
+
+    def rank(self, outcomes: Sequence[tuple[int, Run]]) -> list[list[Run]]:
+        ranking = sorted([*(run for _, run in outcomes), self.best], key=lambda run: run.cost)
+        self.best = ranking[0]
+        if self.largest is not None:
+            self.largest = min(self.largest, self.best.cost)
+        return [ranking]
+
+    def is_settled(self) -> bool:
+        return self.finished(self.best)
+
+
 def candidate_count(moves: float, moves_per_run: float, fewest: int, most: int) -> int:
     """How many runs of about `moves_per_run` moves the first round affords. The number is even, to suit two cores."""
-    return int(min(max(moves * _ROUNDS[0][0] / moves_per_run, fewest), most)) // 2 * 2
+    return int(min(max(moves * _ROUNDS[0].share / moves_per_run, fewest), most)) // 2 * 2
 
 
 def successive_halving(
@@ -47,25 +157,5 @@ def successive_halving(
     `largest` is the best cost so far if the objective is `max`. `finished` is given each round's best run, and says
     whether to stop.
     """
-    ranking = candidates
-    for share, cooling, divisor in _ROUNDS:
-        is_last = divisor == _ROUNDS[-1][2]
-        size = len(candidates) if divisor == 1 else max(len(candidates) // divisor // 2 * 2, 2)
-        runs = [
-            dataclasses.replace(
-                run,
-                symmetry=0 if is_last else run.symmetry,
-                heat=run.heat * cooling,
-                moves=int(moves * share / size),
-                seed=budget.seed(),
-                threshold=(largest or 0.0) * _THRESHOLDS[budget.seed() % len(_THRESHOLDS)],
-            )
-            for run in ranking[:size]
-        ]
-        done = budget.map("Searching", lambda run: run if budget.over else anneal(run), runs)
-        ranking = sorted([*done, *ranking[:1]], key=lambda run: run.cost)
-        if largest is not None:
-            largest = min(largest, ranking[0].cost)
-        if finished(ranking[0]) or budget.over:
-            break
-    return ranking[0]
+    tournament = _SequenceTournament(budget, anneal, finished, candidates[0], largest)
+    return tournament.compete([candidates], [moves])[0][0]

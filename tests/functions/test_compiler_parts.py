@@ -10,12 +10,11 @@ from sngrtl import InputError
 from sngrtl.functions.compiler.driver import Compilation
 from sngrtl.functions.compiler.ramps import fitted_ramps
 from sngrtl.functions.compiler.reading import Reader
-from sngrtl.functions.compiler.search import Search
-from sngrtl.functions.compiler.space import Found
+from sngrtl.functions.compiler.search import FormulaSearch
 from sngrtl.functions.compiler.values import Blend, Product, cone
 from sngrtl.functions.compiler.weights import roundings
-from sngrtl.functions.finalists import quiet_cases
-from sngrtl.functions.small.designer import error_of
+from sngrtl.functions.finalists import error_of, quiet_cases
+from sngrtl.functions.shared.front import Found
 from sngrtl.logic.sorting import selection_network
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import parsed
@@ -110,12 +109,12 @@ def test_ramps_fit_a_piecewise_linear_function_exactly():
 
 
 def random_designs(search):
-    """In place of `Search.run`: every gene at random, so that the forms that a search seldom keeps are met too."""
-    space, draw, genomes = search._space, search._budget.random, []
+    """In place of the search: every gene at random, so that the forms that a search seldom keeps are met too."""
+    space, draw, genomes = search._space, search.budget.random, []
     for _ in range(6):
         genome = space.start(draw, plain=False)
         genome[: len(space.genes)] = [draw.integers(gene.size) for gene in space.genes]
-        genomes.append(Found(genome, 0, 0, 0, 0))
+        genomes.append(Found(genome, 0, 0, 0))
     return space.rescored(search._check_rows, genomes)
 
 
@@ -143,12 +142,12 @@ SYSTEMS = [
 @pytest.mark.parametrize("annealed", [False, True])
 def test_the_loop_scores_as_the_written_circuit_does(monkeypatch, text, n, objective, keywords, annealed):
     if not annealed:
-        monkeypatch.setattr(Search, "run", random_designs)
+        monkeypatch.setattr(FormulaSearch, "run", random_designs)
     assert_scored_as_written(function_problem(text, **keywords), n, objective)
 
 
 def test_every_form_of_random_formulas_is_written_as_it_is_scored(monkeypatch):
-    monkeypatch.setattr(Search, "run", random_designs)
+    monkeypatch.setattr(FormulaSearch, "run", random_designs)
     latencies = set()
     for seed in range(16):
         problem = function_problem(random_formula(random.Random(seed), 2), ["unipolar", "bipolar"][seed % 2])

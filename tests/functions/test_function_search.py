@@ -11,7 +11,7 @@ from sngrtl.functions.finalists import designed
 from sngrtl.functions.small import genome as layout
 from sngrtl.functions.small.anneal_loop import Schedule
 from sngrtl.functions.small.decoding import decode
-from sngrtl.functions.small.search import Search
+from sngrtl.functions.small.search import SmallSearch
 from sngrtl.functions.small.space import Space, plan_streams
 from sngrtl.functions.small.tables import inverse_table
 from sngrtl.generators.models import Lfsr, is_power_of_two
@@ -90,7 +90,7 @@ def test_rows_count_as_often_as_they_occur():
 
 
 def searched(space, **budget):
-    return Search(space, Budget(**budget), 400).run()
+    return SmallSearch(space, Budget(**budget), 400).run()
 
 
 def test_the_seed_decides_the_designs_and_the_number_of_cores_does_not():

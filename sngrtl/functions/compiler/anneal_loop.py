@@ -17,7 +17,7 @@ from sngrtl.functions.compiler.move_loop import (
 )
 from sngrtl.functions.compiler.program_loop import AREA, GENES, PASSES, SOURCES, VISITS, Graph, Program, make_program
 from sngrtl.functions.compiler.score_loop import Memory, Rows, add_block, block_work
-from sngrtl.functions.small.score_loops import LARGEST, at
+from sngrtl.functions.shared.loops import LARGEST, at
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 

@@ -8,7 +8,8 @@ is the synchronizer of the literature, and with one state it is the plain gate.
 import functools
 from collections.abc import Callable, Iterator, Sequence
 
-from sngrtl.functions.compiler.netlist import HIGH, LOW, Netlist
+from sngrtl.functions.compiler.kinds import HIGH, LOW
+from sngrtl.functions.compiler.netlist import Netlist
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.logic.sorting import selection_network
 

@@ -10,16 +10,17 @@ from sngrtl.accuracy.targets import in_domain
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.mapper import Mapper
 from sngrtl.functions.compiler.reading import Reader
-from sngrtl.functions.compiler.search import FRONT, Aim, Search
+from sngrtl.functions.compiler.search import FRONT, MOST_ACCURATE, FormulaSearch
 from sngrtl.functions.compiler.small_designs import SmallDesigns
 from sngrtl.functions.compiler.smooth import Designs
 from sngrtl.functions.compiler.sources import Sources
-from sngrtl.functions.compiler.space import Found, Generators, Space
+from sngrtl.functions.compiler.space import Generators, Space
 from sngrtl.functions.compiler.values import Function, Operand, cone, unscaled
 from sngrtl.functions.compiler.writing import Writer
 from sngrtl.functions.finalists import Candidate
-from sngrtl.functions.small.designer import uses_tables
-from sngrtl.functions.small.space import fixed_area
+from sngrtl.functions.requests import uses_tables
+from sngrtl.functions.shared.areas import fixed_area
+from sngrtl.functions.shared.front import Aim, Found
 from sngrtl.generators.models import Additive, Generator, Ints, Ramp, Sobol, Table, is_power_of_two, ranks, word_width
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import MAX_STREAMS, Problem, origin, parsed
@@ -29,7 +30,6 @@ from sngrtl.search.constructions import bit_reversal, subsample
 from sngrtl.support.errors import InputError, located
 
 _SAMPLES = 2048
-_COUNTER_BIT = 46
 _MENU_STEPS = 24
 
 
@@ -63,7 +63,7 @@ class Compilation:
     def textbook(self, menu: Sequence[Generator], budget: Budget) -> Blueprint:
         """The most accurate circuit that has only the usual forms, and only generators from the menu."""
         with budget.excluding_compilation():
-            found = self._candidates(Generators(menu), budget, None, [Aim(exponent=0.03, share=1.0, entrants=8)])
+            found = self._candidates(Generators(menu), budget, None, MOST_ACCURATE)
         return min(found, key=lambda each: (each.error, each.area)).blueprint
 
     def _candidates(
@@ -78,7 +78,7 @@ class Compilation:
             except RecursionError:
                 raise InputError("cannot design the formula: too many of its blocks follow one another") from None
         counters = len(set(parts.outputs) - set(problem.stream_ports))
-        base_area = fixed_area(cases.n) + (counters - 1) * _COUNTER_BIT * cases.n.bit_length()
+        base_area = fixed_area(cases.n, counters)
         space = Space(sources.netlist, list(outputs.values()), parts.operands, cases.n, generators, max(base_area, 64))
 
         def blueprint(design: Found) -> Blueprint:
@@ -86,7 +86,7 @@ class Compilation:
             return Writer(sources, outputs, choices, lambda source: space.generator(design.genome, source)).blueprint()
 
         power = 2 if self._objective == "mse" else 1
-        found = Search(space, cases, self._objective, budget, aims).run()
+        found = FormulaSearch(space, cases, self._objective, budget, aims).run()
         written = [Candidate(blueprint(each), (each.objective * cases.unit) ** power, each.area) for each in found]
         distinct = {repr(each.blueprint): each for each in written}.values()
         if fitting := [each for each in distinct if len(each.blueprint.generators) <= MAX_STREAMS]:

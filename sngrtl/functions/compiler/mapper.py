@@ -12,7 +12,8 @@ import numpy as np
 from sngrtl.functions.compiler.arguments import Arguments
 from sngrtl.functions.compiler.counters import Counters
 from sngrtl.functions.compiler.cuts import Cut, inside
-from sngrtl.functions.compiler.netlist import HIGH, LOW, MUX, SECOND_PASS, STREAM, WIRE, Block, Node, Shift
+from sngrtl.functions.compiler.kinds import HIGH, LOW, MUX, SECOND_PASS, STREAM, WIRE
+from sngrtl.functions.compiler.netlist import Block, Node, Shift
 from sngrtl.functions.compiler.products import product
 from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, TIGHT, range_for, unit_of
 from sngrtl.functions.compiler.reading import Reader

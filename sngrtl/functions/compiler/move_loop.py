@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sngrtl.functions.compiler.program_loop import GENES, SOURCES, Program
-from sngrtl.functions.small.genome import GATE_COUNT, GATES, MASK, NETWORK, ORDER
-from sngrtl.functions.small.move_loops import edit_network
-from sngrtl.functions.small.netlist_loops import CNOT, TOFFOLI
-from sngrtl.functions.small.score_loops import at
+from sngrtl.functions.shared.gate_areas import CNOT, TOFFOLI
+from sngrtl.functions.shared.loops import at
+from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, NETWORK, ORDER, edit_network
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.prng import advance, below
 

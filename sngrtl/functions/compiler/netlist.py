@@ -10,11 +10,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sngrtl.functions.compiler.kinds import CHOICE, FLOP, HIGH, LOW, MUX, STREAM, WIRE, ZERO
 from sngrtl.logic.elements import Index
 from sngrtl.problem.ranges import Range
-
-LOW, HIGH = 0, 1
-ZERO, MUX, FLOP, CHOICE, STREAM, BIT, WIRE, SECOND_PASS = range(8)
 
 
 class Node(NamedTuple):

@@ -6,13 +6,12 @@ inverted. The places 0 and 1 are the constants, so constants are folded on the w
 
 from typing import NamedTuple
 
-from sngrtl.functions.compiler.netlist import BIT, CHOICE, FLOP, HIGH, LOW, MUX, SECOND_PASS, STREAM, ZERO
-from sngrtl.functions.small.score_loops import at
+from sngrtl.functions.compiler.kinds import BIT, CHOICE, FLOP, HIGH, LOW, MUX, SECOND_PASS, STREAM, ZERO
+from sngrtl.functions.shared.gate_areas import BLOCK_AND, BLOCK_FLOP, BLOCK_MUX, BLOCK_XOR
+from sngrtl.functions.shared.loops import at
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import WORDS
 
-# Transistors, as Yosys counts them in the whole cores that it maps well. Others come out up to a third larger.
-AND_AREA, XOR_AREA, MUX_AREA, FLOP_AREA = 5, 16, 11, 36
 # The places of `Program.sizes`.
 STAMP, SIGNALS, STREAMS, BITS, GATES, FLOPS, GENES, SOURCES, PASSES, AREA, VISITS = range(11)
 SIZES = VISITS + 1
@@ -104,9 +103,9 @@ def _mux(program: Program, select: int, one: int, zero: int) -> int:
     if max(one, zero) <= HIGH:
         return select ^ zero
     if min(one, zero) <= HIGH:
-        program.sizes[AREA] += AND_AREA
+        program.sizes[AREA] += BLOCK_AND
     else:
-        program.sizes[AREA] += XOR_AREA if one ^ zero == 1 else MUX_AREA
+        program.sizes[AREA] += BLOCK_XOR if one ^ zero == 1 else BLOCK_MUX
     return _add_gate(program, select, one, zero)
 
 
@@ -140,7 +139,7 @@ def _awaited(graph: Graph, program: Program, genome: Array, node: int) -> int:
         elif kind == CHOICE:
             _list_once(program, program.genes, GENES, len(graph.kinds), detail)
         elif kind == FLOP:
-            program.sizes[AREA] += FLOP_AREA
+            program.sizes[AREA] += BLOCK_FLOP
             place = _add_signal(program, program.flops, FLOPS, graph.inputs[at(start + 1)], place)
         elif kind == SECOND_PASS:
             program.sizes[PASSES] = 2

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from sngrtl.functions.compiler.program_loop import BITS, FLOPS, GATES, PASSES, STREAMS, Program
-from sngrtl.functions.small.score_loops import LARGEST, MEAN, at
+from sngrtl.functions.shared.loops import LARGEST, MEAN, at
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import WORDS, add, any_set, bit_and, bit_xor, fill, load, ones, shift_up, store, word_sum
 

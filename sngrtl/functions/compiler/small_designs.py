@@ -1,24 +1,19 @@
 """Asks the search for small functions for the circuit of one block."""
 
-import math
-
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.accuracy.operands import tally
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.smooth import ARGUMENTS, Request
-from sngrtl.functions.small.decoding import decode
-from sngrtl.functions.small.designer import part_of
-from sngrtl.functions.small.search import Search
-from sngrtl.functions.small.space import Space, plan_streams
+from sngrtl.functions.shared.front import part_of
+from sngrtl.functions.small.designer import block_designs
 from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.search.budget import Budget
 
 _SHARE, _FULL_SEARCHES = 0.15, 3
 """The share of the effort for each of the first few different functions. Later ones get less."""
-_PRICES = (0.0008, 0.0002, 0.003)
 _UNIFORM_ROWS = 512
 
 
@@ -43,9 +38,5 @@ class SmallDesigns:
         data, target = data[np.isfinite(target)], target[np.isfinite(target)]
         operands = dict(zip(names, data.T.astype(np.int16), strict=False))
         cases = Cases(n, parse_circuit("z = 0", ()), operands, {}, target, data[:, -1] * 1.0, 1 / n, False, None)
-        streams = plan_streams(names, n, request.ports, request.ports)
-        space = Space(cases, self._objective, streams, *self._generators)
         with part_of(self._budget, _SHARE * min(_FULL_SEARCHES / (len(self._found) + 1), 1)):
-            found = Search(space, self._budget, math.inf).run()
-        best = (min(found, key=lambda each: math.log(each.error + 0.2) + price * each.area) for price in _PRICES)
-        return [decode(space, each.genome) for each in dict.fromkeys(best)]
+            return block_designs(cases, self._objective, request.ports, self._budget, *self._generators)

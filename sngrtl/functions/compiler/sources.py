@@ -3,7 +3,8 @@
 import functools
 from dataclasses import dataclass
 
-from sngrtl.functions.compiler.netlist import BIT, HIGH, LOW, SECOND_PASS, STREAM, Gene, Netlist, Node
+from sngrtl.functions.compiler.kinds import BIT, HIGH, LOW, SECOND_PASS, STREAM
+from sngrtl.functions.compiler.netlist import Gene, Netlist, Node
 from sngrtl.generators.models import Generator, Ramp, word_width
 from sngrtl.logic.elements import array_of
 from sngrtl.problem.keys import MAX_LATENCY

@@ -2,28 +2,28 @@
 
 import itertools
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.compiler.anneal_loop import AREA_STEPS, FIGURES, Archive, Schedule, Scratch, anneal
+from sngrtl.functions.compiler.kinds import BIT, CHOICE, SECOND_PASS, STREAM
 from sngrtl.functions.compiler.move_loop import Rules, State
-from sngrtl.functions.compiler.netlist import BIT, CHOICE, SECOND_PASS, STREAM, Gene, Netlist
+from sngrtl.functions.compiler.netlist import Gene, Netlist
 from sngrtl.functions.compiler.program_loop import SIZES, Graph, Program
 from sngrtl.functions.compiler.score_loop import BLOCK, FRACTION, Memory, Rows
 from sngrtl.functions.compiler.sources import Source
-from sngrtl.functions.small.decoding import network_generator
-from sngrtl.functions.small.genome import MASK, NETWORK, ORDER, Genome
-from sngrtl.functions.small.score_loops import OBJECTIVES
-from sngrtl.functions.small.space import aligned, aligned_zeros, comparator_area, generator_area, table_area
+from sngrtl.functions.shared.areas import comparator_area, generator_area, latency_area, table_area
+from sngrtl.functions.shared.front import Found, front_of
+from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros
+from sngrtl.functions.shared.network_loop import MASK, NETWORK, ORDER
+from sngrtl.functions.shared.networks import network_generator
 from sngrtl.generators.models import Generator, word_width
 from sngrtl.support.jit import Array
 from sngrtl.support.simd import WORDS
 
 _MOST_BYTES = 1 << 26
-_LATENCY_BIT = 12
 _OTHER_FORM = 0.3
 """The chance that a family of forms does not start from its default."""
 
@@ -36,28 +36,6 @@ class Generators(NamedTuple):
     gates: int = 0
     as_tables: bool = False
     area_limit: float = np.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    genome: Genome
-    objective: float
-    """In counts. For `mse` it is the root."""
-    error: float
-    """What the search descends. It is the objective, unless that is `max`."""
-    area: int
-    """An estimate of the whole core's transistors."""
-    passes: int
-
-
-def front_of(designs: Sequence[Found], doubt: float = 0.0) -> list[Found]:
-    """The designs that no other matches in error and in passes while it is smaller by more than the share `doubt`."""
-
-    def beats(other: Found, design: Found) -> bool:
-        is_smaller = other.area < design.area * (1 - doubt)
-        return is_smaller and other.objective <= design.objective and other.passes <= design.passes
-
-    return [design for design in designs if not any(beats(other, design) for other in designs)]
 
 
 class Space:
@@ -92,7 +70,7 @@ class Space:
             table_area=table_area(n) if generators.as_tables else 0,
             generator_limit=int(min(generators.area_limit, 1 << 30)),
             base_area=base_area,
-            latency_area=_LATENCY_BIT * word_width(n),
+            latency_area=latency_area(n),
         )
         fixed = [source.fixed for source in self.sources]
         self._entries = _integers([each.values(n) if each else np.zeros(n) for each in fixed]).ravel()

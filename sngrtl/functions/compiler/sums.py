@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 from sngrtl.functions.compiler.counters import Counters, binary_sum, full_adder
-from sngrtl.functions.compiler.netlist import HIGH, LOW
+from sngrtl.functions.compiler.kinds import HIGH, LOW
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.weights import Rounding, roundings
 from sngrtl.problem.ranges import Range

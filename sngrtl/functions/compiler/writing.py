@@ -7,21 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from sngrtl.functions.blueprint import Blueprint, copy_stem, unused_names
-from sngrtl.functions.compiler.netlist import (
-    BIT,
-    CHOICE,
-    FLOP,
-    LOW,
-    MUX,
-    SECOND_PASS,
-    STREAM,
-    WIRE,
-    Block,
-    Gene,
-    Netlist,
-    Node,
-    Shift,
-)
+from sngrtl.functions.compiler.kinds import BIT, CHOICE, FLOP, LOW, MUX, SECOND_PASS, STREAM, WIRE
+from sngrtl.functions.compiler.netlist import Block, Gene, Netlist, Node, Shift
 from sngrtl.functions.compiler.sources import COUNTER, ON_A_COPY, Source, Sources
 from sngrtl.functions.gate_text import MOST_SPACES, ZERO_TERM, Term, mux_term
 from sngrtl.generators.models import Generator, Ramp

@@ -5,31 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sngrtl.functions.small.genome import (
-    FIRST_FRESH,
-    FIRST_NODE,
-    FIRST_STREAM,
-    GATE_COUNT,
-    GATES,
-    LAST,
-    LENGTH,
-    NETWORK,
-    NETWORKS,
-    SIGNALS,
-)
-from sngrtl.functions.small.move_loops import edit_circuit, edit_network
+from sngrtl.functions.shared.loops import LARGEST, at
+from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, NETWORK, edit_network
+from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_NODE, FIRST_STREAM, LAST, LENGTH, NETWORKS, SIGNALS
+from sngrtl.functions.small.move_loops import edit_circuit
 from sngrtl.functions.small.netlist_loops import Scratch, commit, survey
-from sngrtl.functions.small.score_loops import (
-    FRACTION,
-    LARGEST,
-    Rows,
-    at,
-    error_in_counts,
-    errors,
-    held,
-    run_network,
-    simulate,
-)
+from sngrtl.functions.small.score_loops import FRACTION, Rows, error_in_counts, errors, held, run_network, simulate
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import bit_count, lowest_bit

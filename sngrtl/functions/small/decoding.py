@@ -5,29 +5,24 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-import numpy as np
-
 from sngrtl.functions.blueprint import Blueprint, copy_stem, unused_names
 from sngrtl.functions.gate_text import MOST_SPACES, ZERO_TERM, Term, mux_term
+from sngrtl.functions.shared.loops import Genome
+from sngrtl.functions.shared.network_loop import NETWORK
+from sngrtl.functions.shared.networks import network_generator
 from sngrtl.functions.small.genome import (
     FIRST_NODE,
     FIRST_STREAM,
     FIRST_TICK,
     FLOP_FROM_1,
     GATE,
-    GATE_COUNT,
-    GATES,
     LAST,
-    MASK,
-    NETWORK,
     NETWORKS,
-    ORDER,
     SELF,
     ZERO,
-    Genome,
 )
 from sngrtl.functions.small.space import Space
-from sngrtl.generators.models import Gates, Generator, Ramp, ReversibleGate, table_or_ramp, word_width
+from sngrtl.generators.models import Generator, Ramp
 from sngrtl.logic.circuit import OUTPUT, TICK
 from sngrtl.logic.circuit_text import parse_circuit
 
@@ -53,23 +48,6 @@ def decode(space: Space, genome: Genome, output: str = OUTPUT) -> Blueprint:
 
 def _generator(space: Space, genome: Genome, stream: int) -> Generator:
     return network_generator(genome[NETWORKS + stream * NETWORK :][:NETWORK].tolist(), space.n, space.tables)
-
-
-def network_generator(network: list[int], n: int, as_table: bool) -> Generator:
-    """The generator in one network's places of a genome.
-
-    A genome rewires the counter before its gates, and `Gates` rewires it after them.
-    """
-    width = word_width(n)
-    order, mask = network[ORDER : ORDER + width], network[MASK]
-    gates = []
-    for gate in network[GATES : GATES + network[GATE_COUNT]]:
-        literals = {gate >> 8 & 255, gate >> 16}
-        controls = sorted((order[each >> 1], 1 ^ each & 1 ^ mask >> (each >> 1) & 1) for each in literals)
-        gates.append(ReversibleGate(order[gate & 255], tuple(controls)))
-    generator = Gates(tuple(gates), tuple(order), mask)
-    entries = generator.values(1 << width)[:n] * n >> width
-    return table_or_ramp(entries) if as_table or (entries == np.arange(n)).all() else generator
 
 
 def _text(genome: Genome, streams: list[str], output: str, taken: Collection[str] = ()) -> str:

@@ -1,19 +1,20 @@
 """Runs the search for a function's circuit, and hands on its designs as candidates."""
 
-import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 from sngrtl.accuracy.cases import Cases
-from sngrtl.accuracy.model import count_errors
 from sngrtl.functions.blueprint import Blueprint, with_circuit
-from sngrtl.functions.finalists import Candidate, merit
+from sngrtl.functions.finalists import Candidate, error_of, merit
+from sngrtl.functions.requests import uses_tables
+from sngrtl.functions.shared.areas import comparator_area, fixed_area, table_area
+from sngrtl.functions.shared.front import Found, part_of
 from sngrtl.functions.small.decoding import decode
-from sngrtl.functions.small.search import Search
-from sngrtl.functions.small.space import Found, Space, comparator_area, fixed_area, plan_streams, table_area
+from sngrtl.functions.small.search import SmallSearch
+from sngrtl.functions.small.space import Space, plan_streams
 from sngrtl.functions.small.tables import inverse_table
-from sngrtl.generators.models import Table, is_power_of_two, word_width
+from sngrtl.generators.models import Generator, Table, word_width
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.options import Options
 from sngrtl.result.result import pinned_generators
@@ -24,10 +25,8 @@ from sngrtl.search.task import Incumbent, Task
 
 _CHECK_ROWS = 70_000
 _TABLE_GATES, _TABLE_SHARE = 16, 0.3
-
-
-def uses_tables(n: int, options: Options) -> bool:
-    return options.generator == "table" or not is_power_of_two(n)
+_BLOCK_PRICES = (0.0008, 0.0002, 0.003)
+"""The prices of a transistor at which a block's circuits are picked from its front. The first gives the default."""
 
 
 def allowance(problem: Problem, n: int, options: Options) -> float:
@@ -35,19 +34,6 @@ def allowance(problem: Problem, n: int, options: Options) -> float:
     if uses_tables(n, options) or problem.pinned:
         return math.inf
     return (100 + 50 * len(problem.inputs)) * max(word_width(n), 5)
-
-
-@contextlib.contextmanager
-def part_of(budget: Budget, share: float) -> Iterator[None]:
-    """For a while, the budget has only this share of its effort, or of the time that is left."""
-    effort, time_limit = budget.effort, budget.time_limit
-    budget.effort *= share
-    budget.time_limit = time_limit and budget.elapsed + share * max(budget.remaining, 1e-3)
-    try:
-        yield
-    finally:
-        budget.effort, budget.time_limit = effort, time_limit
-        budget.stop[0] = budget.interrupted
 
 
 class Designer:
@@ -66,7 +52,7 @@ class Designer:
     def run(self, budget: Budget, earlier: "Designer | None" = None) -> list[Candidate]:
         """The designs near the front. `earlier` searched the same problem on other rows, and gives a start."""
         fixed = fixed_area(self.n)
-        search = Search(self.space, budget, allowance(self.problem, self.n, self.options) - fixed)
+        search = SmallSearch(self.space, budget, allowance(self.problem, self.n, self.options) - fixed)
         exact = inverse_table(self.cases) if self.tables and not self.pinned else None
         anneals_tables = self.tables and not exact
         with budget.excluding_compilation():
@@ -107,8 +93,18 @@ class Designer:
         return [self._candidate(annealed, best.area)]
 
 
-def error_of(problem: Problem, design: Blueprint, cases: Cases, objective: str) -> float:
-    """The design's objective on these cases, as users see it."""
-    cases = dataclasses.replace(cases, circuit=parsed(with_circuit(problem, design)).circuit)
-    errors = count_errors(cases, {name: generator.values(cases.n) for name, generator in design.generators.items()})
-    return cases.value(cases.cost(errors, objective), objective)
+def block_designs(
+    cases: Cases,
+    objective: str,
+    ports: Mapping[str, Generator],
+    budget: Budget,
+    tables: bool,
+    gates: int,
+    generator_area: float,
+) -> list[Blueprint]:
+    """A few circuits for one block of a compiled formula. `ports` are the operands that arrive as bitstreams."""
+    streams = plan_streams(list(cases.operands), cases.n, ports, ports)
+    space = Space(cases, objective, streams, tables, gates, generator_area)
+    found = SmallSearch(space, budget, math.inf).run()
+    best = (min(found, key=lambda each: math.log(each.error + 0.2) + price * each.area) for price in _BLOCK_PRICES)
+    return [decode(space, each.genome) for each in dict.fromkeys(best)]

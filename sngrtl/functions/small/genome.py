@@ -8,10 +8,7 @@ a JK flip-flop or a hold. Otherwise a node reads lower numbers only. The last no
 A stream's entry is the counter, rewired and masked, and then put through reversible gates.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
-Genome = NDArray[np.int32]
+from sngrtl.functions.shared.network_loop import NETWORK
 
 # The signals. Sets of them are the bits of one integer.
 ZERO, SELF, FIRST_TICK, FIRST_STREAM, FIRST_FRESH, FIRST_NODE, SIGNALS = 0, 1, 2, 14, 20, 24, 63
@@ -24,8 +21,6 @@ LAST = 0
 """The place of the last node's number."""
 GATE, FLOP_FROM_0, FLOP_FROM_1 = 0, 1, 2
 
-# Stream `s` has `NETWORK` places from `NETWORKS + s * NETWORK`. A gate is its target bit and two control literals,
-# a byte each. With one control, the two are the same.
-GATE_COUNT, MASK, ORDER, GATES = 0, 1, 2, 14
-NETWORKS, NETWORK = 4 * 64, GATES + 64
+# Stream `s` has `NETWORK` places from `NETWORKS + s * NETWORK`.
+NETWORKS = 4 * 64
 LENGTH = NETWORKS + STREAMS * NETWORK

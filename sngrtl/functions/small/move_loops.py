@@ -2,45 +2,19 @@
 
 import numpy as np
 
-from sngrtl.functions.small.genome import (
-    FIRST_FRESH,
-    FIRST_NODE,
-    GATE,
-    GATE_COUNT,
-    GATES,
-    HIGH,
-    LAST,
-    LOW,
-    MASK,
-    ORDER,
-    SELF,
-)
-from sngrtl.functions.small.score_loops import at
+from sngrtl.functions.shared.loops import at
+from sngrtl.functions.shared.network_loop import bits_from, urn
+from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_NODE, GATE, HIGH, LAST, LOW, SELF
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.prng import advance, below
 
 REWIRE, BYPASS, WRAP, REPLACE, REDEFINE, REGISTER, INVERT = range(7)
 _AND, _OR, _XOR, _MUX, _DELAY, _JK, _HOLD, _GATED_DELAY = range(8)
-SWAP, SWAP_AND_FLIP, FLIP, ADD, REMOVE, RETARGET, REORDER = range(7)
 
 
-def _urn(shares: dict[int, int]) -> Array:
-    """A table of 64 entries, so that six random bits draw each key with its share."""
-    tickets = np.repeat(list(shares), list(shares.values())).astype(np.int8)
-    assert len(tickets) == 64
-    return tickets
-
-
-_CIRCUIT_MOVES = _urn({REWIRE: 18, BYPASS: 4, WRAP: 26, REPLACE: 6, REDEFINE: 6, REGISTER: 2, INVERT: 2})
-_WRAPPERS = _urn({_AND: 16, _OR: 16, _XOR: 8, _MUX: 14, _DELAY: 2, _JK: 3, _HOLD: 3, _GATED_DELAY: 2})
-_TERMS = _urn({_AND: 22, _OR: 22, _XOR: 4, _MUX: 4, _DELAY: 8, _JK: 2, _HOLD: 2})
-_NETWORK_MOVES = _urn({SWAP: 9, SWAP_AND_FLIP: 5, FLIP: 9, ADD: 22, REMOVE: 3, RETARGET: 14, REORDER: 2})
-
-
-@inlined
-def _field(state: np.uint64, lowest: int) -> int:
-    """The random bits from `lowest` up."""
-    return int(np.int64(state >> np.uint64(lowest)))
+_CIRCUIT_MOVES = urn({REWIRE: 18, BYPASS: 4, WRAP: 26, REPLACE: 6, REDEFINE: 6, REGISTER: 2, INVERT: 2})
+_WRAPPERS = urn({_AND: 16, _OR: 16, _XOR: 8, _MUX: 14, _DELAY: 2, _JK: 3, _HOLD: 3, _GATED_DELAY: 2})
+_TERMS = urn({_AND: 22, _OR: 22, _XOR: 4, _MUX: 4, _DELAY: 8, _JK: 2, _HOLD: 2})
 
 
 @inlined
@@ -84,7 +58,7 @@ def edit_circuit(
     """
     dice = advance(state)
     state = advance(dice)
-    bits = _field(dice, 16)
+    bits = bits_from(dice, 16)
     move, fresh, base = _CIRCUIT_MOVES[at(bits & 63)], 0, 4 * node
     side = below(dice, 0, 3)
     if genome[at(base + side)] <= HIGH and (bits >> 6 & 3 or genome[at(base)] == HIGH):
@@ -121,7 +95,7 @@ def edit_circuit(
         depth = (bits >> 8 & 1) + (bits >> 9 & 3 == 0) + (move == REPLACE)
         for level in range(min(depth, 2)):
             state = advance(state)
-            more = _field(state, 32)
+            more = bits_from(state, 32)
             u, v = _literal(pool, size, barred, state, 0), _literal(pool, size, barred, state, 1)
             _define(genome, FIRST_FRESH + level, _TERMS[at(more & 63)], x, u, v, more >> 6)
             x, fresh = 2 * (FIRST_FRESH + level) + (more >> 12 & 1), fresh | 1 << FIRST_FRESH + level
@@ -142,64 +116,3 @@ def edit_circuit(
         genome[at(base + 3 - side)] = new ^ b ^ c
     genome[at(base + side)] = new
     return state, fresh
-
-
-@inlined
-def edit_network(genome: Array, base: int, width: int, limit: int, state: np.uint64) -> tuple[np.uint64, bool]:
-    """Change the generator at `base`. Returns the random state, and whether anything changed."""
-    dice = advance(state)
-    state = advance(dice)
-    bits, count = _field(state, 32), genome[at(base + GATE_COUNT)]
-    move = _NETWORK_MOVES[at(bits & 63)]
-    i = below(dice, 0, width)
-    j = i + 1 + (below(dice, 1, width - 1) if bits >> 6 & 3 else 0)
-    j -= width * (j >= width)
-    k = below(dice, 2, width)
-    first = 2 * j + (bits >> 8 & 1)
-    second = first if k in (i, j) or bits >> 9 & 3 == 0 else 2 * k + (bits >> 11 & 1)
-    gate, place = i | first << 8 | second << 16, base + GATES + below(dice, 3, count + (move == ADD))
-    end = base + GATES + count
-    if move == FLIP:
-        genome[at(base + MASK)] ^= 1 << i | (bits >> 8 & 1) << k
-    elif width == 1:
-        return state, False
-    elif move in (SWAP, SWAP_AND_FLIP):
-        order = base + ORDER
-        genome[at(order + i)], genome[at(order + j)] = genome[at(order + j)], genome[at(order + i)]
-        if move == SWAP_AND_FLIP:
-            genome[at(base + MASK)] ^= (bits >> 8 & 1) << i | (bits >> 9 & 1) << j
-    elif move == ADD and count < limit:
-        while end > place:
-            genome[at(end)] = genome[at(end - 1)]
-            end -= 1
-        genome[at(place)] = gate
-        genome[at(base + GATE_COUNT)] += 1
-    elif count == 0:
-        return state, False
-    elif move == ADD:
-        genome[at(min(place, end - 1))] = gate
-    elif move == REMOVE:
-        while place + 1 < end:
-            genome[at(place)] = genome[at(place + 1)]
-            place += 1
-        genome[at(base + GATE_COUNT)] -= 1
-    elif move == REORDER:
-        if place + 1 == end:
-            return state, False
-        genome[at(place)], genome[at(place + 1)] = genome[at(place + 1)], genome[at(place)]
-    else:
-        old = genome[at(place)]
-        target, first, second, literal = old & 255, old >> 8 & 255, old >> 16, 2 * k + (bits >> 11 & 1)
-        if bits >> 12 & 3 == 0:
-            target = k
-        elif bits >> 14 & 1:
-            first = literal
-        else:
-            second = literal
-        if first >> 1 == second >> 1:
-            first = second = literal if k == first >> 1 else first
-        gate = target | first << 8 | second << 16
-        if target in (first >> 1, second >> 1) or gate == old:
-            return state, False
-        genome[at(place)] = gate
-    return state, True

@@ -2,27 +2,13 @@
 
 from typing import NamedTuple
 
-from sngrtl.functions.small.genome import (
-    FIRST_FRESH,
-    FIRST_NODE,
-    FIRST_STREAM,
-    GATE,
-    GATE_COUNT,
-    GATES,
-    HIGH,
-    LAST,
-    MASK,
-    NETWORK,
-    NETWORKS,
-    SIGNALS,
-)
-from sngrtl.functions.small.score_loops import at
+from sngrtl.functions.shared.gate_areas import CNOT, INVERTED, SMALL_AND, SMALL_FLOP, SMALL_MUX, SMALL_XOR, TOFFOLI
+from sngrtl.functions.shared.loops import at
+from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, NETWORK
+from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_NODE, FIRST_STREAM, GATE, HIGH, LAST, NETWORKS, SIGNALS
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import bit_count, highest_bit, lowest_bit
 
-# Transistors, from a robust fit to Yosys's counts of whole cores. Its mapping scatters by some 60 about the sum.
-# A gate comes out at less than its textbook size, since it merges with its neighbours.
-AND, XOR, MUX, FLOP, CNOT, TOFFOLI, INVERTED = 4, 10, 8, 42, 8, 19, 4
 _STREAM_SET = (1 << FIRST_FRESH) - (1 << FIRST_STREAM)
 
 
@@ -51,10 +37,10 @@ def _node_area(genome: Array, node: int) -> int:
     if a <= HIGH:
         area = 1
     elif min(b, c) <= HIGH:
-        area = AND
+        area = SMALL_AND
     else:
-        area = XOR if b ^ c == 1 else MUX
-    return area + (FLOP if genome[at(4 * node + 3)] != GATE else 0)
+        area = SMALL_XOR if b ^ c == 1 else SMALL_MUX
+    return area + (SMALL_FLOP if genome[at(4 * node + 3)] != GATE else 0)
 
 
 @inlined

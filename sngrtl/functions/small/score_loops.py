@@ -8,21 +8,9 @@ takes to reject it.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sngrtl.functions.small.genome import (
-    FIRST_FRESH,
-    FIRST_STREAM,
-    GATE,
-    GATE_COUNT,
-    GATES,
-    HIGH,
-    MASK,
-    NETWORK,
-    NETWORKS,
-    ORDER,
-    SELF,
-)
+from sngrtl.functions.shared.loops import LARGEST, MEAN, at
+from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, NETWORK, ORDER
+from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_STREAM, GATE, HIGH, NETWORKS, SELF
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import (
     WORDS,
@@ -47,8 +35,6 @@ from sngrtl.support.simd import (
 
 FRACTION = 8
 """Targets are in fixed point, with this many bits below one count."""
-MEAN, SQUARES, LARGEST = 0, 1, 2
-OBJECTIVES = {"mae": MEAN, "mse": SQUARES, "max": LARGEST}
 
 
 class Rows(NamedTuple):
@@ -74,12 +60,6 @@ class Rows(NamedTuple):
     """One over the weight of the rows up to there."""
     margins: Array
     """A move is dropped at a stage if its error so far is this many times what would be accepted."""
-
-
-@inlined
-def at(index: int) -> np.uint64:
-    """An index that is known not to be negative, which spares numba's test for it."""
-    return np.uint64(index)
 
 
 @inlined

@@ -1,133 +1,92 @@
-"""Spends a budget on annealing runs, for a front of error against estimated area."""
+"""The search for a small function's front. Its shares and temperatures were tuned on five usual functions at N=256."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
 
+from sngrtl.functions.shared.front import Aim, AnnealingRound, Found, FrontSearch, front_of
+from sngrtl.functions.shared.loops import Genome
 from sngrtl.functions.small.anneal_loop import AREA_STEP, Schedule
-from sngrtl.functions.small.genome import Genome
-from sngrtl.functions.small.space import MAX_ROWS, Found, Space, front_of
+from sngrtl.functions.small.space import MAX_ROWS, Space
 from sngrtl.search.budget import Budget
 
 _WORK = 2.2e10
 """The nanoseconds of annealing at effort 1 and N=256."""
-_SHORTEST_RUN, _TIDYING_RUN = 1e7, 8e6
+_TIDYING_RUN = 8e6
 _BEFORE_TIDYING = 0.93
 """The share of a time limit that goes to the rounds."""
 _DOUBT = 32
 """A design is kept unless a better one is smaller by more than this, since estimates mislead."""
 
-
-class _Aim(NamedTuple):
-    """One stretch of the front."""
-
-    price: float
-    share: float
-    entrants: int
-    allowed_only: bool = True
+# A price is for one transistor. At the default's, 100 more of them have to remove 11% of the error above the floor.
+_DEFAULT = Aim(price=0.0012, share=0.68, entrants=48, is_default=True)
+_ACCURATE = Aim(price=0.0005, share=0.1, entrants=8)
+_SMALL = Aim(price=0.007, share=0.14, entrants=24)
+_SMALLEST = Aim(price=0.03, share=0.08, entrants=24)
 
 
-class _Round(NamedTuple):
-    share: float
-    divisor: int
-    """The number of runs in this round is that of the entrants over this."""
-    first_heat: float
-    last_heat: float
-    rows: int
-
-
-_AIMS = (_Aim(0.0012, 0.68, 48), _Aim(0.0005, 0.1, 8, False), _Aim(0.007, 0.14, 24), _Aim(0.03, 0.08, 24))
-_ROUNDS = (
-    _Round(0.4, 1, 0.12, 0.03, 288),
-    _Round(0.3, 4, 0.08, 0.02, 288),
-    _Round(0.2, 12, 0.055, 0.012, 1152),
-    _Round(0.1, 24, 0.035, 0.005, MAX_ROWS),
-)
-
-
-class Search:
+class SmallSearch(FrontSearch):
     """Anneals at several prices on area. `allowance` is the most `Found.area` that the default design may have."""
 
+    activity, shortest_run = "Designing the circuit", 1e7
+    rounds = (
+        AnnealingRound(share=0.4, divisor=1, first_temperature=0.12, last_temperature=0.03, rows=288),
+        AnnealingRound(share=0.3, divisor=4, first_temperature=0.08, last_temperature=0.02, rows=288),
+        AnnealingRound(share=0.2, divisor=12, first_temperature=0.055, last_temperature=0.012, rows=1152),
+        AnnealingRound(share=0.1, divisor=24, first_temperature=0.035, last_temperature=0.005, rows=MAX_ROWS),
+    )
+
     def __init__(self, space: Space, budget: Budget, allowance: float) -> None:
-        self.space, self.budget, self.allowance = space, budget, int(min(allowance, space.largest))
-        self._best_at: dict[int, Found] = {}
+        super().__init__(budget, (_DEFAULT, _ACCURATE, _SMALL, _SMALLEST))
+        self._space, self._allowance = space, int(min(allowance, space.largest))
 
     def run(self, earlier: Iterable[Found] = ()) -> list[Found]:
-        """The designs near the front, smallest first. `earlier` ones may have been scored on other rows.
-
-        Passes grow in effort, and end early once a further one finds no smaller design at the rounding floor.
-        """
-        space = self.space
-        for genome in (space.start(self.budget.random), *(design.genome for design in earlier)):
-            self._keep(space.run(genome, self._schedule(0, 1, 1, 0, 0), self.budget.stop))
-        work, smallest, spent = _WORK * max(space.n / 256, 0.25) ** 0.5, math.inf, 0.0
-        for effort in self.budget.passes(_BEFORE_TIDYING if self.budget.time_limit else 1):
-            self._compete(work * effort)
-            spent = max(spent, effort)
-            exact = [each.area for each in self._best_at.values() if each.objective <= space.floor + 1e-3]
-            before, smallest = smallest, min(exact, default=math.inf)
-            if smallest == before < math.inf and spent > self.budget.effort / 100:
-                break
+        """The designs near the front, smallest first. `earlier` ones may have been scored on other rows."""
+        space, budget = self._space, self.budget
+        for genome in (space.start(budget.random), *(design.genome for design in earlier)):
+            self.keep(space.run(genome, self._schedule(0, 1, 1, 0, 0), budget.stop))
+        spent = self.search(
+            work=_WORK * max(space.n / 256, 0.25) ** 0.5,
+            share=_BEFORE_TIDYING if budget.time_limit else 1,
+            is_exact=lambda design: design.objective <= space.floor + 1e-3,
+            least_share=0.01,
+        )
         return self._tidied(_TIDYING_RUN * min(spent, 1) ** 0.5)
 
-    def _compete(self, work: float) -> None:
-        """Successive halving: many short runs from nothing, then fewer and longer ones from the best of those."""
-        sizes = [max(min(aim.entrants, int(work * aim.share * _ROUNDS[0].share / _SHORTEST_RUN)), 1) for aim in _AIMS]
-        fields = [[self.space.start(self.budget.random) for _ in range(size)] for size in sizes]
-        for number, stage in enumerate(_ROUNDS, 1):
-            runs = []
-            for aim, size, field in zip(_AIMS, sizes, fields, strict=True):
-                count = max(size // stage.divisor, min(size, 2))
-                figures = work * aim.share * stage.share / count, stage.first_heat, stage.last_heat, self._price(aim)
-                runs += [(aim, genome, self._schedule(*figures, self._limit(aim))) for genome in field[:count]]
-            runs.sort(key=lambda run: -run[2].work)  # so that the cores finish together
-            outcomes = self._map(f"round {number} of {len(_ROUNDS)}", [run[1:] for run in runs], stage.rows)
-            for outcome in outcomes:
-                self._keep(outcome)
-            if self.budget.over:
-                return
-            ends = [(run[0], outcome[-1]) for run, outcome in zip(runs, outcomes, strict=True)]
-            fields = [self._ranked([end for own, end in ends if own == aim], aim) for aim in _AIMS]
+    def starts(self, aim: Aim, count: int) -> list[Genome]:
+        return [self._space.start(self.budget.random) for _ in range(max(count, 1))]
 
-    def _ranked(self, ends: Sequence[Found], aim: _Aim) -> list[Genome]:
-        """The runs' ends, best first, led by the best design so far if that is better still."""
+    def prepare(self, entrant: Genome, field: int, stage: AnnealingRound, work: float) -> Callable[[], list[Found]]:
+        aim, temperatures = self.aims[field], (stage.first_temperature, stage.last_temperature)
+        schedule = self._schedule(work, *temperatures, self._price(aim), self._limit(aim))
+        return lambda: self._space.run(entrant, schedule, self.budget.stop, stage.rows)
 
-        def energy(design: Found) -> float:
-            return math.log(max(design.error - self.space.rules.floor, 1e-9)) + self._price(aim) * design.area
+    def energy(self, design: Found, aim: Aim) -> float:
+        return math.log(max(design.error - self._space.rules.floor, 1e-9)) + self._price(aim) * design.area
 
-        ranked = sorted(ends, key=energy)
-        best = min((ranked[0], *(each for each in self._best_at.values() if each.area <= self._limit(aim))), key=energy)
-        return [each.genome for each in (ranked if best is ranked[0] else [best, *ranked])]
+    def suits(self, design: Found, aim: Aim) -> bool:
+        return design.area <= self._limit(aim)
+
+    def step_of(self, design: Found) -> int:
+        return design.area // AREA_STEP
 
     def _tidied(self, work: float) -> list[Found]:
         """A short descent from each design near the front drops the gates that do nothing."""
-        designs, price = front_of(list(self._best_at.values()), _DOUBT), _AIMS[0].price
+        designs, price = front_of(list(self.best_at.values()), margin=_DOUBT), _DEFAULT.price
         runs = [(each.genome, self._schedule(work, 1e-9, 1e-9, price, each.area)) for each in designs]
-        tidy = {}
-        for design, outcome in zip(designs, self._map("last touches", runs, MAX_ROWS), strict=True):
+        title, tidy = f"{self.activity} (last touches)", {}
+        outcomes = self.budget.map(title, lambda run: self._space.run(*run, self.budget.stop), runs)
+        for design, outcome in zip(designs, outcomes, strict=True):
             no_worse = (each for each in (design, *outcome) if each.objective <= design.objective)
             best = min(no_worse, key=lambda each: math.log(each.objective + 0.02) + price * each.area)
             tidy[best.area, best.objective] = best
         return [tidy[key] for key in sorted(tidy)]
 
-    def _map(self, label: str, runs: list[tuple[Genome, Schedule]], rows: int) -> list[list[Found]]:
-        def anneal(run: tuple[Genome, Schedule]) -> list[Found]:
-            return self.space.run(*run, self.budget.stop, rows)
-
-        return self.budget.map(f"Designing the circuit ({label})", anneal, runs)
-
-    def _price(self, aim: _Aim) -> float:
+    def _price(self, aim: Aim) -> float:
         """The small end of the front is where tables do not pay, so only the accurate end discounts them."""
-        return aim.price / (self.space.dilution if aim.price <= _AIMS[0].price else 1)
+        return aim.price / (self._space.dilution if aim in (_DEFAULT, _ACCURATE) else 1)
 
-    def _limit(self, aim: _Aim) -> int:
-        return self.allowance if aim.allowed_only else self.space.largest
+    def _limit(self, aim: Aim) -> int:
+        return self._space.largest if aim is _ACCURATE else self._allowance
 
     def _schedule(self, work: float, first_heat: float, last_heat: float, price: float, area_limit: int) -> Schedule:
         return Schedule(float(work), float(first_heat), float(last_heat), float(price), area_limit, self.budget.seed())
-
-    def _keep(self, designs: Iterable[Found]) -> None:
-        for design in designs:
-            step = design.area // AREA_STEP
-            if step not in self._best_at or design.objective < self._best_at[step].objective:
-                self._best_at[step] = design

@@ -6,6 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
+from sngrtl.functions.shared.areas import comparator_area, fixed_area, generator_area, table_area
+from sngrtl.functions.shared.front import Found, any_circuits_floor, front_of
+from sngrtl.functions.shared.gate_areas import TOFFOLI
+from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros
+from sngrtl.functions.shared.network_loop import NETWORK, ORDER
 from sngrtl.functions.small.anneal_loop import AREA_STEP, Archive, Rules, Schedule, anneal
 from sngrtl.functions.small.genome import (
     FIRST_NODE,
@@ -14,24 +19,17 @@ from sngrtl.functions.small.genome import (
     HIGH,
     LAST,
     LENGTH,
-    NETWORK,
     NETWORKS,
-    ORDER,
     SIGNALS,
     STREAMS,
-    Genome,
 )
-from sngrtl.functions.small.netlist_loops import CNOT, INVERTED, TOFFOLI, Scratch
-from sngrtl.functions.small.score_loops import FRACTION, OBJECTIVES, Rows
+from sngrtl.functions.small.netlist_loops import Scratch
+from sngrtl.functions.small.score_loops import FRACTION, Rows
 from sngrtl.generators.models import (
     Additive,
-    Gates,
     Generator,
     Ints,
-    Lfsr,
     Ramp,
-    Sobol,
-    Table,
     is_power_of_two,
     word_width,
 )
@@ -43,8 +41,6 @@ MAX_ROWS = 2304
 _STAGE_ENDS, _MARGINS = (1, 4, 12, 36, 144), (1.5, 1.12, 1.04, 1.01, 1.0)
 _FLOOR_SHARE = 0.7
 _LARGEST_CIRCUIT = 600
-_TABLE_ENTRY_BIT, _ADDITIVE_BIT = 1.5, 50
-"""Transistors for each bit that a table holds, and for each bit of an additive recurrence."""
 
 
 @dataclass(frozen=True)
@@ -56,60 +52,6 @@ class Stream:
     """The transistors of a fixed generator that is built only if the circuit reads this stream."""
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    genome: Genome
-    objective: float
-    """The objective in counts, on the search's rows. For `mse` it is the root."""
-    error: float
-    """What the search descends. It is the objective, unless that is `max`."""
-    area: int
-    """Estimated transistors, beyond the two counters and the handshake."""
-
-
-def front_of(designs: list[Found], doubt: int = 0) -> list[Found]:
-    """The Pareto front: the designs that no other matches in error while it is smaller by more than `doubt`."""
-    return [
-        each
-        for each in designs
-        if not any(other.area < each.area - doubt and other.objective <= each.objective for other in designs)
-    ]
-
-
-def comparator_area(n: int) -> int:
-    return 16 * word_width(n)
-
-
-def fixed_area(n: int) -> int:
-    """The transistors of the two counters and the handshake."""
-    return 92 * word_width(n) - 30
-
-
-def table_area(n: int) -> int:
-    return round(_TABLE_ENTRY_BIT * n * word_width(n))
-
-
-def generator_area(generator: Generator, n: int) -> int:
-    """An estimate of the transistors that a generator adds to the counter."""
-    width = word_width(n)
-    match generator:
-        case Gates():
-            gates = sum(CNOT if len(gate.controls) == 1 else TOFFOLI for gate in generator.network)
-            return gates + INVERTED * generator.mask.bit_count()
-        case Table():
-            return table_area(n)
-        case Additive() | Lfsr():
-            return _ADDITIVE_BIT * width
-        case Sobol():
-            return CNOT * (sum(column.bit_count() for column in generator.columns(width)) - width)
-    return 0
-
-
-def any_circuits_floor(cases: Cases, objective: str) -> float:
-    """The cost of the nearest counts, which nothing that outputs a count can beat."""
-    return cases.cost(np.clip(np.rint(cases.target), 0, cases.n) - cases.target, objective)
-
-
 def plan_streams(
     inputs: list[str], n: int, pinned: Mapping[str, Generator], stream_ports: Collection[str] = ()
 ) -> list[Stream]:
@@ -119,7 +61,7 @@ def plan_streams(
     """
     others: list[tuple[Generator | None, int]] = [(None, 0)]
     if not is_power_of_two(n):
-        others = [(Ramp(), 0), (Additive(), _ADDITIVE_BIT * word_width(n))]
+        others = [(Ramp(), 0), (Additive(), generator_area(Additive(), n))]
     copied = [name for name in inputs if name not in stream_ports]
     further = [Stream(name, *other) for other in others[: STREAMS // len(inputs) - 1] for name in copied]
     return [Stream(name, pinned.get(name)) for name in inputs] + further
@@ -268,15 +210,3 @@ def _planes(entries: Ints, width: int, pitch: int) -> Ints:
     bits = np.zeros((width, pitch * 64), np.uint8)
     bits[:, : len(entries)] = entries >> np.arange(width)[:, None] & 1
     return np.packbits(bits, bitorder="little").view("<i8")
-
-
-def aligned_zeros(count: int) -> Ints:
-    """Zeros that begin on a cache line. A vector that straddles two takes twice as long to load."""
-    room = np.zeros(count + WORDS, np.int64)
-    return room[-room.ctypes.data % 64 // 8 :][:count]
-
-
-def aligned(words: Ints) -> Ints:
-    copy = aligned_zeros(len(words))
-    copy[:] = words
-    return copy
