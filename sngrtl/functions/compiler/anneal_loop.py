@@ -15,7 +15,16 @@ from sngrtl.functions.compiler.move_loop import (
     move_generator,
     refresh,
 )
-from sngrtl.functions.compiler.program_loop import AREA, GENES, PASSES, SOURCES, VISITS, Graph, Program, make_program
+from sngrtl.functions.compiler.program_loop import (
+    AREA,
+    GENES,
+    PASSES,
+    SOURCES,
+    VISITS,
+    FlatNetlist,
+    SlicedProgram,
+    make_program,
+)
 from sngrtl.functions.compiler.score_loop import Memory, Rows, add_block, block_work
 from sngrtl.functions.shared.loops import LARGEST, at
 from sngrtl.support.jit import Array, compiled, inlined
@@ -56,7 +65,7 @@ class Scratch(NamedTuple):
 
     trial: State
     kept: State
-    program: Program
+    program: SlicedProgram
     memory: Memory
     touched: Array
     errors: Array
@@ -65,7 +74,7 @@ class Scratch(NamedTuple):
 
 @inlined
 def _propose(
-    graph: Graph, rules: Rules, scratch: Scratch, keep_forms: bool, dice: np.uint64
+    netlist: FlatNetlist, rules: Rules, scratch: Scratch, keep_forms: bool, dice: np.uint64
 ) -> tuple[np.uint64, bool, int]:
     """Edits the trial. Returns the random state, whether a gene changed, and the number of sequences that did."""
     program, genome = scratch.program, scratch.trial.genome
@@ -75,7 +84,7 @@ def _propose(
     for _ in range(1 + (below(dice, 1, 4) == 0) if moves_gene else 0):
         dice = advance(dice)
         if move_gene(rules, program, genome, keep_forms, dice):
-            make_program(graph, program, genome)
+            make_program(netlist, program, genome)
             rewired = True
     dice = advance(dice)
     if moves_gene and below(dice, 0, 6):
@@ -114,7 +123,13 @@ def _record(archive: Archive, place: int, scratch: Scratch, objective: float, er
 
 @inlined
 def _anneal(
-    graph: Graph, rows: Rows, rules: Rules, schedule: Schedule, scratch: Scratch, archive: Archive, stop: Array
+    netlist: FlatNetlist,
+    rows: Rows,
+    rules: Rules,
+    schedule: Schedule,
+    scratch: Scratch,
+    archive: Archive,
+    stop: Array,
 ) -> None:
     trial, kept, program, blocks = scratch.trial, scratch.kept, scratch.program, schedule.blocks
     for sequence in range(len(rules.is_free)):
@@ -125,11 +140,11 @@ def _anneal(
     cooling = math.log(schedule.last_temperature / schedule.first_temperature)
     while energy == math.inf or (work < schedule.work and not stop[0]):
         if is_stale:
-            make_program(graph, program, trial.genome)
+            make_program(netlist, program, trial.genome)
         dice, done = advance(dice), work / (schedule.work + 1)
         rewired, touched = False, 0
         if energy < math.inf:  # the start is scored as it is
-            dice, rewired, touched = _propose(graph, rules, scratch, done < schedule.forms_from, dice)
+            dice, rewired, touched = _propose(netlist, rules, scratch, done < schedule.forms_from, dice)
         work += 100 + 4 * rules.n * (touched > 0) + 6 * program.sizes[VISITS] * (is_stale + rewired)
         is_stale = False
         if energy < math.inf and not rewired and not touched:
@@ -162,7 +177,13 @@ def _anneal(
 
 @compiled
 def anneal(
-    graph: Graph, rows: Rows, rules: Rules, schedule: Schedule, scratch: Scratch, archive: Archive, stop: Array
+    netlist: FlatNetlist,
+    rows: Rows,
+    rules: Rules,
+    schedule: Schedule,
+    scratch: Scratch,
+    archive: Archive,
+    stop: Array,
 ) -> None:
     """Fills `archive`, starting from the genome that both of the scratch's states hold."""
-    _anneal(graph, rows, rules, schedule, scratch, archive, stop)
+    _anneal(netlist, rows, rules, schedule, scratch, archive, stop)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.functions.compiler.cuts import Cut
-from sngrtl.functions.compiler.graph import Graph
+from sngrtl.functions.compiler.graph import ValueGraph
 from sngrtl.functions.compiler.ramps import Ramps, fitted_ramps
 from sngrtl.functions.compiler.ranges import NATURAL, WIDE, narrowest, range_for
 from sngrtl.functions.compiler.values import Operand, Sum, Value, evaluate
@@ -20,7 +20,7 @@ class Arguments:
     what changes the result a little, or seldom.
     """
 
-    def __init__(self, graph: Graph, value: Value, cut: Cut, ends: Range, n: int, eager: bool) -> None:
+    def __init__(self, graph: ValueGraph, value: Value, cut: Cut, ends: Range, n: int, eager: bool) -> None:
         self._graph, self._value, self._cut, self._ends, self._n = graph, value, cut, ends, n
         self._eager = eager
         self._wanted = self._share([leaf.samples for leaf in cut])

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sngrtl.functions.compiler.graph import Graph
+from sngrtl.functions.compiler.graph import ValueGraph
 from sngrtl.functions.compiler.values import (
     TOLERANCE,
     Blend,
@@ -28,7 +28,7 @@ _MOST_REWRITES, _MOST_TERMS, _MOST_EXPANSIONS = 5, 8, 3000
 
 
 class BlendFinder:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: ValueGraph) -> None:
         self._graph = graph
         self._rewritten: dict[Value, Value] = {}
         self._expansions = 0

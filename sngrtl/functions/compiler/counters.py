@@ -9,7 +9,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 
 from sngrtl.functions.compiler.kinds import HIGH, LOW
-from sngrtl.functions.compiler.netlist import Netlist
+from sngrtl.functions.compiler.netlist import ChoiceNetlist
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.logic.sorting import selection_network
 
@@ -19,7 +19,7 @@ _STATES = (2, 1, 3, 4, 8)
 class UpDownCounter:
     """A saturating counter in Gray code. With one state it has no flip-flop."""
 
-    def __init__(self, netlist: Netlist, states: int, start: int) -> None:
+    def __init__(self, netlist: ChoiceNetlist, states: int, start: int) -> None:
         self._netlist, self.states = netlist, states
         self._codes = [state ^ state >> 1 for state in range(states)]
         self._bits = netlist.register(self._codes, start, "counter")
@@ -143,13 +143,13 @@ class Counters:
         return forms
 
 
-def full_adder(netlist: Netlist, first: int, second: int, third: int) -> tuple[int, int]:
+def full_adder(netlist: ChoiceNetlist, first: int, second: int, third: int) -> tuple[int, int]:
     """The sum and the carry."""
     differ = netlist.xor(first, second)
     return netlist.xor(differ, third), netlist.mux(differ, third, first)
 
 
-def binary_sum(netlist: Netlist, terms: Sequence[tuple[int, int]]) -> list[int]:
+def binary_sum(netlist: ChoiceNetlist, terms: Sequence[tuple[int, int]]) -> list[int]:
     """A parallel counter: the bits of a sum of literals that have whole weights, lowest first."""
     digits, column = [], list[int]()
     for place in range(sum(weight for _, weight in terms).bit_length()):

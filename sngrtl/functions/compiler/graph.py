@@ -24,7 +24,7 @@ from sngrtl.functions.compiler.values import (
 from sngrtl.support.errors import InputError, excerpt
 
 
-class Graph:
+class ValueGraph:
     """Makes values in their simplest form, each only once."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from sngrtl.functions.compiler.arguments import Arguments
 from sngrtl.functions.compiler.counters import Counters
 from sngrtl.functions.compiler.cuts import Cut, inside
 from sngrtl.functions.compiler.kinds import HIGH, LOW, MUX, SECOND_PASS, STREAM, WIRE
-from sngrtl.functions.compiler.netlist import Block, Node, Shift
+from sngrtl.functions.compiler.netlist import Block, NetlistNode, Shift
 from sngrtl.functions.compiler.products import product
 from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, TIGHT, range_for, unit_of
 from sngrtl.functions.compiler.reading import Reader
@@ -263,7 +263,7 @@ class Mapper:
         return forms
 
     def _shift(self, base: int, offset: Index) -> int:
-        def replacement(node: Node) -> int | None:
+        def replacement(node: NetlistNode) -> int | None:
             if node.kind == WIRE and isinstance(node.detail, Shift):
                 return self._shifted(node.detail.base, moved(node.detail.offset, offset))
             if node.kind == STREAM and (index := index_of(node.detail[0])):

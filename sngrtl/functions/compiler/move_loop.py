@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sngrtl.functions.compiler.program_loop import GENES, SOURCES, Program
+from sngrtl.functions.compiler.program_loop import GENES, SOURCES, SlicedProgram
 from sngrtl.functions.shared.gate_areas import CNOT, TOFFOLI
 from sngrtl.functions.shared.loops import at
 from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, NETWORK, ORDER, edit_network
@@ -103,7 +103,7 @@ def refresh(rules: Rules, state: State, sequence: int) -> None:
 
 
 @inlined
-def generator_area(program: Program, state: State) -> int:
+def generator_area(program: SlicedProgram, state: State) -> int:
     area = 0
     for index in range(program.sizes[SOURCES]):
         sequence, other = program.sources[at(index)], 0
@@ -114,7 +114,7 @@ def generator_area(program: Program, state: State) -> int:
 
 
 @inlined
-def move_gene(rules: Rules, program: Program, genome: Array, keep_forms: bool, dice: np.uint64) -> bool:
+def move_gene(rules: Rules, program: SlicedProgram, genome: Array, keep_forms: bool, dice: np.uint64) -> bool:
     """Changes a gene that the circuit depends on, and now and then its whole family. Returns whether it did."""
     if program.sizes[GENES] == 0:
         return False
@@ -153,7 +153,7 @@ def _edit_generator(rules: Rules, genome: Array, base: int, other: int, dice: np
 
 
 @inlined
-def move_generator(rules: Rules, program: Program, state: State, touched: Array, dice: np.uint64) -> int:
+def move_generator(rules: Rules, program: SlicedProgram, state: State, touched: Array, dice: np.uint64) -> int:
     """Changes one generator, for one of its sequences or for all. Lists them in `touched`, and returns their number."""
     sources, live, genes = program.sources, program.sizes[SOURCES], len(rules.sizes)
     if live == 0:

@@ -15,7 +15,7 @@ from sngrtl.logic.elements import Index
 from sngrtl.problem.ranges import Range
 
 
-class Node(NamedTuple):
+class NetlistNode(NamedTuple):
     """Its `inputs` and `detail` depend on the kind.
 
     | Kind | Inputs | Detail |
@@ -62,15 +62,15 @@ class Gene:
     """Whether neighbouring alternatives are alike."""
 
 
-class Netlist:
+class ChoiceNetlist:
     def __init__(self) -> None:
-        self.nodes = [Node(ZERO)]
-        self._numbers: dict[Node, int] = {}
+        self.nodes = [NetlistNode(ZERO)]
+        self._numbers: dict[NetlistNode, int] = {}
         self._steady = {0}
         self._delayed: dict[int, int] = {}
 
     def add(self, kind: int, inputs: Sequence[int] = (), detail: Any = None) -> int:
-        node = Node(kind, tuple(inputs), detail)
+        node = NetlistNode(kind, tuple(inputs), detail)
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
             if kind != STREAM and all(map(self.is_steady, inputs)):
@@ -117,11 +117,11 @@ class Netlist:
 
     def flop(self, initial: int) -> int:
         """A flip-flop, which `drive` must complete."""
-        self.nodes.append(Node(FLOP, (initial,)))
+        self.nodes.append(NetlistNode(FLOP, (initial,)))
         return 2 * len(self.nodes) - 2
 
     def drive(self, flop: int, following: int) -> None:
-        self.nodes[flop >> 1] = Node(FLOP, (self.nodes[flop >> 1].inputs[0], following))
+        self.nodes[flop >> 1] = NetlistNode(FLOP, (self.nodes[flop >> 1].inputs[0], following))
 
     def register(self, codes: Sequence[int], default: int, family: str) -> list[int]:
         """The flip-flops of a state machine, lowest bit first. The search chooses the code at which they start."""
@@ -153,7 +153,7 @@ class Netlist:
         gene = Gene(len(labels), family or labels, labels=labels)
         return [self.choice(gene, alternatives) for alternatives in zip(*distinct, strict=True)]
 
-    def cone(self, roots: Iterable[int], inputs_of: Callable[[Node], Iterable[int]] | None = None) -> list[int]:
+    def cone(self, roots: Iterable[int], inputs_of: Callable[[NetlistNode], Iterable[int]] | None = None) -> list[int]:
         """The numbers of the nodes that the literals depend on, in order. `inputs_of` says which inputs to follow."""
         seen, pending = set(), [literal >> 1 for literal in roots]
         while pending:
@@ -164,7 +164,7 @@ class Netlist:
                 pending += [literal >> 1 for literal in (inputs_of(node) if inputs_of else node.inputs)]
         return sorted(seen)
 
-    def copied(self, root: int, replacement: Callable[[Node], int | None]) -> int:
+    def copied(self, root: int, replacement: Callable[[NetlistNode], int | None]) -> int:
         """The logic of `root` again, with the same genes, on the literals that `replacement` gives for some nodes."""
         new: dict[int, int] = {}
         readers: dict[int, list[int]] = {}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sngrtl.functions.compiler.netlist import Netlist
+from sngrtl.functions.compiler.netlist import ChoiceNetlist
 from sngrtl.functions.compiler.sums import Linear
 from sngrtl.problem.ranges import Range
 
 
-def product(netlist: Netlist, first: int, first_range: Range, second: int, second_range: Range) -> Linear:
+def product(netlist: ChoiceNetlist, first: int, first_range: Range, second: int, second_range: Range) -> Linear:
     """The product of independent bitstreams, as the sum of gates' outputs whose weights have the least total.
 
     It is one AND gate if both ranges end at 0, and one XNOR gate if both are symmetric.

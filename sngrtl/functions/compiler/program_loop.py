@@ -12,13 +12,13 @@ from sngrtl.functions.shared.loops import at
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import WORDS
 
-# The places of `Program.sizes`.
+# The places of `SlicedProgram.sizes`.
 STAMP, SIGNALS, STREAMS, BITS, GATES, FLOPS, GENES, SOURCES, PASSES, AREA, VISITS = range(11)
 SIZES = VISITS + 1
 _UNKNOWN = -1
 
 
-class Graph(NamedTuple):
+class FlatNetlist(NamedTuple):
     """The netlist, as arrays. The first five have an entry for each node."""
 
     kinds: Array
@@ -34,7 +34,7 @@ class Graph(NamedTuple):
     outputs: Array
 
 
-class Program(NamedTuple):
+class SlicedProgram(NamedTuple):
     sizes: Array
     """How much of each list is in use, and figures such as the area."""
     streams: Array
@@ -58,28 +58,28 @@ class Program(NamedTuple):
 
 
 @inlined
-def _next(program: Program, which: int) -> int:
+def _next(program: SlicedProgram, which: int) -> int:
     """Takes the next entry of one list."""
     program.sizes[at(which)] += 1
     return int(program.sizes[at(which)]) - 1
 
 
 @inlined
-def _place(program: Program, literal: int) -> int:
+def _place(program: SlicedProgram, literal: int) -> int:
     if program.stamps[at(literal >> 1)] != program.sizes[STAMP]:
         return _UNKNOWN
     return int(program.places[at(literal >> 1)] ^ literal & 1)
 
 
 @inlined
-def _list_once(program: Program, into: Array, which: int, stamps_from: int, item: int) -> None:
+def _list_once(program: SlicedProgram, into: Array, which: int, stamps_from: int, item: int) -> None:
     if program.stamps[at(stamps_from + item)] != program.sizes[STAMP]:
         program.stamps[at(stamps_from + item)] = program.sizes[STAMP]
         into[at(_next(program, which))] = item
 
 
 @inlined
-def _add_signal(program: Program, into: Array, which: int, first: int, second: int) -> int:
+def _add_signal(program: SlicedProgram, into: Array, which: int, first: int, second: int) -> int:
     """Adds a bitstream, a bit or a flip-flop, and returns its place."""
     place, start = WORDS * _next(program, SIGNALS), 3 * _next(program, which)
     into[at(start)], into[at(start + 1)], into[at(start + 2)] = place, first, second
@@ -87,7 +87,7 @@ def _add_signal(program: Program, into: Array, which: int, first: int, second: i
 
 
 @inlined
-def _add_gate(program: Program, select: int, one: int, zero: int) -> int:
+def _add_gate(program: SlicedProgram, select: int, one: int, zero: int) -> int:
     if select & 1:
         select, one, zero = select ^ 1, zero, one
     place, start, gates = WORDS * _next(program, SIGNALS), 4 * _next(program, GATES), program.gates
@@ -97,7 +97,7 @@ def _add_gate(program: Program, select: int, one: int, zero: int) -> int:
 
 
 @inlined
-def _mux(program: Program, select: int, one: int, zero: int) -> int:
+def _mux(program: SlicedProgram, select: int, one: int, zero: int) -> int:
     if one == zero:
         return one
     if max(one, zero) <= HIGH:
@@ -110,26 +110,26 @@ def _mux(program: Program, select: int, one: int, zero: int) -> int:
 
 
 @inlined
-def _awaited(graph: Graph, program: Program, genome: Array, node: int) -> int:
+def _awaited(netlist: FlatNetlist, program: SlicedProgram, genome: Array, node: int) -> int:
     """Gives the node its place, unless it needs a literal that has none yet: then it returns that literal."""
-    kind, start, detail = graph.kinds[at(node)], graph.starts[at(node)], graph.details[at(node)]
+    kind, start, detail = netlist.kinds[at(node)], netlist.starts[at(node)], netlist.details[at(node)]
     if kind == ZERO:
         place = LOW
     elif kind in (STREAM, BIT):
-        source = graph.sources[at(node)]
-        _list_once(program, program.sources, SOURCES, len(graph.kinds) + len(program.genes), source)
-        program.sizes[AREA] += graph.areas[at(node)]
+        source = netlist.sources[at(node)]
+        _list_once(program, program.sources, SOURCES, len(netlist.kinds) + len(program.genes), source)
+        program.sizes[AREA] += netlist.areas[at(node)]
         if kind == STREAM:
             place = _add_signal(program, program.streams, STREAMS, detail, source)
         else:
             place = _add_signal(program, program.bits, BITS, detail, source)
     else:
-        first = int(graph.inputs[at(start + (genome[at(detail)] if kind == CHOICE else 0))])
+        first = int(netlist.inputs[at(start + (genome[at(detail)] if kind == CHOICE else 0))])
         place = _place(program, first)
         if place == _UNKNOWN:
             return first
         if kind == MUX:
-            one, zero = int(graph.inputs[at(start + 1)]), int(graph.inputs[at(start + 2)])
+            one, zero = int(netlist.inputs[at(start + 1)]), int(netlist.inputs[at(start + 2)])
             if place <= HIGH:
                 one = zero = one if place else zero
             for literal in (one, zero):
@@ -137,10 +137,10 @@ def _awaited(graph: Graph, program: Program, genome: Array, node: int) -> int:
                     return literal
             place = _mux(program, place, _place(program, one), _place(program, zero))
         elif kind == CHOICE:
-            _list_once(program, program.genes, GENES, len(graph.kinds), detail)
+            _list_once(program, program.genes, GENES, len(netlist.kinds), detail)
         elif kind == FLOP:
             program.sizes[AREA] += BLOCK_FLOP
-            place = _add_signal(program, program.flops, FLOPS, graph.inputs[at(start + 1)], place)
+            place = _add_signal(program, program.flops, FLOPS, netlist.inputs[at(start + 1)], place)
         elif kind == SECOND_PASS:
             program.sizes[PASSES] = 2
     program.places[at(node)], program.stamps[at(node)] = place, program.sizes[STAMP]
@@ -148,13 +148,13 @@ def _awaited(graph: Graph, program: Program, genome: Array, node: int) -> int:
 
 
 @inlined
-def _visit(graph: Graph, program: Program, genome: Array, literal: int) -> int:
+def _visit(netlist: FlatNetlist, program: SlicedProgram, genome: Array, literal: int) -> int:
     """A depth-first walk, which returns the literal's place."""
     stack, depth = program.stack, int(_place(program, literal) == _UNKNOWN)
     stack[0] = literal >> 1
     while depth:
         program.sizes[VISITS] += 1
-        awaited = _awaited(graph, program, genome, stack[at(depth - 1)])
+        awaited = _awaited(netlist, program, genome, stack[at(depth - 1)])
         if awaited == _UNKNOWN:
             depth -= 1
         else:
@@ -164,15 +164,15 @@ def _visit(graph: Graph, program: Program, genome: Array, literal: int) -> int:
 
 
 @inlined
-def make_program(graph: Graph, program: Program, genome: Array) -> None:
-    sizes, flops, outputs = program.sizes, program.flops, len(graph.outputs)
+def make_program(netlist: FlatNetlist, program: SlicedProgram, genome: Array) -> None:
+    sizes, flops, outputs = program.sizes, program.flops, len(netlist.outputs)
     for which in range(SIGNALS, SIZES):
         sizes[which] = 0
     sizes[STAMP], sizes[SIGNALS], sizes[PASSES] = sizes[STAMP] + 1, 1, 1
     done = 0
     while done < outputs + sizes[FLOPS]:
         flop = done - outputs
-        place = _visit(graph, program, genome, graph.outputs[at(done)] if flop < 0 else flops[at(3 * flop + 1)])
+        place = _visit(netlist, program, genome, netlist.outputs[at(done)] if flop < 0 else flops[at(3 * flop + 1)])
         if flop < 0:
             program.outputs[at(done)] = place
         else:

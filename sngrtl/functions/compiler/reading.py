@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.functions.compiler.blends import BlendFinder
 from sngrtl.functions.compiler.cuts import Cuts
-from sngrtl.functions.compiler.graph import Graph
+from sngrtl.functions.compiler.graph import ValueGraph
 from sngrtl.functions.compiler.values import (
     Operand,
     Quotient,
@@ -35,7 +35,7 @@ class Reader:
     """`samples` holds the values of each operand in some rows, and `ranges` the range of each input."""
 
     def __init__(self, formula: Formula, samples: Mapping[str, Floats], ranges: Mapping[str, Range]) -> None:
-        self.graph, self.cuts = Graph(), Cuts()
+        self.graph, self.cuts = ValueGraph(), Cuts()
         self.blends = BlendFinder(self.graph)
         self._samples, self._ranges = {**samples, **formula.evaluate(samples)}, ranges
         self._operands: dict[str, Value] = {}

@@ -7,7 +7,7 @@ feedback costs the same as one without, and all its signals fit in the first-lev
 import math
 from typing import Any, NamedTuple
 
-from sngrtl.functions.compiler.program_loop import BITS, FLOPS, GATES, PASSES, STREAMS, Program
+from sngrtl.functions.compiler.program_loop import BITS, FLOPS, GATES, PASSES, STREAMS, SlicedProgram
 from sngrtl.functions.shared.loops import LARGEST, MEAN, at
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import WORDS, add, any_set, bit_and, bit_xor, fill, load, ones, shift_up, store, word_sum
@@ -51,7 +51,7 @@ def _read(values: Array, place: int) -> Any:
 
 
 @inlined
-def _simulate(rows: Rows, program: Program, entries: Array, memory: Memory, block: int) -> None:
+def _simulate(rows: Rows, program: SlicedProgram, entries: Array, memory: Memory, block: int) -> None:
     n, values, sizes = rows.n, memory.values, program.sizes
     streams, bits, gates, flops = program.streams, program.bits, program.gates, program.flops
     stream_end, bit_end, gate_end, flop_end = 3 * sizes[STREAMS], 3 * sizes[BITS], 4 * sizes[GATES], 3 * sizes[FLOPS]
@@ -137,7 +137,7 @@ def _largest(rows: Rows, digits: Array) -> int:
 
 
 @inlined
-def add_block(rows: Rows, program: Program, entries: Array, memory: Memory, block: int) -> float:
+def add_block(rows: Rows, program: SlicedProgram, entries: Array, memory: Memory, block: int) -> float:
     """Scores one more block, and returns the error so far, in counts.
 
     The largest error alone is too flat to descend, so for that objective the root mean square is mixed in.
@@ -159,7 +159,7 @@ def add_block(rows: Rows, program: Program, entries: Array, memory: Memory, bloc
 
 
 @inlined
-def block_work(rows: Rows, program: Program) -> float:
+def block_work(rows: Rows, program: SlicedProgram) -> float:
     """The nanoseconds that a block takes on a typical core."""
     sizes, outputs = program.sizes, len(program.outputs)
     per_cycle = 4 + 2.4 * (sizes[GATES] + sizes[STREAMS] + sizes[BITS] + sizes[FLOPS]) + 3 * outputs

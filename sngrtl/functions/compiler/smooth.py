@@ -17,7 +17,7 @@ import numpy as np
 
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.counters import Counters, UpDownCounter, binary_sum
-from sngrtl.functions.compiler.netlist import Gene, Netlist
+from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene
 from sngrtl.functions.compiler.sources import COUNTER, Source, Sources
 from sngrtl.generators.models import Generator
 from sngrtl.logic.circuit import OUTPUT, Circuit
@@ -150,7 +150,7 @@ _Selector = tuple[str, Floats, Callable[[list[int]], int]]
 """A form's label, the share of the cycles in each state for each row, and what selects a literal by the state."""
 
 
-def _imported(netlist: Netlist, circuit: Circuit, read: dict[str, int]) -> int:
+def _imported(netlist: ChoiceNetlist, circuit: Circuit, read: dict[str, int]) -> int:
     """Adds a circuit to the netlist, and returns its output. `read` has a literal for each bitstream and bit."""
     assert circuit.outputs == (OUTPUT,)
     flops = {flop.name: netlist.flop(flop.init) for flop in circuit.flops}

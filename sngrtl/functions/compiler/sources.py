@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 
 from sngrtl.functions.compiler.kinds import BIT, HIGH, LOW, SECOND_PASS, STREAM
-from sngrtl.functions.compiler.netlist import Gene, Netlist, Node
+from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene, NetlistNode
 from sngrtl.generators.models import Generator, Ramp, word_width
 from sngrtl.logic.elements import array_of
 from sngrtl.problem.keys import MAX_LATENCY
@@ -33,7 +33,7 @@ class Sources:
     """Adds sources to a netlist. A `textbook` circuit has only the usual forms, and reads no counter."""
 
     def __init__(self, problem: Problem, n: int, textbook: bool) -> None:
-        self.netlist, self.n, self.textbook = Netlist(), n, textbook
+        self.netlist, self.n, self.textbook = ChoiceNetlist(), n, textbook
         pinned = pinned_generators(problem, n)
         self.own = {name: Source(name, pinned.get(name), name in problem.stream_ports) for name in problem.inputs}
         """For each input, the sequence that has its name."""
@@ -52,7 +52,7 @@ class Sources:
     def on_copies(self, literal: int, number: int) -> int:
         """The same logic, on a copy of each operand that can have one."""
 
-        def replacement(node: Node) -> int | None:
+        def replacement(node: NetlistNode) -> int | None:
             if node.kind != STREAM:
                 return None
             operand, source = node.detail

@@ -10,8 +10,8 @@ from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.compiler.anneal_loop import AREA_STEPS, FIGURES, Archive, Schedule, Scratch, anneal
 from sngrtl.functions.compiler.kinds import BIT, CHOICE, SECOND_PASS, STREAM
 from sngrtl.functions.compiler.move_loop import Rules, State
-from sngrtl.functions.compiler.netlist import Gene, Netlist
-from sngrtl.functions.compiler.program_loop import SIZES, Graph, Program
+from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene
+from sngrtl.functions.compiler.program_loop import SIZES, FlatNetlist, SlicedProgram
 from sngrtl.functions.compiler.score_loop import BLOCK, FRACTION, Memory, Rows
 from sngrtl.functions.compiler.sources import Source
 from sngrtl.functions.shared.areas import comparator_area, generator_area, latency_area, table_area
@@ -41,7 +41,7 @@ class Generators(NamedTuple):
 class Space:
     def __init__(
         self,
-        netlist: Netlist,
+        netlist: ChoiceNetlist,
         outputs: Sequence[int],
         operands: Sequence[str],
         n: int,
@@ -54,7 +54,7 @@ class Space:
         self.genes: list[Gene] = list(dict.fromkeys(node.detail for node in nodes if node.kind == CHOICE))
         self.sources: list[Source] = list(dict.fromkeys(n.detail[1] for n in nodes if n.kind in (STREAM, BIT)))
         self.has_second_pass = any(node.kind == SECOND_PASS for node in nodes)
-        self._graph = self._lay_out(netlist, numbers, outputs, operands)
+        self._arrays = self._lay_out(netlist, numbers, outputs, operands)
         families: dict[Hashable, int] = {None: -1}
         self._rules = Rules(
             sizes=_integers([gene.size for gene in self.genes]),
@@ -76,7 +76,9 @@ class Space:
         self._entries = _integers([each.values(n) if each else np.zeros(n) for each in fixed]).ravel()
         self._areas = _integers([generator_area(each, n) if each else 0 for each in fixed])
 
-    def _lay_out(self, netlist: Netlist, numbers: list[int], outputs: Sequence[int], operands: Sequence[str]) -> Graph:
+    def _lay_out(
+        self, netlist: ChoiceNetlist, numbers: list[int], outputs: Sequence[int], operands: Sequence[str]
+    ) -> FlatNetlist:
         renumbered = {number: 2 * place for place, number in enumerate(numbers)}
         indexes = {each: index for some in (self.genes, self.sources, operands) for index, each in enumerate(some)}
         columns, inputs = np.zeros((5, len(numbers)), np.int32), list[int]()
@@ -93,7 +95,7 @@ class Space:
                 columns[2:, place] = indexes[detail[0]], indexes[detail[1]], area
         kinds, starts, details, sources, areas = columns
         roots = [renumbered[literal >> 1] | literal & 1 for literal in outputs]
-        return Graph(kinds, starts, details, sources, areas, _integers(inputs), _integers(roots))
+        return FlatNetlist(kinds, starts, details, sources, areas, _integers(inputs), _integers(roots))
 
     def start(self, random: np.random.Generator, plain: bool) -> Genome:
         """A genome to start from. A `plain` one has the default forms, and one generator for all sequences."""
@@ -136,7 +138,7 @@ class Space:
         places = 2 * AREA_STEPS + 1
         archive = Archive(np.full(FIGURES * places, np.inf), np.empty(places * len(genome), np.int32))
         scratch.trial.genome[:] = scratch.kept.genome[:] = genome
-        anneal(self._graph, rows, self._rules, schedule, scratch, archive, stop)
+        anneal(self._arrays, rows, self._rules, schedule, scratch, archive, stop)
         figures, genomes = archive.figures.reshape(places, -1), archive.genomes.reshape(places, -1)
         kept = np.flatnonzero(np.isfinite(figures[:, 0]))
         return [
@@ -145,8 +147,8 @@ class Space:
         ]
 
     def _scratch(self, rows: Rows) -> Scratch:
-        nodes, genes, sources = len(self._graph.kinds), len(self.genes), len(self.sources)
-        outputs = len(self._graph.outputs)
+        nodes, genes, sources = len(self._arrays.kinds), len(self.genes), len(self.sources)
+        outputs = len(self._arrays.outputs)
 
         def room(count: int) -> Array:
             return np.zeros(count, np.int32)
@@ -156,7 +158,7 @@ class Space:
                 room(genes + sources * NETWORK), self._entries.copy(), np.zeros(sources, np.uint64), self._areas.copy()
             )
 
-        program = Program(
+        program = SlicedProgram(
             sizes=np.zeros(SIZES, np.int64),
             streams=room(3 * nodes),
             bits=room(3 * nodes),

@@ -8,7 +8,7 @@ from typing import Any
 
 from sngrtl.functions.blueprint import Blueprint, copy_stem, unused_names
 from sngrtl.functions.compiler.kinds import BIT, CHOICE, FLOP, LOW, MUX, SECOND_PASS, STREAM, WIRE
-from sngrtl.functions.compiler.netlist import Block, Gene, Netlist, Node, Shift
+from sngrtl.functions.compiler.netlist import Block, ChoiceNetlist, Gene, NetlistNode, Shift
 from sngrtl.functions.compiler.sources import COUNTER, ON_A_COPY, Source, Sources
 from sngrtl.functions.gate_text import MOST_SPACES, ZERO_TERM, Term, mux_term
 from sngrtl.generators.models import Generator, Ramp
@@ -22,9 +22,9 @@ _PLAIN_NAME = re.compile(r"(?!seq_|stream_)[A-Za-z][A-Za-z0-9_]*")
 class _Chosen:
     """The netlist without its choices. A wire is left only for each block that has logic, and for each shift."""
 
-    def __init__(self, source: Netlist, roots: Iterable[int], choices: Mapping[Gene, int]) -> None:
+    def __init__(self, source: ChoiceNetlist, roots: Iterable[int], choices: Mapping[Gene, int]) -> None:
         self._source, self._choices, self._literals = source, choices, {0: LOW}
-        self.netlist, self.blocks, self.takes_second_pass = Netlist(), dict[int, Block](), False
+        self.netlist, self.blocks, self.takes_second_pass = ChoiceNetlist(), dict[int, Block](), False
         numbers = source.cone(roots, self._read_by)
         for number in numbers:
             self._literals[number] = self._copy(source.nodes[number])
@@ -35,12 +35,12 @@ class _Chosen:
     def literal(self, original: int) -> int:
         return self._literals[original >> 1] ^ original & 1
 
-    def _read_by(self, node: Node) -> tuple[int, ...]:
+    def _read_by(self, node: NetlistNode) -> tuple[int, ...]:
         if node.kind == CHOICE:
             return (node.inputs[self._choices[node.detail]],)
         return (node.detail.base,) if isinstance(node.detail, Shift) else node.inputs
 
-    def _copy(self, node: Node) -> int:
+    def _copy(self, node: NetlistNode) -> int:
         netlist = self.netlist
         if node.kind in (STREAM, BIT):
             return netlist.add(node.kind, (), node.detail)
@@ -58,7 +58,7 @@ class _Chosen:
         self.takes_second_pass |= node.kind == SECOND_PASS
         return first
 
-    def _block(self, node: Node, literal: int) -> int:
+    def _block(self, node: NetlistNode, literal: int) -> int:
         block: Block = node.detail
         if self.netlist.nodes[literal >> 1].kind in (MUX, FLOP):
             wire = self.netlist.add(WIRE, [literal])
@@ -70,7 +70,7 @@ class _Chosen:
             self.blocks[literal >> 1] = Block(block.name, operation, block.range, inner.form)
         return literal
 
-    def _form(self, wire: Node) -> str:
+    def _form(self, wire: NetlistNode) -> str:
         """The labels of the choices inside a block."""
         nodes = self._source.nodes
         own = self._source.cone(wire.inputs, lambda node: () if node.kind == WIRE else self._read_by(node))
