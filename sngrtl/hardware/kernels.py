@@ -3,12 +3,15 @@
 from amaranth import Module, Value
 
 from sngrtl.design import Kernel, check_kernel_problem, check_lanes
-from sngrtl.hardware.bits import named
+from sngrtl.hardware.bits import both, inverse
 from sngrtl.hardware.datapath import lanes_of
 from sngrtl.hardware.operation import Operation
 from sngrtl.hardware.ports import Port, kernel_ports, kernel_sums
 from sngrtl.hardware.rescaling import Rescaler
+from sngrtl.hardware.stanza import stanza, wire
+from sngrtl.hardware.sums import accumulator
 from sngrtl.hardware.words import Operand
+from sngrtl.logic.elements import elements
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 
@@ -46,20 +49,36 @@ class KernelArray(Operation):
         )
 
     def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
-        run, problem = self._begin(m), self._result.problem
+        kernel, problem, z = self._kernel, self._result.problem, self._ports[-1]
         (first, second), circuit = problem.inputs, parsed(problem).circuit
+        run = self._begin(stanza(m, "kernel", f"The kernel: {kernel.outputs} sums of {kernel.terms} products", ""))
+        stanza(run.m, "inputs", "The operands' bitstreams.")
         x = [run.stream(first, f"x_{place}", operand) for place, operand in enumerate(operands["x"])]
         y = [run.stream(second, f"y_{place}", operand) for place, operand in enumerate(operands["y"])]
-        level = run.ending.levels[circuit.output] if run.ending else 0
-        sums = []
-        for index, pairs in enumerate(self._kernel.products()):
-            products = [lanes_of(circuit, {first: x[i], second: y[j]}) for i, j in pairs]
-            sums.append(run.total(f"sum_{index}", products, level=level))
+        # If an early ending skips steps in which every product is 1, a sum starts full, and its zeros are subtracted.
+        counts_down = bool(run.ending and run.ending.levels[circuit.output])
+        most = self._result.n * kernel.terms
+        comment = f"the {'zeros' if counts_down else 'ones'} of {kernel.terms} products are counted"
+        comment += f" down from {most}" if counts_down else ""
+        if rescaler := rescaler_of(self._result, kernel, z):
+            comment += ", and the sum is rescaled to the range of z"
+        width, results = kernel.sum_width(self._result.n), []
+        for index, (label, pairs) in enumerate(zip(elements("z", z.shape), kernel.products(), strict=True)):
+            part = stanza(run.m, f"output{index}", f"{label}: {comment}.")
+            products = (lanes_of(circuit, {first: x[i], second: y[j]}) for i, j in pairs)
+            bits = [
+                both(inverse(bit) if counts_down else bit, counted)
+                for lanes in products
+                for bit, counted in zip(lanes, run.schedule.counted, strict=True)
+            ]
+            plus, minus = ([], bits) if counts_down else (bits, [])
+            total = accumulator(part, run, f"sum{index}", width, plus, minus, first=most if counts_down else 0)
+            if rescaler:
+                part.submodules.rescale = rescale = Module()
+                total = wire(rescale, f"z{index}", rescaler.build(rescale, str(index), total))
+            results.append(total)
         run.finish()
-        if rescaler := rescaler_of(self._result, self._kernel, self._ports[-1]):
-            m.submodules.rescale = part = Module()
-            sums = [named(part, f"z_{k}", rescaler.build(part, f"z_{k}", total)) for k, total in enumerate(sums)]
-        return {"z": sums}
+        return {"z": results}
 
 
 class Convolution(KernelArray):

@@ -13,6 +13,7 @@ from sngrtl.hardware.bits import ZERO, some
 from sngrtl.hardware.ports import Port, check_ports
 from sngrtl.hardware.run import Handshake
 from sngrtl.hardware.run import Run as Run
+from sngrtl.hardware.stanza import stanza
 from sngrtl.hardware.timing import early_ending, warn_of_no_gain
 from sngrtl.hardware.words import Operand, flip_sign, read_operands
 from sngrtl.result.result import Result
@@ -66,9 +67,11 @@ class Operation(Component):
         self._runs = []
         inputs = [port for port in self._ports if port.direction == "in" and port.kind != "setting"]
         results = self._compute(m, {port.name: read_operands(m, port, signals[port.name]) for port in inputs})
+        # Below the stanzas of a kernel, the results need no declarations at the top.
+        end = m if self._runs[-1].m is m else stanza(m, "results", "The results.")
         for port in self._ports:
             if port.direction == "out":
-                m.d.comb += signals[port.name].eq(_side_by_side(port, results[port.name]))
+                end.d.comb += signals[port.name].eq(_side_by_side(port, results[port.name]))
         m.d.comb += signals["done"].eq(self._runs[-1].done)
         if self._adapter:
             m.submodules.axis = bus = Module()

@@ -5,7 +5,7 @@ steps there are.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amaranth import Cat, Module, Signal, Value
@@ -49,11 +49,12 @@ class Run(Streams):
         rewinds: bool = False,
     ) -> None:
         """A plain run stops its state between runs. Any other run, and one that `rewinds`, holds it at its start."""
-        self._start, self._cancel = handshake.start, handshake.cancel
+        self.style = style
+        self.start, self._cancel = handshake.start, handshake.cancel
         self.busy, self.done = Signal(name="busy"), Signal(name="done")
         self.ending, self.steps = ending, full_steps(result, lanes)
         self._plain = lanes == 1 and not (rewinds or ending or result.problem.latency or result.progressive)
-        self.clear = either(self._start, self._cancel)
+        self.clear = either(self.start, self._cancel)
         if self._plain:
             self.en: Value = self.busy
         else:
@@ -62,9 +63,9 @@ class Run(Streams):
             self.clear = named(m, "rewind", self.clear | ~self.busy)
         super().__init__(m, result, lanes, converter, style, self.en, self.clear)
         m.submodules.control = self._control = Module()
-        self._schedule = Schedule(self._control, result, lanes, self.sequences, self.clear, shift)
-        counting = self._schedule.counting
-        self._counting = self.busy if counting is ONE else named(self._control, "counting", self.busy & counting)
+        self.schedule = Schedule(self._control, result, lanes, self.sequences, self.clear, shift)
+        counting = self.schedule.counting
+        self.counting = self.busy if counting is ONE else named(self._control, "counting", self.busy & counting)
         self._settled: defaultdict[str, list[Value]] = defaultdict(list)
 
     def stream(self, name: str, label: str, operand: Operand, alone: bool = False) -> list[Value]:
@@ -86,7 +87,7 @@ class Run(Streams):
         The counter never passes the count, so it has reached the count as soon as it has all of its 1 bits.
         """
         part = self._comparator_module(label)
-        low, tick = word_width(self.lanes), self._schedule.position
+        low, tick = word_width(self.lanes), self.schedule.position
         missing = (
             both(bit, inverse(own)) for bit, own in zip(count[low:], widened(tick, len(count) - low), strict=True)
         )
@@ -99,74 +100,54 @@ class Run(Streams):
         """One element of a core's result, from its bitstream. `level` is as for `total`."""
         if port.kind == "stream":
             # A restart may bring another `shift`, under which the abandoned step has no meaning.
-            valid = self._counting & ~self._start if self.result.progressive else self._counting
-            lanes = zip(term, self._schedule.counted, strict=True)
+            valid = self.counting & ~self.start if self.result.progressive else self.counting
+            lanes = zip(term, self.schedule.counted, strict=True)
             return Cat(both(valid, both(bit, counted)) for bit, counted in lanes)
         if port.kind == "count":
-            return self.total(label, [term], level=level)
+            return self.total(label, term, level=level)
         if port.steps == port.n and self.lanes == 1 and not (level or self.result.progressive):
             return self._saturating_counter(label, term[0], port.width)
-        return saturated_word(port, self.total(label, [term], offset=rounding_offset(port), level=level))
+        return saturated_word(port, self.total(label, term, offset=rounding_offset(port), level=level))
 
     def _saturating_counter(self, label: str, bit: Value, width: int) -> Value:
         """It stops at N - 1, which is smaller than counting to N and saturating afterwards."""
         self.m.submodules[label] = part = Module()
         register = Signal(width, name="count")
         grows = named(part, "grows", bit & (register != (1 << width) - 1))
-        with part.If(self._start):
+        with part.If(self.start):
             part.d.sync += register.eq(0)
-        with part.Elif(self._counting):
+        with part.Elif(self.counting):
             part.d.sync += register.eq(register + grows)
         return register
 
-    def total(
-        self,
-        label: str,
-        plus: Iterable[Term] = (),
-        minus: Iterable[Term] = (),
-        *,
-        offset: int = 0,
-        gain: int = 1,
-        width: int | None = None,
-        level: int = 0,
-        gated: bool = False,
-    ) -> Value:
-        """A register for `offset + gain * (the ones in plus - the ones in minus)`. `gain` is a power of two.
+    def total(self, label: str, term: Term, *, offset: int = 0, level: int = 0) -> Value:
+        """A register for `offset` plus the ones in a bitstream.
 
-        `level` is that of the streams in `plus` during the steps that an early ending skips. If it is 1, the register
-        starts full, and the zeros are subtracted. `gated` promises that every term is 0 while the run is not busy, so
-        that the register needs no enable.
+        `level` is that of the bitstream during the steps that an early ending skips. If it is 1, the register starts
+        full, and the zeros are subtracted.
         """
-        up, down, n = list(plus), list(minus), self.result.n
-        most = n * len(up)
-        width = width or most.bit_length()
-        is_count = not (down or level) and (offset, gain, width) == (0, 1, most.bit_length())
-        if self._plain and is_count and not gated:
-            self.m.submodules[label] = counter = OutputCounter(n, streams=len(up))
-            ones = _adder_tree([term[0] for term in up])
-            self.m.d.comb += [counter.clear.eq(self._start), counter.en.eq(self.busy), counter.ones.eq(ones)]
+        n, is_count = self.result.n, not (level or offset)
+        if self._plain and is_count:
+            self.m.submodules[label] = counter = OutputCounter(n)
+            self.m.d.comb += [counter.clear.eq(self.start), counter.en.eq(self.busy), counter.ones.eq(term[0])]
             return counter.count
-        if level:
-            up, down, offset = [], [[inverse(bit) for bit in term] for term in up], offset + most
         self.m.submodules[label] = part = Module()
-        change = Sum(width)
-        for terms, weight in ((up, gain), (down, -gain)):
-            for term in terms:
-                for bit, counted in zip(term, self._schedule.counted, strict=True):
-                    change.add(both(bit, counted), weight)
+        change = Sum(n.bit_length())
+        for bit, counted in zip(term, self.schedule.counted, strict=True):
+            change.add(both(inverse(bit) if level else bit, counted), -1 if level else 1)
         if self.result.progressive:
             change = self._shifted(part, change)
-        return self.accumulate(part, change, offset, is_count, gated=gated and self.steps > 1)
+        return self.accumulate(part, change, offset + n * level, is_count)
 
-    def accumulate(self, m: Module, change: Sum, first: int, fits: bool, gated: bool = False) -> Value:
+    def accumulate(self, m: Module, change: Sum, first: int, fits: bool) -> Value:
         """A register that `start` sets to `first`, and that each step adds to. `fits` is as for `Sum.bits`."""
         register = Signal(change.width, name="count")
         if self.steps == 1:
             change.constant += first
         following = Cat(change.bits(m, list(register) if self.steps > 1 else [], fits))
-        with m.If(self._start):
+        with m.If(self.start):
             m.d.sync += register.eq(first % (1 << change.width))
-        with m.Else() if gated else m.Elif(self._counting):
+        with m.Elif(self.counting):
             m.d.sync += register.eq(following)
         return register
 
@@ -176,18 +157,17 @@ class Run(Streams):
         ones = change.bits(part)
         shifted = Sum(change.width, one_hot=self.steps > 1 and all(bit is ZERO for bit in ones[1:]))
         for place in range(change.width):
-            choices = (both(chosen, bit) for chosen, bit in zip(self._schedule.shifts, ones[place::-1], strict=False))
+            choices = (both(chosen, bit) for chosen, bit in zip(self.schedule.shifts, ones[place::-1], strict=False))
             shifted.add(named(m, f"shifted_{place}", some(choices)), 1 << place)
         return shifted
 
     def finish(self, windows: Sequence[Groups] | None = None) -> None:
         """Adds the tables and the control. A tile gives the ending's groups of streams for each of its `windows`."""
-        self._make_patterns()
         m, busy, last = self.m, self.busy, self.sequences.last
         if not self._plain:
-            last = either(self._schedule.is_over(), self._is_final(windows))
+            last = either(self.schedule.is_over(), self._is_final(windows))
         last = named(m, "last", last)
-        with m.If(either(self._start, self._cancel)):
+        with m.If(either(self.start, self._cancel)):
             m.d.sync += [busy.eq(inverse(self._cancel)), self.done.eq(0)]
         with m.Else():  # a plain run leaves its counter at 0, so `last` is low while it is idle
             m.d.sync += [busy.eq(both(busy, inverse(last))), self.done.eq(last if self._plain else both(busy, last))]
@@ -201,11 +181,4 @@ class Run(Streams):
             return some(every(bit for name in group for bit in self._settled[name]) for group in groups)
 
         ended = every(map(has_ended, windows or [self.ending.groups]))
-        return self._schedule.delayed(ended, delay_steps(self.ending, self.lanes))
-
-
-def _adder_tree(bits: list[Value]) -> Value:
-    if len(bits) == 1:
-        return bits[0]
-    half = len(bits) // 2
-    return _adder_tree(bits[:half]) + _adder_tree(bits[half:])
+        return self.schedule.delayed(ended, delay_steps(self.ending, self.lanes))

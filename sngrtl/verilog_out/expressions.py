@@ -27,6 +27,8 @@ class Expressions:
         """The bits of each signal that have been printed."""
 
     def text(self, value: Value, width: int | None = None) -> str:
+        if isinstance(value, Const) and value.value < 0:
+            return "-" + literal(-value.value, width or len(value))
         return self._bits(value, 0, width or len(value))[0]
 
     def _operand(self, value: Value, low: int, high: int, inside: str = "") -> str:
@@ -37,12 +39,14 @@ class Expressions:
     def _bits(self, value: Value, low: int, high: int) -> tuple[str, str]:
         """Bits `low` up to `high`, with zeros above the value's own, and the outermost operator."""
         value = self.flat.resolve(value)
+        if isinstance(value, _ast.Operator) and value.operator in _ARITHMETIC and not low:
+            # The result never overflows, so it is right at any width. Asking for its own would walk all its operands.
+            return self._operation(value.operator, value.operands, low, high)
         size = len(value)
         if isinstance(value, Const) or low >= size:
             number = value.value if isinstance(value, Const) else 0
             return literal(number >> low & ((1 << high - low) - 1), high - low), ""
-        grows = isinstance(value, _ast.Operator) and value.operator in ("+", "*")  # and so never overflows
-        if high > size and not grows:
+        if high > size:
             assert not value.shape().signed
             return f"{{{literal(0, high - size)}, {self._bits(value, low, size)[0]}}}", ""
         match value:
@@ -80,15 +84,17 @@ class Expressions:
                 return self._bits(operands[0].operands[0], low, high)
             return "~" + self._operand(operands[0], low, high, "~~"), "~"
         left, right = operands
+        if operator in _COMPARISONS and left.shape().signed:
+            (bits,), size = left.operands, len(left)
+            limit = f"{'-' * (right.value < 0)}{size}'sd{abs(right.value)}"
+            return f"$signed({self.text(bits)}) {operator} {limit}", operator
         if operator in _COMPARISONS:
             low, high = 0, max(len(left), len(right))
         else:
             assert operator in _BITWISE or (operator in _ARITHMETIC and low == 0)
-        chain = operator if operator in (*_BITWISE, "+") else ""
-        return (
-            f"{self._operand(left, low, high, chain)} {operator} {self._operand(right, low, high)}",
-            operator,
-        )
+        chain = "+" if operator in ("+", "-") else operator if operator in _BITWISE else ""
+        text = f"{self._operand(left, low, high, chain)} {operator} {self._operand(right, low, high)}"
+        return text, chain or operator
 
 
 def select(name: str, size: int, low: int, high: int) -> str:

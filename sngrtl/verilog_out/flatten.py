@@ -11,6 +11,7 @@ from typing import Any
 from amaranth.hdl import Const, Fragment, Signal, _ast, _mem
 from amaranth.lib.wiring import In
 
+from sngrtl.hardware.stanza import Stanza
 from sngrtl.support.identifiers import KEYWORDS
 
 Value = Any
@@ -57,6 +58,10 @@ class Section:
 
     title: str
     drivers: list[Driver] = field(default_factory=list)
+    stanza: Stanza | None = None
+    """The stanza that this section begins."""
+    in_stanza: bool = False
+    """Whether it begins a stanza, or lies within one."""
 
 
 class Flat:
@@ -75,6 +80,7 @@ class Flat:
         self._aliases: dict[int, Value] = {}
         self._ports = {id(signal): name for name, signal in {**inputs, **outputs}.items()}
         self._taken = {*taken, *KEYWORDS, *self._ports.values()}
+        self._counts: dict[str, int] = {}
         self._collect(Fragment.get(component, None), ())
         self._merge_aliases()
         self._sweep()
@@ -90,10 +96,10 @@ class Flat:
         return self._names[id(signal)]
 
     def unique(self, wanted: str) -> str:
-        name, count = wanted, 1
+        name = wanted
         while name in self._taken:
-            count += 1
-            name = f"{wanted}_{count}"
+            self._counts[wanted] = self._counts.get(wanted, 1) + 1
+            name = f"{wanted}_{self._counts[wanted]}"
         self._taken.add(name)
         return name
 
@@ -108,14 +114,18 @@ class Flat:
                 return Const(value.init, len(value))
         return value
 
-    def _collect(self, fragment: Any, path: tuple[str, ...]) -> None:
-        prefix = f"{path[-1]}_" if path else ""
+    def _collect(self, fragment: Any, path: tuple[str, ...], chapter: str = "", in_stanza: bool = False) -> None:
+        """`chapter` is the prefix of every name, which a stanza around the fragment may have set."""
         origin: Any = fragment.origins[0] if fragment.origins else None
+        stanza = origin if isinstance(origin, Stanza) else None
+        prefix = chapter + (f"{path[-1]}_" if path else "")
+        if stanza and stanza.prefix is not None:
+            prefix = chapter = chapter + stanza.prefix
         drivers: list[Driver] = []
         if isinstance(fragment, _mem.MemoryInstance):
             (port,) = fragment._read_ports
             drivers.append(Rom(port._data, port._addr, port._en, list(fragment._data.init), fragment._attrs))
-            self._labels[id(port._data)] = len(path), f"{path[-2]}_read"
+            self._labels[id(port._data)] = len(path), f"{chapter}{path[-2]}_read"
         elif path and hasattr(origin, "signature"):
             for (name,), member, signal in origin.signature.flatten(origin):
                 rank = len(path) + _INPUT_RANK if member.flow == In else len(path)
@@ -128,10 +138,11 @@ class Flat:
             signal = driver.target
             self._drivers[id(signal)] = driver
             fixed = signal.attrs.get("sngrtl.name")
-            self._labels.setdefault(id(signal), (-1, fixed) if fixed else (len(path), prefix + signal.name))
-        self.sections.append(Section(" / ".join(path), drivers))
+            self._labels.setdefault(id(signal), (-1, chapter + fixed) if fixed else (len(path), prefix + signal.name))
+        in_stanza = in_stanza or stanza is not None
+        self.sections.append(Section(" / ".join(path), drivers, stanza, in_stanza))
         for child, name, _ in fragment.subfragments:
-            self._collect(child, (*path, name))
+            self._collect(child, (*path, name), chapter, in_stanza)
 
     def _merge_aliases(self) -> None:
         """Drop each wire that merely renames something. What it renames takes the best of their names."""

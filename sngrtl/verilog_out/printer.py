@@ -5,6 +5,7 @@ are X under Icarus until their address first changes. This has none of those, an
 """
 
 import itertools
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,10 +15,12 @@ from amaranth.hdl import Signal
 from sngrtl.design import Design
 from sngrtl.support.identifiers import CPP_WORDS
 from sngrtl.verilog_out.expressions import Expressions, literal, select
-from sngrtl.verilog_out.flatten import Flat, Lookup, Register, Rom, Section, Wire
+from sngrtl.verilog_out.flatten import Flat, Lookup, Register, Rom, Section
 
 _INDENT = "    "
 _COLUMNS = 100
+_RULE = "// " + "-" * 60
+_GLUE = "\0"
 
 
 def print_module(component: Any, design: Design, inputs: Mapping[str, Signal], outputs: Mapping[str, Signal]) -> str:
@@ -26,10 +29,32 @@ def print_module(component: Any, design: Design, inputs: Mapping[str, Signal], o
 
 
 def _wrapped(line: str) -> str:
-    if len(line) <= _COLUMNS:
+    """A long line is broken before an addend or a choice, and within one only if that is too long by itself."""
+    if len(line) <= _COLUMNS or "//" in line:
         return line
     indent = " " * (len(line) - len(line.lstrip())) + _INDENT
-    return textwrap.fill(line, _COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    first, *addends = re.split(r" (?=[-+:] )", line)
+    lines = [first]
+    for addend in addends:
+        if len(lines[-1]) + 1 + len(addend) <= _COLUMNS:
+            lines[-1] += f" {addend}"
+        else:
+            lines.append(indent + addend)
+    indents = [indent] + [indent + _INDENT] * (len(lines) - 1)
+    return "\n".join(map(_filled, lines, indents))
+
+
+def _filled(line: str, indent: str) -> str:
+    """The line, broken at any space that is not within a product of two names."""
+    if len(line) <= _COLUMNS:
+        return line
+    glued = re.sub(r"\((\S+) & (\S+)\)", rf"(\1{_GLUE}&{_GLUE}\2)", line)
+    filled = textwrap.fill(glued, _COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    return filled.replace(_GLUE, " ")
+
+
+def _comment(text: str) -> list[str]:
+    return [f"// {line}" for line in textwrap.wrap(text.strip(), _COLUMNS - len(f"{_INDENT}// "))]
 
 
 def _range(width: int) -> str:
@@ -46,23 +71,18 @@ class _Printer:
         self.registers = {flat.name(driver.target) for driver in flat.drivers() if isinstance(driver, Register | Rom)}
         self.widths = {name: len(signal) for name, signal in flat.inputs.items()}
         self.widths |= {flat.name(driver.target): len(driver.target) for driver in flat.drivers()}
+        self.local: set[str] = set()
+        """The signals that stanzas have declared. All others are declared at the top."""
+        events = {"sync": "", "async": " or posedge rst", "async-low": " or negedge rst_n"}[design.reset]
+        self.always = f"always @(posedge clk{events})"
+        self.if_reset = "if (rst)" if design.reset_level else "if (!rst_n)"
 
     def lines(self) -> Iterator[str]:
-        body: list[str] = []
-        previous = None
-        for section in self.flat.sections:
-            if section.drivers:
-                # An array's comparators are one paragraph.
-                title = section.title if not section.title.startswith("comparator") else "comparators"
-                if title != previous:
-                    body += ["", f"// {title or 'top level'}".replace("_", " ")]
-                body += self._section(section)
-                previous = title
+        body = list(self._body())
         yield from self._ports()
         yield ""
-        inner = [
-            (name, width) for name, width in self.widths.items() if name not in (*self.flat.inputs, *self.flat.outputs)
-        ]
+        ports = {*self.flat.inputs, *self.flat.outputs}
+        inner = [(name, width) for name, width in self.widths.items() if name not in ports and name not in self.local]
         for line in [
             *(f"{declaration};" for declaration in self._declarations(inner)),
             *body,
@@ -70,6 +90,30 @@ class _Printer:
         ]:
             yield _INDENT + line if line else ""
         yield from ("", "endmodule")
+
+    def _body(self) -> Iterator[str]:
+        previous, comment = None, list[str]()
+        for section in self.flat.sections:
+            if section.stanza and section.stanza.prefix is not None:
+                yield from ("", _RULE, *_comment(section.stanza.comment), _RULE)
+                comment = []
+            elif section.stanza:
+                comment = ["", *_comment(section.stanza.comment)]
+            if not section.drivers:
+                continue
+            # An array's comparators are one paragraph.
+            title = section.title if not section.title.startswith("comparator") else "comparators"
+            if not section.in_stanza and title != previous:
+                comment = ["", f"// {title or 'top level'}".replace("_", " ")]
+            yield from comment
+            yield from self._section(section)
+            previous, comment = title, []
+
+    def _is_local(self, name: str, section: Section) -> bool:
+        """A stanza declares each of its signals, unless it is a port, or has been read further up."""
+        if section.in_stanza and name not in self.flat.outputs and name not in self.expressions.read:
+            self.local.add(name)
+        return name in self.local
 
     def _declarations(self, signals: list[tuple[str, int]]) -> list[str]:
         pad = max((len(_range(width)) for _, width in signals), default=0)
@@ -98,19 +142,30 @@ class _Printer:
             yield "/* verilator lint_on SYMRSVDWORD */"
 
     def _section(self, section: Section) -> Iterator[str]:
-        for driver in section.drivers:
-            name = self.flat.name(driver.target)
-            if isinstance(driver, Wire):
-                yield f"assign {name} = {self.expressions.text(driver.value, len(driver.target))};"
-            elif isinstance(driver, Lookup):
-                yield from self._lookup(name, driver)
-            elif isinstance(driver, Rom):
+        named = [(self.flat.name(driver.target), driver) for driver in section.drivers]
+        for name, driver in named:
+            if name in self.registers and self._is_local(name, section):
+                yield _words("reg", _range(len(driver.target)), f"{name};")
+        for name, driver in named:
+            if isinstance(driver, Rom):
                 yield from self._rom(name, driver)
+            elif not isinstance(driver, Register):
+                width, remark = len(driver.target), driver.target.attrs.get("sngrtl.remark")
+                start = _words("wire", _range(width), name) if self._is_local(name, section) else f"assign {name}"
+                if isinstance(driver, Lookup):
+                    yield from self._lookup(name, start, driver)
+                else:
+                    yield f"{start} = {self.expressions.text(driver.value, width)};" + (
+                        f" // {remark}" if remark else ""
+                    )
         registers = [driver for driver in section.drivers if isinstance(driver, Register)]
+        if section.in_stanza and len(registers) == 1:
+            yield from self._short_always(registers[0])
+            return
         for _, group in itertools.groupby(registers, lambda register: [id(branch[0]) for branch in register.branches]):
             yield from self._always(list(group))
 
-    def _lookup(self, name: str, lookup: Lookup) -> Iterator[str]:
+    def _lookup(self, name: str, start: str, lookup: Lookup) -> Iterator[str]:
         """A function in a continuous assignment is evaluated at time 0, which an `always @*` may not be."""
         function, argument = self.flat.unique(f"{name}_table"), self.flat.unique(f"{name}_address")
         width, address_width = len(lookup.target), len(lookup.address)
@@ -120,7 +175,7 @@ class _Printer:
             yield f"{_INDENT * 2}{literal(place, address_width)}: {function} = {literal(entry, width)};"
         yield f"{_INDENT * 2}default: {function} = {literal(0, width)};"
         yield from (f"{_INDENT}endcase", "endfunction")
-        yield f"assign {name} = {function}({self.expressions.text(lookup.address)});"
+        yield f"{start} = {function}({self.expressions.text(lookup.address)});"
 
     def _rom(self, name: str, rom: Rom) -> Iterator[str]:
         memory, width = self.flat.unique(f"{name}_rom"), len(rom.target)
@@ -133,10 +188,18 @@ class _Printer:
         test = "" if enable == literal(1, 1) else f"if ({enable}) "
         yield from (f"{_INDENT}{test}{name} <= {memory}[{address}];", "end")
 
+    def _short_always(self, register: Register) -> Iterator[str]:
+        """One register needs no `begin` and `end`."""
+        target, name = register.target, self.flat.name(register.target)
+        yield self.always
+        yield f"{_INDENT}{self.if_reset} {name} <= {literal(target.init, len(target))};"
+        for condition, value in register.branches:
+            test = "" if condition is None else f"if ({self.expressions.text(condition)}) "
+            yield f"{_INDENT}else {test}{name} <= {self.expressions.text(value, len(target))};"
+
     def _always(self, registers: list[Register]) -> Iterator[str]:
-        events = {"sync": "", "async": " or posedge rst", "async-low": " or negedge rst_n"}[self.design.reset]
-        yield f"always @(posedge clk{events}) begin"
-        yield f"{_INDENT}if ({'rst' if self.design.reset_level else '!rst_n'}) begin"
+        yield f"{self.always} begin"
+        yield f"{_INDENT}{self.if_reset} begin"
         for target in (register.target for register in registers):
             yield f"{_INDENT * 2}{self.flat.name(target)} <= {literal(target.init, len(target))};"
         for branch, (condition, _) in enumerate(registers[0].branches):
