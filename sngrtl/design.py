@@ -108,6 +108,8 @@ def check_kernel_problem(problem: "Problem") -> None:
         raise InputError("a kernel needs a problem with two inputs, a formula, no constants and no flip-flops")
     if problem.copies or problem.words or circuit.bits or problem.latency:
         raise InputError("a kernel's circuit reads its two streams alone: no copies, words, tick or latency")
+    if circuit.parts:
+        raise InputError("a kernel's circuit reads its two streams whole: no top() or rest()")
     if len(circuit.outputs) > 1 or parsed(problem).shapes:
         raise InputError("a kernel's circuit makes one product of two values: no indexes, and only one output")
     if circuit.output in problem.stream_ports:

@@ -108,9 +108,9 @@ class Cases:
         return 1 / (self.denominator << self.progressive) ** (2 if objective == "mse" else 1)
 
     def counts(self, stream: str) -> NDArray[Any]:
-        """An input's, a constant's or a copy's count in each row."""
-        stream = self.circuit.operand(stream)
-        return self.operands[stream] if stream in self.operands else np.full(len(self), self.constants[stream])
+        """The count of an input, a constant, a copy or a part in each row."""
+        count = self.circuit.count(stream, self.operands | self.constants, self.n)
+        return count if np.ndim(count) else np.full(len(self), count)
 
     def weighted(self, weight: Floats | None) -> "Cases":
         return dataclasses.replace(self, weight=weight)

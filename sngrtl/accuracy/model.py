@@ -37,7 +37,7 @@ def clocks(circuit: Circuit, n: int, sequences: Sequences, counts: Mapping[str, 
     """
     state = {flop.name: np.bool_(flop.init) for flop in circuit.flops}
     streams = {
-        name: (sequences[array_of(name)].astype(np.int16), counts[circuit.operand(name)]) for name in circuit.streams
+        name: (sequences[array_of(name)].astype(np.int16), circuit.count(name, counts, n)) for name in circuit.streams
     }
     bits = word_bits(circuit, n, sequences)
     for t in (clock % n for clock in range(n + circuit.latency)):

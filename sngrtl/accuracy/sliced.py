@@ -33,7 +33,7 @@ def sliced_counts(
 ) -> Counts:
     """The ones in `length` clocks, as `[output, row]`. `counts` holds an array or a number for each operand."""
     rows, muxes, width = max(np.size(count) for count in counts.values()), lower(circuit), n.bit_length()
-    columns = [np.broadcast_to(counts[circuit.operand(name)], rows) for name in circuit.streams]
+    columns = [np.broadcast_to(circuit.count(name, counts, n), rows) for name in circuit.streams]
     rows_of_entries = [*(sequences[array_of(name)] for name in circuit.streams), *bits.values()]
     entries = np.array(rows_of_entries, np.int64).reshape(-1, n)
     size = _ROWS * min(max(_WORK_A_CALL // ((circuit.latency + length) * (len(circuit.signals) + width)), 1), 64)

@@ -299,6 +299,30 @@ class Gates(Generator):
         return _rewire(words, self.wiring(width)) ^ whole("mask", self.mask, 0, n - 1)
 
 
+@dataclass(frozen=True)
+class Quantiles(Generator):
+    """A ROM of rising `levels` that another generator addresses, so the sequence need be no permutation.
+
+    The stream of a count has a 1 for each level below it, which makes it any monotone function of the count.
+    """
+
+    kind = "quantiles"
+    levels: tuple[int, ...]
+    order: Generator = Ramp()
+
+    def values(self, n: int) -> Ints:
+        levels = Table(self.levels).values(n)
+        if (np.diff(levels) < 0).any():
+            raise InputError("the levels must not fall")
+        return levels[self.order.values(n)]
+
+
+def quantile_levels(ones: NDArray[np.generic]) -> tuple[int, ...]:
+    """The levels at which the count k gives `ones[k]` ones, rounded. `ones` must rise from 0 to N."""
+    n = len(ones) - 1
+    return tuple((np.searchsorted(ones, np.arange(n) + 0.5) - 1).clip(0, n - 1).tolist())
+
+
 def table_or_ramp(values: Ints) -> Generator:
     """The generator for these entries. A ramp needs no table, since it is the counter itself."""
     return Ramp() if (values == np.arange(len(values))).all() else Table(tuple(values.tolist()))

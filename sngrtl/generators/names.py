@@ -11,6 +11,7 @@ from sngrtl.generators.models import (
     Generator,
     Halton,
     Lfsr,
+    Quantiles,
     Ramp,
     ReversibleGate,
     Sobol,
@@ -23,15 +24,18 @@ KINDS: dict[str, type[Generator]] = {
     kind.kind: kind for kind in (Ramp, VanDerCorput, Halton, Sobol, Lfsr, Additive, Gates)
 }
 _LOGIC = re.compile(rf"{Logic.kind}:module=(\w+),width=(\d{{1,2}}),text=(.*)", re.DOTALL | re.ASCII)
+_QUANTILES = re.compile(r"quantiles:levels=(\d{1,4}(?:\.\d{1,4})*),order=(?!quantiles)(.*)", re.DOTALL | re.ASCII)
 
 
 def is_generator_name(text: str) -> bool:
-    return text.partition(":")[0] in KINDS or bool(_LOGIC.fullmatch(text))
+    return text.partition(":")[0] in KINDS or bool(_LOGIC.fullmatch(text) or _QUANTILES.fullmatch(text))
 
 
 def parse_generator(text: str) -> Generator:
     if logic := _LOGIC.fullmatch(text):
         return Logic(logic[1], int(logic[2]), logic[3])
+    if quantiles := _QUANTILES.fullmatch(text):
+        return Quantiles(tuple(map(int, quantiles[1].split("."))), parse_generator(quantiles[2]))
     name, _, rest = text.partition(":")
     kind = KINDS[choose("generator", name, KINDS)]
     keys = [field.name for field in dataclasses.fields(kind)]
@@ -70,6 +74,8 @@ def generator_name(generator: Generator) -> str:
     """The inverse of `parse_generator`. A table is named by its kind alone."""
     if isinstance(generator, Table):
         return generator.kind
+    if isinstance(generator, Quantiles):
+        return f"{generator.kind}:levels={_format_value(generator.levels)},order={generator_name(generator.order)}"
     settings = [
         f"{field.name}={_format_value(getattr(generator, field.name))}"
         for field in dataclasses.fields(generator)
@@ -79,7 +85,9 @@ def generator_name(generator: Generator) -> str:
 
 
 def short_name(name: str) -> str:
-    """A generator's name for people to read. The full name of the user's own generator holds all its gates."""
+    """A generator's name for people to read. A full name may hold all the gates of a module, or a whole ROM."""
+    if quantiles := _QUANTILES.fullmatch(name):
+        return f"{Quantiles.kind} in the order of {short_name(quantiles[2])}"
     logic = _LOGIC.fullmatch(name)
     return f"{Logic.kind} of module {logic[1]}" if logic else name
 

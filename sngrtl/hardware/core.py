@@ -38,6 +38,7 @@ class StreamGenerator(Component):
 
     In: a count, 0 to N, for each input, by its name; `en` and `clear` as for `SequenceGenerator`.
     Out: `stream_<name>` for each input, constant and copy, and `seq_<name>` for each word, in the same clock.
+    A circuit's `top(x, 1)` or `rest(x, 1)` adds `stream_x_top1` or `stream_x_rest1`.
     With `lanes`, each element of an output holds that many clocks' worth, the earliest in the lowest bits.
     `bits` and `tile` are as for `Core`. An input on a stream port needs no SNG, so it has no ports here.
     """
@@ -65,7 +66,7 @@ class StreamGenerator(Component):
         ports = {port.name: read_operands(m, port, getattr(self, port.name)) for port in self._operands}
         operands = _by_element(result, self._layout, ports)
         for name, sources in sng_streams(self._layout).items():
-            wires = [streams.wire(name, label_of(each), operands[source]) for each, source in sources.items()]
+            wires = [streams.wire(each, label_of(each), operands[source]) for each, source in sources.items()]
             m.d.comb += getattr(self, f"stream_{name}").eq(wires[0] if len(wires) == 1 else Cat(wires))
         for name in result.problem.words:
             m.d.comb += getattr(self, f"seq_{name}").eq(side_by_side(streams.entries[name], word_width(result.n)))

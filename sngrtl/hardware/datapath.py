@@ -12,7 +12,6 @@ from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ZERO, Word, named, widened
 from sngrtl.hardware.words import label_of
 from sngrtl.logic.circuit import TICK, Circuit, Gate
-from sngrtl.logic.elements import elements
 from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
 from sngrtl.support.errors import InputError, whole
@@ -21,7 +20,8 @@ from sngrtl.support.errors import InputError, whole
 class Datapath(Component):
     """A problem's circuit, from bitstreams to bitstreams.
 
-    In: one bit for each input, constant and copy, by its name; an entry, 0 to N-1, for each word, and for `tick`
+    In: one bit for each input, constant and copy, by its name, and for each part of one that is read, as `x_top1`
+    or `x_rest1`; an entry, 0 to N-1, for each word, and for `tick`
     if the circuit reads it, which both need `n`; `en` clocks the flip-flops; `clear` gives them their initial
     values, and wins over `en`. Out: one bit for each output, by its name, in the same clock. It is for you to skip a
     problem's `latency`.
@@ -43,11 +43,7 @@ class Datapath(Component):
             raise InputError(f"the width of {self._words[0]!r} depends on the stream length: give n")
         for bit in parts.circuit.bits:
             bit.place(self._n)
-        self._inputs = {
-            name: elements(name, layout.shapes.get(parts.copies.get(name, name), ()))
-            for name in parts.streams
-            if name not in parts.words
-        }
+        self._inputs = layout.bitstreams
         self._outputs = {name: layout.elements(name) for name in parts.outputs}
         members: dict[str, Any] = {"en": In(1), "clear": In(1)}
         members |= {name: In(self._lanes * len(each)) for name, each in self._inputs.items()}

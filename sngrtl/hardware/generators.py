@@ -21,6 +21,7 @@ from sngrtl.generators.models import (
     Generator,
     Halton,
     Lfsr,
+    Quantiles,
     Ramp,
     Sobol,
     Table,
@@ -138,6 +139,9 @@ class _Builder:
                 return self._folded(generator.entries[: self.n // 2])
             case Table():
                 return list(self._tables(self.counter.value, generator.entries))
+            case Quantiles():
+                places = map(joined, self.build(generator.order))
+                return [lookup(self.m, self._name("level", k), at, generator.levels) for k, at in enumerate(places)]
             case VanDerCorput():
                 return [self._scaled(self._van_der_corput(generator, lane), lane) for lane in lanes]
             case Sobol():

@@ -15,7 +15,6 @@ import numpy as np
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Kernel, check_bits
 from sngrtl.generators.models import word_width
-from sngrtl.logic.elements import elements
 from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import parsed
 from sngrtl.problem.ranges import UNIPOLAR, Range
@@ -178,13 +177,7 @@ def kernel_sums(result: Result, kernel: Kernel) -> Port:
 
 def sng_streams(layout: Layout) -> dict[str, dict[str, str]]:
     """The streams that the part `sng` makes. For each one's elements, the operand or constant that is converted."""
-    problem, streams = layout.problem, {}
-    for name in parsed(problem).streams:
-        if name not in (*problem.words, *problem.stream_ports):
-            source = problem.copies.get(name, name)
-            shape = layout.shapes.get(source, ())
-            streams[name] = dict(zip(elements(name, shape), elements(source, shape), strict=True))
-    return streams
+    return {name: each for name, each in layout.bitstreams.items() if name not in layout.problem.stream_ports}
 
 
 def sng_ports(layout: Layout, n: int, lanes: int, bits: int | None) -> tuple[list[Port], dict[str, int]]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from sngrtl.logic import ternary
 from sngrtl.logic.circuit import Circuit
+from sngrtl.logic.digits import part_of
 from sngrtl.logic.elements import array_of
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
@@ -42,7 +43,7 @@ def settling_streams(result: Result) -> dict[str, int]:
     """The circuit's streams that settle, each with its level.
 
     An input on a stream port may carry any bits, so it never settles. A fitted kernel is the exception: it takes
-    pulses, and its timing is the same as with counts.
+    pulses, and its timing is the same as with counts. A part of a count is not watched.
     """
     arbitrary = () if result.weights else result.problem.stream_ports
     ramp = tuple(range(result.n))
@@ -50,7 +51,7 @@ def settling_streams(result: Result) -> dict[str, int]:
     settling = {}
     for name in parsed(result.problem).circuit.streams:
         sequence = result.sequences[array_of(name)]
-        if sequence in levels and array_of(name) not in arbitrary:
+        if sequence in levels and array_of(name) not in arbitrary and not part_of(name):
             settling[name] = levels[sequence]
     return settling
 

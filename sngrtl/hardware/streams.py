@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 
 import numpy as np
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 
-from sngrtl.generators.models import word_width
-from sngrtl.hardware.bits import ONE, ZERO, Word, constant_bits, joined, named
+from sngrtl.generators.models import is_power_of_two, word_width
+from sngrtl.hardware.bits import ONE, ZERO, Word, constant_bits, either, joined, named
 from sngrtl.hardware.blocks import Comparator
 from sngrtl.hardware.comparators import LaneComparators
 from sngrtl.hardware.generators import Sequences
 from sngrtl.hardware.tables import block_ram, lookup, packed
 from sngrtl.hardware.words import BinaryWord, Bitstream, Operand
+from sngrtl.logic.digits import TOP, part_of
 from sngrtl.logic.elements import array_of
 from sngrtl.result.result import Result
 
@@ -24,6 +25,22 @@ def count_bits(operand: Operand, n: int) -> Word:
     if isinstance(operand, int):
         return constant_bits(operand, n.bit_length())
     return operand.count if isinstance(operand, BinaryWord) else operand
+
+
+def split_count(m: Module, label: str, count: Word, n: int, digits: int) -> tuple[Value, Word]:
+    """The last of a count's top `digits`, and the count of the rest. See `logic.digits`. A count above N is N."""
+    if is_power_of_two(n):
+        *low, full = count
+        shifted = [*[ZERO] * digits, *low]
+        return either(shifted[len(low)], full), [*shifted[: len(low)], full]
+    rest, width = joined(count), n.bit_length()
+    if n + 1 < 1 << width:
+        rest = named(m, f"{label}_clipped", Mux(rest > n, n, rest), width)
+    for step in range(1, digits + 1):  # restoring division by N
+        doubled = Cat(ZERO, rest)
+        digit = named(m, f"{label}_digit{step}", doubled >= n)
+        rest = named(m, f"{label}_left{step}", Mux(digit, (doubled - n)[:width], doubled[:width]), width)
+    return digit, rest
 
 
 class Streams:
@@ -53,6 +70,13 @@ class Streams:
         if isinstance(operand, Bitstream):
             return operand.bits
         n, entries = self.result.n, self.entries[array_of(name)]
+        if (piece := part_of(name)) and isinstance(operand, int):
+            operand = int(piece.count(operand, n))
+        elif piece:
+            digit, rest = split_count(self.m, label, count_bits(operand, n), n, piece.digits)
+            if piece.kind == TOP:
+                return self._bundle(self.m, label, [digit] * self.lanes)
+            operand = joined(rest) if any(bit is not ZERO for bit in rest) else 0
         if isinstance(operand, int) and operand in (0, n):
             return self._bundle(self.m, label, [Value.cast(operand > 0)] * self.lanes)
         if self.lanes == 1:

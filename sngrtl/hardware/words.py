@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Module, Value
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ZERO, Word, both, either, joined, named
 from sngrtl.hardware.ports import Port
-from sngrtl.logic.elements import elements
+from sngrtl.logic.elements import PART_MARK, elements
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ Operand: TypeAlias = Value | int | BinaryWord | Bitstream
 
 def label_of(name: str) -> str:
     """A signal's name as part of an identifier: `x[1][2]` is `x_1_2`."""
-    return name.replace("]", "").replace("[", "_").replace(".", "_")
+    return name.replace("]", "").replace("[", "_").replace(".", "_").replace(PART_MARK, "_")
 
 
 def read_operands(m: Module, port: Port, bits: Value) -> list[Operand]:

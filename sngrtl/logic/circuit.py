@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
+from sngrtl.logic.digits import Part, part_of
 from sngrtl.logic.elements import array_of
 from sngrtl.support.errors import InputError
 
-MAX_GATES = 5_000
+MAX_GATES = 20_000
 OUTPUT = "z"
 """The name of an output that the user has not named."""
 TICK = "tick"
@@ -57,13 +58,16 @@ class Circuit:
     """A synchronous netlist that holds only what its outputs depend on. The gates are in topological order."""
 
     streams: tuple[str, ...]
-    """The bitstreams that it reads. The elements of an array, such as `x[0][1]`, all use the sequence of `x`."""
+    """The bitstreams that it reads. The elements of an array, such as `x[0][1]`, all use the sequence of `x`.
+
+    So do the parts of a count, such as `x@rest1`.
+    """
     gates: tuple[Gate, ...]
     flops: tuple[Flop, ...]
     outputs: tuple[str, ...] = (OUTPUT,)
     bits: tuple[Bit, ...] = ()
     copies: tuple[tuple[str, str], ...] = ()
-    """For each stream that is a copy, the input or constant whose count it has."""
+    """For each stream that is a copy or a part, the input, element or constant that it is made from."""
     latency: int = 0
     """The clocks that pass before the output is counted."""
 
@@ -103,8 +107,18 @@ class Circuit:
         )
 
     def operand(self, stream: str) -> str:
-        """The input, element or constant whose count a stream has."""
+        """The input, element or constant that a stream is made from."""
         return dict(self.copies).get(stream, stream)
+
+    def count(self, stream: str, counts: Mapping[str, Any], n: int) -> Any:
+        """What a stream's sequence is compared with, given a number or an array for each operand and constant."""
+        whole, part = counts[self.operand(stream)], part_of(stream)
+        return part.count(whole, n) if part else whole
+
+    @property
+    def parts(self) -> tuple[tuple[str, Part], ...]:
+        """Each sequence's name, with each part that is read of it or of any of its elements."""
+        return tuple(dict.fromkeys((array_of(name), part) for name in self.streams if (part := part_of(name))))
 
     @property
     def sequenced(self) -> tuple[str, ...]:

@@ -4,9 +4,11 @@ import ast
 import graphlib
 import re
 from collections.abc import Iterable
+from typing import TypeGuard
 
 from sngrtl.logic import syntax
 from sngrtl.logic.circuit import MAX_GATES, OUTPUT, TICK, Bit, Circuit, Flop, Gate, Op
+from sngrtl.logic.digits import MAX_DIGITS, REST, TOP, Part
 from sngrtl.logic.elements import array_of, check_dimensions, element, index_of, read_element, shapes_of
 from sngrtl.logic.shifting import Shifter, in_order, streams_read
 from sngrtl.support.errors import InputError, excerpt, located, unknown
@@ -56,6 +58,8 @@ class _Builder:
             return node.id
         if isinstance(node, ast.Subscript):
             return self._indexed(node, owner)
+        if _is_a_part(node):
+            return self._part(node, owner)
         self.unnamed += 1
         name = f"{owner}.{self.unnamed}"
         self._define(name, node, owner)
@@ -75,6 +79,23 @@ class _Builder:
         self.bits[name] = Bit(name, word, int(place[0]))
         return name
 
+    def _part(self, call: ast.Call, owner: str) -> str:
+        """`top(x)` or `rest(x)`, perhaps with a number of digits."""
+        kind = ast.unparse(call.func)
+        match [*call.args, *call.keywords]:
+            case [ast.Name() | ast.Subscript() as source]:
+                digits = 1
+            case [ast.Name() | ast.Subscript() as source, ast.Constant(value=int(digits))] if 1 <= digits <= MAX_DIGITS:
+                pass
+            case _:
+                raise InputError(f"write {syntax.quote(call)} as {kind}(x), or {kind}(x, k) for k of 1 to {MAX_DIGITS}")
+        stream = source.id if isinstance(source, ast.Name) else element(*read_element(source))
+        if array_of(stream) not in self.streams:
+            raise InputError(f"{syntax.quote(call)} needs a count, which only an input, a constant or a copy has")
+        name = Part(kind, int(digits)).name(stream)
+        self.used_at.setdefault(name, self.defined_at[owner])
+        return name
+
     def _define(self, name: str, node: ast.expr, owner: str) -> None:
         if len(self.defined_at) + self.unnamed > MAX_GATES:
             raise InputError(f"the circuit has more than the limit of {MAX_GATES} gates")
@@ -89,6 +110,8 @@ class _Builder:
                 op, args = "not", [node.operand]
             case ast.BinOp() if type(node.op) in _BINARY:
                 op, args = _BINARY[type(node.op)], [node.left, node.right]
+            case ast.Call() if _is_a_part(node):
+                op, args = "wire", [node]
             case ast.Call(func=ast.Name(id="mux")):
                 if len(node.args) != 3 or node.keywords:
                     raise InputError("mux takes three signals: mux(select, when_one, when_zero)")
@@ -98,7 +121,7 @@ class _Builder:
                 self.flops[name] = Flop(name, self._operand(node.args[0], owner), init)
                 return
             case ast.Call(func=ast.Name(id=other)):
-                raise unknown("gate", other, ["mux", "dff"])
+                raise unknown("gate", other, ["mux", "dff", TOP, REST])
             case _:
                 raise InputError(f"{syntax.quote(node)} is not a gate: use & | ^ ~, mux(), dff(), 0 and 1")
         self.gates[name] = Gate(name, op, tuple(self._operand(arg, owner) for arg in args))
@@ -146,6 +169,10 @@ class _Builder:
         for output in outputs:
             shifter.shift(output, ())
         return shifter.gates, shifter.flops
+
+
+def _is_a_part(node: ast.expr) -> TypeGuard[ast.Call]:
+    return isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in (TOP, REST)
 
 
 def _initial_value(call: ast.Call) -> int:

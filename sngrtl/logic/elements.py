@@ -8,6 +8,8 @@ from sngrtl.logic import syntax
 from sngrtl.support.errors import InputError
 
 MAX_INDEX = 255
+PART_MARK = "@"
+"""What follows it in a stream's name picks a part of the count, as `logic.digits` describes."""
 
 Index = tuple[int, ...]
 """A row and a column, or one place in a single row. A name that is no element has the empty index."""
@@ -18,12 +20,17 @@ def element(array: str, index: Index) -> str:
 
 
 def array_of(name: str) -> str:
-    """`x` for `x[1][2]`, and for `x` itself."""
-    return name.partition("[")[0]
+    """`x` for `x[1][2]`, for a part of either, and for `x` itself."""
+    return name.partition("[")[0].partition(PART_MARK)[0]
 
 
 def index_of(name: str) -> Index:
-    return tuple(int(part.removesuffix("]")) for part in name.split("[")[1:])
+    return tuple(int(place.partition("]")[0]) for place in name.split("[")[1:])
+
+
+def reindexed(name: str, index: Index) -> str:
+    """Another element of the same array, or the same part of that element."""
+    return "".join([element(array_of(name), index), *name.partition(PART_MARK)[1:]])
 
 
 def moved(index: Index, offset: Index) -> Index:

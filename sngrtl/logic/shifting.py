@@ -5,7 +5,8 @@ import graphlib
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 from sngrtl.logic.circuit import Circuit, Flop, Gate
-from sngrtl.logic.elements import Index, array_of, element, index_of, moved
+from sngrtl.logic.digits import part_of
+from sngrtl.logic.elements import Index, array_of, element, index_of, moved, reindexed
 from sngrtl.support.errors import InputError
 
 MAX_TILE_GATES = 1 << 17
@@ -47,7 +48,7 @@ class Shifter:
     def _name(self, signal: str, offset: Index) -> str:
         array, index = array_of(signal), moved(index_of(signal), offset)
         if array in self._arrays:
-            return element(array, index)
+            return reindexed(signal, index)
         if array in self.moving:
             return element(array, index) if any(index) else array
         return signal
@@ -80,7 +81,17 @@ def streams_read(ports: Sequence[str], gates: Iterable[Gate], flops: Iterable[Fl
     """The streams and elements that the logic reads, in the order of `ports` and then row by row."""
     nodes: list[Gate | Flop] = [*gates, *flops]
     read = {arg for node in nodes for arg in _inputs(node) if array_of(arg) in ports}
-    return tuple(sorted(read, key=lambda name: (ports.index(array_of(name)), index_of(name))))
+    return tuple(sorted(read, key=lambda name: (ports.index(array_of(name)), index_of(name), name)))
+
+
+def with_copies(circuit: Circuit, sources: Mapping[str, str]) -> Circuit:
+    """The circuit with the operand of each copy and each part. `sources` has the input or constant of each copy."""
+    copies = tuple(
+        (name, element(sources.get(array_of(name), array_of(name)), index_of(name)))
+        for name in circuit.streams
+        if array_of(name) in sources or part_of(name)
+    )
+    return dataclasses.replace(circuit, copies=copies)
 
 
 def tiled(circuit: Circuit, arrays: Collection[str], offsets: Sequence[Index]) -> Circuit:
@@ -97,18 +108,11 @@ def tiled(circuit: Circuit, arrays: Collection[str], offsets: Sequence[Index]) -
     ordered = (*in_order(shifter.gates), *wires)
     ports = list(dict.fromkeys(map(array_of, circuit.streams)))
     streams = streams_read(ports, ordered, shifter.flops.values())
-    sources = {array_of(copy): array_of(source) for copy, source in circuit.copies}
-    copies = [(name, element(sources[array_of(name)], index_of(name))) for name in streams if array_of(name) in sources]
-    return merged(
-        dataclasses.replace(
-            circuit,
-            streams=streams,
-            gates=ordered,
-            flops=tuple(shifter.flops.values()),
-            outputs=tuple(wire.name for wire in wires),
-            copies=tuple(copies),
-        )
+    outputs = tuple(wire.name for wire in wires)
+    whole = dataclasses.replace(
+        circuit, streams=streams, gates=ordered, flops=tuple(shifter.flops.values()), outputs=outputs
     )
+    return merged(with_copies(whole, {array_of(copy): array_of(source) for copy, source in circuit.copies}))
 
 
 def _renamed(circuit: Circuit, arrays: Mapping[str, str]) -> Circuit:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.logic.circuit import Circuit
-from sngrtl.logic.elements import Index, array_of, element, elements, index_of, moved
+from sngrtl.logic.elements import Index, array_of, elements, index_of, moved, reindexed
 from sngrtl.logic.shifting import tiled
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.support.errors import InputError, excerpt, whole
@@ -78,7 +78,22 @@ class Layout:
         """The name in `circuit` of one of the problem's own streams, in the window at `offset`."""
         array = array_of(name)
         moves = self.shapes.get(self.problem.copies.get(array, array))
-        return element(array, moved(index_of(name), offset)) if moves else name
+        return reindexed(name, moved(index_of(name), offset)) if moves else name
+
+    @functools.cached_property
+    def bitstreams(self) -> dict[str, dict[str, str]]:
+        """What passes from the stream generators to the circuit: each input, constant and copy, and each part.
+
+        Each has its elements by their names in `circuit`, with the operand or constant that they are made from.
+        """
+        problem, found = self.problem, {}
+        for name in (*problem.inputs, *problem.constants, *problem.copies):
+            source = problem.copies.get(name, name)
+            shape = self.shapes.get(source, ())
+            found[name] = dict(zip(elements(name, shape), elements(source, shape), strict=True))
+        for name, part in parsed(problem).circuit.parts:
+            found[part.port(name)] = {part.name(each): source for each, source in found[name].items()}
+        return found
 
     @functools.cached_property
     def circuit(self) -> Circuit:

@@ -9,16 +9,17 @@ from typing import Any
 
 from sngrtl.logic.circuit import OUTPUT, Circuit
 from sngrtl.logic.circuit_text import parse_circuit
-from sngrtl.logic.elements import Index, array_of, element, index_of, shapes_of
+from sngrtl.logic.elements import Index, array_of, index_of, shapes_of
+from sngrtl.logic.shifting import with_copies
 from sngrtl.problem.formula import Formula
 from sngrtl.problem.keys import MAX_N, frozen
 from sngrtl.problem.ranges import ENCODINGS, UNIPOLAR, Range
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
 from sngrtl.support.identifiers import check_identifier
 
-MAX_INPUTS = 32
+MAX_INPUTS = 64
 MAX_OUTPUTS = 32
-MAX_STREAMS = 64
+MAX_STREAMS = 256
 
 # Ports, signals that verification looks for, and attributes of an Amaranth component.
 RESERVED = ["clk", "rst", "rst_n", "start", "done", "en", "clear", "busy", "tick"]
@@ -211,18 +212,23 @@ def _circuit(problem: Problem, streams: tuple[str, ...], outputs: tuple[str, ...
     with located("circuit"):
         bitstreams = [name for name in streams if name not in problem.words]
         circuit = parse_circuit(problem.circuit, bitstreams, problem.words, outputs)
-    copies = tuple(
-        (name, element(source, index_of(name)))
-        for copy, source in problem.copies.items()
-        for name in circuit.streams
-        if array_of(name) == copy
-    )
-    circuit = dataclasses.replace(circuit, copies=copies, latency=problem.latency)
-    used = {*circuit.sequenced, *(array_of(source) for _, source in copies)}
+        _check_parts(problem, circuit, (*streams, *outputs))
+    circuit = dataclasses.replace(with_copies(circuit, problem.copies), latency=problem.latency)
+    used = {*circuit.sequenced, *(array_of(source) for _, source in circuit.copies)}
     for name in streams:
         if name not in used:
             warnings.warn(f"the circuit's output does not depend on {name!r}", InputWarning, stacklevel=5)
     return circuit
+
+
+def _check_parts(problem: Problem, circuit: Circuit, taken: tuple[str, ...]) -> None:
+    for name, part in circuit.parts:
+        if name in problem.stream_ports:
+            raise InputError(f"{name!r} arrives as a bitstream, so it has no count for {part.text(name)} to read")
+        if part.port(name) in taken:
+            raise InputError(f"{part.port(name)!r} is the hardware's name for {part.text(name)}: choose another")
+        if problem.stages:
+            raise InputError(f"a stage's function cannot name {part.text(name)}: leave out `stages`")
 
 
 def _operands(problem: Problem, circuit: Circuit, formulas: list[Formula]) -> tuple[dict[str, Index], tuple[str, ...]]:

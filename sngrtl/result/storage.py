@@ -13,23 +13,25 @@ import numpy as np
 
 from sngrtl.accuracy.cases import Cases, build_cases
 from sngrtl.accuracy.score import Accuracy, accuracy_json, score
-from sngrtl.generators.models import Generator, Table
+from sngrtl.generators.models import Generator, Quantiles, Table
 from sngrtl.logic.circuit import OUTPUT
 from sngrtl.problem.problem import Problem, check_length, circuit_text, from_mapping, parsed, to_mapping
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
-from sngrtl.result.result import Result, pinned_generators, restore_generators
+from sngrtl.result.result import Result, generators_of, pinned_generators, restore_generators
 from sngrtl.result.stored_function import restore_function, store_function
 from sngrtl.result.stored_weights import needs_format_3, restore_weights, store_weights
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, whole
 from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
 
-FORMAT = 3
+FORMAT = 4
 MAX_FILE = 256 * MEGABYTE
 _OWN_NOTES = {"staged", "held_out", "designed", "fit", "network"}
 # A file has the oldest format that can hold it. In an older one, a later format's key is the user's own.
 _ADDED_IN_2 = {"shortened", "weights"}
+# The limits of the releases that read no further than format 3.
+_OPERANDS_IN_3, _STREAMS_IN_3, _GATES_IN_3 = 32, 64, 5_000
 _KEYS = {"format", *(field.name for field in dataclasses.fields(Result))} - {"extra"} - _ADDED_IN_2
 
 
@@ -111,12 +113,25 @@ def to_json(result: Result) -> dict[str, Any]:
 def _oldest_format(result: Result) -> int:
     """The oldest format that can hold this result, so that as many releases as possible can read its file."""
     problem, parts = result.problem, parsed(result.problem)
+    if _needs_format_4(result):
+        return 4
     has_lines = parts.function is not None and list(parts.function.steps) != [OUTPUT]
     if problem.range or problem.outputs or problem.stream_ports or parts.shapes or has_lines:
         return 3
     if isinstance(result, FittedResult):
         return 3 if needs_format_3(result.weights) else 2
     return 2 if result.shortened else 1
+
+
+def _needs_format_4(result: Result) -> bool:
+    parts = parsed(result.problem)
+    return (
+        bool(parts.circuit.parts)
+        or any(isinstance(generator, Quantiles) for generator in generators_of(result).values())
+        or len(parts.operands) > _OPERANDS_IN_3
+        or len(parts.streams) > _STREAMS_IN_3
+        or len(parts.circuit.gates) + len(parts.circuit.flops) > _GATES_IN_3
+    )
 
 
 def from_json(document: Any) -> Result:

@@ -234,7 +234,7 @@ class _Specification:
             if kind == "seq":
                 shown += timeline.entries(name)
             else:
-                shown += [bit for source in streams[name].values() for bit in timeline.stream(name, sources[source])]
+                shown += [bit for each, of in streams[name].items() for bit in timeline.stream(each, sources[of])]
         timeline.write_tables()
         counter, last = timeline.counter, literal(timeline.steps - 1, timeline.counter_width)
         spec.registers({counter: "0"}, ("go", {counter: f"{counter} == {last} ? 1'b0 : {counter} + 1'b1"}))

@@ -12,6 +12,7 @@ from sngrtl.design import Design
 from sngrtl.hardware.ports import Port
 from sngrtl.hardware.timing import Groups, delay_steps, ending_of, full_steps, settled_level
 from sngrtl.logic.circuit import TICK, Circuit
+from sngrtl.logic.digits import TOP, Part, part_of
 from sngrtl.logic.elements import array_of
 from sngrtl.result.result import Result
 
@@ -128,7 +129,16 @@ class Timeline:
         """The operand's bitstream on the sequence of `name`."""
         if isinstance(operand, list):
             return operand
-        return [self.spec.wire(f"{entry} < {operand}") for entry in self.entries(name)]
+        count = self._part_count(part, operand) if (part := part_of(name)) else operand
+        return [self.spec.wire(f"{entry} < {count}") for entry in self.entries(name)]
+
+    def _part_count(self, part: Part, count: str) -> str:
+        """The count of `top` or of `rest`, by the division that defines it. A count above N is N."""
+        wire, width = self.spec.wire, self.n.bit_length() + part.digits
+        n = literal(self.n, width)
+        scaled = wire(f"{count} * {literal(1 << part.digits, width)}", width)
+        within = f"{wire(f'{scaled} / {n}', width)}[0] * {n}" if part.kind == TOP else f"{scaled} % {n}"
+        return wire(f"{count} >= {n} ? {n} : {within}", width)
 
     def write_tables(self) -> None:
         width, lines = sum(size for _, size in self._columns), self.spec.lines

@@ -45,6 +45,9 @@ def circuit_lines(result: Result) -> list[str]:
         shown = _MAX_CIRCUIT_LINES - 1
         lines[shown:] = [f"and {len(lines) - shown} more lines"]
     lines += [f"{name} is another stream of {source}" for name, source in problem.copies.items()]
+    if parsed(problem).circuit.parts:
+        lines.append("top(x, k) is binary digit k of x's count over N, and is 1 at the count N. k is 1 if left out.")
+        lines.append("rest(x, k) is the stream, on x's sequence, of what is left without the first k digits.")
     lines += [f"{name} is a word: its sequence's entry, 0 to {result.n - 1}" for name in problem.words]
     if any(bit.word == TICK for bit in parsed(problem).circuit.bits):
         lines.append(f"{TICK} is the place in the stream, 0 to {result.n - 1}")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from sngrtl.hardware.ports import Port
+from sngrtl.problem.problem import parsed
 from sngrtl.verilog_out.computation import Computation
 from sngrtl.verilog_out.descriptions import linear
 from sngrtl.verilog_out.ports import port_widths
@@ -45,6 +46,8 @@ def pin_lines(computation: Computation) -> list[str]:
     for name in result.sequences:
         notes[f"seq_{name}"] = f"out  the sequence for {name}, 0 to {result.n - 1}"
         notes[f"stream_{name}"] = f"out  the stream for {name}: its sequence < its count"
+    for name, part in parsed(result.problem).circuit.parts:
+        notes[f"stream_{part.port(name)}"] = f"out  {part.text(name)}, as the circuit reads it"
     labels = {name: f"{name}[{size - 1}:0]" if size > 1 else name for name, size in port_widths(result, design).items()}
     pad = max(map(len, labels.values()))
     lines = [f"{label:{pad}}  {notes[name]}" for name, label in labels.items()]

@@ -44,7 +44,7 @@ def test_a_flip_flop_breaks_a_loop_and_starts_at_its_initial_value():
         ("z = dfff(x)", "did you mean 'dff'"),
         ("z == x", "cannot read"),
         ("x & y", "expected `signal = expression`"),
-        ("\n".join(f"g{k} = x & y" for k in range(6000)), "limit of 5000 gates"),
+        ("\n".join(f"g{k} = x & y" for k in range(20_001)), "limit of 20000 gates"),
     ],
     ids=lambda text: text[:20],
 )
@@ -76,7 +76,7 @@ def test_a_bad_circuit_is_refused_with_its_line(text, cause):
         (FMA.replace('"w"]', '"wire"]'), "keyword"),
         (FMA.replace('"w"]', '"a b"]'), "not a Verilog identifier"),
         (FMA.replace("function", "# function"), "the key 'function' is missing"),
-        (FMA.replace('["x", "y", "w"]', str([f"i{k}" for k in range(33)])), "limit is 1 to 32"),
+        (FMA.replace('["x", "y", "w"]', str([f"i{k}" for k in range(65)])), "limit is 1 to 64"),
         ("inputs = [", "not valid TOML"),
         ("inputs = " + "[" * 5000, "not valid TOML"),
         ("#" * (2 << 20), "larger than the limit of 1 MB"),

@@ -88,7 +88,7 @@ def test_a_callables_values_are_stored_so_that_its_result_can_be_emitted(tmp_pat
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda d: d.update(format=4), "upgrade sngrtl"),
+        (lambda d: d.update(format=5), "upgrade sngrtl"),
         (lambda d: d["problem"].update(shared=[["x", "y"]]), "x and y are `shared`, and their sequences differ"),
         (lambda d: d["problem"].update(pinned={"y": "vdc"}), "y is not the sequence that it is `pinned` to"),
         (lambda d: d["problem"].pop("circuit"), "it has no `circuit`"),

@@ -58,7 +58,7 @@ class PaperFormulation(Formulation):
         targets = np.atleast_2d(cases.target)
         for row in range(len(cases)):
             counts = {name: int(column[row]) for name, column in cases.operands.items()} | cases.constants
-            sources = {name: streams[array_of(name)][counts[circuit.operand(name)]] for name in circuit.streams}
+            sources = {name: streams[array_of(name)][circuit.count(name, counts, task.n)] for name in circuit.streams}
             weight = 1.0 if cases.weight is None else float(cases.weight[row])
             outputs = self._unroll(words | sources)
             for bits, target, scale in zip(outputs, targets[:, row].tolist(), output_scales(cases), strict=True):
