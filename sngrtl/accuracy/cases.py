@@ -176,7 +176,8 @@ def build_cases(
     if data is not None:
         columns, weight = data[:, :-1].T.astype(np.int16), data[:, -1].astype(np.float64)
     elif too_many:
-        columns = random_counts(seed, (inputs, SAMPLE_SIZE), n + 1).astype(np.int16)
+        draws = (random_counts(seed, (SAMPLE_SIZE,), n + 1, row * SAMPLE_SIZE) for row in range(inputs))
+        columns = np.array([row.astype(np.int16) for row in draws])
     else:
         columns = np.indices((n + 1,) * inputs, dtype=np.int16).reshape(inputs, -1)
     if parts.domain:

@@ -76,7 +76,7 @@ def read_element(node: ast.Subscript) -> tuple[str, Index]:
         raise InputError(f"{syntax.quote(node)} is not an element: write it as x[i], or as x[row][column]")
     index = []
     for place in places:
-        if not (isinstance(place, ast.Constant) and type(place.value) is int and place.value <= MAX_INDEX):
+        if not (isinstance(place, ast.Constant) and type(place.value) is int and 0 <= place.value <= MAX_INDEX):
             raise InputError(
                 f"in {syntax.quote(node)}, an index must be a whole number from 0 to {MAX_INDEX}: "
                 "count from the window's top left corner"

@@ -27,7 +27,7 @@ def parse(text: str) -> ast.expr:
         raise InputError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
     too_deep = InputError(f"the expression is nested deeper than the limit of {MAX_NESTING}")
     # `in` and `lambda` are fine names for a signal, though not to Python's parser.
-    escaped = re.sub(r"\b[A-Za-z_]\w*", _escape, " ".join(text.split()))
+    escaped = re.sub(r"\bfor (\w+) in\b|\b[A-Za-z_]\w*", _escape, " ".join(text.split()))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -85,6 +85,8 @@ def _halves(first: ast.expr, rest: list[tuple[type[ast.operator], ast.expr]]) ->
 
 
 def _escape(match: re.Match[str]) -> str:
+    if match[1]:  # the head of a loop
+        return match[0]
     word = match[0]
     reserved = keyword.iskeyword(word) and word not in _OPERATOR_WORDS
     return _ESCAPE + word if reserved or word.startswith(_ESCAPE) else word

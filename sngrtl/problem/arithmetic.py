@@ -5,6 +5,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,18 @@ def _erf(value: Any) -> Any:
     return erf(value)
 
 
+@dataclass(frozen=True)
+class Interpolation:
+    """`interp(x, places, values)` as a function of `x` alone. It is level beyond the first place and the last."""
+
+    places: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __call__(self, x: Any) -> Any:
+        return np.interp(x, self.places, self.values)
+
+
+INTERP = "interp"
 _UNARY = "abs exp log log2 log10 sin cos tan sinh cosh tanh asin acos atan"
 # Name: (number of arguments, or 0 for two and more; implementation)
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {

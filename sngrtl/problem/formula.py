@@ -2,6 +2,8 @@
 
 import ast
 import functools
+import itertools
+import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,8 +14,10 @@ from numpy.typing import NDArray
 from sngrtl.logic import syntax
 from sngrtl.logic.circuit import OUTPUT
 from sngrtl.logic.elements import Index, array_of, check_dimensions, element, index_of, moved, read_element, shapes_of
-from sngrtl.problem.arithmetic import ALIASES, FUNCTIONS, NUMBERS, OPERATORS, both
-from sngrtl.problem.notation import Line, split_lines, to_python
+from sngrtl.problem.arithmetic import ALIASES, FUNCTIONS, INTERP, NUMBERS, OPERATORS, Interpolation, both
+from sngrtl.problem.feedback import no_state
+from sngrtl.problem.loops import SUM, unrolled
+from sngrtl.problem.notation import Line, split_lines, to_python, variables
 from sngrtl.support.errors import InputError, choose, excerpt, located, unknown
 
 MAX_EXPONENT = 1_000
@@ -39,7 +43,8 @@ class Formula:
 
     A name that is read with an index is a step of its own, such as `b[0][1]`. In an expression, every `ast.Name` is an
     operand or an earlier step, `pi` and `e` are numbers, a power is `ast.Pow`, a conditional expression is a call of
-    `where`, and each function has its name in `FUNCTIONS`.
+    `where`, and each function has its name in `FUNCTIONS`. Loops are written out. The exception is `interp`, whose
+    second and third arguments are lists of numbers: see `function_of`.
     """
     operands: tuple[str, ...] = field(init=False, repr=False, compare=False)
     """The variables and the elements that the outputs read."""
@@ -88,9 +93,18 @@ def value_of(node: ast.expr, values: Mapping[str, Any]) -> Any:
         case ast.Compare():
             sides = [value_of(side, values) for side in (node.left, *node.comparators)]
             return functools.reduce(both, (OPERATORS[type(op)](*sides[i : i + 2]) for i, op in enumerate(node.ops)))
-        case ast.Call(func=ast.Name(id=name)):
-            return call(FUNCTIONS[name][1], *node.args)
+        case ast.Call():
+            function, args = function_of(node)
+            return call(function, *args)
     raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
+
+
+def function_of(call: ast.Call) -> tuple[Callable[..., Any], list[ast.expr]]:
+    """What a call in a checked formula computes, and from which values. The lists of `interp` are no values."""
+    match call:
+        case ast.Call(args=[value, ast.List() as places, ast.List() as values]):
+            return Interpolation(*(tuple(ast.literal_eval(each)) for each in (places, values))), [value]
+    return FUNCTIONS[ast.unparse(call.func)][1], call.args
 
 
 def names_in(node: ast.expr) -> list[str]:
@@ -103,6 +117,7 @@ def _assignments(lines: list[Line], names: tuple[str, ...], outputs: tuple[str, 
     """Each line's name and its checked expression, which may read the variables and the lines before it."""
     assigned: dict[str, ast.expr] = {}
     unnamed = outputs[0] if len(lines) == len(outputs) == 1 else OUTPUT
+    _refuse_feedback(lines, names)
     for line in lines:
         name = line.name or unnamed
         if line.parameters is not None and len(lines) > 1:
@@ -113,11 +128,32 @@ def _assignments(lines: list[Line], names: tuple[str, ...], outputs: tuple[str, 
             raise InputError(f"{name!r} is assigned twice: give each value a name of its own")
         known = {*map(array_of, names), *assigned}
         if len(lines) == 1:
-            assigned[name] = _checked(syntax.parse(to_python(line.text, known)), known)
+            assigned[name] = _expression(line.text, known)
         else:
             with located(excerpt(name)):
-                assigned[name] = _checked(syntax.parse(to_python(line.text, known)), known)
+                assigned[name] = _expression(line.text, known)
     return assigned
+
+
+def _refuse_feedback(lines: list[Line], names: tuple[str, ...]) -> None:
+    read: set[str] = set()
+    assigned: set[str | None] = {None, *NUMBERS.keys() - names}
+    for line in lines:
+        read |= variables(line.text)
+        if line.name in read - assigned:
+            raise no_state(f"{line.name!r} is read before it is assigned")
+        assigned.add(line.name)
+
+
+def _expression(text: str, names: Collection[str]) -> ast.expr:
+    return _checked(unrolled(syntax.parse(to_python(text, names)), lambda node: _number(node, names)), names)
+
+
+def _number(node: ast.expr, names: Collection[str]) -> float | None:
+    """The value of an expression that is not yet checked, or None if it reads a variable."""
+    checked = _checked(node, names)
+    with np.errstate(all="ignore"):
+        return None if names_in(checked) else float(value_of(checked, {}))
 
 
 def _unread(assigned: Mapping[str, ast.expr], names: Collection[str]) -> tuple[str, ...]:
@@ -137,6 +173,7 @@ def _checked(node: ast.expr, names: Collection[str]) -> ast.expr:
                 raise unknown("name", name, [*sorted(names), "pi", "e"])
             return node if name in names else ast.Constant(NUMBERS[name])
         case ast.Subscript():
+            _refuse_time_index(node)
             array, index = read_element(node)
             return ast.Name(element(choose("name", array, sorted(names)), index))
         case ast.BinOp() if type(node.op) in OPERATORS:
@@ -157,10 +194,40 @@ def _checked(node: ast.expr, names: Collection[str]) -> ast.expr:
     raise InputError(f"{syntax.quote(node)} is not allowed: use arithmetic, comparisons, and, or, not and calls")
 
 
+def _refuse_time_index(node: ast.Subscript) -> None:
+    match node.slice:
+        case ast.Name() | ast.BinOp(left=ast.Name(), op=ast.Add() | ast.Sub()):
+            raise no_state(f"the index of {syntax.quote(node)} is neither a number nor the variable of a sum's loop")
+
+
+def _checked_curve(args: list[ast.expr], names: Collection[str]) -> ast.expr:
+    match args:
+        case [value, ast.List() | ast.Tuple() as first, ast.List() | ast.Tuple() as second]:
+            places, values = ([_entry(each, names) for each in listed.elts] for listed in (first, second))
+        case _:
+            raise InputError("interp() takes a value and two lists of numbers: interp(x, [0, 0.5, 1], [0, 0.8, 1])")
+    if len(places) != len(values) or not places:
+        raise InputError(f"interp() needs a y for each x, and its lists have {len(places)} and {len(values)} numbers")
+    for before, after in itertools.pairwise(places):
+        if after < before:  # NumPy does not check this, and returns nonsense
+            raise InputError(f"the first list of interp() must rise, and {after:g} follows {before:g}")
+    lists = [ast.List(list(map(ast.Constant, numbers))) for numbers in (places, values)]
+    return ast.Call(ast.Name(INTERP), [_checked(value, names), *lists], [])
+
+
+def _entry(node: ast.expr, names: Collection[str]) -> float:
+    number = _number(node, names)
+    if number is None or not math.isfinite(number):
+        raise InputError(f"the lists of interp() hold finite numbers only, and not {syntax.quote(node)}")
+    return number
+
+
 def _checked_call(written: str, args: list[ast.expr], names: Collection[str]) -> ast.expr:
     name = ALIASES.get(written, written)
+    if name == INTERP:
+        return _checked_curve(args, names)
     if name not in FUNCTIONS:
-        raise unknown("function", name, FUNCTIONS)
+        raise unknown("function", name, [*FUNCTIONS, SUM, INTERP])
     count = FUNCTIONS[name][0]
     if not count and len(args) == 1 and isinstance(args[0], ast.List | ast.Tuple):
         args = args[0].elts

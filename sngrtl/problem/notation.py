@@ -7,7 +7,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from sngrtl.logic import syntax
-from sngrtl.problem.arithmetic import ALIASES, FUNCTIONS, NUMBERS
+from sngrtl.problem.arithmetic import ALIASES, FUNCTIONS, INTERP, NUMBERS
+from sngrtl.problem.feedback import refuse_recurrence
+from sngrtl.problem.loops import EXAMPLE, SUM
 from sngrtl.support.errors import InputError, InputWarning, excerpt
 
 _SYMBOLS = str.maketrans(
@@ -17,8 +19,11 @@ _SYMBOLS = str.maketrans(
 _SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b"
 _NAME = r"[^\W\d]\w*"
 _NUMBER = r"0[xX][\da-fA-F_]+\b|0[bB][01_]+\b|0[oO][0-7_]+\b|(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][-+]?\d[\d_]*)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|[<>=!]=|//|<<|>>|\S")
+_LOOP = re.compile(rf"\bfor\s+({_NAME})\s+in\b(?:\s+range\b)?")
+_LIST_CALL = re.compile(rf"\b{SUM}\s*\(\s*\[|\b{INTERP}\s*\(.*,\s*[\[(]", re.DOTALL)
+_TOKEN = re.compile(rf"{_LOOP.pattern}|{_NUMBER}|{_NAME}|\*\*|[<>=!]=|//|<<|>>|\S")
 _ASSIGNMENT = re.compile(rf"\s*({_NAME})\s*(?:\(([\w\s,]*)\)\s*)?=(?!=)")
+_LIST = "["
 _OPERATOR_WORDS = ("and", "or", "not", "if", "else")
 _CONTINUATION = re.compile(r"\s*([-+*/%<>=!,)\]]|(and|or|if|else)\b)")
 
@@ -44,7 +49,10 @@ def split_lines(formula: str) -> list[Line]:
     if len(formula) > syntax.MAX_LENGTH:
         raise InputError(f"the expression is longer than the limit of {syntax.MAX_LENGTH} characters")
     rows = [_plain_symbols(row.partition("#")[0]) for row in formula.split("\n")]
-    if not any(_ASSIGNMENT.match(part) for row in rows for part in row.split(";")):
+    parts = [part for row in rows for part in row.split(";")]
+    for part in parts:
+        refuse_recurrence(part)
+    if not any(map(_ASSIGNMENT.match, parts)):
         return [Line(None, _one_expression(formula, rows))]
     statements: list[str] = []
     for row in filter(str.strip, rows):
@@ -106,18 +114,23 @@ def _line(statement: str) -> Line:
 
 
 def variables(text: str) -> set[str]:
-    """The names in an expression that are not called as functions.
+    """The names in an expression that are neither called as functions nor the variables of loops.
 
     A letter before a bracket is a factor if the bracket holds a sum, as in `x(1-y)`, unless it is f, g or h.
     """
-    tokens = _TOKEN.findall(text)
+    tokens = [token[0] for token in _TOKEN.finditer(text)]
     found = set()
     for place, token in enumerate(tokens):
         if re.fullmatch(_NAME, token) and token not in _OPERATOR_WORDS:
             is_called = tokens[place + 1 : place + 2] == ["("]
             if not is_called or (len(token) == 1 and token not in "fgh" and _holds_a_sum(tokens[place + 1 :])):
                 found.add(token)
-    return found
+    return found.difference(_LOOP.findall(text))
+
+
+def has_loop_or_curve(text: str) -> bool:
+    """Whether a formula may use a loop, `sum` or `interp`."""
+    return bool(_LOOP.search(text) or _LIST_CALL.search(text))
 
 
 def _holds_a_sum(tokens: list[str]) -> bool:
@@ -133,9 +146,13 @@ def to_python(text: str, names: Collection[str]) -> str:
     """An expression with its products and absolute values written out. `names` are the variables that it may read."""
     tokens: list[str] = []
     brackets: list[str] = []
+    # `sum` and `interp` may also be the names of values, and `sum(1 - x)` is then a product.
+    names = {*names, *_LOOP.findall(text)}.difference((SUM, INTERP) if has_loop_or_curve(text) else ())
 
     def rewrite(match: re.Match[str]) -> str:
         token, product = match[0], ""
+        if token == "for" and token not in names:
+            raise InputError(f"cannot read {excerpt(text.strip())}: write a loop as in {EXAMPLE}")
         follows_operand = bool(tokens) and _ends_operand(tokens[-1])
         if token == "|" and follows_operand and brackets[-1:] == ["|"]:
             brackets.pop()
@@ -195,6 +212,8 @@ def _decimal_points(text: str) -> str:
 
     def close() -> None:
         name, commas = groups.pop()
+        if name in (_LIST, INTERP, "range"):
+            return
         tight = [i for i in commas if re.fullmatch(r"\d,\d", text[max(i - 1, 0) : i + 2]) and _after_number(text, i)]
         count = FUNCTIONS.get(ALIASES.get(name, name), (1,))[0]
         separators = (count or 2) - 1
@@ -208,12 +227,16 @@ def _decimal_points(text: str) -> str:
         for i in tight:
             characters[i] = "."
 
-    for token in re.finditer(r"(\w+\s*)?\(|\w+|[),]", text[: syntax.MAX_LENGTH]):
+    # A comma in the list of a loop or a curve always separates. In `max([x,0,5])` it may be a decimal comma.
+    tokens = r"(\w+\s*)?\(|\w+|[),]" + (r"|[\[\]]" if has_loop_or_curve(text) else "")
+    for token in re.finditer(tokens, text[: syntax.MAX_LENGTH]):
         if token[0] == ",":
             groups[-1][1].append(token.start())
         elif token[0].endswith("("):
             groups.append(((token[1] or "").strip().lstrip("0123456789"), []))
-        elif token[0] == ")" and len(groups) > 1:
+        elif token[0] == "[":
+            groups.append((_LIST, []))
+        elif token[0] in (")", "]") and len(groups) > 1:
             close()
     while groups:
         close()

@@ -15,6 +15,7 @@ from sngrtl.accuracy.cases import Cases, build_cases
 from sngrtl.accuracy.score import Accuracy, accuracy_json, score
 from sngrtl.generators.models import Generator, Quantiles, Table
 from sngrtl.logic.circuit import OUTPUT
+from sngrtl.problem.notation import has_loop_or_curve
 from sngrtl.problem.problem import Problem, check_length, circuit_text, from_mapping, parsed, to_mapping
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
@@ -124,9 +125,12 @@ def _oldest_format(result: Result) -> int:
 
 
 def _needs_format_4(result: Result) -> bool:
-    parts = parsed(result.problem)
+    problem, parts = result.problem, parsed(result.problem)
+    formulas = [problem.function, problem.domain, *problem.constants.values()]
+    formulas += [stage["function"] for stage in problem.stages]
     return (
         bool(parts.circuit.parts)
+        or any(has_loop_or_curve(text) for text in formulas if isinstance(text, str))
         or any(isinstance(generator, Quantiles) for generator in generators_of(result).values())
         or len(parts.operands) > _OPERANDS_IN_3
         or len(parts.streams) > _STREAMS_IN_3

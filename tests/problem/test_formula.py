@@ -53,7 +53,7 @@ def test_an_undefined_value_is_not_finite(text):
         ("x * X", "unknown name 'X' .did you mean 'x'"),
         ("__import__('os')", "unknown function"),
         ("x.real", "not allowed"),
-        ("[x for x in y]", "cannot read"),
+        ("[x for x in y]", "a loop belongs directly inside sum"),
         ("'text'", "not allowed"),
         ("x & y", "not allowed"),
         ("min(x)", "2 or more"),
