@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -16,13 +16,20 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
     from sngrtl.report.tables import Sheet
+    from sngrtl.summary.summary import Summary
 
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 3, 10
+_WIDEST_CELL = 32
 
 
 def say(lines: Iterable[str]) -> None:
     for line in lines:
         click.echo(printable(line))
+
+
+def show_summary(summary: "Summary") -> None:
+    say(summary.lines())
+    summary.warn()
 
 
 def show_json(document: Any) -> None:
@@ -38,19 +45,23 @@ def show_sheet(sheet: "Sheet") -> None:
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, title in enumerate(sheet.header):
-        table.add_column(printable(title), justify="right" if place else "left")
+        is_prose = any(len(row[place]) > _WIDEST_CELL for row in sheet.rows)
+        side: Literal["left", "right"] = "left" if is_prose or not place else "right"
+        table.add_column(printable(title), justify=side, max_width=_WIDEST_CELL if is_prose else None, overflow="fold")
     for row in sheet.rows:
         table.add_row(*map(printable, row))
-    # A figure cut short to fit the terminal would be a wrong figure, so the table takes the width that it needs.
+    # A figure cut short to fit the terminal would be a wrong figure, so only long text is wrapped.
     console = Console(markup=False, emoji=False, highlight=False, width=1000)
     console.print()
-    console.print(table)
+    with console.capture() as captured:
+        console.print(table)
+    say(line.rstrip() for line in captured.get().splitlines())
     console.print()
     say(sheet.notes)
 
 
 class ProgressDisplay:
-    """Bars on a terminal. In a log, a line now and then while a step is running."""
+    """Bars on a terminal. In a log, a line now and then while a step is running, if it has news."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
@@ -99,7 +110,9 @@ class ProgressDisplay:
         def keep_company() -> None:
             while not ended.wait(0.5):
                 with self.lock:
-                    if time.monotonic() > self.next_line and self.steps:
+                    news = "".join(self.steps[-1]) if self.steps else None
+                    if time.monotonic() > self.next_line and news and news not in self.noted:
+                        self.noted.add(news)
                         click.echo(": ".join(map("".join, self.steps)) + " ...", err=True)
                         self.next_line = time.monotonic() + _LINE_SECONDS
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet
-from sngrtl.cli.hardware import given_design, say_written
+from sngrtl.cli.hardware import given_design, report_summary, say_written
 from sngrtl.design import Kernel
 from sngrtl.result.options import Options
 from sngrtl.support import progress
@@ -79,7 +79,7 @@ def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
         signed=_signedness(given),
         picture_range=picture_range,
     )
-    _show_read(request.read, given)
+    _show_read(request.read)
     _fit(lambda: fitting.run(request), _kernel_destination(problem, request.even, given), request.read)
 
 
@@ -93,7 +93,7 @@ def write_network(given: dict[str, Any]) -> None:
     request = networks.read_request(
         problem, given["model"], given["n"], chosen, *files, _signedness(given), picture_range
     )
-    _show_read(request.read, given)
+    _show_read(request.read)
     model = request.model
     check_options(model.product_count, len(model.layers), given["lanes"], given["early"])
     _check_bits(problem, given)
@@ -156,12 +156,9 @@ def _signedness(given: dict[str, Any]) -> bool | None:
     return given["signed"] if given["signed"] or given["unsigned"] else None
 
 
-def _show_read(read: "Sequence[Numbers]", given: dict[str, Any]) -> None:
+def _show_read(read: "Sequence[Numbers]") -> None:
     for numbers in read:
-        if given["as_json"]:
-            progress.note(f"Read {numbers.summary()}")
-        else:
-            say([f"Read {numbers.summary()}"])
+        progress.note(f"Read {numbers.summary()}")
     if not any(numbers.has_words for numbers in read):
         checks.warn_of_no_effect(["signed", "unsigned"], "here, since no file holds hexadecimal or binary words")
 
@@ -217,15 +214,16 @@ def _report(
     sheets: "Sequence[Sheet]",
     records: dict[str, Any],
 ) -> None:
-    from sngrtl.report.fit import describe_fit
+    from sngrtl.report.fit import describe_output
     from sngrtl.verilog_out.vectors import kernel_errors
 
     design = destination.design
+    records = report_summary(result, design, files, destination.given) | records
     if destination.given["as_json"]:
         document = {"name": design.name, "files": list(map(str, files)), "error": kernel_errors(result, design)}
         fit = result.notes.get("fit", result.notes.get("network"))
         return show_json(document | {"scale": result.weights.scale, "source": result.source, "fit": fit} | records)
-    say(describe_fit(result.weights, design.bits))
     for sheet in sheets:
         show_sheet(sheet)
+    say([describe_output(result.weights, design.bits)])
     return say_written(files)

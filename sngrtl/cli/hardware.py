@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sngrtl.cli import checks, options
-from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.cli.display import say, show_json, show_sheet, show_summary
 from sngrtl.cli.help import Command
 from sngrtl.cli.sequences import find_result, given_problem, show_result
 from sngrtl.design import FPGAS, Design, Kernel, check_lanes
@@ -15,6 +15,7 @@ from sngrtl.design import FPGAS, Design, Kernel, check_lanes
 if TYPE_CHECKING:
     from sngrtl.cost.estimate import Targets
     from sngrtl.problem.problem import Problem
+    from sngrtl.result.result import Result
 
 _RTL_FPGAS = ("ice40",)
 _CHECKING = ("simulator", "samples", "waves", "formal")
@@ -41,7 +42,10 @@ def emit(**given: Any) -> None:
     checks.warn_of_idle_style(result)
     design = given_design(result.problem, result.n, given, own_kernel(result))
     files = write_design(result, design, given["folder"], given["extras"], **options.pick(given, "force", "clock_mhz"))
-    return show_json({"name": design.name, "files": list(map(str, files))}) if given["as_json"] else say_written(files)
+    record = report_summary(result, design, files, given)
+    if given["as_json"]:
+        return show_json({"name": design.name, "files": list(map(str, files))} | record)
+    return say_written(files)
 
 
 @click.command(cls=Command, examples=["sngrtl verify out --formal"])
@@ -136,8 +140,9 @@ def rtl(**given: Any) -> int:
         result, design, given["folder"], given["extras"], seen=seen, **options.pick(given, "force", "clock_mhz")
     )
     rivals = usual_rivals(problem, result, given["effort"])
+    record = report_summary(result, design, files, given, rivals)
     if not given["as_json"]:
-        show_result(result, rivals, "this design")
+        show_result(result, rivals)
         say([""])
     emitted = find_one(given["folder"], design.name)
     outcome = verify_emitted(emitted, **options.pick(given, *_CHECKING))
@@ -148,7 +153,7 @@ def rtl(**given: Any) -> int:
         say_written(files)
     original = check_original(problem, result, simulator=given["simulator"])
     if given["as_json"]:
-        document = {"files": list(map(str, files)), "result": to_json(result)}
+        document = {"files": list(map(str, files)), "result": to_json(result), **record}
         document["rivals"] = {title: accuracy_json(rival.error) for title, rival in rivals.items()}
         steps: dict[str, Any] = {"verification": outcome, "cost": measured, "original": original}
         show_json(document | {key: dataclasses.asdict(each) for key, each in steps.items() if each})
@@ -173,6 +178,27 @@ def _targets(given: dict[str, Any], usual: tuple[str, ...]) -> "Targets":
 
     named = [fpga for fpga in given["fpgas"] if fpga != "none"] if given["fpgas"] else None
     return make_targets(named, given["liberty"], given["clock_mhz"], given["fmax"], usual=usual)
+
+
+def report_summary(
+    result: "Result",
+    design: Design,
+    files: list[Path],
+    given: dict[str, Any],
+    rivals: "dict[str, Result] | None" = None,
+) -> dict[str, Any]:
+    """Shows the summary of the module that was written, with its warnings. Returns its part of a JSON document."""
+    from sngrtl.verilog_out.summary import summary_of
+
+    summary = summary_of(result, design)
+    if rivals and len(summary.figures) == 1 and not design.bits:
+        title = "the usual circuit" if "designed" in result.notes else "the best usual sequences"
+        summary = dataclasses.replace(summary, rivals={title: min(each.error.mae for each in rivals.values())})
+    if given["as_json"]:
+        summary.warn()
+    else:
+        show_summary(summary)
+    return {"summary": summary.record()}
 
 
 def say_written(files: list[Path]) -> None:

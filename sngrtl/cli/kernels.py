@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sngrtl.cli import checks, fitted, options
-from sngrtl.cli.display import say, show_json
-from sngrtl.cli.hardware import say_written
+from sngrtl.cli.display import show_json
+from sngrtl.cli.hardware import report_summary, say_written
 from sngrtl.cli.help import COST, FIRST, PROBLEM, SEARCH, Command, Group
-from sngrtl.cli.sequences import heading, settings
+from sngrtl.cli.sequences import settings
 from sngrtl.design import Kernel
 from sngrtl.result.options import OBJECTIVES, read_scheme
 from sngrtl.support.errors import InputError, excerpt
@@ -190,7 +190,6 @@ def _stored_result(given: dict[str, Any]) -> "Result":
 def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
     """Writes a kernel whose weights are the port `y`."""
     from sngrtl.kernels.general import multiplier_problem, sum_range
-    from sngrtl.report.tables import describe_errors
     from sngrtl.verilog_out.vectors import kernel_errors
 
     ends = sum_range(given["range"])
@@ -205,11 +204,11 @@ def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
     destination = fitted.Destination(problem, n, given, shape)
     result = stored or _multiplier(problem, given)
     checks.warn_of_idle_style(result)
-    files, errors = destination.write(result), kernel_errors(result, destination.design)
+    design, files = destination.design, destination.write(result)
+    record = report_summary(result, design, files, given)
     if given["as_json"]:
-        return show_json({"name": destination.design.name, "files": list(map(str, files)), "error": errors})
-    sums = f"{shape.outputs} sums of {shape.terms} products."
-    say([heading(result), f"{sums} On random operands a sum has {describe_errors(errors)}."])
+        document = {"name": design.name, "files": list(map(str, files)), "error": kernel_errors(result, design)}
+        return show_json(document | record)
     return say_written(files)
 
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 import re
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from sngrtl.cli import checks, options
-from sngrtl.cli.display import say, show_json, show_sheet
+from sngrtl.cli.display import say, show_json, show_sheet, show_summary
 from sngrtl.cli.help import OUTPUT, Command
 from sngrtl.design import Design
 from sngrtl.result.options import Options, read_scheme
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _MODEL_OPENING = r"\\\* sngrtl \*\\\n|\*SENSE:Minimize\nNAME +sngrtl\n"
 """How an LP file and an MPS file of ours begin."""
+_MOST_BLOCKS = 16
+"""The blocks of a larger formula are listed only in its Verilog and its result file."""
 
 
 @click.command(
@@ -130,25 +133,14 @@ def find_result(problem: "Problem", given: dict[str, Any], design: Design | None
     return result
 
 
-def heading(result: "Result") -> str:
-    from sngrtl.generators.names import short_name
-
-    generators = ", ".join(f"{name}={short_name(generator)}" for name, generator in result.generators.items())
-    encoding = result.problem.encoding if isinstance(result.problem.encoding, str) else "mixed encodings"
-    if result.problem.range:
-        encoding = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in result.problem.range.items())
-    return f"{result.problem.name}, {encoding}, N={result.n}: {generators}"
-
-
-def show_result(result: "Result", rivals: "dict[str, Result] | None" = None, title: str = "sngrtl") -> None:
-    """The errors beside those of any rivals, the blocks of a compiled formula, and what is proved."""
+def show_result(result: "Result", rivals: "dict[str, Result] | None" = None) -> None:
+    """What follows the summary: the errors beside those of any rivals, what is proved, and a formula's blocks."""
     from sngrtl.report.blocks import blocks_sheet
     from sngrtl.report.tables import accuracy_sheet, describe
 
-    say([heading(result)])
-    show_sheet(accuracy_sheet({title: result} | (rivals or {})))
+    show_sheet(accuracy_sheet({"this design": result} | (rivals or {})))
     say(describe(result))
-    if blocks := blocks_sheet(result):
+    if (blocks := blocks_sheet(result)) and len(blocks.rows) <= _MOST_BLOCKS:
         show_sheet(blocks)
 
 
@@ -167,11 +159,23 @@ def _check_output(given: dict[str, Any]) -> str:
 def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:
     from sngrtl.result.replacing import write_result_file
     from sngrtl.result.storage import to_json
+    from sngrtl.verilog_out.summary import summary_of
 
+    summary = summary_of(result, Design(name="_core"))
+    result = dataclasses.replace(result, extra=result.extra | {"summary": summary.record()})
     if given["output"] is not None:
         write_result_file(result, given["output"], seen=seen, force=given["force"])
     if given["as_json"]:
+        summary.warn()
         return show_json(to_json(result))
-    show_result(result, title="given" if result.source == "given" else "sngrtl")
-    listed = [f"{name} = {list(entries)}" for name, entries in result.sequences.items() if result.source != "given"]
-    return say([f"Wrote {given['output']}"] if given["output"] else listed)
+    show_summary(summary)
+    show_result(result)
+    return say([f"Wrote {given['output']}"] if given["output"] else _tables(result))
+
+
+def _tables(result: "Result") -> list[str]:
+    """The sequences that a search found, and that no generator's name stands for."""
+    found = [
+        name for name, kind in result.generators.items() if kind in ("table", "folded") and result.source != "given"
+    ]
+    return [line for name in found for line in textwrap.wrap(f"{name} = {list(result.sequences[name])}", 100)]

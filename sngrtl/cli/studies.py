@@ -3,17 +3,20 @@
 import itertools
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet
 from sngrtl.cli.help import COST, FIRST, OUTPUT, SEARCH, Command
-from sngrtl.cli.sequences import given_counts, given_problem, heading, settings
+from sngrtl.cli.sequences import given_counts, given_problem, settings
 from sngrtl.support.errors import InputError, excerpt
 from sngrtl.support.files import write_text, write_texts
 from sngrtl.support.overwriting import check_replaceable, existing_text, set_aside
+
+if TYPE_CHECKING:
+    from sngrtl.result.result import Result
 
 _MAX_JOBS = 100_000
 _COMPARE_COLUMNS = (
@@ -69,7 +72,7 @@ def compare(**given: Any) -> None:
         groups = zip(comparison.levels, comparison.implementations(), strict=True)
         others = [{"design": design} | each.record() for design, group in groups for each in group]
         return show_json(document | {"alternatives": others})
-    say([heading(comparison.candidates[0].result).partition(f"N={given['n']}: ")[0] + f"N={given['n']}"])
+    say(_opening(comparison.candidates[0].result))
     show_sheet(comparison_sheet(comparison))
     if comparison.designed:
         say(["", "Each circuit is accurate only with its own generator. These commands give them:"])
@@ -77,6 +80,16 @@ def compare(**given: Any) -> None:
     else:
         say(["", *(f"{row['title']}: {row['generators']}" for row in rows)])
     return show_sheet(binary_sheet(comparison))
+
+
+def _opening(result: "Result") -> list[str]:
+    """The lines of the summary that hold for every design that is compared."""
+    from sngrtl.summary.cores import core_summary
+    from sngrtl.summary.summary import labelled
+
+    summary = core_summary(result)
+    entries = {"Errors": [f"on {summary.operands}"], "Compare": summary.entries()["Compare"]}
+    return [summary.heading, *labelled(entries)]
 
 
 def _check_csv(given: dict[str, Any], columns: str) -> None:

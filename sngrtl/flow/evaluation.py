@@ -20,7 +20,8 @@ from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, generators_of, pinned_generators
 from sngrtl.result.storage import load_result, read_json
-from sngrtl.search.assembly import scored, warn_of_constant_outputs
+from sngrtl.search.assembly import scored
+from sngrtl.summary.cores import core_summary
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, unknown, whole
 from sngrtl.support.files import PathLike, read_text
 from sngrtl.verilog_in.importer import import_generator
@@ -51,7 +52,9 @@ def evaluate(
     circuit_text(problem)
     given = given_generators(problem, n, sequences, sequence_unit)
     data = None if operands is None else tally(operand_counts(operands, problem, n, operand_unit))
-    return evaluate_generators(problem, n, given, objective, data, progressive)
+    result = evaluate_generators(problem, n, given, objective, data, progressive)
+    core_summary(result).warn()
+    return result
 
 
 def given_generators(
@@ -87,9 +90,7 @@ def evaluate_generators(
         elif group[0] not in generators:
             raise InputError(f"no sequence is given for {group[0]!r}: add --sequence {group[0]}=NAME_OR_FILE")
     cases = build_cases(problem, n, data, progressive=progressive)
-    result = scored(problem, cases, generators, choose("objective", objective, OBJECTIVES), data)
-    warn_of_constant_outputs(result, cases)
-    return result
+    return scored(problem, cases, generators, choose("objective", objective, OBJECTIVES), data)
 
 
 def _resolve(

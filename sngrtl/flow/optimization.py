@@ -9,11 +9,11 @@ from sngrtl.accuracy.operands import hold_out, tally
 from sngrtl.flow import catalogue
 from sngrtl.functions import design as functions
 from sngrtl.generators.models import Folded, Ints, is_power_of_two
-from sngrtl.problem.problem import Problem, origin, parsed
+from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import MIP_SECONDS, Options, command
 from sngrtl.result.result import Result, arrays_of, generators_of
-from sngrtl.search.assembly import assemble, by_stream, make_task, problem_words, warn_of_constant_outputs
+from sngrtl.search.assembly import assemble, by_stream, make_task, problem_words
 from sngrtl.search.budget import Budget
 from sngrtl.search.methods import Plan, solve
 from sngrtl.search.pair.table import pair_table
@@ -51,17 +51,7 @@ def design(problem: Problem, n: int, options: Options, start: object, counts: In
     """For a problem with no circuit. The keywords are those of `functions.design`."""
     if start:
         raise InputError("--start improves the sequences of a given circuit, and this one is still to be designed")
-    result = functions.design(problem, n, options, counts, **keywords)
-    circuit = parsed(result.problem).circuit
-    for output in circuit.outputs:
-        if not circuit.cone(output).streams and not result.optimal:
-            warnings.warn(
-                f"{origin(problem)}: the output {output} is constant, since no circuit that was found does enough "
-                f"better for its area at N={n}: try a narrower --range {output}=LOW:HIGH, --max-error, or a larger N",
-                InputWarning,
-                stacklevel=2,
-            )
-    return result
+    return functions.design(problem, n, options, counts, **keywords)
 
 
 def _solve(
@@ -89,7 +79,7 @@ def _solve(
         notes["staged"] = task.cases.value(full_length.cost(task.sequences(answer.staged)), options.objective)
     words = [*problem_words(problem, n), *options.flags()]
     words += _file_flags(data, start)
-    result = assemble(
+    return assemble(
         problem,
         incumbent,
         by_stream(task, answer.generators),
@@ -99,8 +89,6 @@ def _solve(
         commands=(*(start.commands if start else ()), command("synth", *words)),
         notes=notes,
     )
-    warn_of_constant_outputs(result, task.cases)
-    return result
 
 
 def _file_flags(operands: Ints | None, start: Result | None) -> list[str]:

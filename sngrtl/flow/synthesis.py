@@ -22,6 +22,7 @@ from sngrtl.result.storage import load_result
 from sngrtl.search.assembly import make_task, problem_words, sequence_flags
 from sngrtl.search.budget import Budget
 from sngrtl.search.constructions import starting_points
+from sngrtl.summary.cores import core_summary
 from sngrtl.support.errors import InputError
 from sngrtl.support.files import PathLike
 from sngrtl.tools.mip_solver import HIGHS
@@ -82,7 +83,9 @@ def synthesize(
         max_area=max_area,
         given=given_generators(problem, n, sequences or {}, sequence_unit),
     )
-    return find_result(request)
+    result = find_result(request)
+    core_summary(result).warn()
+    return result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -21,6 +21,7 @@ from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result
 from sngrtl.search.budget import Budget
+from sngrtl.summary.fits import fit_summary
 from sngrtl.support.errors import InputError, InputWarning
 
 _PRIOR_ROWS = 50
@@ -75,7 +76,9 @@ def fit_kernel(
         signed=signed,
         picture_range=port_ranges(problem)[0] if range and "x" in range else None,
     )
-    return run(request)[0]
+    result = run(request)[0]
+    fit_summary(result).warn()
+    return result
 
 
 def run(request: KernelRequest) -> tuple[FittedResult, Floats]:

@@ -24,6 +24,7 @@ from sngrtl.problem.ranges import Range
 from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port_ranges
 from sngrtl.result.options import Options, command
 from sngrtl.search.budget import Budget
+from sngrtl.summary.fits import fit_summary
 from sngrtl.support.errors import InputError, InputWarning, excerpt, located
 
 _MAX_VALUES = 1 << 24
@@ -71,7 +72,9 @@ def fit_network(
     problem = port_problem("network", encoding, range, stream_ports)
     picture_range = port_ranges(problem)[0] if range and "x" in range else None
     options = Options(effort=effort, seed=seed)
-    return run(read_request(problem, model, n, options, data, labels, signed, picture_range))[0]
+    result = run(read_request(problem, model, n, options, data, labels, signed, picture_range))[0]
+    fit_summary(result).warn()
+    return result
 
 
 def read_request(

@@ -1,11 +1,10 @@
-"""The report of a kernel or a network that was fitted to its weights."""
+"""What follows the summary of a kernel or a network that was fitted to its weights."""
 
 from typing import Any
 
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.network import Network
 from sngrtl.layers.weights import Weights
-from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
 from sngrtl.report.tables import Sheet, figure
 from sngrtl.result.fitted import FittedResult
 from sngrtl.verilog_out.fitted import number_format
@@ -16,30 +15,17 @@ _TITLES = {
     "general": "the general kernel",
     "rounded": "exact products of rounded x",
 }
-_MODELS = {
-    "windows": "spread about a uniform level, by 1/256 to all of the range",
-    "vectors": "independent and uniform",
-}
 
 
-def describe_fit(chain: LayerChain, bits: int | None = None) -> list[str]:
-    """What was built, and what the numbers on `z` mean. `bits` is the width of words on the ports."""
-    operands = {UNIPOLAR: "unipolar x", BIPOLAR: "bipolar x"}.get(chain.x_range, f"x from {chain.x_range}")
-    count, scale = len(chain.order), f"The scale is {chain.scale:.12g}"
-    if isinstance(chain, Weights):
-        what = f"A {'x'.join(map(str, chain.shape))} {'window' if chain.tile else 'matrix'}"
-        noun, scale = "sum", scale if chain.has_units else f"{scale}, the largest magnitude"
-    else:
-        layers = f"{len(chain.layers)} layers" if len(chain.layers) > 1 else "one layer"
-        what, noun = f"A network of {layers} and {chain.product_count} products", "score"
-    heading = f"{what}, {operands}, N={chain.n}: {count} {noun}{'s' if count > 1 else ''}"
+def describe_output(chain: LayerChain, bits: int | None = None) -> str:
+    """What the numbers on `z` mean. `bits` is the width of words on the ports."""
     if chain.z_range:
         form = f"a word of {bits} bits" if bits else f"a count of {chain.sum_width} bits"
-        return [f"{heading}.", f"Each is {form} on the range {chain.z_range}, and saturates at both ends."]
-    return [
-        f"{heading} of {chain.sum_width} bits, {number_format(chain)}.",
-        f"{scale}: a {noun} in your units is z * scale / N.",
-    ]
+        return f"Each element of z is {form} on the range {chain.z_range}, and saturates at both ends."
+    return (
+        f"Each element of z has {chain.sum_width} bits, {number_format(chain)}. In your units it is z * scale / N, "
+        f"with scale = {chain.scale:.12g}."
+    )
 
 
 def fit_sheet(result: FittedResult) -> Sheet:
@@ -60,14 +46,9 @@ def _kernel_sheet(weights: Weights, fit: dict[str, Any], is_fitted: bool) -> She
         [title, *(figure(fit["errors"][key][name], 4) for name in ("rms", "max", "worst"))]
         for key, title in titles.items()
     ]
-    unit = "windows" if weights.tile else "vectors"
-    if fit["data"]:
-        notes = [f"Fitted to {fit['rows']} {unit} of your data, and scored on {fit['held_out']} that were held out."]
-    else:
-        model = _MODELS[unit]
-        notes = [f"With no --data, the operands are taken to be {model}.", f"Scored on {fit['held_out']} new {unit}."]
+    notes = []
     if not is_fitted:
-        notes.append("The fit was not clearly better there than evenly spread streams, so this kernel has those.")
+        notes.append("The fit was not clearly better than evenly spread streams, so this kernel has those.")
     if saturated := fit.get("saturated"):
         notes.append(
             f"Of the exact sums, {saturated['low']:.1%} lie below the range of z and {saturated['high']:.1%} above it. "
@@ -82,9 +63,4 @@ def _network_sheet(network: Network, fit: dict[str, Any]) -> Sheet:
         [f"{number}: {layer.describe()}", *(figure(figures[name], 4) for name in ("rms", "max", "signal"))]
         for number, (layer, figures) in enumerate(zip(network.float_layers, fit["layers"], strict=True), 1)
     ]
-    notes = [f"Fitted to {fit['rows']} inputs of your data, and scored on {fit['held_out']} that were held out."]
-    if fit["agreement"] is not None:
-        notes.append(f"The hardware agrees with floating point on the class of {fit['agreement']:.1%} of them.")
-    if accuracy := fit["accuracy"]:
-        notes.append(f"Its accuracy is {accuracy['hardware']:.1%}, and that of floating point {accuracy['float']:.1%}.")
-    return Sheet(["Layer", "RMS error", "largest error", "RMS of the outputs"], rows, (*notes, *fit["remarks"]))
+    return Sheet(["Layer", "RMS error", "largest error", "RMS of the outputs"], rows, tuple(fit["remarks"]))

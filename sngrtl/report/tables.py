@@ -2,13 +2,16 @@
 
 import csv
 import io
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sngrtl.accuracy.score import Accuracy
+from sngrtl.generators.names import short_name
 from sngrtl.problem.problem import circuit_text
-from sngrtl.result.result import Result, certified_gap
+from sngrtl.result.result import Result
+from sngrtl.summary.summary import WIDTH, optimality
 from sngrtl.support.errors import printable
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from sngrtl.verification.verifier import Verification
 
 
-_LONGEST_CIRCUIT = 24
+_LONGEST_CIRCUIT, _LONGEST_LINE = 12, 120
 _PROOFS = {
     "proved": "Proved equal to its specification, for every input sequence after reset.",
     "undecided": "NOT proved: the proof was undecided.",
@@ -41,13 +44,17 @@ def figure(value: float | None, digits: int = 5) -> str:
 
 def accuracy_sheet(results: Mapping[str, Result]) -> Sheet:
     """A progressive result has a row for each length. Several outputs have a row each, below the pooled one."""
+    # The correlation of two inputs explains the error only of a circuit that has no other stream.
+    has_scc = all(len(each.sequences) == len(each.problem.inputs) == 2 for each in results.values())
+    has_scc = has_scc and not any("designed" in each.notes for each in results.values())
     rows = []
     for title, result in results.items():
         for shift, error in enumerate((result.error, *result.shortened)):
             label = f"{title}, {result.n >> shift} cycles" if result.progressive else title
             rows.append([label, *_accuracy_cells(error)])
             rows += [[f"  {output}", *_accuracy_cells(each)] for output, each in error.outputs.items()]
-    return Sheet(["Sequences", "MAE", "MSE", "max", "bias", "SCC", "|SCC|"], rows)
+    header = ["Design", "MAE", "MSE", "max", "bias", *(["SCC", "|SCC|"] if has_scc else [])]
+    return Sheet(header, [row[: len(header)] for row in rows])
 
 
 def _accuracy_cells(error: Accuracy) -> list[str]:
@@ -56,40 +63,26 @@ def _accuracy_cells(error: Accuracy) -> list[str]:
 
 
 def describe(result: Result) -> list[str]:
-    """What a result's table of errors does not show."""
-    error, objective = result.error, result.objective.upper()
-    worst = ", ".join(f"{name}={count}" for name, count in error.worst.items())
-    lines = [f"Largest error at the counts {worst}."]
-    if error.interval:
-        low, high = error.interval["mae"]
-        lines.append(
-            f"Scored on a sample of {error.combinations} combinations that the search did not see: MAE "
-            f"{figure(low)} to {figure(high)} with 95% confidence. No bound is claimed."
-        )
-    elif result.optimal:
-        lines.append(f"The {objective} is optimal. Proof: {result.proof}.")
-    elif not result.bound:
-        lines.append(f"Not proved optimal ({result.status}), and no bound above 0 is known.")
-    else:
-        gap = certified_gap(result)
-        lines.append(
-            f"Not proved optimal ({result.status}). Bound {figure(result.bound)}, gap {gap:.1%}, by {result.proof}."
-        )
-    if "designed" in result.notes:
-        lines += describe_circuit(result)
+    """What neither the summary nor the table of errors shows. Whatever is long stays in the result file."""
+    objective, lines = result.objective.upper(), [optimality(result)]
+    if result.error.interval:
+        low, high = result.error.interval["mae"]
+        lines.append(f"The search did not see the sample. The MAE is {figure(low)} to {figure(high)}, 95% confident.")
     if result.progressive:
         lines.append(f"That is about all {result.n} cycles. Each shorter length weighs as much as the whole.")
     if "staged" in result.notes:
         lines.append(f"Stage by stage, as in the paper, the {objective} is {figure(result.notes['staged'])}.")
-    if result.operands:
-        lines.append(f"Errors are weighted by {sum(row[-1] for row in result.operands)} rows of your operands.")
     if held := result.notes.get("held_out"):
         gain = 1 - held["tuned"] / held["untuned"] if held["untuned"] else 0.0
         lines.append(
-            f"On {held['rows']} held-out rows the {objective} is {figure(held['tuned'])}, against "
-            f"{figure(held['untuned'])} for the best sequences for all operands: a gain of {gain:.1%}."
+            f"On the held-out rows, the best design for all operands has {figure(held['untuned'])}, so the data "
+            f"gained {gain:.1%}."
         )
-    return [*lines, f"Source: {result.source}; made by: {' ; then '.join(result.commands)}"]
+    if "designed" in result.notes:
+        lines += describe_circuit(result)
+    generators = ", ".join(f"{name}={short_name(generator)}" for name, generator in result.generators.items())
+    origin = [f"Generators: {generators}", f"Source: {result.source}; made by: {' ; then '.join(result.commands)}"]
+    return [*lines, *(line for line in origin if len(line) <= _LONGEST_LINE)]
 
 
 def describe_circuit(result: Result) -> list[str]:
@@ -97,10 +90,8 @@ def describe_circuit(result: Result) -> list[str]:
     lines = circuit_text(result.problem).splitlines()
     lines += [f"{name} is another stream of {source}" for name, source in result.problem.copies.items()]
     opening = "This circuit was designed, and is accurate only with its own generator"
-    if not result.error.interval and (result.bound or result.optimal):
-        opening = f"That bound holds for every circuit. {opening}"
-    if len(lines) > _LONGEST_CIRCUIT:
-        return [f"{opening}. Its {len(lines)} lines are in the result file."]
+    if len(lines) > _LONGEST_CIRCUIT or max(map(len, lines)) > _LONGEST_LINE:
+        return [f"{opening}. The result file has both."]
     return [f"{opening}:", *(f"  {line}" for line in lines)]
 
 
@@ -118,7 +109,7 @@ def describe_verification(outcome: "Verification") -> list[str]:
     lines = [f"Verification of {outcome.name} on {outcome.simulator}: {verdict} ({coverage})"]
     checks = {name: failure for name, failure in outcome.checks.items() if name != SEQUENCES}  # it repeats a verdict
     if passed := [name for name, failure in checks.items() if failure is None]:
-        lines.append(f"  Passed: {'; '.join(passed)}.")
+        lines += textwrap.wrap(f"Passed: {'; '.join(passed)}.", WIDTH, initial_indent="  ", subsequent_indent="    ")
     lines += [f"  Failed: {name}: {failure}" for name, failure in checks.items() if failure]
     if outcome.proof in _PROOFS:
         lines.append(f"  {_PROOFS[outcome.proof]}")

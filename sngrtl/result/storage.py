@@ -28,6 +28,7 @@ from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
 
 FORMAT = 4
 MAX_FILE = 256 * MEGABYTE
+_SUMMARY_KEYS = {"outputs", "operands", "transistors", "estimated", "cycles", "warnings"}
 _OWN_NOTES = {"staged", "held_out", "designed", "fit", "network"}
 # A file has the oldest format that can hold it. In an older one, a later format's key is the user's own.
 _ADDED_IN_2 = {"shortened", "weights"}
@@ -66,7 +67,15 @@ def is_untouched(text: str) -> bool:
         return False
     own = json.loads(dumps(to_json(result)))
     inner = all(document[key].keys() <= own[key].keys() for key in ("error", "sequences"))
-    return inner and result.extra.keys() <= {"sweep"} and result.notes.keys() <= _OWN_NOTES
+    return inner and without_summary(result).extra.keys() <= {"sweep"} and result.notes.keys() <= _OWN_NOTES
+
+
+def without_summary(result: Result) -> Result:
+    """The command line adds the plain core's summary to a result's file. Any other `summary` is the user's own."""
+    summary = result.extra.get("summary")
+    if not isinstance(summary, dict) or summary.keys() != _SUMMARY_KEYS:
+        return result
+    return dataclasses.replace(result, extra={key: each for key, each in result.extra.items() if key != "summary"})
 
 
 def dumps(document: Any) -> str:

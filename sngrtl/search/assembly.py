@@ -6,10 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sngrtl.accuracy.cases import Cases
-from sngrtl.accuracy.model import output_counts
 from sngrtl.accuracy.score import score, shortened_scores
 from sngrtl.generators.custom import Logic
 from sngrtl.generators.models import Generator, Ints, Table
@@ -18,12 +15,11 @@ from sngrtl.problem.loading import builtin_encoding
 from sngrtl.problem.notation import one_line
 from sngrtl.problem.problem import Problem, amended, circuit_text, file_of, origin, parsed, to_mapping
 from sngrtl.result.options import command
-from sngrtl.result.result import Result, arrays_of, pinned_generators
+from sngrtl.result.result import Result, pinned_generators
 from sngrtl.search.floor import floor_at, rounding_floor
 from sngrtl.search.task import Incumbent, Task
 from sngrtl.support.errors import InputWarning
 
-_PROBED_ROWS = 61
 _KEYS_OF_A_FORMULA = {"name", "inputs", "function", "encoding", "range", "stream_ports"}
 
 
@@ -74,25 +70,6 @@ def assemble(
         operands=None if data is None else tuple(map(tuple, data.tolist())),
         **fields,
     )
-
-
-def warn_of_constant_outputs(result: Result, cases: Cases) -> None:
-    """An output that ignores its operands, though the function does not, is seldom what the circuit was meant to do."""
-    problem, sequences = result.problem, arrays_of(result)
-    for cases_of_one in map(cases.only, cases.circuit.outputs):
-        sample = cases_of_one.rows(np.linspace(0, len(cases) - 1, _PROBED_ROWS).astype(int))
-        # The sample nearly always shows two different counts, which spares a second pass over all rows.
-        if np.ptp(sample.target) >= 2 and _is_constant(sample, sequences) and _is_constant(cases_of_one, sequences):
-            warnings.warn(
-                f"{origin(problem)}: the circuit's output {sample.circuit.output} is constant at N={cases.n}, and the "
-                "function is not. If the circuit needs many cycles to answer, give its `latency`, or a larger N",
-                InputWarning,
-                stacklevel=3,
-            )
-
-
-def _is_constant(cases: Cases, sequences: Mapping[str, Ints]) -> bool:
-    return not np.ptp(output_counts(cases.circuit, cases.n, sequences, cases.operands, cases.constants))
 
 
 def problem_words(problem: Problem, n: int) -> list[object]:

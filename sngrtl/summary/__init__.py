@@ -1,4 +1,4 @@
 """How good a design is: the few lines that open every report and every data sheet, and the warnings.
 
-Start with `summary.Summary`. `figures` has what is measured, and `diagnosis` says when that is poor.
+Start with `summary.Summary`. `cores` and `fits` fill it in from a result, and `verilog_out.summary` adds the module.
 """

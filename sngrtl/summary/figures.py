@@ -6,6 +6,9 @@ import numpy as np
 
 from sngrtl.problem.formula import Floats
 
+_ROUNDING_EXPLAINS = 1.5
+"""The optimal multipliers have up to about this many times the error of rounding alone."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Figures:
@@ -20,6 +23,16 @@ class Figures:
     """The error that rounding to counts would cause, if all else were exact."""
     constant: float
     """The error of the best output that ignores the operands."""
+
+    @property
+    def share(self) -> float:
+        """The mean error as a share of the range."""
+        return self.mean / self.span if self.span else 0.0
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the error is more than half a constant's, and more than rounding explains."""
+        return self.mean > max(self.constant / 2, _ROUNDING_EXPLAINS * self.rounding, 1e-9 * self.span)
 
 
 def figures_of(

@@ -178,7 +178,8 @@ class CoreComputation(Computation):
     def accuracy(self) -> list[str]:
         if self.design.part != "core":
             return descriptions.accuracy_lines(self.result, " of the circuit")
-        return descriptions.accuracy_lines(self.result, " of one window" if self.design.tile else "")
+        whose = " of one window" if self.design.tile else ""
+        return descriptions.accuracy_lines(self.result, whose + (" with counts for words" if self.design.bits else ""))
 
     def timing_notes(self) -> list[str]:
         pair = stratified_pair(self.result, self.design.lanes, self.design.converter, self.design.tile)

@@ -1,6 +1,5 @@
 """The data sheet's entries on a problem: its function, its circuit, its units and its errors."""
 
-import math
 import re
 from collections.abc import Mapping
 
@@ -9,7 +8,8 @@ from sngrtl.generators.names import short_name
 from sngrtl.logic.circuit import TICK
 from sngrtl.problem.problem import Problem, circuit_text, parsed
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR, Range
-from sngrtl.result.result import Result, certified_gap
+from sngrtl.result.result import Result
+from sngrtl.summary.summary import optimality
 
 _MAX_CIRCUIT_LINES = 12
 
@@ -84,24 +84,13 @@ def encoding_lines(ranges: Mapping[str, Range], n: int) -> list[str]:
 def accuracy_lines(result: Result, whose: str = "") -> list[str]:
     """`whose` says what the errors are of, if not of the module's results."""
     error = result.error
-    which = "the user's" if result.operands else "all"
-    if error.interval:
-        which = "a sample of"
-    if result.optimal:
-        quality = f"is proved optimal ({result.proof})"
-    elif result.bound:
-        percent = math.ceil(certified_gap(result) * 1000) / 10  # rounded up, so that the claim stays true
-        quality = f"cannot be lowered by more than {percent}% ({result.proof})"
-    else:
-        quality = "has no bound"
     return [
-        f"{_figures(error)}, bias {error.bias:.3g}",
+        f"{_figures(error)}, bias {error.bias:.3g}{whose and ','}{whose}",
         *(f"{name} alone: {_figures(each)}, bias {each.bias:.3g}" for name, each in error.outputs.items()),
-        f"These are the errors{whose} over {which} {error.combinations} operand combinations.",
-        f"The {result.objective.upper()} {quality}.",
+        optimality(result),
         *(f"After {result.n >> shift} bits: {_figures(each)}" for shift, each in enumerate(result.shortened, 1)),
     ]
 
 
 def _figures(error: Accuracy) -> str:
-    return f"MAE {error.mae:.6g}, MSE {error.mse:.6g}, largest error {error.max:.6g}"
+    return f"MAE {error.mae:.6g}, MSE {error.mse:.6g}, largest {error.max:.6g}"

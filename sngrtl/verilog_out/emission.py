@@ -12,7 +12,7 @@ from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.replacing import ANOTHER_RUN, Request, rescuing
 from sngrtl.result.result import Result
-from sngrtl.result.storage import load_result, read_json, to_json
+from sngrtl.result.storage import load_result, read_json, to_json, without_summary
 from sngrtl.support.errors import InputError, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_stored_bytes
 from sngrtl.support.overwriting import digest, existing_text, would_lose
@@ -160,7 +160,7 @@ def write_design(
     planned = _planned_files(design, result.problem, extras, clock_mhz)
     texts = {Path(folder, name): make(result) for name, make in planned.items()}
     warn_of_clashes(design.name, port_widths(result, design))
-    document = to_json(dataclasses.replace(result, extra=result.extra | {"hardware": design.to_json()}))
+    document = to_json(without_summary(result)) | {"hardware": design.to_json()}
     request, (verilog, *companion_files) = Request.for_result(result), texts
     with locked(verilog):
         manifest = Manifest(Path(folder), design.name)

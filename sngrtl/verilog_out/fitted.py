@@ -140,12 +140,7 @@ class _NetworkComputation(_ChainComputation):
         }
 
     def accuracy(self) -> list[str]:
-        error = self.result.error
-        return [
-            "Errors are of the scores, in the model's units, against floating point.",
-            f"On uniform random counts: MAE {error.mae:.6g}, RMS {math.sqrt(error.mse):.6g}, bias {error.bias:.3g}.",
-            "The network was fitted to typical inputs. The result file's notes have its errors on those.",
-        ]
+        return ["These figures hold for inputs like the data. On others the errors may be far larger."]
 
     def timing_notes(self) -> list[str]:
         layers = len(self.network.layers)
@@ -218,7 +213,6 @@ def accuracy(result: Result) -> list[str]:
     return [
         f"Errors are {unit}. No counts can cause more than {error.max:.6g}, and no values, once rounded "
         f"to counts, more than {weights.worst(rounding=True)[0]:.6g}.",
-        f"On uniform random counts: MAE {error.mae:.6g}, RMS {math.sqrt(error.mse):.6g}, bias {error.bias:.3g}.",
     ]
 
 

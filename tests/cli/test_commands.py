@@ -132,10 +132,10 @@ def test_bad_input_gets_one_line_and_status_2_and_writes_nothing(sngrtl, tmp_pat
 
 
 def test_a_warning_goes_to_standard_error_once_and_a_name_cannot_drive_the_terminal(sngrtl, tmp_path):
-    (tmp_path / "p.toml").write_text('name = "[red]\\u001b[2J"\ninputs = ["x"]\nfunction = "2*x"\ncircuit = "z = x"')
+    (tmp_path / "p.toml").write_text('name = "[red]\\u001b[2J"\ninputs = ["x"]\nfunction = "1.1*x"\ncircuit = "z = x"')
     run = sngrtl("synth p.toml -n 8")
-    assert (run.status, run.err.count("warning: "), "4 of 9 targets" in run.err) == (0, 1, True)
-    assert "[red]?[2J" in run.out and "\x1b" not in run.out + run.err
+    assert (run.status, run.err.count("warning: "), "1 of 9 targets" in run.err) == (0, 1, True)
+    assert "\x1b" not in run.out + run.err
 
 
 def test_help_loads_no_heavy_library():

@@ -108,8 +108,8 @@ def test_a_flag_that_has_no_effect_gets_a_warning(sngrtl, arguments, warning):
 
 def test_a_circuit_whose_output_is_constant_gets_a_warning(sngrtl, tmp_path):
     (tmp_path / "p.toml").write_text('inputs = ["x"]\nfunction = "x"\ncircuit = "z = dff(dff(dff(dff(x))))"')
-    assert "output z is constant at N=4" in sngrtl("eval p.toml -n 4 --sequence x=ramp").err
-    assert "constant" not in sngrtl("eval p.toml -n 8 --sequence x=ramp").err
+    assert "latency" in sngrtl("eval p.toml -n 4 --sequence x=ramp").err
+    assert "no effect" not in sngrtl("eval p.toml -n 8 --sequence x=ramp").err
 
 
 def test_a_file_of_two_columns_for_both_streams_holds_a_sequence_for_each(sngrtl, tmp_path):
@@ -136,4 +136,4 @@ def test_a_designed_function_in_the_wrong_units_points_to_range(sngrtl, tmp_path
 
 def test_a_designed_output_that_is_constant_gets_a_warning(sngrtl):
     run = sngrtl("synth", "--function", "floor(a*b*c*d*9) % 2", "-n16", "--effort=0.01")
-    assert run.status == 0 and "the output z is constant" in run.err
+    assert run.status == 0 and "no effect on the hardware" in run.err

@@ -15,9 +15,10 @@ from support import plain_output, quiet_problem
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import Core, Datapath, MatrixVector, StreamGenerator
-from sngrtl.verilog_out.datasheet import datasheet, port_errors
+from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.module import check_design, to_verilog
 from sngrtl.verilog_out.ports import port_widths
+from sngrtl.verilog_out.summary import summary_of
 
 HALF, PAIR = Fraction(1, 2), {"x": "ramp", "y": "vdc"}
 CROSS = quiet_problem(
@@ -103,9 +104,9 @@ def test_the_stated_error_is_that_from_word_to_word():
     for x, y in np.ndindex(16, 16):
         count = plain_output(result.problem, result.sequences, {"x": count_of(x, 4, 8), "y": count_of(y, 4, 8)})
         errors.append(word_of(count, 4, 8) - max(x, y))  # a word's step is 16/16
-    assert port_errors(result, design)[0]["mae"] == pytest.approx(np.abs(errors).mean())
+    assert summary_of(result, design).figures[0].mean == pytest.approx(np.abs(errors).mean())
     text = datasheet(result, design)
-    assert f"At the ports: MAE {np.abs(errors).mean():.6g}" in text
+    assert f"mean {np.abs(errors).mean():.3g}" in text
     assert "x, y, z from -8 to 8: the count k means 16k/8 - 8" in text
     assert "x, y, z: the two's complement word w means 8w/8" in text
 
