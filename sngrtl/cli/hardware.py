@@ -21,7 +21,11 @@ _RTL_FPGAS = ("ice40",)
 _CHECKING = ("simulator", "samples", "waves", "formal")
 
 
-@click.command(cls=Command, examples=["sngrtl emit mul.json -o out --reset async-low --with testbench"])
+@click.command(
+    cls=Command,
+    examples=["sngrtl emit mul.json -o out --reset async-low --with testbench"],
+    first=["--name", "--bits", "--interface", "--lanes", "--reset", "--with"],
+)
 @click.argument("source", metavar="RESULT.json")
 @options.folder
 @options.emission
@@ -48,7 +52,9 @@ def emit(**given: Any) -> None:
     return say_written(files)
 
 
-@click.command(cls=Command, examples=["sngrtl verify out --formal"])
+@click.command(
+    cls=Command, examples=["sngrtl verify out --formal"], first=["--formal", "--simulator", "--samples", "--waves"]
+)
 @options.emitted
 @options.verification(False)
 @options.as_json
@@ -72,7 +78,11 @@ def verify(**given: Any) -> int:
     return int(not passed)
 
 
-@click.command(cls=Command, examples=["sngrtl cost out --liberty cells.lib --fpga none"])
+@click.command(
+    cls=Command,
+    examples=["sngrtl cost out --liberty cells.lib --fpga none"],
+    first=["--fpga", "--liberty", "--clock-mhz", "--fmax"],
+)
 @options.emitted
 @options.costing(*FPGAS)
 @options.as_json
@@ -101,7 +111,7 @@ def cost(**given: Any) -> None:
         "sngrtl rtl mul -n 64 -o out",
         'sngrtl rtl --function "sigmoid(x)" --range x=-8:8 -n 256 --bits 8 -o out',
     ],
-    first=["--range", "--bits", "--interface", "--max-error"],
+    first=["--range", "--encoding", "--data", "--bits", "--interface", "--reset", "--max-error", "--json"],
 )
 @options.problem
 @options.folder

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _FITTED_ONLY = ("data", "compare", "bias")
 _GENERAL_ONLY = ("generator", "gates", "time_limit", "fresh", "sequences", "sequence_unit", "result")
+_FIRST = ("--range", "--bits", "--interface", "--compare", "--json")
 _SEARCH = ("gates", "effort", "time_limit", "fresh", "seed")
 
 
@@ -91,6 +92,7 @@ _layer_options = options.together(
         "sngrtl kernel conv --tile 8x8 --weights w.npy --bias b.npy --range z=0:4 -n 32 -o out",
         "sngrtl kernel conv --tile 8x8 --window 5x5 -n 64 -o out",
     ],
+    first=[*_FIRST, "--bias", "--stride"],
 )
 @options.size("--tile", "The rows and columns of x that the hardware takes at once.")
 @options.size("--window", "The window's size, unless --weights gives it. It reshapes a flat list.", required=False)
@@ -104,7 +106,9 @@ def conv(**given: Any) -> None:
     _write_layer(given, "window")
 
 
-@kernel.command(cls=Command, examples=["sngrtl kernel matvec --weights w.csv --data x.csv -n 32 -o out"])
+@kernel.command(
+    cls=Command, examples=["sngrtl kernel matvec --weights w.csv --data x.csv -n 32 -o out"], first=[*_FIRST, "--bias"]
+)
 @options.size("--shape", "The matrix's size, unless --weights gives it. It reshapes a flat list.", required=False)
 @_layer_options
 def matvec(**given: Any) -> None:
@@ -113,7 +117,9 @@ def matvec(**given: Any) -> None:
 
 
 @kernel.command(
-    cls=Command, examples=["sngrtl kernel network --model net.onnx --data x.npy --labels y.npy -n 16 -o out"]
+    cls=Command,
+    examples=["sngrtl kernel network --model net.onnx --data x.npy --labels y.npy -n 16 -o out"],
+    first=_FIRST,
 )
 @options.option(FIRST, "--model", required=True, metavar="NET.onnx", help="The trained model.")
 @options.option(

@@ -29,7 +29,7 @@ _MOST_BLOCKS = 16
 @click.command(
     cls=Command,
     examples=["sngrtl synth mul -n 64 --generator gates -o mul.json", 'sngrtl synth --function "sqrt(x)" -n 64'],
-    first=["--generator"],
+    first=["--range", "--encoding", "--data", "--generator", "--max-error", "--effort", "--json"],
 )
 @options.problem
 @options.result_file
@@ -54,7 +54,10 @@ def synth(**given: Any) -> None:
 
 
 @click.command(
-    "eval", cls=Command, examples=["sngrtl eval mul -n 16 --sequence x=ramp --sequence y=sobol"], first=["--sequence"]
+    "eval",
+    cls=Command,
+    examples=["sngrtl eval mul -n 16 --sequence x=ramp --sequence y=sobol"],
+    first=["--sequence", "--range", "--encoding", "--data", "--json"],
 )
 @options.circuit
 @options.sequences

@@ -26,7 +26,11 @@ _COMPARE_COLUMNS = (
 _SWEEP_COLUMNS = "seed|mae|mse|max|bound|optimal|seconds|transistors|file|failure"
 
 
-@click.command(cls=Command, examples=["sngrtl compare mul -n 64 --html mul.html"], first=["--html"])
+@click.command(
+    cls=Command,
+    examples=["sngrtl compare mul -n 64 --html mul.html"],
+    first=["--range", "--data", "--sequence", "--liberty", "--html", "--csv"],
+)
 @options.problem
 @options.tile
 @options.progressive
@@ -98,7 +102,11 @@ def _check_csv(given: dict[str, Any], columns: str) -> None:
         check_replaceable(given["csv_file"], re.compile(f"problem,n,design(,({columns}))+\n").match, given["force"])
 
 
-@click.command(cls=Command, examples=["sngrtl sweep mul add -n 16,32 --generator table,gates:4,sobol -o runs"])
+@click.command(
+    cls=Command,
+    examples=["sngrtl sweep mul add -n 16,32 --generator table,gates:4,sobol -o runs"],
+    first=["--seed", "--effort", "--area", "--csv"],
+)
 @click.argument("sources", metavar="PROBLEM...", nargs=-1, required=True)
 @options.option(FIRST, "-n", "lengths", multiple=True, required=True, metavar="N,...", help="The bitstream lengths.")
 @options.option(

@@ -139,7 +139,7 @@ def test_a_warning_goes_to_standard_error_once_and_a_name_cannot_drive_the_termi
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys; from sngrtl import cli; cli.run(['rtl', '--help']); print(*sys.modules, file=sys.stderr)"
+    code = "import sys; from sngrtl import cli; cli.run(['rtl', '--help-all']); print(*sys.modules, file=sys.stderr)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "--time-limit" in done.stdout
     assert not {"numpy", "numba", "amaranth", "pulp", "cocotb", "rich"} & set(done.stderr.split())

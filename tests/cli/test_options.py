@@ -22,6 +22,17 @@ def commands(group=cli, prefix=()):
 
 
 @pytest.mark.parametrize(("words", "command"), list(commands()))
+def test_the_short_help_fits_50_lines_and_the_long_one_has_every_flag(sngrtl, words, command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    short, long = sngrtl(*words, "--help").out, sngrtl(*words, "--help-all").out
+    assert len(short.splitlines()) <= 50 and "--help-all" in short
+    flags = [flag for option in command.params if isinstance(option, click.Option) for flag in option.opts]
+    assert [flag for flag in flags if flag not in long] == []
+    assert set(command.first) <= set(flags) and all(flag in short for flag in command.first)
+    assert f"Usage: sngrtl {' '.join(words)} " in sngrtl("--help-all").out
+
+
+@pytest.mark.parametrize(("words", "command"), list(commands()))
 def test_each_command_has_headings_a_whole_summary_and_examples_that_parse(sngrtl, words, command):
     page = sngrtl(*words, "--help").out
     assert "Options:" not in page and "Start with these:" in page and command.examples
