@@ -5,6 +5,7 @@ when first used, so that the command line starts at once.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ __all__ = [
     "verify",
 ]
 
+# File locks, limits on memory and signals are those of Unix.
+_WRONG_PLATFORM = "sngrtl does not run on Windows itself: use it in WSL, or on Linux" if sys.platform == "win32" else ""
 _HOMES = {
     "cost.estimate": ("measure",),
     "support.errors": ("InputError", "InputWarning", "ToolError"),
@@ -62,6 +65,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            if _WRONG_PLATFORM:
+                raise ImportError(_WRONG_PLATFORM)
             return getattr(importlib.import_module(f"sngrtl.{module}"), name)
     raise AttributeError(f"module 'sngrtl' has no attribute {name!r}")
 

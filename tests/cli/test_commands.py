@@ -138,6 +138,12 @@ def test_a_warning_goes_to_standard_error_once_and_a_name_cannot_drive_the_termi
     assert "\x1b" not in run.out + run.err
 
 
+def test_on_windows_the_command_points_to_wsl_in_one_line():
+    code = "import runpy, sys; sys.platform = 'win32'; runpy.run_module('sngrtl', run_name='__main__')"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1) and "WSL" in done.stderr
+
+
 def test_help_loads_no_heavy_library():
     code = "import sys; from sngrtl import cli; cli.run(['rtl', '--help-all']); print(*sys.modules, file=sys.stderr)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
