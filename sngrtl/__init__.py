@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sngrtl.verification.verifier import verify
     from sngrtl.verilog_out.emission import emit
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "InputWarning",
