@@ -13,9 +13,10 @@ from sngrtl.accuracy.operands import operand_counts, tally
 from sngrtl.datafiles.sequences import read_sequence
 from sngrtl.generators.custom import Logic
 from sngrtl.generators.models import Generator, Ints, Table
-from sngrtl.generators.names import KINDS, is_generator_name, parse_generator
+from sngrtl.generators.names import KINDS, is_generator_name
 from sngrtl.problem.loading import as_problem
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
+from sngrtl.problem.quantiles import generator_for
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, generators_of, pinned_generators
@@ -64,7 +65,7 @@ def given_generators(
     streams, given = parsed(problem).streams, {}
     for name, source in sequences.items():
         with located(f"sequence {choose('stream', name, streams)}"):
-            given[name] = _resolve(name, source, n, unit, streams, _readers(problem, name, sequences))
+            given[name] = _resolve(problem, name, source, n, unit, _readers(problem, name, sequences))
     return given
 
 
@@ -94,11 +95,11 @@ def evaluate_generators(
 
 
 def _resolve(
-    name: str, source: SequenceSource, n: int, unit: str | None, streams: Sequence[str], readers: Sequence[str]
+    problem: Problem, name: str, source: SequenceSource, n: int, unit: str | None, readers: Sequence[str]
 ) -> Generator:
     generator: Generator
     if isinstance(source, str) and is_generator_name(source):
-        generator = parse_generator(source)
+        generator = generator_for(source, problem, name, n)
     elif isinstance(source, str | os.PathLike) and _names_a_module(os.fspath(source)):
         generator = _own_generator(os.fspath(source), n)
     elif isinstance(source, str) and re.fullmatch(r"\w{0,50}(:.*)?", source) and not _names_a_file(source):
@@ -111,6 +112,7 @@ def _resolve(
             stored = generators_of(result)
             generator = stored[choose(f"sequence in {source}", name, stored)]
         else:
+            streams = parsed(problem).streams
             entries = read_sequence(source, n, unit=unit, column=name, streams=streams, given_for=readers)
             generator = Table(tuple(entries))
     elif isinstance(source, Iterable):

@@ -28,7 +28,7 @@ _QUANTILES = re.compile(r"quantiles:levels=(\d{1,4}(?:\.\d{1,4})*),order=(?!quan
 
 
 def is_generator_name(text: str) -> bool:
-    return text.partition(":")[0] in KINDS or bool(_LOGIC.fullmatch(text) or _QUANTILES.fullmatch(text))
+    return text.partition(":")[0] in KINDS or text.startswith(f"{Quantiles.kind}:") or bool(_LOGIC.fullmatch(text))
 
 
 def parse_generator(text: str) -> Generator:
@@ -37,6 +37,8 @@ def parse_generator(text: str) -> Generator:
     if quantiles := _QUANTILES.fullmatch(text):
         return Quantiles(tuple(map(int, quantiles[1].split("."))), parse_generator(quantiles[2]))
     name, _, rest = text.partition(":")
+    if name == Quantiles.kind:
+        raise InputError("write it as in quantiles:sqrt(x), or as in quantiles:levels=0.0.1.3,order=vdc")
     kind = KINDS[choose("generator", name, KINDS)]
     keys = [field.name for field in dataclasses.fields(kind)]
     settings: dict[str, Any] = {}

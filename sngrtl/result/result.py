@@ -15,6 +15,7 @@ from sngrtl.generators.names import parse_generator
 from sngrtl.layers.chain import LayerChain
 from sngrtl.problem.layout import slide
 from sngrtl.problem.problem import Problem, origin, parsed
+from sngrtl.problem.quantiles import generator_for
 from sngrtl.support.errors import InputError, choose, located
 
 
@@ -110,7 +111,7 @@ def pinned_generators(problem: Problem, n: int) -> dict[str, Generator]:
     pinned: dict[str, Generator] = {name: Ramp() for group in groups for name in group}
     for name, source in problem.pinned.items():
         with located(f"{origin(problem)}: pinned: {name}"):
-            generator = parse_generator(source) if isinstance(source, str) else Table(tuple(source))
+            generator = generator_for(source, problem, name, n) if isinstance(source, str) else Table(tuple(source))
             generator.values(n)
         pinned |= dict.fromkeys(next(group for group in parsed(problem).groups if name in group), generator)
     return pinned

@@ -16,7 +16,6 @@ import sngrtl
 from sngrtl.accuracy.model import output_counts, plain_counts, word_bits
 from sngrtl.accuracy.sliced import sliced_counts
 from sngrtl.design import CONVERTERS, RESETS
-from sngrtl.generators.models import Quantiles, quantile_levels
 from sngrtl.logic.digits import REST, TOP, Part
 from sngrtl.problem.layout import window_of
 from sngrtl.result.result import arrays_of
@@ -43,11 +42,28 @@ def test_a_magnitude_is_exact_on_any_permutation(n):
     assert sngrtl.evaluate(problem, n, {"x": "additive"}).error.max == 0
 
 
-def test_quantiles_give_a_monotone_function_with_no_gate():
-    ones = 32 * np.sqrt(np.arange(33) / 32)
-    problem = sngrtl.Problem(inputs=["x"], function="sqrt(x)", circuit="z = x")
-    result = sngrtl.evaluate(problem, 32, {"x": Quantiles(quantile_levels(ones)).values(32)})
-    assert (result.compute(x=np.arange(33)) == np.floor(ones + 0.5)).all()
+@pytest.mark.parametrize(("function", "circuit"), [("sqrt(x + 1)", "z = x"), ("exp(-max(x, 0))", "z = ~x")])
+def test_quantiles_reach_the_rounding_floor_of_a_monotone_function(function, circuit):
+    ranges = {"x": (-1, 3), "z": (0, 2) if circuit == "z = x" else (np.exp(-3), 1)}
+    problem = sngrtl.Problem(inputs=["x"], function=function, circuit=circuit, range=ranges)
+    assert sngrtl.evaluate(problem, 32, {"x": f"quantiles:{function},order=vdc"}).optimal
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("quantiles:log(x)", "undefined at x = 0"),
+        ("quantiles:x(1-x)", "must only rise or only fall"),
+        ("quantiles:1", "must only rise or only fall"),
+        ("quantiles:y", "unknown name 'y'"),
+        ("quantiles:x,order=quantiles:x", "write it as in"),
+        ("quantiles:levels=0.2.1.3,order=ramp", "must not fall"),
+        ("quantiles:levels=0.1,order=ramp", "2 entries, and N is 4"),
+    ],
+)
+def test_bad_quantiles_are_refused(name, message):
+    with pytest.raises(InputError, match=message):
+        sngrtl.evaluate(sngrtl.Problem(inputs=["x"], function="x", circuit="z = x"), 4, {"x": name})
 
 
 @pytest.mark.parametrize("seed", seeds(6, 40))

@@ -27,7 +27,7 @@ def within(new, old):
 
 @pytest.mark.parametrize("path", sorted(FORMAT_1.parent.glob("format*/*.json")), ids=lambda path: path.stem)
 def test_a_stored_result_opens_whole_and_emits(path):
-    """The files in tests/data/format1 to format3 stand for users' own. Never change them: migrate instead."""
+    """The files in tests/data/format1 to format4 stand for users' own. Never change them: migrate instead."""
     result, stored = sngrtl.load_result(path), json.loads(path.read_text())
     assert within(json.loads(dumps(to_json(result))), stored)
     design = (
@@ -43,10 +43,12 @@ def test_a_stored_problem_file_with_copies_words_and_latency_still_means_the_sam
     assert (again.error, again.shortened) == (result.error, result.shortened)
 
 
-def test_a_stored_problem_file_with_ranges_outputs_and_a_window_still_means_the_same():
-    folder = FORMAT_1.with_name("format3")
-    problem, result = sngrtl.load_problem(folder / "system.toml"), sngrtl.load_result(folder / "system.json")
-    assert sngrtl.evaluate(problem, 8, result.sequences).error == result.error
+@pytest.mark.parametrize("name", ["format3/system", "format4/signed"])
+def test_a_later_stored_problem_file_still_means_the_same(name):
+    path = FORMAT_1.parent / name
+    problem, result = sngrtl.load_problem(path.with_suffix(".toml")), sngrtl.load_result(path.with_suffix(".json"))
+    free = {name: entries for name, entries in result.sequences.items() if name not in problem.pinned}
+    assert sngrtl.evaluate(problem, 8, free).error == result.error
 
 
 def test_a_stored_problem_file_still_means_the_same():
