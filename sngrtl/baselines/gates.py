@@ -20,6 +20,8 @@ _CHAIN = 12
 
 Word = list[Bit]
 """A word's bits are listed from the lowest."""
+Heap = list[tuple[Bit, int]]
+"""Bits that are added, each with its column."""
 
 
 class Logic:
@@ -88,14 +90,9 @@ class Logic:
     def add(self, terms: Iterable[tuple[Bit, int]], constant: int, width: int) -> Word:
         """The low bits of `constant` plus each bit times its factor, by column compression with full adders."""
         columns: list[Word] = [[] for _ in range(width + 1)]
-        for bit, factor in terms:
-            if bit.is_constant:
-                constant += factor * bit.literal
-                continue
-            for place, sign in signed_digits(factor):
-                columns[min(place, width)].append(bit if sign > 0 else ~bit)
-                if sign < 0:  # to subtract a bit, add its inverse and subtract 1
-                    constant -= 1 << place
+        heap, constant = heap_of(terms, constant)
+        for bit, place in heap:
+            columns[min(place, width)].append(bit)
         total = []
         for place, column in enumerate(columns[:width]):
             carries = columns[place + 1]
@@ -146,6 +143,20 @@ class Logic:
         if carry != self.zero:
             carries.append(carry)
         return half ^ c
+
+
+def heap_of(terms: Iterable[tuple[Bit, int]], constant: int) -> tuple[Heap, int]:
+    """The bits to add, and the constant, for `constant` plus each bit times its factor."""
+    heap = []
+    for bit, factor in terms:
+        if bit.is_constant:
+            constant += factor * bit.literal
+            continue
+        for place, sign in signed_digits(factor):
+            heap.append((bit if sign > 0 else ~bit, place))
+            if sign < 0:  # to subtract a bit, add its inverse and subtract 1
+                constant -= 1 << place
+    return heap, constant
 
 
 def signed_digits(number: int) -> list[tuple[int, int]]:

@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Container, Iterator, Sequence
 
-from sngrtl.baselines.architectures import iteration, matrices
+from sngrtl.baselines.architectures import bit_serial, iteration, matrices
 from sngrtl.baselines.architectures.assembly import Latch, Task, assemble, clocks_of
 from sngrtl.baselines.architectures.pulses import Conversion, Streaming
 from sngrtl.baselines.architectures.scanning import Scan
-from sngrtl.baselines.architectures.slices import BitSerial, levels_of
+from sngrtl.baselines.architectures.slices import levels_of
 from sngrtl.baselines.fixed_point.operations import Ref
 from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.plan import Plan
@@ -61,9 +61,9 @@ def _arithmetic(program: FixedProgram, known: Container[Ref], clocks: int) -> It
     if scan and adders <= _MAX_ADDERS * scan.loops[0]:
         yield "raster scan", [scan]
     levels, partial = levels_of(program, known)
-    serial = [BitSerial(program, level, partial) for level in levels]
-    if serial and clocks_of(serial) <= clocks and adders <= _MAX_ADDERS * serial[0].loops[1]:
-        yield "bit-serial datapath", serial
+    for serial in bit_serial.schedules([bit_serial.BitSerial(program, level, partial) for level in levels], clocks):
+        if adders <= _MAX_ADDERS * clocks_of(serial[:1]):
+            yield "bit-serial datapath" if max(each.turns for each in serial) == 1 else "bit-serial units", serial
     if levels and not partial:
         for folded in matrices.foldings(program, levels, clocks):
             yield "MAC units", folded
