@@ -11,9 +11,11 @@ from sngrtl.baselines.fixed_point.layers import Reading, word_scales
 from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
 from sngrtl.baselines.plan import Scale
+from sngrtl.baselines.pruned import pruned_layers
 from sngrtl.baselines.windows import Filter, is_filter
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.layer import FloatLayer, Wiring
+from sngrtl.layers.network import Network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import Range
 
@@ -52,6 +54,25 @@ def programs(chain: LayerChain, values: Floats, limit: float, pulses: bool) -> I
     for inputs in _readings(chain.x_range, chain.n, pulses):
         if fixed := layers.quantise(scored, chain.z_range, Reference("mse", values, target), inputs, limit):
             yield layers.program_of(fixed, chain.float_layers, chain.x_shape, chain.order, chain.n * pulses)
+    if isinstance(chain, Network):
+        yield from _pruned_programs(chain, values, target, limit, pulses)
+
+
+def _pruned_programs(
+    chain: Network, values: Floats, target: Floats, limit: float, pulses: bool
+) -> Iterator[FixedProgram]:
+    """The network that ours was trained to be, with its shifts for weights. It is fitted in counts of `x`."""
+    n, ends = chain.n, chain.x_range
+    pruned = pruned_layers(chain, ends.nearest_count(values, n).clip(0, n), target)
+    reference = Reference("mse", (values - ends.low) / ends.span * n, target)
+    for inputs in _readings(Range(0.0, n), n, pulses):
+        if fixed := layers.quantise(pruned, chain.z_range, reference, inputs, limit, shifts=True):
+            program = layers.program_of(fixed, pruned, chain.x_shape, chain.order, n * pulses)
+            scale = fixed.reading.port
+            scale = Scale(ends.value(scale.zero, n), scale.step * ends.span / n, scale.top)
+            yield dataclasses.replace(
+                program, inputs=tuple(dataclasses.replace(port, scale=scale) for port in program.inputs)
+            )
 
 
 def _readings(ends: Range, n: int, pulses: bool) -> Iterator[tuple[Knob, Callable[[int], Reading]]]:

@@ -19,7 +19,10 @@ from sngrtl.problem.ranges import Range
 
 _LARGEST_WEIGHTS = (1, 2, 3, 4, 5, 7, 9, 14, 21, 28, 37, 56, 85, 112, 149, 224, 341, 448, 597, 896, 1365, 2389, 9557)
 """Half a bit apart. Every other one is the most that some number of radix-4 digits can hold."""
+_LARGEST_SHIFTS = tuple(1 << bits for bits in range(14))
 _ACTIVATION_QUANTILE = 0.999
+_SATURATED_BITS = 0.25
+"""A unit whose range is this little over a power of two saturates, and keeps the finer step."""
 _DAMPING, _MAX_FEEDBACK_TERMS = 0.01, 1024
 
 
@@ -52,14 +55,14 @@ class _Signal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _FixedLayer:
-    """All but `dropped` are for each row of the matrix."""
+    """Each field has an entry for each row of the matrix."""
 
     weights: Ints
     units: Floats
     """What the lowest bit of the sum stands for."""
     corrections: Floats
     """What is added to the bias to make up for the mean error."""
-    dropped: int
+    dropped: Ints
     zeros: Floats
     """What an output of 0 stands for."""
     lows: Floats
@@ -69,7 +72,9 @@ class _FixedLayer:
         """`[row, position]`."""
         zeros, steps = layer.wiring.terms(inputs.zeros[None])[0], _term_steps(layer, inputs)
         bias = (layer.bias + (self.corrections - self.zeros)[:, None]) / self.units[:, None]
-        return np.asarray(np.rint(bias + self.weights @ (zeros / steps).T + ((1 << self.dropped) - 1) / 2), np.int64)
+        return np.asarray(
+            np.rint(bias + self.weights @ (zeros / steps).T + (2 ** self.dropped[:, None] - 1) / 2), np.int64
+        )
 
     def outputs(self, layer: FloatLayer, codes: Ints) -> _Signal:
         positions = len(layer.wiring.windows)
@@ -93,8 +98,13 @@ def quantise(
     reference: Reference,
     inputs: tuple[Knob, Callable[[int], Reading]],
     limit: float,
+    shifts: bool = False,
 ) -> FixedChain | None:
-    """`reference` has the last layer's outputs. `inputs` are the choices of the input's bits, and how each is read."""
+    """`reference` has the last layer's outputs. `inputs` are the choices of the input's bits, and how each is read.
+
+    With `shifts`, all scales differ by powers of two, so that weights which are such powers stay so.
+    """
+    choices = _LARGEST_SHIFTS if shifts else _LARGEST_WEIGHTS
     exact, values = [], reference.values
     for layer in layers:
         exact.append(layer.sums(values))
@@ -105,8 +115,8 @@ def quantise(
         codes = np.minimum(reading.port.encode(reference.values) >> reading.drop, reading.top)
         signal, width = _input_signal(reading, codes), reading.top.bit_length()
         for place, (layer, sums) in enumerate(zip(layers, exact, strict=True)):
-            largest, bits = _LARGEST_WEIGHTS[lengths[2 * place + 1]], lengths[2 * place + 2]
-            each, signal = _fit_layer(layer, signal, sums, largest, bits, place == len(layers) - 1, z_range)
+            largest, bits = choices[lengths[2 * place + 1]], lengths[2 * place + 2]
+            each, signal = _fit_layer(layer, signal, sums, largest, bits, place == len(layers) - 1, z_range, shifts)
             # Half of this suits constant multipliers, which pay for each signed digit, and half suits a MAC unit.
             sizes = np.abs(each.weights)
             digits = np.bitwise_count((3 * sizes ^ sizes) >> 1).sum() + sizes.size * math.log(2 * largest + 1, 4)
@@ -115,7 +125,8 @@ def quantise(
             width = bits
         return FixedChain(reading, fixed), cost, reference.error(signal.zeros + signal.steps * signal.codes)
 
-    knobs = [inputs[0], *[Knob(-2, 0, len(_LARGEST_WEIGHTS) - 1, per_bit=2), Knob(lead=1)] * len(layers)]
+    weight_bits = Knob(0, 0, len(choices) - 1) if shifts else Knob(-2, 0, len(choices) - 1, per_bit=2)
+    knobs = [inputs[0], *[weight_bits, Knob(lead=1)] * len(layers)]
     lengths = minimise(knobs, lambda each: fitted(each)[1:], limit)
     return None if lengths is None else fitted(lengths)[0]
 
@@ -125,7 +136,14 @@ def _input_signal(reading: Reading, codes: Ints) -> _Signal:
 
 
 def _fit_layer(
-    layer: FloatLayer, inputs: _Signal, exact: Floats, largest: int, bits: int, is_last: bool, z_range: Range | None
+    layer: FloatLayer,
+    inputs: _Signal,
+    exact: Floats,
+    largest: int,
+    bits: int,
+    is_last: bool,
+    z_range: Range | None,
+    shifts: bool,
 ) -> tuple[_FixedLayer, _Signal]:
     """`exact[row, position, row of the matrix]` are the sums in floating point.
 
@@ -134,18 +152,27 @@ def _fit_layer(
     terms, steps = layer.wiring.terms(inputs.codes), _term_steps(layer, inputs)
     wanted, rows, top = layer.matrix * steps, len(layer.matrix), (1 << bits) - 1
     finest = np.maximum(np.abs(wanted).max(axis=1), 1e-6 * np.abs(wanted).max() or 1.0) / largest
+    if shifts and wanted.any():
+        sizes, counts = np.unique(np.abs(wanted[wanted != 0]), return_counts=True)
+        commonest = sizes[counts.argmax()]
+        finest = commonest * 2 ** np.ceil(np.log2(finest / commonest) - 1e-9)
     active = exact.clip(layer.ends.low, layer.ends.high).reshape(-1, rows)
     if not is_last:
         zeros = np.full(rows, layer.ends.low) if layer.ends.low > -math.inf else active.min(axis=0)
         coarsest = (np.quantile(active, _ACTIVATION_QUANTILE, axis=0) - zeros) / top
-        dropped = max(round(math.log2(np.median(coarsest / finest) or 1)), 0)
-        units, ends = np.maximum(finest, coarsest / 2**dropped), (0, top)
+        if shifts:
+            bits_over = np.ceil(np.log2(np.maximum(coarsest * top / (top + 1), 1e-300) / finest) - _SATURATED_BITS)
+            dropped, units = bits_over.clip(0).astype(np.int64), finest
+        else:
+            dropped = np.full(rows, max(round(math.log2(np.median(coarsest / finest) or 1)), 0))
+            units = np.maximum(finest, coarsest / 2**dropped)
+        ends = 0, top
     elif z_range:
         step = z_range.span / (top + 1)
-        dropped = max(math.floor(math.log2(step / finest.max())), 0)
-        zeros, units, ends = np.full(rows, z_range.low), np.full(rows, step / 2**dropped), (0, top)
+        dropped = np.full(rows, max(math.floor(math.log2(step / finest.max())), 0))
+        zeros, units, ends = np.full(rows, z_range.low), step / 2**dropped, (0, top)
     else:
-        dropped = max(round(math.log2(np.ptp(active) / finest.max() or 1)) - bits, 0)
+        dropped = np.full(rows, max(round(math.log2(np.ptp(active) / finest.max() or 1)) - bits, 0))
         zeros, units, ends = np.zeros(rows), np.full(rows, finest.max()), (-(1 << 62), 1 << 62)
     weights = _rounded(wanted / units[:, None], terms.reshape(-1, terms.shape[2]))
     lows, highs = (np.rint((end - zeros) / units / 2**dropped).clip(*ends) for end in (layer.ends.low, layer.ends.high))
@@ -210,16 +237,18 @@ def _add_layer(
         operands.append(stages.add(largest) if len(pooled) > 1 else pooled[0])
     sums = []
     for row, position in np.ndindex(constants.shape):
-        present = np.flatnonzero(layer.wiring.windows[position] != PADDING)
+        present = np.flatnonzero((layer.wiring.windows[position] != PADDING) & fixed.weights.any(axis=0))
         read = tuple(operands[operand] for operand in layer.wiring.windows[position, present]) or (operands[0],)
         sums.append((row, read, fixed.weights[row, present].tolist(), int(constants[row, position])))
     reach = hull(
-        sum_bounds(((stages[ref.stage].bounds, factor) for ref, factor in zip(read, factors, strict=False)), constant)
-        for _, read, factors, constant in sums
-    ).shifted(fixed.dropped)
+        sum_bounds(
+            ((stages[ref.stage].bounds, factor) for ref, factor in zip(read, factors, strict=False)), constant
+        ).shifted(int(fixed.dropped[row]))
+        for row, read, factors, constant in sums
+    )
     outputs = []
     for row, read, factors, constant in sums:
         bounds = Bounds(*(int(np.clip(end[row], *reach)) for end in (fixed.lows, fixed.highs)))
         addends = tuple(Addend(place, factor) for place, factor in enumerate(factors))
-        outputs.append(stages.add(Total(read, bounds, addends, constant, fixed.dropped, reach)))
+        outputs.append(stages.add(Total(read, bounds, addends, constant, int(fixed.dropped[row]), reach)))
     return outputs
