@@ -30,7 +30,7 @@ from sngrtl.logic.elements import array_of, index_of
 from sngrtl.logic.sorting import selection_network
 from sngrtl.problem import primitives
 from sngrtl.problem.arithmetic import FUNCTIONS, OPERATORS
-from sngrtl.problem.formula import Floats
+from sngrtl.problem.formula import Floats, function_of
 from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import pinned_generators
@@ -118,6 +118,8 @@ class _Lowering:
                 return functools.reduce(lambda *pair: self.function(OPERATORS[type(node.op)], pair), truths)
             case ast.Compare():
                 return primitives.comparison(self, node.ops, map(self.polynomial, [node.left, *node.comparators]))
+            case ast.Call(func=ast.Name(id="interp"), args=[value, *_]):
+                return self.function(function_of(node)[0], [self.polynomial(value)])
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name, [self.polynomial(argument) for argument in node.args])
         raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
