@@ -8,6 +8,7 @@ from operator import and_, or_, xor
 from typing import Any
 
 from sngrtl.support.errors import InputError, excerpt
+from sngrtl.tools.mapping import TRANSISTORS
 
 Logic = Callable[[Mapping[str, Any]], Any]
 """A Boolean function of a cell's pins. It works on integers bit by bit, so one call simulates many operations.
@@ -175,19 +176,18 @@ def _flop(inputs: str, next_state: str, transistors: int) -> Cell:
     return Cell(pins, transistors, next_state=parse_logic(next_state))
 
 
-# Yosys's gates, with a load of 1 on every input and its transistor counts as areas. It has no count for
-# a flip-flop with an asynchronous reset, so that is a plain one with two inverters made NAND gates.
+# Yosys's gates, with a load of 1 on every input and their transistors as areas.
 GENERIC = Library(
     "generic",
     {
-        "$_BUF_": _gate("A", "A", 1),
-        "$_NOT_": _gate("A", "!A", 2),
-        "$_NAND_": _gate("AB", "!(A B)", 4),
-        "$_NOR_": _gate("AB", "!(A + B)", 4),
-        "$_DFF_P_": _flop("CD", "D", 16),
-        "$_DFF_PP0_": _flop("CDR", "D !R", 20),
-        "$_DFF_PP1_": _flop("CDR", "D + R", 20),
-        "$_DFF_PN0_": _flop("CDR", "D R", 20),
-        "$_DFF_PN1_": _flop("CDR", "D + !R", 20),
+        "$_BUF_": _gate("A", "A", TRANSISTORS["$_BUF_"]),
+        "$_NOT_": _gate("A", "!A", TRANSISTORS["$_NOT_"]),
+        "$_NAND_": _gate("AB", "!(A B)", TRANSISTORS["$_NAND_"]),
+        "$_NOR_": _gate("AB", "!(A + B)", TRANSISTORS["$_NOR_"]),
+        "$_DFF_P_": _flop("CD", "D", TRANSISTORS["$_DFF_P_"]),
+        "$_DFF_PP0_": _flop("CDR", "D !R", TRANSISTORS["$_DFF_PP0_"]),
+        "$_DFF_PP1_": _flop("CDR", "D + R", TRANSISTORS["$_DFF_PP1_"]),
+        "$_DFF_PN0_": _flop("CDR", "D R", TRANSISTORS["$_DFF_PN0_"]),
+        "$_DFF_PN1_": _flop("CDR", "D + !R", TRANSISTORS["$_DFF_PN1_"]),
     },
 )

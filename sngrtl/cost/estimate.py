@@ -20,9 +20,9 @@ from sngrtl.support import progress
 from sngrtl.support.cores import map_on_cores
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt
 from sngrtl.support.files import PathLike
-from sngrtl.tools import nextpnr, opensta, yosys
+from sngrtl.tools import mapping, nextpnr, opensta, yosys
 from sngrtl.verilog_out.emission import Emitted, find_one
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import module_text
 from sngrtl.verilog_out.printer import print_module
 
 CORE = Design(name="_core")
@@ -30,13 +30,9 @@ LibertyFiles = PathLike | Iterable[PathLike] | None
 
 LARGE_CELLS = 10_000
 """A design of more generic cells is mapped to an FPGA only when the family is asked for by name."""
-# Rough rates on one core, which serve only to say beforehand that a step will be long.
-_VERILOG_BYTES_A_SECOND = 30_000
+# A rough rate on one core, which serves only to say beforehand that a step will be long.
 _FPGA_CELLS_A_SECOND = 500
 _LONG_SECONDS = 15
-_LARGE_VERILOG_BYTES = 250_000
-_BOUNDED_ABC = "+strash;&get,-n;&fraig,-x,-C,200;&put;scorr;dc2;dretime;strash;&get,-n;&dch,-f;&nf;&put"
-"""A script for ABC that bounds the conflicts of SAT sweeping. Yosys's own may not end on large trees of adders."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +55,8 @@ class Area:
     energy_pj: dict[str, float] | None = None
     """The energy of one operation, glitches included, as `switching`, `internal`, `leakage` and `total`."""
     power_uw: float | None = None
+    quick_mappings: tuple[str, ...] = ()
+    """The mappings that ran out of time, and fell back on a quicker script: `gates`, `library` or an FPGA family."""
 
     @property
     def size(self) -> float:
@@ -167,18 +165,19 @@ def generator_module(result: Result, design: Design | None = None) -> tuple[Resu
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(Result)}
     del fields["weights"]
     unfitted = Result(**fields)
-    return unfitted, alone, to_verilog(unfitted, alone)
+    return unfitted, alone, module_text(unfitted, alone)
 
 
 def generator_transistors(result: Result) -> int:
     """What `cost` counts for the result's generator alone."""
-    return _transistors(*generator_module(result)[1:])
+    _, design, verilog = generator_module(result)
+    return mapping.transistors(design.name, verilog)
 
 
 def core_transistors(result: Result, design: Design | None = None) -> int:
     """What `cost` counts for `design`, which by default is the plain core. Threads may call it side by side."""
     design = design or CORE
-    return _transistors(design, to_verilog(result, design))
+    return mapping.transistors(design.name, module_text(result, design))
 
 
 def converter_transistors(n: int) -> dict[str, int]:
@@ -187,7 +186,7 @@ def converter_transistors(n: int) -> dict[str, int]:
     for kind in CONVERTERS:
         part, design = Comparator(n, converter=kind), Design(name="_converter")
         verilog = print_module(part, design, {"entry": part.entry, "count": part.count}, {"stream": part.bit})
-        sizes[kind] = _transistors(design, verilog)
+        sizes[kind] = mapping.transistors(design.name, verilog)
     return sizes
 
 
@@ -198,7 +197,7 @@ def measure_modules(modules: list[tuple[Result, Design, str]], targets: Targets)
 
 def subject_of(result: Result, design: Design, verilog: str | None = None) -> Subject:
     """One of our designs with its workload. Its Verilog is written anew unless it is given."""
-    verilog = to_verilog(result, design) if verilog is None else verilog
+    verilog = module_text(result, design) if verilog is None else verilog
     return Subject(design.name, verilog, workload_of(result, design), design.reset != "sync")
 
 
@@ -211,12 +210,17 @@ def measure_subjects(subjects: list[Subject], targets: Targets) -> list[Area]:
     _announce_mapping(subjects, targets)
     jobs = [functools.partial(flow, subject) for subject in subjects for flow in flows]
     found = iter(map_on_cores("Measuring with Yosys", lambda job: job(), jobs))
-    areas = [Area(**{key: value for _ in flows for key, value in next(found).items()}) for _ in subjects]
+    areas = [_area([next(found) for _ in flows]) for _ in subjects]
     return _with_fpgas(areas, subjects, targets) if targets.fpgas and subjects else areas
 
 
+def _area(parts: list[dict[str, Any]]) -> Area:
+    quick = tuple(target for part in parts for target in part.pop("quick_mappings"))
+    return Area(**{key: value for part in parts for key, value in part.items()}, quick_mappings=quick)
+
+
 def _announce_mapping(subjects: list[Subject], targets: Targets) -> None:
-    seconds = max((len(subject.verilog) for subject in subjects), default=0) / _VERILOG_BYTES_A_SECOND
+    seconds = max((mapping.expected_seconds(subject.verilog) for subject in subjects), default=0)
     if seconds >= _LONG_SECONDS:
         text = f"Mapping a design of this size to gates takes {_duration(seconds)}."
         if targets.library:
@@ -239,7 +243,10 @@ def _with_fpgas(areas: list[Area], subjects: list[Subject], targets: Targets) ->
         luts = {fpga: each.luts for fpga, each in usage.items()}
         block_rams = {fpga: each.block_rams for fpga, each in usage.items()}
         fmax_mhz = usage["ice40"].fmax_mhz if "ice40" in usage else None
-        completed.append(dataclasses.replace(area, luts=luts, block_rams=block_rams, fmax_mhz=fmax_mhz))
+        quick = (*area.quick_mappings, *(fpga for fpga, each in usage.items() if each.is_quick))
+        completed.append(
+            dataclasses.replace(area, luts=luts, block_rams=block_rams, fmax_mhz=fmax_mhz, quick_mappings=quick)
+        )
     return completed
 
 
@@ -263,26 +270,13 @@ def _duration(seconds: float) -> str:
     return f"roughly {round(seconds / 60)} minutes"
 
 
-def _transistors(design: Design, verilog: str) -> int:
-    return round(map_to_cmos(design.name, verilog).area)
-
-
-def _reading(verilog: str) -> list[str]:
-    """The commands that read `design.v`, and that bound ABC's effort if it is large."""
-    commands = ["read_verilog design.v"]
-    if len(verilog) > _LARGE_VERILOG_BYTES:
-        commands.append(f"scratchpad -set abc.script {_BOUNDED_ABC}")
-    return commands
-
-
-@functools.lru_cache(maxsize=64)
 def map_to_cmos(top: str, verilog: str) -> Netlist:
-    """Map a module to NAND, NOR, NOT and plain flip-flops.
+    """Map a module to NAND, NOR, NOT and plain flip-flops."""
+    return _netlist(mapping.generic_gates(top, verilog), top, GENERIC)
 
-    The last few netlists are kept, since a design that is chosen by its area is then measured in full.
-    """
-    script = [*_reading(verilog), *yosys.cmos_mapping(top), "write_json gates.json"]
-    return Netlist(yosys.run(script, {"design.v": verilog}, ["gates.json"])["gates.json"], top, GENERIC)
+
+def _netlist(mapped: mapping.Mapped, top: str, library: Library) -> Netlist:
+    return Netlist(mapped.files["gates.json"], top, library, is_quick=mapped.is_quick)
 
 
 def _generic(subject: Subject) -> dict[str, Any]:
@@ -295,23 +289,27 @@ def _generic(subject: Subject) -> dict[str, Any]:
         "depth": netlist.depth,
         "toggles": round(weighted_toggles(netlist, activity), 1),
         "clocks": float(activity.clocks),
+        "quick_mappings": ("gates",) * netlist.is_quick,
     }
 
 
 def map_to_library(top: str, verilog: str, library: Library) -> tuple[Netlist, str]:
     """Map a module to a cell library, and return the netlist together with its Verilog."""
-    script = [
-        *_reading(verilog),
-        yosys.synthesis(top),
-        "dfflibmap -liberty cells.lib",
+    synthesis, flops, abc = yosys.synthesis(top), "dfflibmap -liberty cells.lib", "abc -liberty cells.lib -script"
+    flow = mapping.Flow(
+        "the cell library",
         # For area. ABC's default aims at the shortest path, which made equal arrays differ by 12%.
-        "abc -liberty cells.lib -script +strash;dc2;dch;map,-a",
+        usual=[synthesis, flops, f"{abc} +strash;dc2;dch;map,-a"],
+        quick=[f"{synthesis} -noabc", flops, f"{abc} +strash;dc2;map,-a"],
+        slowness=2,
+    )
+    after = [
         "opt_clean -purge",
         "write_json gates.json",
         "splitnets -ports; opt_clean -purge; write_verilog -noattr -noexpr -simple-lhs gates.v",
     ]
-    files = yosys.run(script, {"design.v": verilog, "cells.lib": library.text}, ["gates.json", "gates.v"])
-    return Netlist(files["gates.json"], top, library), files["gates.v"]
+    mapped = mapping.run(flow, verilog, after, ["gates.json", "gates.v"], {"cells.lib": library.text})
+    return _netlist(mapped, top, library), mapped.files["gates.v"]
 
 
 def _in_library(targets: Targets, subject: Subject) -> dict[str, Any]:
@@ -327,4 +325,5 @@ def _in_library(targets: Targets, subject: Subject) -> dict[str, Any]:
         "delay_ns": opensta.shortest_period(library.text, gates, subject.name) if targets.delay else None,
         "energy_pj": {name: value * 1e12 for name, value in joules.items()},
         "power_uw": joules["total"] * hertz / activity.clocks * 1e6,
+        "quick_mappings": ("library",) * netlist.is_quick,
     }

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from sngrtl.tools import nextpnr, yosys
+from sngrtl.tools import mapping, nextpnr
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,9 @@ _FAMILIES = {
     ),
 }
 
+_QUICK_ABC = ("scratchpad -set abc.script +strash;dc2;if", "scratchpad -set abc9.script +&st;&dc2;&if")
+"""A family's script runs one of Yosys's two ways into ABC."""
+
 
 @dataclass(frozen=True)
 class Usage:
@@ -33,22 +36,26 @@ class Usage:
     luts: int
     block_rams: int
     fmax_mhz: float | None
+    is_quick: bool
 
 
 def map_to_fpga(top: str, verilog: str, fpga: str, *, fmax: bool = False) -> Usage:
     """With `fmax`, which is for the family "ice40", the module is also placed and routed between registers."""
     family = _FAMILIES[fpga]
-    script = ["read_verilog design.v", f"{family.command} -top {top}", "tee -o stat.json stat -json"]
-    outputs = ["stat.json"]
+    synthesis = f"{family.command} -top {top}"
+    flow = mapping.Flow(fpga, usual=[synthesis], quick=[*_QUICK_ABC, synthesis], if_large=(), slowness=3)
+    after, outputs = ["tee -o stat.json stat -json"], ["stat.json"]
     if fmax:
-        script.append("write_json gates.json")
+        after.append("write_json gates.json")
         outputs.append("gates.json")
-    files = yosys.run(script, {"design.v": verilog}, outputs)
+    mapped = mapping.run(flow, verilog, after, outputs)
+    files = mapped.files
     counts = json.loads(files["stat.json"])["design"]["num_cells_by_type"]
     return Usage(
         luts=sum(size * counts.get(kind, 0) for kind, size in family.luts.items()),
         block_rams=sum(count for kind, count in counts.items() if re.match(family.block_rams, kind)),
         fmax_mhz=nextpnr.fmax_mhz(in_harness(files["gates.json"], top)) if fmax else None,
+        is_quick=mapped.is_quick,
     )
 
 

@@ -24,10 +24,11 @@ class Instance:
 class Netlist:
     """The module `top` of Yosys's JSON `text`: its `ports`, `flops` and `gates`, and the `load` on each net.
 
-    The gates are in topological order.
+    The gates are in topological order. `is_quick` says that the mapping fell back on its quick script.
     """
 
-    def __init__(self, text: str, top: str, library: Library) -> None:
+    def __init__(self, text: str, top: str, library: Library, *, is_quick: bool = False) -> None:
+        self.is_quick = is_quick
         module = json.loads(text)["modules"][top]
         self.ports: dict[str, list[Net]] = {name: port["bits"] for name, port in module["ports"].items()}
         instances = []

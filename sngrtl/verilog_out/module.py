@@ -41,11 +41,16 @@ def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str
 
 
 def to_verilog(result: Result, design: Design) -> str:
+    module = module_text(result, design)
+    return datasheet(result, design) + "\n" + module
+
+
+def module_text(result: Result, design: Design) -> str:
+    """The module with no data sheet above it."""
     check_name(design, result.problem, result.progressive)
     check_design(design, result.problem, result.n)
     component, inputs, outputs = build(result, design)
-    module = print_module(component, design, inputs, outputs)
-    return datasheet(result, design) + "\n" + module
+    return print_module(component, design, inputs, outputs)
 
 
 def check_name(design: Design, problem: Problem, progressive: int = 0) -> None:

@@ -6,7 +6,14 @@ from support import random_result
 
 import sngrtl
 from sngrtl.cost.cells import GENERIC
-from sngrtl.cost.estimate import generator_transistors, map_to_cmos, map_to_library
+from sngrtl.cost.estimate import (
+    generator_transistors,
+    make_targets,
+    map_to_cmos,
+    map_to_library,
+    measure_subjects,
+    subject_of,
+)
 from sngrtl.cost.fpga import map_to_fpga
 from sngrtl.cost.liberty import read_liberty
 from sngrtl.cost.netlist import Netlist
@@ -15,8 +22,8 @@ from sngrtl.cost.toggles import Simulation
 from sngrtl.cost.workload import OPERATIONS, workload_of
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import timing
+from sngrtl.tools import mapping, yosys
 from sngrtl.tools import opensta as sta
-from sngrtl.tools import yosys
 from sngrtl.verilog_out.emission import write_design
 from sngrtl.verilog_out.module import to_verilog
 
@@ -216,8 +223,30 @@ def test_a_file_that_no_compiler_takes_is_not_measured(tmp_path):
 
 
 def test_the_bounded_mapping_of_a_large_design_computes_the_same(monkeypatch, osu018):
-    monkeypatch.setattr("sngrtl.cost.estimate._LARGE_VERILOG_BYTES", 0)
+    monkeypatch.setattr("sngrtl.tools.mapping._LARGE_SECONDS", 0)
     result, design = random_result(1, 8), Design(name="bounded")
     verilog = to_verilog(result, design)
     check_netlist_against_the_model(map_to_cmos("bounded", verilog), result, design)
     check_netlist_against_the_model(map_to_library("bounded", verilog, read_liberty(osu018))[0], result, design)
+
+
+def test_a_mapping_that_runs_out_of_time_falls_back_on_a_quick_script_and_says_so(monkeypatch, osu018):
+    def run(script, *files, seconds):
+        if not any("-noabc" in line or "abc9.script" in line for line in script):
+            raise yosys.YosysTimeout(f"{seconds} s")
+        return unpatched(script, *files, seconds=seconds)
+
+    result, design, unpatched = random_result(1, 8), Design(name="slow"), yosys.run
+    subject, targets = subject_of(result, design), make_targets(["ice40"], osu018, 100, fmax=False, delay=False)
+    monkeypatch.setattr(yosys, "run", run)
+    with pytest.warns(sngrtl.InputWarning, match=r"mapping to .* did not end within 6\d s.* quicker script"):
+        (area,) = measure_subjects([subject], targets)
+    assert area.quick_mappings == ("gates", "library", "ice40")
+    assert min(area.luts.values()) > 5
+    check_netlist_against_the_model(map_to_cmos("slow", subject.verilog), result, design)
+
+
+def test_the_header_changes_no_count_and_starts_no_second_mapping():
+    text = to_verilog(sngrtl.synthesize("mul", 16), Design(name="m"))
+    assert mapping.generic_gates("m", text) is mapping.generic_gates("m", "// more\n\n" + text)
+    assert mapping.transistors("m", text) == map_to_cmos("m", text).area
