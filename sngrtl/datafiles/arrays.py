@@ -18,23 +18,32 @@ from sngrtl.support.files import PathLike
 _PREFIXED_WORD = re.compile(rf"(?<![\w.])(?:{PREFIXED})(?![\w.])")
 
 
-def read_numbers(source: PathLike | ArrayLike, what: str = "the numbers", *, signed: bool | None = None) -> Numbers:
+def read_numbers(
+    source: PathLike | ArrayLike,
+    what: str = "the numbers",
+    *,
+    signed: bool | None = None,
+    without: Source | None = None,
+) -> Numbers:
     """Read at least one number, and only finite ones, from a file or from an array that messages call `what`.
 
     `signed` says whether hexadecimal and binary words are two's complement. None leaves that to the file.
+    `without` is the same file as opened for something else, such as labels, whose columns are left out.
     """
     if signed is not None and not isinstance(signed, bool | np.bool_):
         raise InputError(f"signed must be True, False or None, not {excerpt(signed)}")
     with opened(source, what, as_array=True, signed=signed) as found:
+        if without and (found.part == without.part or None in (found.part, without.part)):
+            return numbers_of(dataclasses.replace(found, without=without.columns), signed)
         return numbers_of(found, signed)
 
 
-def numbers_of(source: Source, signed: bool | None = None) -> Numbers:
-    """The array in a source that was opened with `as_array`."""
+def numbers_of(source: Source, signed: bool | None = None, rows: int | None = None) -> Numbers:
+    """The array in a source that was opened with `as_array`. A known number of `rows` tells a header from data."""
     content = source.content
     if isinstance(content, Text):
-        numbers = source.announce(with_signs(_from_text(source, content), signed))
-    elif source.columns or content.values.dtype.names:
+        numbers = source.announce(with_signs(_from_text(source, content, rows), signed))
+    elif source.columns or source.without or content.values.dtype.names:
         table = from_array(content.values)
         columns = _columns(source, table)
         picked = _cells(table, columns)
@@ -53,12 +62,12 @@ def numbers_of(source: Source, signed: bool | None = None) -> Numbers:
     return dataclasses.replace(numbers, name=name)
 
 
-def _from_text(source: Source, content: Text) -> Numbers:
+def _from_text(source: Source, content: Text, rows: int | None) -> Numbers:
     if source.columns and (row := _labelled_row(content, source.columns)):
         turned = from_rows([row], len(row.cells) - 1)
         return _with_words(Numbers(_cells(turned, [0]).T), [written_bits(cell) for cell in row.cells[1:]])
     doubt = _other_radix(source, content)
-    table = _table(content)
+    table = _table(content, rows)
     columns = _columns(source, table)
     numbers = Numbers(_cells(table, columns), doubts=(doubt,) if doubt else ())
     if table.doubt:
@@ -72,6 +81,8 @@ def _from_text(source: Source, content: Text) -> Numbers:
     for title in table.titles:
         if re.search(r"\d", text := " ".join(title.cells)):
             numbers = numbers.noting(f"skipped line {title.line}, {excerpt(text)}, as a title")
+    if rows and table.names == ["0"]:
+        numbers = numbers.noting(f"took the 0 on its first line as the header of pandas, which leaves {rows} rows")
     if not re.search("0[xXbB]", content.text):
         return numbers
     # Reading the table again, with each word raised by its own width, shows the widths in the cells that were taken.
@@ -119,7 +130,7 @@ def _other_radix(source: Source, content: Text) -> str | None:
     return None
 
 
-def _table(content: Text) -> Table:
+def _table(content: Text, rows: int | None) -> Table:
     """Lines such as 0,25 are two columns or one, and only a header or a minus before a 0 shows which."""
     text = content.text
     if gap := re.search(r'\d\n""\n-?\d', text):  # how pandas writes a missing value in a single column
@@ -130,7 +141,7 @@ def _table(content: Text) -> Table:
         raise InputError(
             "the commas may be decimal commas or may separate two columns: put a header above, or write points"
         )
-    return column or from_text(text, content.delimiter)
+    return column or from_text(text, content.delimiter, length=rows)
 
 
 def _columns(source: Source, table: Table) -> list[int]:
@@ -139,7 +150,9 @@ def _columns(source: Source, table: Table) -> list[int]:
         raise InputError("there are no rows of numbers")
     if source.columns is not None:
         return table.picked(source.columns)
-    columns = table.without_index()
+    left_out = table.picked(source.without) if source.without else []
+    if not (columns := [column for column in table.without_index() if column not in left_out]):
+        raise InputError(f"it has no other column than {source.without}")
     first = columns[0]
     if len(columns) > 1 and np.isinf(table.values[:, first]).all() and not stands_for_a_number(table.cell(0, first)[1]):
         columns = columns[1:]

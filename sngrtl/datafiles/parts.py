@@ -93,9 +93,9 @@ def _side_by_side(parts: Mapping[str, Part]) -> Part:
     return Numbers(table.values, words=dataclasses.replace(words, twos_complement=np.stack(signed, axis=1)))
 
 
-def check_real(numbers: Numbers) -> Numbers:
-    """Refuse an array of anything but real numbers. Truth values become 0 and 1."""
+def check_real(numbers: Numbers, with_text: bool = False) -> Numbers:
+    """Refuse an array of anything but real numbers, or strings if `with_text`. Truth values become 0 and 1."""
     dtype = numbers.values.dtype
-    if not dtype.names and dtype.kind not in "biuf":
+    if not dtype.names and dtype.kind not in ("biufOSU" if with_text else "biuf"):
         raise InputError(f"the array holds {dtype}, not real numbers")
     return numbers.arranged(lambda values: values.view(np.uint8)) if dtype.kind == "b" else numbers

@@ -45,6 +45,8 @@ class Source:
     """The user's choice of a sheet or an array."""
     arrays: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
     """If the source holds arrays by name, each in its own shape."""
+    without: str | None = None
+    """Columns that are read for another purpose, and so are left out unless the user chose them."""
 
     @property
     def reference(self) -> str:
@@ -75,18 +77,20 @@ def opened(
     *,
     as_array: bool = False,
     signed: bool | None = None,
+    with_text: bool = False,
 ) -> Iterator[Source]:
     """Open a file, or take numbers in memory, which errors call `what`. Errors inside get the file's name.
 
     Among a file's arrays or sheets, those named `wanted` are taken, or else the only one of `length` entries.
     With `as_array` the file holds weights or data: it may be a picture or a sound, its declared shape counts, and
     `signed` says whether its words are two's complement. Otherwise words are unsigned, as counts and entries are.
+    With `with_text`, an array may hold strings.
     """
     if not isinstance(source, str | os.PathLike):
         with located(what):
             array = _in_memory(source)
             fields = {name: Numbers(array[name]) for name in array.dtype.names or ()}
-            yield Source(what, check_real(Numbers(array)), arrays=fields)
+            yield Source(what, check_real(Numbers(array), with_text), arrays=fields)
         return
     path, choices = _split(os.fspath(source))
     suffix = _suffix(path)
@@ -116,7 +120,7 @@ def opened(
         found = Source(path, parts, choices[0] if choices else None, part or None, {} if part else arrays)
         if isinstance(parts, Numbers):
             numbers = with_signs(parts, signed) if as_array else parts
-            found = dataclasses.replace(found, content=found.announce(check_real(numbers)))
+            found = dataclasses.replace(found, content=found.announce(check_real(numbers, with_text)))
         yield found
 
 

@@ -1,26 +1,39 @@
 """Turns a model's operators into a chain of layers, by running them on a symbolic tensor.
 
 Only weighted sums become layers. Everything between them is folded into its neighbours: reshaping and padding into
-the next layer's wiring, batch normalization and average pooling into weights, and activations into clipping.
+the next layer's wiring, batch normalization and average pooling into weights, and activations into the last layer.
 """
 
 import dataclasses
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sngrtl.generators.models import Ints
-from sngrtl.layers.activation import IDENTITY, Clip
+from sngrtl.kernels.onnx_curves import PROBES, tabulated
+from sngrtl.layers.activation import IDENTITY, Activation, Clip, Curve
 from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
-from sngrtl.layers.network import check_products
 from sngrtl.problem.formula import Floats
 from sngrtl.support.errors import InputError
 
 ZERO = 0
 """The entry of the tables that stands for the constant 0."""
+MAX_MODEL_PRODUCTS = 1 << 20
+"""The most products of a model as it was trained. The fit prunes it to what can be built."""
+_MAX_POOLED = 1 << 18
+"""The most values that the max pooling before one layer compares. Each is a gate, and none is pruned."""
+MAX_TENSOR = 1 << 24
+"""The most numbers in any array that reading a model makes. Single precision holds each place in one exactly."""
 _MAX_DENSE = 1 << 22
+
+
+def check_size(count: int, what: str, limit: int = MAX_TENSOR) -> None:
+    """Every size is checked before its array is made. `what` has a gap for the count."""
+    if count > limit:
+        raise InputError(f"{what.format(count)}, and the limit is {limit}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +68,7 @@ class Activations:
     def scaled(self, gain: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Activations":
         """`gain * self + shift`, element by element."""
         entries, gains, shifts = np.broadcast_arrays(self.entries, np.asarray(gain, float), np.asarray(shift, float))
+        check_size(entries.size * self.sources.shape[1], "it scales {} terms")
         shares, constants = self.shares[entries] * gains[..., None], self.constants[entries] * gains + shifts
         return _tabled(self.layers, self.pool, self.sources[entries], shares, constants)._folded_back()
 
@@ -77,9 +91,13 @@ class Activations:
 
     def weighted(self, windows: Ints, matrix: Floats) -> "Activations":
         """A new layer's sums `[row, position]`: `matrix[row, term]` times the entries `windows[position, term]`."""
+        before, terms = sum(each.wiring.product_count(each.matrix) for each in self.layers), self.sources.shape[1]
+        products = int(np.count_nonzero(matrix, axis=0) @ (windows != ZERO).sum(axis=0)) * terms
+        check_size(max(windows.size, matrix.size) * terms, "its sums have {} terms")
+        check_size(before + products, "with it the model has {} products", MAX_MODEL_PRODUCTS)
         shares = self.shares[windows].reshape(len(windows), -1)
         sources: Ints = np.where(shares == 0, PADDING, self.sources[windows].reshape(shares.shape))
-        weights, bias = matrix.repeat(self.sources.shape[1], axis=1), matrix @ self.constants[windows].T
+        weights, bias = matrix.repeat(terms, axis=1), matrix @ self.constants[windows].T
         common = shares[(sources != PADDING).argmax(axis=0), np.arange(sources.shape[1])]
         if ((shares == common) | (sources == PADDING)).all():
             weights = weights * common
@@ -87,31 +105,59 @@ class Activations:
             weights = _dense(weights, sources, shares, len(self.pool))
             sources = np.arange(len(self.pool))[None]
         # Terms that read one operand are added, and those that read nothing are left out.
-        sources, terms = np.unique(sources, axis=1, return_inverse=True)
+        sources, columns = np.unique(sources, axis=1, return_inverse=True)
         merged = np.zeros((len(weights), sources.shape[1]))
-        np.add.at(merged.T, terms.ravel(), weights.T)
+        np.add.at(merged.T, columns.ravel(), weights.T)
         kept = merged.any(axis=0) & (sources != PADDING).any(axis=0)
         if not kept.any():
             raise InputError("every weight is 0")
         layer = FloatLayer(Wiring(self.pool, sources[:, kept]), merged[:, kept], bias.reshape(len(merged), -1))
-        layers = (*self.layers, layer)
-        check_products(sum(each.wiring.product_count(each.matrix) for each in layers))
-        return Activations.after(layers, bias.shape)
+        return Activations.after((*self.layers, layer), bias.shape)
 
     def clipped(self, low: float, high: float) -> "Activations":
         if not low < high:
             raise InputError(f"it clips to {low:g} and {high:g}, which leaves a constant")
-        plain = self if self._are_operands() else self._as_layer()
-        last = plain.layers[-1]
-        ends = np.clip([last.ends.low, last.ends.high], low, high).tolist()
+        plain = self if self.are_operands() else self._as_layer()
+        last = plain.layers[-1].activation
+        if isinstance(last, Curve):
+            return plain._ending_in(tabulated(last.name, lambda sums: last(sums).clip(low, high)))
+        ends = np.clip([last.low, last.high], low, high).tolist()
         if ends[0] == ends[1]:
             raise InputError(f"it leaves the constant {ends[0]:g}")
-        return dataclasses.replace(
-            plain, layers=(*plain.layers[:-1], dataclasses.replace(last, activation=Clip(*ends)))
-        )
+        return plain._ending_in(Clip(*ends))
+
+    def curved(self, name: str, function_of: Callable[["Activations"], Callable[[Floats], Floats]]) -> "Activations":
+        """The tensor after a function of one value. `function_of` makes it, with the constants of `by_row`."""
+        if not self.are_operands():
+            return self._as_layer().curved(name, function_of)
+        last, function = self.layers[-1].activation, function_of(self)
+        activation = tabulated(f"{last} then {name}".removeprefix(" then "), lambda sums: function(last(sums)))
+        # A layer's activation comes before its max pooling, and only one that never falls may change places with that.
+        if self.pool.shape[1] > 1 and (np.diff(function(PROBES[:, None]), axis=0) < -1e-6).any():
+            return self._as_layer().curved(name, function_of)
+        return self._ending_in(activation)
+
+    def by_row(self, constant: Floats) -> Floats:
+        """A constant that is broadcast over the tensor, as one number or as one for each row of the last layer."""
+        given = np.broadcast_to(constant, self.shape)
+        if (given == given.flat[0]).all():
+            return np.asarray(given.flat[0])
+        last = self.layers[-1]
+        check_size(len(last.matrix) * len(PROBES), "the table of its channels has {} numbers")
+        rows = self.pool[self.sources[self.entries, 0]] // last.bias.shape[1]
+        found = np.full(len(last.matrix), given.flat[0])
+        found[rows] = given[..., None]
+        if (found[rows] != given[..., None]).any():
+            raise InputError("it differs from one position to another, and can differ only between channels")
+        return found
+
+    def _ending_in(self, activation: Activation) -> "Activations":
+        last = dataclasses.replace(self.layers[-1], activation=activation)
+        return dataclasses.replace(self, layers=(*self.layers[:-1], last))
 
     def averaged(self, windows: Ints, counted: Ints) -> "Activations":
         """The sums of the elements at the places `windows[..., member]`, over `counted`. A negative place is absent."""
+        check_size(windows.size * self.sources.shape[1], "it adds up {} terms", MAX_MODEL_PRODUCTS)
         entries, flat = np.where(windows < 0, ZERO, self.entries.ravel()[windows]), (*windows.shape[:-1], -1)
         shares = self.shares[entries].reshape(flat) / counted[..., None]
         constants = self.constants[entries].sum(axis=-1) / counted
@@ -119,6 +165,7 @@ class Activations:
 
     def maximum(self, windows: Ints) -> "Activations":
         """The largest of the elements at the places `windows[..., member]`. A negative place is absent."""
+        check_size(windows.size * self.pool.shape[1], "its windows compare {} values", _MAX_POOLED)
         if windows.max(axis=-1).min() < 0:
             raise InputError("a window lies wholly in the padding")
         entries = self.entries.ravel()[np.where(windows < 0, windows.max(axis=-1, keepdims=True), windows)]
@@ -132,21 +179,80 @@ class Activations:
 
     def finished(self) -> tuple[tuple[FloatLayer, ...], Ints]:
         """The layers, and for each element of the tensor the output of the last layer that it is."""
-        plain = self if self._are_operands() and self.pool.shape[1] == 1 else self._as_layer()
+        plain = self._folded_into_curve()
+        if not plain.are_operands() or plain.pool.shape[1] > 1:
+            plain = self._as_layer()
         return plain.layers, plain.pool[plain.sources[plain.entries.ravel(), 0], 0]
 
-    def _are_operands(self) -> bool:
-        """Whether each element is just an output of a layer, or the largest of some."""
+    def _folded_into_curve(self) -> "Activations":
+        """The same tensor, with its gains and constants in the last layer's curve, as for a final `2 * tanh(x)`."""
+        last, shares = self.layers[-1], self.shares[self.entries]
+        bare = dataclasses.replace(self, shares=np.ones_like(self.shares), constants=np.zeros_like(self.constants))
+        if not isinstance(last.activation, Curve) or last.bias.shape[1] > 1 or not bare.are_operands():
+            return self
+        if len(np.unique(self.sources[self.entries])) < self.entries.size:
+            return self
+        gains, shifts = (bare.by_row(each).reshape(-1, 1) for each in (shares[..., 0], self.constants[self.entries]))
+        return bare._ending_in(dataclasses.replace(last.activation, values=last.activation.values * gains + shifts))
+
+    def are_operands(self) -> bool:
+        """Whether each element is just an output of a layer, or the largest of some.
+
+        A scale that is applied and undone, as around a quantized tensor, leaves an error of rounding.
+        """
         shares, constants = self.shares[self.entries], self.constants[self.entries]
         are_real = (self.sources[self.entries] != PADDING).all()
-        return bool(self.layers and shares.shape[-1] == 1 and are_real and (shares == 1).all() and not constants.any())
+        are_bare = np.abs(shares - 1).max() < 1e-12 and np.abs(constants).max() < 1e-12
+        return bool(self.layers and shares.shape[-1] == 1 and are_real and are_bare)
 
     def _as_layer(self) -> "Activations":
         """The same tensor, as the outputs of a layer of its own. This is for what no neighbour can take in."""
         axis = min(self.entries.ndim - 1, 1)
         entries = np.moveaxis(self.entries, axis, 0)
+        check_size(len(entries) ** 2, "it needs a layer of its own, with {} weights")
         outputs = self.weighted(entries.reshape(len(entries), -1).T, np.eye(len(entries)))
         return outputs.moved(np.moveaxis(outputs.entries.reshape(entries.shape), 0, axis))
+
+
+def joined(parts: Sequence[Activations], join: Callable[[list[Ints]], Ints]) -> Activations:
+    """One tensor of several, whose entries `join` puts together."""
+    if len(parts) == 1:
+        return parts[0]
+    if any(part.layers != parts[0].layers or part.pool is not parts[0].pool for part in parts):
+        parts = _on_one_layer(parts)
+    width, starts = max(part.sources.shape[1] for part in parts), np.cumsum([0] + [len(part.sources) for part in parts])
+    check_size(width * starts[-1], "it joins {} terms")
+    gaps = [((0, 0), (0, width - part.sources.shape[1])) for part in parts]
+    return dataclasses.replace(
+        parts[0],
+        entries=join([part.entries + start for part, start in zip(parts, starts, strict=False)]),
+        sources=np.vstack(
+            [np.pad(p.sources, gap, constant_values=PADDING) for p, gap in zip(parts, gaps, strict=True)]
+        ),
+        shares=np.vstack([np.pad(part.shares, gap) for part, gap in zip(parts, gaps, strict=True)]),
+        constants=np.concatenate([part.constants for part in parts]),
+    )
+
+
+def _on_one_layer(parts: Sequence[Activations]) -> list[Activations]:
+    """Dense layers that read the same operands, such as a model's two heads, become the rows of one layer."""
+    trunk, heads = parts[0].layers[:-1], list(dict.fromkeys(part.layers[-1] for part in parts if part.layers))
+    if not all(part.layers and part.layers[:-1] == trunk and part.pool.shape[1] == 1 for part in parts) or any(
+        head.bias.shape[1] > 1
+        or head.activation != heads[0].activation
+        or not np.array_equal(head.wiring.pool, heads[0].wiring.pool)
+        for head in heads
+    ):
+        raise InputError("it joins values from different layers, and only a plain chain of layers can be built")
+    pool = heads[0].wiring.pool
+    matrix = np.vstack([_dense(h.matrix, h.wiring.windows, np.ones(h.wiring.windows.shape), len(pool)) for h in heads])
+    wiring, bias = Wiring(pool, np.arange(len(pool))[None]), np.vstack([head.bias for head in heads])
+    layers, outputs = (*trunk, FloatLayer(wiring, matrix, bias, heads[0].activation)), np.arange(len(matrix))[:, None]
+    starts, moved = dict(zip(heads, np.cumsum([0] + [len(head.matrix) for head in heads]), strict=False)), []
+    for part in parts:
+        sources = np.where(part.sources == PADDING, PADDING, part.pool[part.sources, 0] + starts[part.layers[-1]])
+        moved.append(dataclasses.replace(part, layers=layers, pool=outputs, sources=sources))
+    return moved
 
 
 def _tabled(

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from sngrtl.accuracy.windows import held_out, sample_of
-from sngrtl.datafiles.arrays import read_numbers
 from sngrtl.datafiles.numbers import Numbers
 from sngrtl.generators.models import Ints
+from sngrtl.kernels.labels import read_examples
 from sngrtl.kernels.layer_fitting import Units, annealed, fit_layers
 from sngrtl.kernels.onnx_model import read_model
 from sngrtl.kernels.request import Source, checked_data, file_flag, port_flags
 from sngrtl.layers.chain import check_stream_bits
-from sngrtl.layers.network import FloatNetwork, Network, flattened
+from sngrtl.layers.network import FloatNetwork, Network, check_products
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
 from sngrtl.problem.ranges import Range
@@ -25,11 +25,11 @@ from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port
 from sngrtl.result.options import Options, command
 from sngrtl.search.budget import Budget
 from sngrtl.summary.fits import fit_summary
-from sngrtl.support.errors import InputError, InputWarning, excerpt, located
+from sngrtl.support.errors import InputWarning
 
 _MAX_VALUES = 1 << 24
 """The most activations of one layer, over all rows of the data that are used. The limit bounds time and memory."""
-_LEAST_ROWS, _FEW_ROWS, _EXAMPLES = 2, 100, 64
+_FEW_ROWS, _EXAMPLES = 100, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,27 +88,17 @@ def read_request(
     picture_range: Range | None,
 ) -> NetworkRequest:
     n = check_length(n)
-    model, remarks = read_model(source)
+    reading = read_model(source)
+    model = reading.network
+    check_products(model.product_count)
     check_stream_bits(sum(layer.matrix.size for layer in model.layers), n)
-    typical = checked_data(read_numbers(data, "data", signed=signed), port_ranges(problem)[0], picture_range)
-    name, read = typical.numbers.name, [typical.numbers]
-    with located(name):
-        stored = typical.numbers.values
-        rows = flattened(
-            "it", stored[:, None] if stored.ndim == math.prod(model.x_shape) == 1 else stored, model.x_shape
-        )
-        rows = rows.reshape(-1, rows.shape[-1])
-        if len(rows) < _LEAST_ROWS:
-            raise InputError("it holds one input, and a network needs some to fit to and others to test on")
+    read, rows, places, remarks = read_examples(data, labels, model, signed)
+    typical, name = checked_data(read[0], port_ranges(problem)[0], picture_range), read[0].name
     if len(rows) < _FEW_ROWS:
         message = f"{name} holds only {len(rows)} inputs, and each layer's range is chosen from them"
         warnings.warn(f"{message}: give some hundreds", InputWarning, stacklevel=3)
     used = sample_of(len(rows), _MAX_VALUES // max(rows.shape[1], *(layer.bias.size for layer in model.layers)))
-    classes = None
-    if labels is not None:
-        read.append(read_numbers(labels, "labels"))
-        with located(read[-1].name):
-            classes = _class_places(read[-1].in_units(), len(rows), model)[used]
+    classes = None if places is None else places[used]
     words = [
         "kernel",
         "network",
@@ -118,23 +108,8 @@ def read_request(
     ]
     words += ["-n", str(n), *port_flags(problem, picture_range, signed), *options.flags()]
     values = typical.in_units(rows[used])
-    return NetworkRequest(problem, n, model, remarks, values, classes, options, command(*words), tuple(read))
-
-
-def _class_places(labels: Floats, rows: int, model: FloatNetwork) -> Ints:
-    """A label is a one-hot row, one of the numbers that the model calls its classes, or else a score's place."""
-    count = max(len(model.order), 2)
-    if labels.shape == (rows, count) and np.isin(labels, (0, 1)).all() and (labels.sum(axis=1) == 1).all():
-        return np.asarray(labels.argmax(axis=1))
-    if labels.size != rows or max(labels.shape) != rows:
-        raise InputError(f"it has the shape {labels.shape}, and the data has {rows} inputs: give a label for each")
-    are_numbers = len(model.classes) == count and not isinstance(model.classes[0], str)
-    classes = np.array(model.classes) if are_numbers else np.arange(count)
-    matches = labels.reshape(-1, 1) == classes
-    if not matches.any(axis=1).all():
-        stray = labels.ravel()[matches.any(axis=1).argmin()]
-        raise InputError(f"the label {stray:g} is none of the model's classes, which are {excerpt(classes.tolist())}")
-    return np.asarray(matches.argmax(axis=1))
+    reading.check(values)
+    return NetworkRequest(problem, n, model, reading.remarks + remarks, values, classes, options, command(*words), read)
 
 
 def run(request: NetworkRequest) -> tuple[FittedResult, Floats]:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from sngrtl.generators.models import Ints
-from sngrtl.kernels.activations import ZERO, Activations
+from sngrtl.kernels.activations import MAX_MODEL_PRODUCTS, ZERO, Activations, check_size
 from sngrtl.support.errors import InputError
 
 _PADDED, _OVERHANG = -1, -2
 """Places in a window that are not in the tensor. `ceil_mode` lets a window hang over the end of the padding."""
+BEFORE_A_BIAS = "before a bias"
+"""An attribute that the tracer gives to a QuantizeLinear after which a constant is still to join the layer."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def _windows(node: Node, kernel: tuple[int, ...]) -> Ints:
     strides, dilations = node.get("strides", [1] * axes), node.get("dilations", [1] * axes)
     pads, mode = node.get("pads", [0] * 2 * axes), node.get("auto_pad", b"NOTSET")
     reaches = [(size - 1) * gap + 1 for size, gap in zip(kernel, dilations, strict=True)]
-    padding, overhang = [(0, 0)] * 2, [(0, 0)] * 2
+    padding, overhang, padded, covered = [(0, 0)] * 2, [(0, 0)] * 2, list(shape[:2]), [*shape[:2], *kernel]
     for axis, (side, reach, stride) in enumerate(zip(shape[2:], reaches, strides, strict=True)):
         before, after = pads[axis], pads[axes + axis]
         if mode.startswith(b"SAME"):
@@ -78,9 +80,13 @@ def _windows(node: Node, kernel: tuple[int, ...]) -> Ints:
             after = total - before
         slack = before + side + after - reach
         last_start = math.ceil(slack / stride) * stride
-        hangs = node.get("ceil_mode") and mode == b"NOTSET" and last_start < before + side
+        hangs = node.get("ceil_mode") and not mode.startswith(b"SAME") and last_start < before + side
         padding.append((before, after))
         overhang.append((0, last_start - slack if hangs else 0))
+        padded.append(before + side + after + overhang[-1][1])
+        covered.append((padded[-1] - reach) // stride + 1)
+    check_size(math.prod(padded), "its padded input has {} numbers")
+    check_size(math.prod(covered), "its windows cover {} places", 4 * MAX_MODEL_PRODUCTS)
     places = np.pad(np.arange(math.prod(shape)).reshape(shape), padding, constant_values=_PADDED)
     places = np.pad(places, overhang, constant_values=_OVERHANG)
     windows = np.lib.stride_tricks.sliding_window_view(places, reaches, axis=tuple(range(2, 2 + axes)))
@@ -94,6 +100,7 @@ def _conv(node: Node) -> Activations:
     if weights.shape[1] * groups != x.shape[1]:
         raise InputError(f"its weights are for {weights.shape[1] * groups} channels, and its input has {x.shape[1]}")
     # A grouped convolution is a full one whose weights are 0 between the groups.
+    check_size(weights.size * groups, "it has {} weights with the zeros between its groups")
     blocks = weights.reshape(groups, len(weights) // groups, 1, -1) * np.eye(groups)[:, None, :, None]
     matrix = blocks.reshape(len(weights), -1)
     entries = np.where(places < 0, ZERO, x.entries.ravel()[places.clip(0)])
@@ -120,17 +127,24 @@ def _along(x: Activations, axes: list[int]) -> Ints:
     return places.reshape(*(1 if axis in axes else side for axis, side in enumerate(x.shape)), -1)
 
 
-def _mean(x: Activations, axes: list[int], keep: bool = True) -> Activations:
-    windows = _along(x, axes)
-    means = x.averaged(windows, np.full(windows.shape[:-1], windows.shape[-1]))
-    return means if keep else means.moved(means.entries.squeeze(tuple(axes)))
+def _mean(x: Activations, windows: Ints) -> Activations:
+    return x.averaged(windows, np.full(windows.shape[:-1], windows.shape[-1]))
 
 
-def _reduce_mean(node: Node) -> Activations:
+def _sum(x: Activations, windows: Ints) -> Activations:
+    return x.averaged(windows, np.ones(windows.shape[:-1], np.int64))
+
+
+def _reduce(node: Node, combine: Callable[[Activations, Ints], Activations]) -> Activations:
     axes = [int(axis) for axis in node.get("axes", [], 1)]
-    if not axes:
-        raise InputError("it names no axes, so it would average over the batch")
-    return _mean(node.x, axes, bool(node.get("keepdims", 1)))
+    if not axes and not node.get("noop_with_empty_axes"):
+        axes = list(range(len(node.x.shape)))
+    reduced = combine(node.x, _along(node.x, axes))
+    return reduced if node.get("keepdims", 1) else reduced.moved(reduced.entries.squeeze(tuple(axes)))
+
+
+def _global_pool(node: Node, combine: Callable[[Activations, Ints], Activations]) -> Activations:
+    return combine(node.x, _along(node.x, list(range(2, len(node.x.shape)))))
 
 
 def _batch_normalization(node: Node) -> Activations:
@@ -149,8 +163,10 @@ def _clip(node: Node) -> Activations:
 
 
 def _varying_first(node: Node) -> tuple[Activations, Any]:
-    first, second = node.inputs
-    return (first, second) if isinstance(first, Activations) else (second, first)
+    if "axis" in node.attributes:
+        raise InputError("it broadcasts as operator set 6 does, and could not be converted: export the model again")
+    first, second = node.inputs if isinstance(node.inputs[0], Activations) else node.inputs[::-1]
+    return first, second.astype(np.float64)
 
 
 def _add(node: Node) -> Activations:
@@ -166,6 +182,47 @@ def _mul(node: Node) -> Activations:
 def _sub(node: Node) -> Activations:
     x, constant = _varying_first(node)
     return x.scaled(shift=-constant) if x is node.inputs[0] else x.scaled(-1.0, constant)
+
+
+def _div(node: Node) -> Activations:
+    if node.inputs[1].dtype.kind in "iu":
+        raise InputError("it divides whole numbers, and so rounds: cast the input to floating point first")
+    x, constant = _varying_first(node)
+    return x.scaled(1 / constant)
+
+
+def _linear(node: Node) -> Activations:
+    """scikit-learn's linear models."""
+    if node.get("post_transform", b"NONE") != b"NONE":
+        raise InputError(f"it ends in {node.get('post_transform').decode()}: export it without its post_transform")
+    matrix = np.reshape(node.get("coefficients"), (node.get("targets", 1), -1))
+    return _product(node.x.moved(np.atleast_2d(node.x.entries)), matrix.T).scaled(shift=node.get("intercepts", 0.0))
+
+
+def _quantization(node: Node) -> tuple[Any, Any]:
+    """The scale and the zero point, shaped for their axis."""
+    if node.get("block_size"):
+        raise InputError("it quantizes in blocks, which only weights may be")
+    shape = [-1 if axis == node.get("axis", 1) % len(node.x.shape) else 1 for axis in range(len(node.x.shape))]
+    return node.inputs[1].astype(np.float64).reshape(shape), np.reshape(node.get("", 0, 2), shape).astype(np.float64)
+
+
+def _quantize(node: Node) -> Activations:
+    """The rounding is left out. Saturation is kept where a layer can take it in, since it often stands for a ReLU."""
+    from onnx import helper
+
+    x, (scale, zero) = node.x, _quantization(node)
+    stated = helper.tensor_dtype_to_np_dtype(node.get("output_dtype") or helper.TensorProto.UINT8)
+    dtype = node.get("", np.zeros(1, stated), 2).dtype
+    if x.are_operands() and scale.size == 1 and dtype.kind in "iu" and not node.get(BEFORE_A_BIAS):
+        word = np.iinfo(dtype)
+        x = x.clipped(*(float((end - zero.item()) * scale.item()) for end in (word.min, word.max)))
+    return x.scaled(1 / scale, zero)
+
+
+def _dequantize(node: Node) -> Activations:
+    scale, zero = _quantization(node)
+    return node.x.scaled(scale, -zero * scale)
 
 
 def _scaler(node: Node) -> Activations:
@@ -186,15 +243,22 @@ OPERATORS: dict[str, Callable[[Node], Activations]] = {
     "Add": _add,
     "Sub": _sub,
     "Mul": _mul,
-    "Div": lambda node: node.x.scaled(1 / node.inputs[1].astype(np.float64)),
+    "Div": _div,
+    "Neg": lambda node: node.x.scaled(-1.0),
+    "LinearRegressor": _linear,
+    "QuantizeLinear": _quantize,
+    "DequantizeLinear": _dequantize,
+    "Imputer": lambda node: node.x,  # it replaces only what is missing, and no count is
     "Scaler": _scaler,
     "BatchNormalization": _batch_normalization,
     "Dropout": _dropout,
     "Relu": lambda node: node.x.clipped(0.0, math.inf),
     "Clip": _clip,
     "AveragePool": _average_pool,
-    "GlobalAveragePool": lambda node: _mean(node.x, list(range(2, len(node.x.shape)))),
-    "ReduceMean": _reduce_mean,
+    "GlobalAveragePool": lambda node: _global_pool(node, _mean),
+    "ReduceMean": lambda node: _reduce(node, _mean),
+    "ReduceSum": lambda node: _reduce(node, _sum),
     "MaxPool": _max_pool,
-    "GlobalMaxPool": lambda node: node.x.maximum(_along(node.x, list(range(2, len(node.x.shape))))),
+    "GlobalMaxPool": lambda node: _global_pool(node, Activations.maximum),
+    "ReduceMax": lambda node: _reduce(node, Activations.maximum),
 }

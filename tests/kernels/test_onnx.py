@@ -76,7 +76,8 @@ CASES = {
 
 
 def check(model, output=None, batch=3):
-    network, notes = read_model(model)
+    reading = read_model(model)
+    network, notes = reading.network, reading.remarks
     x = np.random.default_rng(0).uniform(-1, 1, (batch, *network.x_shape)).astype("f")
     values = x.reshape(batch, -1).astype(float)
     for layer in network.layers:
@@ -163,13 +164,13 @@ def test_scikit_learns_labels_are_dropped_and_its_classes_kept(classes):
     insert(model, 3, *tail, classes=classes, one=np.float32(1))
     del model.graph.output[:]
     model.graph.output.extend(map(helper.make_empty_tensor_value_info, ["label", "table"]))
-    network = read_model(model)[0]
+    network = read_model(model).network
     assert (network.digest(), network.classes) == (check(plain)[0].digest(), tuple(classes))
 
 
 def test_weights_may_lie_in_a_file_beside_the_model(tmp_path):
     onnx.save(perceptron(), path := tmp_path / "net.onnx", save_as_external_data=True, location="w", size_threshold=0)
-    assert read_model(path)[0].digest() == read_model(perceptron())[0].digest()
+    assert read_model(path).network.digest() == read_model(perceptron()).network.digest()
     (tmp_path / "w").unlink()
     with pytest.raises(InputError, match="cannot read the tensor"):
         read_model(path)
@@ -178,8 +179,7 @@ def test_weights_may_lie_in_a_file_beside_the_model(tmp_path):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (perceptron(step("Tanh"), step("Erf")), "the operators Tanh, Erf cannot be built"),
-        (perceptron(step("Sigmoid")), "without its final Sigmoid"),
+        (perceptron(step("Hardmax"), step("LpNormalization")), "the operators Hardmax, LpNormalization cannot be"),
         (perceptron(step("Relu", domain="com.example")), "com.example.Relu"),
         (perceptron(step("Softmax"), step("MatMul", (3, 2))), "comes after Softmax"),
         (perceptron(step("Cast", to=TensorProto.INT32)), "Cast 'v4'"),
@@ -187,11 +187,15 @@ def test_weights_may_lie_in_a_file_beside_the_model(tmp_path):
         (perceptron(step("MatMul", (4, 2))), "multiplies the shape"),
         (perceptron(step("Mul", 0.0), step("MatMul", (3, 2))), "every weight is 0"),
         (perceptron(step("Div", 0.0)), "not a finite number"),
-        (perceptron(step("Reshape", [7, 7])), "do not go together"),
+        (
+            perceptron(step("Reshape", [7, 7])),
+            "Reshape 'v4': onnxruntime cannot run it: The input tensor cannot be reshaped",
+        ),
         (chain((4,), RELU), "no output comes from a layer"),
         (chain((1, "height", 4), step("Conv", (1, 1, 2, 2))), "no fixed size"),
-        (chain((3, 224, 224), step("Conv", (64, 3, 3, 3), pads=[1] * 4)), "86704128 products"),
-        (chain((4, 32, 32), step("AveragePool", kernel_shape=[8, 8]), step("Conv", (4, 4, 1, 1))), "640000 products"),
+        (chain((3, 224, 224), step("Conv", (64, 3, 3, 3))), "150528 numbers, and the limit is 4096"),
+        (chain((3, 32, 32), step("Conv", (64, 3, 3, 3))), "1555200 products, and the limit is 1048576"),
+        (chain((4, 32, 32), step("AveragePool", kernel_shape=[8, 8]), step("Conv", (8, 4, 1, 1))), "1280000 products"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

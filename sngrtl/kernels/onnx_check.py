@@ -1,0 +1,168 @@
+"""A model as we read it, and the check that holds that reading to the user's own graph, run by onnxruntime."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sngrtl.datafiles.numbers import Array
+from sngrtl.generators.models import Ints
+from sngrtl.kernels.onnx_graph import FLOAT_TYPES, Graph, Runner, attributes
+from sngrtl.layers.activation import Curve
+from sngrtl.layers.network import FloatNetwork
+from sngrtl.problem.formula import Floats
+from sngrtl.support.errors import InputError, excerpt, located
+
+_MAX_ROWS, _ROWS_AT_ONCE = 1024, 32
+_TOLERANCE, _QUANTIZED_TOLERANCE = 1e-3, 0.15
+"""Shares of each score's spread on the data, beyond what rounding in floating point explains."""
+_CURVE_ERROR = 1e-4
+_MAX_DISSENT = 0.1
+"""The share of labels that may differ, as they do where probabilities saturate and tie."""
+
+
+class Port(NamedTuple):
+    """One of the model's inputs, as one row of data fills it."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+
+
+class Scores(NamedTuple):
+    """A tensor of the model, its shape for one row of data, and the places in it that `z` holds."""
+
+    name: str
+    shape: tuple[int, ...]
+    places: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    network: FloatNetwork
+    remarks: list[str]
+    """What was left out of the model, or decided for it. `check` may add to them."""
+    graph: Graph
+    ports: dict[str, Port]
+    batch: int | None
+    """How many rows the model takes at once, or None for any number."""
+    scores: list[Scores]
+    """Every output of the model is among these tensors, or is computed from them alone by its head."""
+
+    @cached_property
+    def precision(self) -> float:
+        """The relative error of the coarsest floating-point type in which the model computes."""
+        types = [attributes(node).get("to", 0) for node in self.graph.nodes if node.op_type == "Cast"]
+        types += [tensor.elem_type for tensor in self.graph.inputs.values()]
+        return max(FLOAT_TYPES.get(each, min(FLOAT_TYPES.values())) for each in types)
+
+    @np.errstate(all="ignore")
+    def check(self, rows: Floats) -> None:
+        """Refuse the model if our reading differs from it on these inputs, `[row, element]` in the user's units."""
+        with located(self.name):
+            feeds = self._feeds(rows[:: math.ceil(len(rows) / _MAX_ROWS)])
+            runner, theirs, labels = self._run(feeds)
+            x = np.hstack([feed[: len(theirs)].astype(np.float64) for feed in feeds.values()])
+            ours = self._ours(x, 0)
+            # Cancellation can make much of a small error, so the allowance for rounding is found by experiment.
+            noise = np.abs(self._ours(x, 1) - ours).max(axis=0) + 4 * self.precision * np.abs(theirs).max()
+            allowed, errors = 4 * noise + _TOLERANCE * np.ptp(theirs, axis=0), np.abs(ours - theirs)
+            is_rounded = any(node.op_type == "QuantizeLinear" for node in self.graph.nodes) and (errors > allowed).any()
+            if is_rounded:
+                allowed = 4 * noise + _QUANTIZED_TOLERANCE * np.ptp(theirs)
+            if not (errors <= allowed).all():
+                row, score = np.unravel_index(np.argmax(errors - allowed), errors.shape)
+                cause = "its quantization may be too coarse to leave out" if is_rounded else "sngrtl would misread it"
+                raise InputError(
+                    f"on a row of the data, {runner} gives {theirs[row, score]:.6g} for score {score}, and our reading "
+                    f"of the model gives {ours[row, score]:.6g}: {cause}, so nothing was built"
+                )
+            self._check_labels(ours, labels)
+        if is_rounded:
+            change = f"{np.sqrt(np.square(errors).mean()):.2g}"
+            self.remarks.append(f"QuantizeLinear's rounding is left out, which moves the scores by {change} RMS.")
+
+    def _feeds(self, rows: Floats) -> dict[str, Array]:
+        """Each input's columns, in its own type."""
+        feeds, ends = {}, np.cumsum([math.prod(port.shape) for port in self.ports.values()])
+        for (name, port), columns in zip(self.ports.items(), np.split(rows, ends[:-1], axis=1), strict=True):
+            is_whole = port.dtype.kind in "biu"
+            feeds[name] = (np.rint(columns) if is_whole else columns).astype(port.dtype)
+            if is_whole and (strays := columns[np.abs(feeds[name] - columns) > 1e-3]).size:
+                raise InputError(
+                    f"its input {excerpt(name)} is of the type {port.dtype}, and the data has {strays[0]:g}"
+                )
+        return feeds
+
+    def _ours(self, x: Floats, noise: float) -> Floats:
+        """Our scores. With a `noise` of 1, each value is as far off as rounding, or a curve's table, may put it."""
+        rng = np.random.default_rng(0)
+        for layer in self.network.layers:
+            x = layer.apply(x * (1 + noise * self.precision * rng.choice((-1, 1), x.shape)))
+            if isinstance(layer.activation, Curve):
+                x = x + noise * _CURVE_ERROR * (1 + np.abs(x)) * rng.choice((-1, 1), x.shape)
+        return x[:, self.network.order]
+
+    def _run(self, feeds: dict[str, Array]) -> tuple[str, Floats, dict[str, Array]]:
+        """What ran the model, its scores `[row, score]`, and its outputs that hold one label for each row."""
+        from onnx import helper
+
+        names = list(dict.fromkeys([*(each.name for each in self.scores), *self.graph.outputs]))
+        types = {name: port.dtype for name, port in self.ports.items()}
+        nodes = [  # a ZipMap only attaches names, and skl2onnx gives it doubles, which onnxruntime rejects
+            helper.make_node("Identity", node.input, node.output) if node.op_type == "ZipMap" else node
+            for node in self.graph.needed_for(names)
+        ]
+        runner = Runner(nodes, self.graph.constants, types, names, self.graph.opsets)
+
+        def run(start: int, batch: int) -> dict[str, Any]:
+            given = {
+                name: feeds[name].take(range(start, start + batch), 0, mode="wrap").reshape(-1, *port.shape[1:])
+                for name, port in self.ports.items()
+            }
+            return dict(zip(names, runner(given), strict=True))
+
+        batch, count, results = self.batch or 1, len(next(iter(feeds.values()))), []
+        if self.batch is None:
+            with contextlib.suppress(InputError):  # a model with an open batch may still reshape for one row alone
+                results, batch = [run(0, _ROWS_AT_ONCE)], _ROWS_AT_ONCE
+        while len(results) * batch < (count if runner.name == "onnxruntime" else min(count, _ROWS_AT_ONCE)):
+            results.append(run(len(results) * batch, batch))
+        scores = [np.hstack([_by_row(result[each.name], each, batch) for each in self.scores]) for result in results]
+        labels = {
+            name: np.concatenate([result[name].ravel() for result in results])[:count]
+            for name, first in results[0].items()
+            if first.dtype.kind in "biuOU" and first.size == batch
+        }
+        return runner.name, np.vstack(scores)[:count].astype(np.float64), labels
+
+    def _check_labels(self, scores: Floats, labels: dict[str, Array]) -> None:
+        """A label must be the class of the largest score, or say whether a single score is above 0."""
+        if self.network.head is None:
+            return
+        places = (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
+        classes = np.array(self.network.classes or range(max(scores.shape[1], 2)))
+        for name, theirs in labels.items():
+            if min(np.mean(theirs != places), np.mean(theirs != classes.take(places, mode="clip"))) > _MAX_DISSENT:
+                raise InputError(
+                    f"its output {excerpt(name)} is not the class of the largest score, and cannot be built"
+                )
+
+
+def _by_row(tensor: Array, scores: Scores, batch: int) -> Array:
+    """`[row, score]`, from a tensor of which one axis runs over the batch."""
+    for axis in range(max(len(scores.shape), 1)):
+        if tensor.shape == tuple(side * (batch if k == axis else 1) for k, side in enumerate(scores.shape)):
+            if batch == 1:
+                return tensor.reshape(1, -1)[:, scores.places]
+            if scores.shape:
+                return np.stack(np.split(tensor, batch, axis)).reshape(batch, -1)[:, scores.places]
+    if batch > 1:
+        raise InputError("it mixes the rows of its input's first axis, so that is no batch: give the axis a fixed size")
+    raise InputError(
+        f"onnxruntime gives {excerpt(scores.name)} the shape {tensor.shape}, and our reading gives it {scores.shape}: "
+        "sngrtl would misread it, so nothing was built"
+    )
