@@ -198,9 +198,10 @@ def report_summary(
     rivals: "dict[str, Result] | None" = None,
 ) -> dict[str, Any]:
     """Shows the summary of the module that was written, with its warnings. Returns its part of a JSON document."""
+    from sngrtl.verilog_out.area import transistors_of
     from sngrtl.verilog_out.summary import summary_of
 
-    summary = summary_of(result, design)
+    summary = summary_of(result, design, transistors_of(design.name, files[0].read_text()))
     if rivals and len(summary.figures) == 1 and not design.bits:
         title = "the usual circuit" if "designed" in result.notes else "the best usual sequences"
         summary = dataclasses.replace(summary, rivals={title: min(each.error.mae for each in rivals.values())})

@@ -1,5 +1,6 @@
 """`synth` and `eval`."""
 
+import contextlib
 import dataclasses
 import re
 import textwrap
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from sngrtl.generators.models import Ints
     from sngrtl.problem.problem import Problem
     from sngrtl.result.result import Result
+    from sngrtl.summary.summary import Summary
 
 _MODEL_OPENING = r"\\\* sngrtl \*\\\n|\*SENSE:Minimize\nNAME +sngrtl\n"
 """How an LP file and an MPS file of ours begin."""
@@ -162,9 +164,8 @@ def _check_output(given: dict[str, Any]) -> str:
 def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:
     from sngrtl.result.replacing import write_result_file
     from sngrtl.result.storage import to_json
-    from sngrtl.verilog_out.summary import summary_of
 
-    summary = summary_of(result, Design(name="_core"))
+    summary = _plain_summary(result)
     result = dataclasses.replace(result, extra=result.extra | {"summary": summary.record()})
     if given["output"] is not None:
         write_result_file(result, given["output"], seen=seen, force=given["force"])
@@ -174,6 +175,19 @@ def _deliver(result: "Result", given: dict[str, Any], seen: str) -> None:
     show_summary(summary)
     show_result(result)
     return say([f"Wrote {given['output']}"] if given["output"] else _tables(result))
+
+
+def _plain_summary(result: "Result") -> "Summary":
+    """That of the core which `emit` writes by default. What was only scored or looked up does not wait for Yosys."""
+    from sngrtl.verilog_out.area import transistors_of
+    from sngrtl.verilog_out.module import module_text
+    from sngrtl.verilog_out.summary import summary_of
+
+    design, transistors = Design(name="_core"), None
+    if result.source not in ("given", "catalogue"):
+        with contextlib.suppress(InputError):  # a circuit may be too large to emit
+            transistors = transistors_of(design.name, module_text(result, design))
+    return summary_of(result, design, transistors)
 
 
 def _tables(result: "Result") -> list[str]:

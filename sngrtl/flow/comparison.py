@@ -31,7 +31,7 @@ from sngrtl.result.result import Result, arrays_of
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError
 from sngrtl.support.files import PathLike
-from sngrtl.verilog_out.module import check_design, to_verilog
+from sngrtl.verilog_out.module import check_design, module_text
 
 YOURS, DESIGNED, _BERNSTEIN, _TEXTBOOK = "yours", "designed", "bernstein", "textbook"
 _MOST_LEVELS = 5
@@ -119,7 +119,7 @@ class Comparison:
 
 
 def _plain(candidate: Candidate, core: Design) -> Implementation:
-    title, error, verilog = title_of(candidate.design), errors_of(candidate.error), to_verilog(candidate.result, core)
+    title, error, verilog = title_of(candidate.design), errors_of(candidate.error), module_text(candidate.result, core)
     return Implementation(title=title, binary=False, error=error, area=candidate.core, verilog=verilog)
 
 
@@ -159,7 +159,7 @@ def run_comparison(
     modules = [
         module
         for result in made.values()
-        for module in (estimate.generator_module(result), (result, core, to_verilog(result, core)))
+        for module in (estimate.generator_module(result), (result, core, module_text(result, core)))
     ]
     areas, candidates = iter(estimate.measure_modules(modules, targets)), []
     for design, result in made.items():

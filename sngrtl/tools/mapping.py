@@ -65,7 +65,7 @@ def run(
     flow: Flow, verilog: str, after: Sequence[str], outputs: Sequence[str], inputs: Mapping[str, str] | None = None
 ) -> Mapped:
     """Map the design, and then run the commands `after`, which write the files `outputs`."""
-    expected, files = expected_seconds(verilog), {"design.v": _without_header(verilog), **(inputs or {})}
+    expected, files = expected_seconds(verilog), {"design.v": without_header(verilog), **(inputs or {})}
     seconds = round(_LEAST_SECONDS + _PATIENCE * flow.slowness * expected)
 
     def attempt(commands: Sequence[str], limit: float) -> dict[str, str]:
@@ -88,7 +88,7 @@ def generic_flow(top: str) -> Flow:
 
 def generic_gates(top: str, verilog: str) -> Mapped:
     """The netlist `gates.json`, and its statistics `stat.json`. Threads may call it side by side."""
-    return _generic_gates(top, _without_header(verilog))
+    return _generic_gates(top, without_header(verilog))
 
 
 @functools.lru_cache(maxsize=64)
@@ -107,6 +107,6 @@ def transistors(top: str, verilog: str) -> int:
     return int(sum(TRANSISTORS[cell] * count for cell, count in counts.items()))
 
 
-def _without_header(verilog: str) -> str:
+def without_header(verilog: str) -> str:
     """Yosys names cells by their lines, and names can change what ABC makes of them. A header must change no area."""
     return re.sub(r"\A(?:(?://.*)?\n)*", "", verilog)

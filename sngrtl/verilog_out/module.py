@@ -12,6 +12,7 @@ from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import RESERVED, Problem, parsed
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputError
+from sngrtl.verilog_out.area import transistors_of
 from sngrtl.verilog_out.core import CoreComputation
 from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.ports import computation_of as computation_of
@@ -41,8 +42,9 @@ def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str
 
 
 def to_verilog(result: Result, design: Design) -> str:
+    """The whole file. Its data sheet states the area, for which Yosys runs."""
     module = module_text(result, design)
-    return datasheet(result, design) + "\n" + module
+    return datasheet(result, design, transistors_of(design.name, module)) + "\n" + module
 
 
 def module_text(result: Result, design: Design) -> str:

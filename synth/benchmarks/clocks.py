@@ -12,7 +12,7 @@ from sngrtl.cost.estimate import map_to_cmos
 from sngrtl.design import Design
 from sngrtl.hardware.timing import clocks
 from sngrtl.report.tables import Sheet, to_markdown
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import module_text
 
 N = 64
 CHOICES = [(1, False), (1, True), (4, True), (8, False), (8, True), (16, True), (32, True), (N, False)]
@@ -32,7 +32,7 @@ class Figures(NamedTuple):
 @functools.cache
 def measured(lanes: int, early: bool) -> Figures:
     result, design = synthesize("mul", N, generator="gates"), Design(name=f"mul_{N}", lanes=lanes, early=early)
-    netlist, (x, y) = map_to_cmos(design.name, to_verilog(result, design)), np.indices((N + 1, N + 1))
+    netlist, (x, y) = map_to_cmos(design.name, module_text(result, design)), np.indices((N + 1, N + 1))
     return Figures(round(netlist.area), netlist.depth, float(clocks(result, design, {"x": x, "y": y}).mean()))
 
 

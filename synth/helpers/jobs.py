@@ -29,7 +29,7 @@ from sngrtl.problem.layout import Size, window_of
 from sngrtl.problem.problem import amended
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import arrays_of
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import module_text
 from sngrtl.verilog_out.ports import computation_of
 
 TITLES = {
@@ -89,7 +89,7 @@ class Job:
         rounds = [pins_for(computation, {"x": part}) for part in np.split(self.counts, 2)]
         clocks = computation.clocks({"x": self.counts})
         workload = Workload(rounds, int(clocks.max()), float(clocks[OPERATIONS:].mean()))
-        return Subject(design.name, to_verilog(self.result, design), workload)
+        return Subject(design.name, module_text(self.result, design), workload)
 
     def rivals(self) -> list[Baseline]:
         """Every binary design that is as accurate on `scored`. `baseline.shortlist` picks the best few."""

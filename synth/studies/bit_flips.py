@@ -35,7 +35,7 @@ from sngrtl.report.tables import Sheet, to_markdown
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.storage import cases_of
 from sngrtl.verilog_out.computation import Computation
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import module_text
 from sngrtl.verilog_out.ports import computation_of
 
 RATES_ANYWHERE = (1e-5, 1e-4, 1e-3)
@@ -122,7 +122,7 @@ def with_noisy_streams(verilog: str, operands: list[str]) -> str:
 
 def our_row(trial: Trial) -> list[str]:
     computation = trial.computation
-    name, verilog = computation.design.name, to_verilog(computation.result, computation.design)
+    name, verilog = computation.design.name, module_text(computation.result, computation.design)
     netlist = map_to_cmos(name, verilog)
     noisy = map_to_cmos(name, with_noisy_streams(verilog, list(trial.values)))
     simulations: Iterator[Simulation] = itertools.chain(

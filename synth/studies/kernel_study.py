@@ -9,7 +9,7 @@ from sngrtl.design import Design, Kernel
 from sngrtl.flow.sweep import Job, results_of
 from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.options import OBJECTIVES, Options
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import module_text
 
 KERNELS = (Kernel("conv", (8, 8), (5, 5)), Kernel("matvec", (32, 32)))
 TERMS = (1, 25, 1024)
@@ -43,7 +43,9 @@ def shares(n: int, work: str, liberty: str | None, only: str | None) -> Sheet:
     rows = []
     for kernel in (each for each in KERNELS if only in (None, each.kind)):
         design = Design(name="kernel", kernel=kernel)
-        wholes = measure_modules([(result, design, to_verilog(result, design)) for result in results.values()], targets)
+        wholes = measure_modules(
+            [(result, design, module_text(result, design)) for result in results.values()], targets
+        )
         for title, whole, generator in zip(results, wholes, generators, strict=True):
             parts = [f"{getattr(generator, key) / getattr(whole, key):.2%}" for key in (area, power)]
             extra = f"{getattr(whole, area) / getattr(wholes[0], area) - 1:+.2%}"

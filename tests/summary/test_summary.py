@@ -154,3 +154,21 @@ def test_a_saved_json_document_is_a_result_file_whose_summary_is_not_the_users(s
     (tmp_path / "r.json").write_text(json.dumps(own))
     assert sngrtl("synth mul -n 8 -o r.json").status == 2
     assert "tape-out" in (tmp_path / sngrtl("emit r.json -o out --json").json["files"][1]).read_text()
+
+
+def test_the_stated_area_is_what_cost_counts(sngrtl, tmp_path, areas):
+    run = sngrtl("synth mul -n 6 -o r.json")
+    emitted = sngrtl("emit r.json -o out --name m --json").json["summary"]["transistors"]
+    assert emitted == library.measure("out", fpgas=[]).design.transistors
+    assert f"{emitted} transistors, 7 cycles" in run.out
+    assert f"{emitted} transistors, 7 cycles" in (tmp_path / "out/m.v").read_text()
+
+
+@pytest.mark.parametrize("failure", [library.ToolError("no memory"), KeyboardInterrupt()])
+def test_a_result_is_written_though_its_area_cannot_be_measured(sngrtl, tmp_path, monkeypatch, areas, failure):
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr("sngrtl.tools.mapping.transistors", fail)
+    run = sngrtl(f"synth mul -n {3 if failure.args else 5} -o r.json")
+    assert run.status == 0 and "The area was not measured" in run.out and (tmp_path / "r.json").exists()
