@@ -23,7 +23,7 @@ from sngrtl.functions.compiler.values import (
 from sngrtl.logic.elements import Index, array_of, element, index_of, moved
 from sngrtl.problem import primitives
 from sngrtl.problem.arithmetic import OPERATORS
-from sngrtl.problem.formula import Floats, Formula, names_in
+from sngrtl.problem.formula import Floats, Formula, function_of, names_in
 from sngrtl.problem.ranges import Range
 
 _HIGHEST_POWER = 8
@@ -104,6 +104,8 @@ class Reader:
                 return primitives.comparison(graph, node.ops, map(self._whole, [node.left, *node.comparators]))
             case ast.Call(func=ast.Name(id="where"), args=[condition, then, otherwise]):
                 return graph.blend(self._truth(condition), self._whole(then), self._whole(otherwise))
+            case ast.Call(func=ast.Name(id="interp"), args=[value, *_]):
+                return graph.function(function_of(node)[0], [self._whole(value)])
             case ast.Call(func=ast.Name(id=name)):
                 return primitives.call(graph, name, [self._whole(arg) for arg in node.args])
         raise TypeError(f"{ast.dump(node)} is not part of a checked formula")
