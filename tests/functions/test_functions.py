@@ -120,7 +120,7 @@ def test_each_point_of_the_front_is_what_its_command_gives(without_yosys):
 
 
 def test_a_limit_that_cannot_be_met_says_what_can(without_yosys):
-    problem = function_problem("sqrt(x)")
+    problem = Problem(inputs=["x"], function=np.sqrt)
     with pytest.raises(CheckFailed, match=r"every circuit an MAE of at least 0\.000"):
         design(problem, 256, QUICK, max_error=1e-4)
     with pytest.raises(CheckFailed, match=r"the most accurate has an MAE of .* --generator table"):

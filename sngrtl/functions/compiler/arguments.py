@@ -23,7 +23,10 @@ class Arguments:
     def __init__(self, graph: ValueGraph, value: Value, cut: Cut, ends: Range, n: int, eager: bool) -> None:
         self._graph, self._value, self._cut, self._ends, self._n = graph, value, cut, ends, n
         self._eager = eager
-        self._wanted = self._share([leaf.samples for leaf in cut])
+        self.operands = [leaf.name if isinstance(leaf, Operand) else None for leaf in cut]
+        self.is_too_quick = False
+        """Whether rounding an argument to a count would change the result too much."""
+        self._wanted = self._share_of([leaf.samples for leaf in cut])
         self.encoded = [self._encoded(leaf) for leaf in cut]
         """Each argument, with its range."""
         shares = np.array([bounds.exact_count(each.samples, 1).clip(0, 1) for each, bounds in self.encoded])
@@ -32,7 +35,11 @@ class Arguments:
 
     def function(self, *shares: Any) -> Any:
         """The result's share of ones, from those of the arguments."""
-        return self._share([bounds.value(each, 1) for (_, bounds), each in zip(self.encoded, shares, strict=True)])
+        return self._share_of([bounds.value(each, 1) for (_, bounds), each in zip(self.encoded, shares, strict=True)])
+
+    def share_at(self, values: Any) -> Any:
+        """The result's share of ones, from the values of its only argument."""
+        return self._share_of([values])
 
     def ramps(self) -> list[Ramps]:
         """Piecewise-linear fits, if there is one argument and it is not an operand."""
@@ -41,13 +48,13 @@ class Arguments:
             return []
         return fitted_ramps(argument.samples, self._wanted, bounds)
 
-    def _share(self, leaves: list[Any]) -> Any:
+    def _share_of(self, leaves: list[Any]) -> Any:
         values = evaluate(self._value, dict(zip(self._cut, leaves, strict=True)))
         return np.clip(self._ends.exact_count(values, 1), 0, 1)
 
     def _change(self, leaf: Value, samples: Any) -> Any:
         """By how many counts the result changes in each row, if one leaf takes other samples."""
-        found = self._share([samples if each is leaf else each.samples for each in self._cut])
+        found = self._share_of([samples if each is leaf else each.samples for each in self._cut])
         return self._n * np.where(np.isnan(self._wanted), 0, np.nan_to_num(np.abs(found - self._wanted), nan=1))
 
     def _encoded(self, leaf: Value) -> tuple[Value, Range]:
@@ -62,8 +69,11 @@ class Arguments:
             return bool(change.max() < 0.5 or (self._eager and change.mean() < 0.4 and change.max() < self._n / 8))
 
         bounds = narrowest(whole, suffices)
-        by_rounding = self._change(leaf, argument.samples + bounds.span / self._n / 2).mean()
-        if by_rounding > max(0.5 * self._n * np.nanstd(self._wanted), self._n / 8, 1):
-            reason = f"it changes too quickly for an argument that has only {self._n + 1} values. Take a larger N"
-            raise self._graph.refusal(self._value, reason)
+        by_rounding = self._change(leaf, argument.samples + bounds.span / self._n / 2)
+        self.is_too_quick |= is_rough(by_rounding, self._n * self._wanted, self._n)
         return argument, bounds
+
+
+def is_rough(changes: Any, counts: Any, n: int) -> bool:
+    """Whether the changes that a rounding makes to a result, in counts, would drown it."""
+    return bool(np.mean(changes) > max(0.5 * np.nanstd(counts), n / 8, 1))

@@ -8,7 +8,7 @@ is the synchronizer of the literature, and with one state it is the plain gate.
 import functools
 from collections.abc import Callable, Iterator, Sequence
 
-from sngrtl.functions.compiler.kinds import HIGH, LOW
+from sngrtl.functions.compiler.kinds import HIGH
 from sngrtl.functions.compiler.netlist import ChoiceNetlist
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.logic.sorting import selection_network
@@ -104,7 +104,7 @@ class Counters:
         if place in (0, len(literals) - 1):
             return ordered[place]
         votes = [int(ones >= len(literals) - place) for ones in range(len(literals) + 1)]
-        majority = netlist.table(binary_sum(netlist, [(literal, 1) for literal in literals]), votes)
+        majority = netlist.table(netlist.binary_sum([(literal, 1) for literal in literals]), votes)
         return netlist.choose({"sorting network": ordered[place], "vote of nested bitstreams": majority})
 
     def hold(self, sample: int, literal: int) -> int:
@@ -141,24 +141,3 @@ class Counters:
             forms[f"{title} by a feedback counter of {states} states"] = out = counter.at_least(states // 2)
             counter.count(*pulses(out))
         return forms
-
-
-def full_adder(netlist: ChoiceNetlist, first: int, second: int, third: int) -> tuple[int, int]:
-    """The sum and the carry."""
-    differ = netlist.xor(first, second)
-    return netlist.xor(differ, third), netlist.mux(differ, third, first)
-
-
-def binary_sum(netlist: ChoiceNetlist, terms: Sequence[tuple[int, int]]) -> list[int]:
-    """A parallel counter: the bits of a sum of literals that have whole weights, lowest first."""
-    digits, column = [], list[int]()
-    for place in range(sum(weight for _, weight in terms).bit_length()):
-        column += [literal for literal, weight in terms if weight >> place & 1]
-        carries = []
-        while len(column) > 1:
-            total, carry = full_adder(netlist, *[*column, LOW][:3])
-            column = [*column[3:], total]
-            carries.append(carry)
-        digits.append(column[0] if column else LOW)
-        column = carries
-    return digits

@@ -39,7 +39,7 @@ class Cuts:
         cuts = self._below(value)
         direct = [cut for cut in cuts if all(isinstance(leaf, Operand) for leaf in cut)]
         if direct or not cuts:
-            return direct[:1]
+            return [*direct[:1], *(cut for cut in cuts[:1] if len(cut) == 1 < len(direct[0]))]
         absorbed = {cut: sum(map(_is_curved, inside(value, cut))) for cut in cuts}
         wider = [cut for cut in cuts if len(cut) > len(cuts[0]) and absorbed[cut] > absorbed[cuts[0]]]
         return [*sorted(wider, key=lambda cut: (len(cut), -absorbed[cut]))[:1], cuts[0]]

@@ -1,5 +1,6 @@
 """Runs the compiler on a problem, and hands on its designs as candidates."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,14 +9,16 @@ import numpy as np
 from sngrtl.accuracy.cases import Cases, random_counts
 from sngrtl.accuracy.targets import in_domain
 from sngrtl.functions.blueprint import Blueprint
+from sngrtl.functions.compiler.arguments import is_rough
 from sngrtl.functions.compiler.mapper import Mapper
+from sngrtl.functions.compiler.netlist import FORMULAS
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.search import FRONT, MOST_ACCURATE, FormulaSearch
 from sngrtl.functions.compiler.small_designs import SmallDesigns
 from sngrtl.functions.compiler.smooth import Designs
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.space import Generators, Space
-from sngrtl.functions.compiler.values import Function, Operand, cone, unscaled
+from sngrtl.functions.compiler.values import Function, Operand, Value, cone, unscaled
 from sngrtl.functions.compiler.writing import Writer
 from sngrtl.functions.finalists import Candidate
 from sngrtl.functions.requests import uses_tables
@@ -39,7 +42,8 @@ class Compilation:
     def __init__(self, problem: Problem, cases: Cases, objective: str) -> None:
         self._problem, self._cases, self._objective, parts = problem, cases, objective, parsed(problem)
         assert parts.function
-        self._reader = Reader(parts.function, _samples(problem, cases), parts.ranges)
+        self._samples = _samples(problem, cases)
+        self._reader = Reader(parts.function, self._samples, parts.ranges)
 
     @property
     def is_one_small_function(self) -> bool:
@@ -56,30 +60,59 @@ class Compilation:
         generators = Generators((), gates, tables, generator_area)
         if not is_power_of_two(n):
             generators = Generators(_menu(n), area_limit=generator_area)
+        sources = Sources(self._problem, n, False, may_use_roms=options.generator != "gates" and options.gates is None)
         with budget.excluding_compilation():
             designs = SmallDesigns(n, self._objective, budget, tables, gates, generator_area)
-            return self._candidates(generators, budget, designs, FRONT)
+            outputs = self._mapped(sources, designs, [self._reader.outputs])
+            return self._candidates(sources, outputs, generators, budget, FRONT)
 
     def textbook(self, menu: Sequence[Generator], budget: Budget) -> Blueprint:
-        """The most accurate circuit that has only the usual forms, and only generators from the menu."""
+        """The most accurate circuit for the formula as typed, of the usual forms and of generators from the menu."""
+        sources = Sources(self._problem, self._cases.n, textbook=True)
         with budget.excluding_compilation():
-            found = self._candidates(Generators(menu), budget, None, MOST_ACCURATE)
+            outputs = self._mapped(sources, None, [self._reader.outputs])
+            found = self._candidates(sources, outputs, Generators(menu), budget, MOST_ACCURATE)
         return min(found, key=lambda each: (each.error, each.area)).blueprint
 
-    def _candidates(
-        self, generators: Generators, budget: Budget, designs: Designs | None, aims: Sequence[Aim]
-    ) -> list[Candidate]:
-        """Without `designs`, only the forms of the textbooks are built."""
-        problem, cases, parts = self._problem, self._cases, parsed(self._problem)
-        sources = Sources(problem, cases.n, textbook=designs is None)
-        with located(origin(problem)):
+    def _mapped(
+        self, sources: Sources, designs: Designs | None, formulas: Sequence[dict[str, Value]]
+    ) -> dict[str, int]:
+        """A literal for each output, which chooses among those of the formulas that can be built."""
+        mapper, ranges = Mapper(self._reader, sources, designs), parsed(self._problem).ranges
+        forms, refusal = {}, None
+        for number, formula in enumerate(formulas):
             try:
-                outputs = Mapper(self._reader, sources, designs).outputs(parts.ranges)
+                forms[f"|{number}"] = mapper.outputs(formula, ranges, is_lenient=self._is_smooth)
             except RecursionError:
-                raise InputError("cannot design the formula: too many of its blocks follow one another") from None
+                refusal = InputError("cannot design the formula: too many of its blocks follow one another")
+            except InputError as error:
+                refusal = error
+        if refusal and not forms:
+            with located(origin(self._problem)):
+                raise refusal
+        return dict(zip(self._reader.outputs, sources.netlist.choose_all(forms, FORMULAS), strict=True))
+
+    @functools.cached_property
+    def _is_smooth(self) -> bool:
+        """Whether half a count of each operand changes the outputs little, however steep an inner value may be."""
+        parts, n = parsed(self._problem), self._cases.n
+        assert parts.function
+        signs = 2 * random_counts(22, (len(self._samples), 1), 2) - 1
+        moved = {
+            name: (column + sign * parts.range_of(name).span / n / 2).clip(*parts.range_of(name))
+            for sign, (name, column) in zip(signs, self._samples.items(), strict=True)
+        }
+        before, after = parts.function.evaluate(self._samples), parts.function.evaluate(moved)
+        counts = ([parts.ranges[name].exact_count(each[name], n) for each in (before, after)] for name in parts.outputs)
+        return not any(is_rough(np.nan_to_num(np.abs(second - first)), first, n) for first, second in counts)
+
+    def _candidates(
+        self, sources: Sources, outputs: dict[str, int], generators: Generators, budget: Budget, aims: Sequence[Aim]
+    ) -> list[Candidate]:
+        problem, cases, parts = self._problem, self._cases, parsed(self._problem)
         counters = len(set(parts.outputs) - set(problem.stream_ports))
         base_area = fixed_area(cases.n, counters)
-        space = Space(sources.netlist, list(outputs.values()), parts.operands, cases.n, generators, max(base_area, 64))
+        space = Space(sources.netlist, list(outputs.values()), cases.n, generators, max(base_area, 64))
 
         def blueprint(design: Found) -> Blueprint:
             choices = space.choices(design.genome)

@@ -6,19 +6,21 @@ its own for each part, so `terms` gives a value as a weighted sum of bitstreams,
 
 import functools
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
-from sngrtl.functions.compiler.arguments import Arguments
+from sngrtl.functions.compiler.approximations import Approximations
 from sngrtl.functions.compiler.counters import Counters
 from sngrtl.functions.compiler.cuts import Cut, inside
-from sngrtl.functions.compiler.kinds import HIGH, LOW, MUX, SECOND_PASS, STREAM, WIRE
-from sngrtl.functions.compiler.netlist import Block, NetlistNode, Shift
-from sngrtl.functions.compiler.products import product
-from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, TIGHT, range_for, unit_of
+from sngrtl.functions.compiler.dividers import dividers
+from sngrtl.functions.compiler.kinds import HIGH, LOW, SECOND_PASS, STREAM, WIRE
+from sngrtl.functions.compiler.netlist import FINE, Block, NetlistNode, Shift
+from sngrtl.functions.compiler.products import Products
+from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, PRECISE, TIGHT, range_for, unit_of
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.smooth import Designs, Smooth
-from sngrtl.functions.compiler.sources import ON_A_COPY, Sources
+from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.sums import Linear, Sums
 from sngrtl.functions.compiler.values import (
     Blend,
@@ -33,9 +35,9 @@ from sngrtl.functions.compiler.values import (
     Shifted,
     Sum,
     Value,
+    cone,
     is_constant,
     offset_of,
-    product_range,
     terms_of,
     unscaled,
 )
@@ -43,8 +45,6 @@ from sngrtl.logic.elements import Index, array_of, element, index_of, moved
 from sngrtl.problem.ranges import UNIPOLAR, Range
 
 _MOST_NODES = 400_000
-_LARGEST_COPY = 400
-"""A factor whose logic has more nodes than this is not built again on copies of its operands."""
 
 
 class Mapper:
@@ -52,7 +52,6 @@ class Mapper:
         self._reader, self._graph, self._sources, self._netlist = reader, reader.graph, sources, sources.netlist
         self._counters = Counters(sources)
         self._sums = Sums(sources, self._counters)
-        self._smooth = Smooth(sources, self._counters, designs)
         self._policies = [NATURAL] if sources.textbook else list(POLICIES)
         self._open_leaves: list[Value] = []
         """The leaves of the functions that are being built from their parts, which need no such forms themselves."""
@@ -61,18 +60,22 @@ class Mapper:
         self.terms = functools.cache(self._terms)
         self._direct = functools.cache(self._build_directly)
         self._cuts = functools.cache(self._find_cuts)
-        self._multiplied = functools.cache(self._multiply)
         self._halves = functools.cache(self._build_halves)
         self._shifted = functools.cache(self._shift)
+        self._products = Products(reader, sources, self._sums, self.stream)
+        smooth = Smooth(sources, self._counters, designs)
+        self._functions = Approximations(reader.graph, sources, self._sums, smooth, self.stream, self.terms)
 
-    def outputs(self, ranges: dict[str, Range]) -> dict[str, int]:
+    def outputs(self, values: Mapping[str, Value], ranges: Mapping[str, Range], is_lenient: bool = False) -> list[int]:
         """A literal for each output. A circuit whose state has to settle may take a first pass to do so."""
-        netlist = self._netlist
-        literals = {name: self.stream(value, ranges[name]) for name, value in self._reader.outputs.items()}
+        netlist, self._open_leaves = self._netlist, []
+        parts = {part for value in values.values() for part in cone(value)}
+        self._functions.readers = Counter(arg for part in parts for arg in part.args)
+        self._functions.is_lenient = is_lenient
+        first, *others = (self.stream(value, ranges[name]) for name, value in values.items())
         if self._settles and self._sources.may_take_two_passes:
-            name, first = next(iter(literals.items()))
-            literals[name] = netlist.choose({"": first, "|settled": netlist.add(SECOND_PASS, [first])})
-        return literals
+            first = netlist.choose({"": first, "|settled": netlist.add(SECOND_PASS, [first])})
+        return [first, *others]
 
     def _stream(self, value: Value, ends: Range) -> int:
         """The value as a bitstream on a range, at whose ends it saturates."""
@@ -86,9 +89,9 @@ class Mapper:
             return forms[""]
         for policy in self._policies:
             if direct is None or is_scaled or self._range(value, policy) != ends:
-                forms[f"|{policy}"] = self._sums.stream(self.terms(value, policy), ends)
+                forms[_label(policy)] = self._sums.stream(self.terms(value, policy), ends)
         block = Block(self._graph.names.get(value), "sum" if is_scaled else "scaling", ends)
-        return self._block(self._netlist.choose(forms), block)
+        return self._netlist.block(self._netlist.choose(forms), block)
 
     def _terms(self, value: Value, policy: int) -> Linear:
         """The value as a weighted sum of bitstreams, whose ranges follow the policy."""
@@ -107,6 +110,9 @@ class Mapper:
             return Linear.of(self._shifted(self.stream(value.base, ends), value.offset), ends)
         if isinstance(value, Product) and not self._cuts(value):
             return self._product(value, policy)
+        cuts = self._cuts(value)
+        if cuts and policy == PRECISE and (exact := self._functions.exact_terms(value, cuts[0])):
+            return exact
         direct = self._direct(value, ends)
         return self.terms(value, NATURAL) if direct is None else Linear.of(direct, ends)
 
@@ -114,10 +120,8 @@ class Mapper:
         """A sum for its shifts to share, without the last column of its adder. Its reader then rounds only once."""
         constant, terms = self._sums.halves(self.terms(value, NATURAL), value.bounds)
         name = f"{self._graph.names[value]}_part"
-        parts = [
-            (self._block(each, Block(name, "part of a sum", Range(0.0, weight))), weight) for each, weight in terms
-        ]
-        return Linear(constant, tuple(parts))
+        blocks = ((each, Block(name, "part of a sum", Range(0.0, weight))) for each, weight in terms)
+        return Linear(constant, tuple((self._netlist.block(each, block), block.range.high) for each, block in blocks))
 
     def _range(self, value: Value, policy: int) -> Range:
         """A function is searched anew for each range, so it has only one."""
@@ -134,13 +138,16 @@ class Mapper:
             del self._open_leaves[len(self._open_leaves) - len(opened) :]
         if not (forms and self._sources.textbook):
             for number, cut in enumerate(cuts):
-                forms |= {f"{label}|{number}": each for label, each in self._function(value, cut, ends).items()}
+                forms |= {f"{label}|{number}": each for label, each in self._functions.forms(value, cut, ends).items()}
         if forms:
             form = "multiplexer" if isinstance(value, Blend) and not cuts else ""
             block = Block(self._graph.names.get(value), _operation(value), ends, form)
-            return self._block(self._netlist.choose(forms), block)
+            return self._netlist.block(self._netlist.choose(forms), block)
         if isinstance(value, Quotient):
             raise self._graph.refusal(value, "its divisor changes sign")
+        if cuts:
+            reason = f"it changes too quickly for an argument that has only {self._sources.n + 1} values"
+            raise self._graph.refusal(value, f"{reason}. Take a larger N")
         return None
 
     def _forms_from_parts(self, value: Value, ends: Range, is_function: bool) -> dict[str, int]:
@@ -152,17 +159,17 @@ class Mapper:
                 inner = Range(*sorted((end - value.offset) / weight + 0.0 for end in ends))
                 return {"": self.stream(args[0], inner) ^ (weight < 0)}
             case Product() if is_function:
-                return {f"|{policy}": sums.stream(self._product(value, policy), ends) for policy in self._policies}
+                return {_label(policy): sums.stream(self._product(value, policy), ends) for policy in self._policies}
             case Blend() if _is_within(value.bounds, ends) or _is_truth(args[0]):
                 arms = [self.stream(arm, ends) for arm in args[1:]]
                 select = self.stream(args[0], UNIPOLAR)
-                select = select if _is_truth(args[0]) else self._decorrelated(args[0], select, 0)
+                select = select if _is_truth(args[0]) else self._products.decorrelated(args[0], select, 0)
                 return {"multiplexer": self._netlist.mux(select, *arms)}
             case Rank():
                 return {"": self._counters.rank([self.stream(arg, ends) for arg in args], value.place)}
             case Magnitude() if ends.low == 0:
                 linears = {policy: self.terms(args[0], policy) for policy in self._policies}
-                return {f"|{policy}": sums.stream(linear, ends, "magnitude") for policy, linear in linears.items()}
+                return {_label(policy): sums.stream(linear, ends, "magnitude") for policy, linear in linears.items()}
             case Positive() if ends == UNIPOLAR:
                 return self._comparison(value)
             case Quotient():
@@ -170,46 +177,14 @@ class Mapper:
         return {}
 
     def _product(self, value: Product, policy: int) -> Linear:
-        ranges = [self._range(factor, policy) for factor in value.args]
-        streams = [self.stream(factor, ends) for factor, ends in zip(value.args, ranges, strict=True)]
-        return self._multiplied(value, tuple(streams), tuple(ranges))
-
-    def _multiply(self, value: Product, streams: tuple[int, ...], ranges: tuple[Range, ...]) -> Linear:
-        met, factors = Counter[int](), []
-        for factor, stream in zip(value.args, streams, strict=True):
-            factors.append(self._decorrelated(factor, stream, met[stream >> 1]))
-            met[stream >> 1] += 1
-        ends, linear = ranges[0], Linear.of(factors[0], ranges[0])
-        for stream, factor_range in zip(factors[1:], ranges[1:], strict=True):
-            linear = product(self._netlist, self._sums.stream(linear, ends), ends, stream, factor_range)
-            ends = product_range(ends, factor_range)
-        if len(linear.terms) > 1:
-            return linear
-        form = "XNOR" if all(each.symmetric for each in ranges) else "AND"
-        block = Block(self._graph.names.get(value), "product", ends, form)
-        return Linear.of(self._block(self._sums.stream(linear, ends), block), ends)
-
-    def _decorrelated(self, value: Value, stream: int, repeat: int) -> int:
-        """A factor as it is, or in a form that is less correlated with the others. It has been read `repeat` times."""
-        netlist, sources = self._netlist, self._sources
-        logic = netlist.cone([stream])
-        forms = {"": stream}
-        if len(logic) <= _LARGEST_COPY and (repeat or self._reader.reads_shared_input(value)):
-            forms[ON_A_COPY] = sources.on_copies(stream, max(repeat, 1))
-        forms["one input delayed"] = netlist.delayed(stream, max(repeat, 1))
-        if repeat:
-            forms["one input delayed|longer"] = netlist.delayed(stream, repeat + 1)
-            forms[""] = forms.pop("")
-        if sources.may_take_two_passes and any(netlist.nodes[number].kind == MUX for number in logic):
-            forms["one input regenerated after a first pass"] = sources.compared(
-                sources.new_word(), self._smooth.counted(stream)
-            )
-        return netlist.choose(forms)
+        signed = self._products.by_signs(value) if policy == PRECISE else None
+        return signed or self._products.on_ranges(value, [self._range(factor, policy) for factor in value.args])
 
     def _comparison(self, value: Positive) -> dict[str, int]:
         (difference,), self._settles = value.args, True
         scale = Range(0.0, unit_of(difference, max(map(abs, difference.bounds))))
-        forms = {f"|{each}": self._sums.stream(self.terms(difference, each), scale, "sign") for each in self._policies}
+        linears = {policy: self.terms(difference, policy) for policy in self._policies}
+        forms = {_label(policy): self._sums.stream(linear, scale, "sign") for policy, linear in linears.items()}
         share = float(np.mean(value.samples))
         return forms if 0.1 < share < 0.9 else forms | {"constant": HIGH if share > 0.5 else LOW}
 
@@ -220,7 +195,8 @@ class Mapper:
             return {}
         sign = 1.0 if np.nanmax(denominator.samples) > 0 else -1.0
         whole = graph.sum([(denominator, sign)])
-        part = self._reader.blends.rewritten(graph.sum([(numerator, sign / ends.span), (whole, -ends.low / ends.span)]))
+        plain = graph.sum([(numerator, sign / ends.span), (whole, -ends.low / ends.span)])
+        part = self._reader.blends.rewritten(plain)
         rest = self._reader.blends.rewritten(graph.difference(whole, part))
         forms: dict[str, int] = {}
         for other, build in ((rest, self._counters.odds), (whole, self._counters.ratio)):
@@ -228,6 +204,10 @@ class Mapper:
             for number, top in enumerate(dict.fromkeys(top for top in tops if top > 0)):
                 built = build(self.stream(part, Range(0.0, top)), self.stream(other, Range(0.0, top)))
                 forms |= {f"{label}|{number}": literal for label, literal in built.items()}
+        if not self._sources.textbook:
+            for label, sides in {"|blended": (part, rest), "": (plain, graph.difference(whole, plain))}.items():
+                built = dividers(self._sources, *(self.terms(side, PRECISE) for side in sides))
+                forms |= {f"{title}{label}": literal for title, literal in built.items()}
         return forms
 
     def _find_cuts(self, value: Value) -> list[Cut]:
@@ -243,39 +223,21 @@ class Mapper:
             return [cut for cut in cuts.worth_trying(value) if all(isinstance(each, Operand) for each in cut)]
         return []
 
-    def _function(self, value: Value, cut: Cut, ends: Range) -> dict[str, int]:
-        encodings = (Arguments(self._graph, value, cut, ends, self._sources.n, eager) for eager in (False, True))
-        forms: dict[str, int] = {}
-        for number, arguments in enumerate({tuple(each.encoded): each for each in encodings}.values()):
-            streams = [self.stream(argument, bounds) for argument, bounds in arguments.encoded]
-            operands = [argument.name if isinstance(argument, Operand) else None for argument, _ in arguments.encoded]
-            built = self._smooth.forms(arguments.function, arguments.samples, streams, operands)
-            if number == 0 and not self._sources.textbook:
-                built |= self._ramps(arguments)
-            forms |= {f"{label}|{number}": literal for label, literal in built.items()}
-        return forms
-
-    def _ramps(self, arguments: Arguments) -> dict[str, int]:
-        argument, forms = arguments.encoded[0][0], {}
-        for constant, weights, _ in arguments.ramps():
-            terms = tuple((self.stream(argument, ends), weight) for ends, weight in weights.items())
-            forms[f"piecewise linear|{len(terms)}"] = self._sums.stream(Linear(constant, terms), UNIPOLAR)
-        return forms
-
     def _shift(self, base: int, offset: Index) -> int:
         def replacement(node: NetlistNode) -> int | None:
             if node.kind == WIRE and isinstance(node.detail, Shift):
                 return self._shifted(node.detail.base, moved(node.detail.offset, offset))
-            if node.kind == STREAM and (index := index_of(node.detail[0])):
-                return self._sources.stream(element(array_of(node.detail[0]), moved(index, offset)), node.detail[1])
+            if node.kind == STREAM and (index := index_of(node.detail.operand)):
+                operand, source, part = node.detail
+                return self._sources.stream(element(array_of(operand), moved(index, offset)), source, part)
             return None
 
         copy = self._netlist.copied(base, replacement) if offset else base
         return self._netlist.add(WIRE, [copy], Shift(base, offset))
 
-    def _block(self, literal: int, block: Block) -> int:
-        is_plain = literal <= HIGH or self._netlist.nodes[literal >> 1].kind in (STREAM, WIRE)
-        return literal if is_plain else self._netlist.add(WIRE, [literal], block)
+
+def _label(policy: int) -> str:
+    return FINE if policy == PRECISE else f"|{policy}"
 
 
 def _is_within(inner: Range, outer: Range) -> bool:

@@ -14,6 +14,11 @@ from sngrtl.functions.compiler.kinds import CHOICE, FLOP, HIGH, LOW, MUX, STREAM
 from sngrtl.logic.elements import Index
 from sngrtl.problem.ranges import Range
 
+FINE = "|fine"
+"""Marks the label of a form that pays only together with others like it, so some runs start with all of them."""
+FORMULAS = "equivalent formulas"
+"""The family of the gene that chooses among them."""
+
 
 class NetlistNode(NamedTuple):
     """Its `inputs` and `detail` depend on the kind.
@@ -22,7 +27,7 @@ class NetlistNode(NamedTuple):
     | MUX | select, when one, when zero | |
     | FLOP | initial value, D | |
     | CHOICE | the alternatives | the `Gene` |
-    | STREAM | | the operand's name, and the `Source` that it is compared with |
+    | STREAM | | the `Bitstream` |
     | BIT | | the place of a bit, and the `Source` whose entry has it |
     | WIRE | one | a `Block` or a `Shift` |
     | SECOND_PASS | one | none: a circuit that has this node runs N cycles before its output is counted |
@@ -104,6 +109,25 @@ class ChoiceNetlist:
     def xor(self, first: int, second: int) -> int:
         return self.mux(first, second ^ 1, second)
 
+    def full_adder(self, first: int, second: int, third: int) -> tuple[int, int]:
+        """The sum and the carry."""
+        differ = self.xor(first, second)
+        return self.xor(differ, third), self.mux(differ, third, first)
+
+    def binary_sum(self, terms: Sequence[tuple[int, int]]) -> list[int]:
+        """A parallel counter: the bits of a sum of literals that have whole weights, lowest first."""
+        digits, column = [], list[int]()
+        for place in range(sum(weight for _, weight in terms).bit_length()):
+            column += [literal for literal, weight in terms if weight >> place & 1]
+            carries = []
+            while len(column) > 1:
+                total, carry = self.full_adder(*[*column, LOW][:3])
+                column = [*column[3:], total]
+                carries.append(carry)
+            digits.append(column[0] if column else LOW)
+            column = carries
+        return digits
+
     def table(self, signals: Sequence[int], outputs: Sequence[int | None]) -> int:
         """The literal that the signals select, lowest bit first. Where it is None, or past the end, any will do."""
         if not signals:
@@ -152,6 +176,11 @@ class ChoiceNetlist:
         labels = tuple(distinct.values())
         gene = Gene(len(labels), family or labels, labels=labels)
         return [self.choice(gene, alternatives) for alternatives in zip(*distinct, strict=True)]
+
+    def block(self, literal: int, block: Block) -> int:
+        """Marks a literal as a block's output, unless it has no logic of its own."""
+        is_plain = literal <= HIGH or self.nodes[literal >> 1].kind in (STREAM, WIRE)
+        return literal if is_plain else self.add(WIRE, [literal], block)
 
     def cone(self, roots: Iterable[int], inputs_of: Callable[[NetlistNode], Iterable[int]] | None = None) -> list[int]:
         """The numbers of the nodes that the literals depend on, in order. `inputs_of` says which inputs to follow."""

@@ -24,7 +24,8 @@ from sngrtl.functions.compiler.values import (
 )
 from sngrtl.problem.ranges import Range
 
-NATURAL, WIDE, TIGHT = POLICIES = range(3)
+NATURAL, WIDE, TIGHT, PRECISE = POLICIES = range(4)
+"""`PRECISE` has the natural ranges, but products of signs and magnitudes, and quantiles on just the range they take."""
 _MOST_HALVINGS = 8
 _NEGLIGIBLE = 1e-4
 """A tight range may cut off this share of the bounds' span, on average over the samples."""

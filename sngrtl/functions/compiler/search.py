@@ -1,12 +1,13 @@
 """The search for a compiled formula's front. Its shares and temperatures were tuned on the benchmark `formulas`."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.compiler.anneal_loop import ERROR_OFFSET, Schedule
 from sngrtl.functions.compiler.score_loop import BLOCK
-from sngrtl.functions.compiler.space import Space, blocks_of, sampled_rows
+from sngrtl.functions.compiler.space import Space, blocks_of
 from sngrtl.functions.finalists import SECOND_PASS_PRICE
 from sngrtl.functions.shared.front import Aim, AnnealingRound, Found, FrontSearch, front_of
 from sngrtl.functions.shared.loops import Genome
@@ -47,8 +48,8 @@ class FormulaSearch(FrontSearch):
     def __init__(self, space: Space, cases: Cases, objective: str, budget: Budget, aims: Sequence[Aim]) -> None:
         super().__init__(budget, aims)
         self._space = space
-        self._rows = sampled_rows(cases, objective, self.rounds[-1].rows // BLOCK, 1)
-        self._check_rows = sampled_rows(cases, objective, _CHECK_BLOCKS, 2)
+        self._rows = space.sampled_rows(cases, objective, self.rounds[-1].rows // BLOCK, 1)
+        self._check_rows = space.sampled_rows(cases, objective, _CHECK_BLOCKS, 2)
         self._work = _WORK * (len(cases.operands) / 4) ** 0.6 * (cases.n / 64) ** 0.5
         # In a larger circuit each change matters less.
         self._warmth = min(4 / len(cases.operands), 1) ** 0.6
@@ -66,7 +67,11 @@ class FormulaSearch(FrontSearch):
         return sorted(checked, key=lambda each: (each.area, each.objective))
 
     def starts(self, aim: Aim, count: int) -> list[Genome]:
-        return [self._space.start(self.budget.random, plain=k == 0) for k in range(max(count, 2))]
+        """The entrants take turns at the equivalent formulas, best first, and at starting with the fine forms."""
+        space = self._space
+        styles = list(itertools.product([True, False] if space.has_fine_forms else [False], range(space.formulas)))
+        turns = zip(range(max(count, 2)), itertools.cycle(styles), strict=False)
+        return [space.start(self.budget.random, k < len(styles), *style) for k, style in turns]
 
     def prepare(self, entrant: Genome, field: int, stage: AnnealingRound, work: float) -> Callable[[], list[Found]]:
         space, rows, aim = self._space, self._rows, self.aims[field]

@@ -6,7 +6,6 @@ in one pass: a state selects one of several constants, which the search then tun
 among an argument's last bits, as in a Bernstein polynomial (ReSC), or that of a saturating counter (a linear FSM).
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.functions.blueprint import Blueprint
-from sngrtl.functions.compiler.counters import Counters, UpDownCounter, binary_sum
+from sngrtl.functions.compiler.counters import Counters, UpDownCounter
 from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene
 from sngrtl.functions.compiler.sources import COUNTER, Source, Sources
 from sngrtl.generators.models import Generator
@@ -49,7 +48,6 @@ Designs = Callable[[Request], list[Blueprint]]
 class Smooth:
     def __init__(self, sources: Sources, counters: Counters, designs: Designs | None) -> None:
         self._sources, self._counters, self._designs, self._netlist = sources, counters, designs, sources.netlist
-        self.counted = functools.cache(sources.counted)
 
     def forms(
         self, function: Callable[..., Any], samples: Floats, streams: Sequence[int], operands: Sequence[str | None]
@@ -81,7 +79,7 @@ class Smooth:
             place, generator = ARGUMENTS.index(design.copies.get(name, name)), design.generators[name]
             operand = operands[place]
             if operand is None:
-                read[name] = sources.compared(sources.other(None, generator), self.counted(streams[place]))
+                read[name] = sources.compared(sources.other(None, generator), sources.counted(((streams[place], 1),)))
             elif sources.own[array_of(operand)].is_port:
                 read[name] = streams[place]
             else:
@@ -107,7 +105,7 @@ class Smooth:
             terms = range(degree + 1)
             bases = [[math.comb(degree, k) * x**k * (1 - x) ** (degree - k) for k in terms] for x in samples]
             basis = np.array([math.prod(factors) for factors in itertools.product(*bases)])
-            sums = [binary_sum(netlist, [(netlist.delayed(each, k), 1) for k in range(degree)]) for each in streams]
+            sums = [netlist.binary_sum([(netlist.delayed(each, k), 1) for k in range(degree)]) for each in streams]
 
             def select(constants: list[int], sums: list[list[int]] = sums, size: int = degree + 1) -> int:
                 for digits in reversed(sums):

@@ -8,9 +8,9 @@ import numpy as np
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.compiler.anneal_loop import AREA_STEPS, FIGURES, Archive, Schedule, Scratch, anneal
-from sngrtl.functions.compiler.kinds import BIT, CHOICE, SECOND_PASS, STREAM
+from sngrtl.functions.compiler.kinds import BIT, CHOICE, STREAM
 from sngrtl.functions.compiler.move_loop import Rules, State
-from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene
+from sngrtl.functions.compiler.netlist import FINE, FORMULAS, ChoiceNetlist, Gene
 from sngrtl.functions.compiler.program_loop import SIZES, FlatNetlist, SlicedProgram
 from sngrtl.functions.compiler.score_loop import BLOCK, FRACTION, Memory, Rows
 from sngrtl.functions.compiler.sources import Source
@@ -23,7 +23,7 @@ from sngrtl.generators.models import Generator, word_width
 from sngrtl.support.jit import Array
 from sngrtl.support.simd import WORDS
 
-_MOST_BYTES = 1 << 26
+_MOST_BYTES = 1 << 27
 _OTHER_FORM = 0.3
 """The chance that a family of forms does not start from its default."""
 
@@ -43,7 +43,6 @@ class Space:
         self,
         netlist: ChoiceNetlist,
         outputs: Sequence[int],
-        operands: Sequence[str],
         n: int,
         generators: Generators,
         base_area: int,
@@ -53,8 +52,12 @@ class Space:
         nodes = [netlist.nodes[number] for number in numbers]
         self.genes: list[Gene] = list(dict.fromkeys(node.detail for node in nodes if node.kind == CHOICE))
         self.sources: list[Source] = list(dict.fromkeys(n.detail[1] for n in nodes if n.kind in (STREAM, BIT)))
-        self.has_second_pass = any(node.kind == SECOND_PASS for node in nodes)
-        self._arrays = self._lay_out(netlist, numbers, outputs, operands)
+        streams = (node.detail for node in nodes if node.kind == STREAM)
+        self._counts = list(dict.fromkeys((stream.operand, stream.part) for stream in streams))
+        """The operands, and the parts of operands, that are compared with a sequence."""
+        self.formulas = max((gene.size for gene in self.genes if gene.family == FORMULAS), default=1)
+        self.has_fine_forms = any(FINE in label for gene in self.genes for label in gene.labels)
+        self._arrays = self._lay_out(netlist, numbers, outputs)
         families: dict[Hashable, int] = {None: -1}
         self._rules = Rules(
             sizes=_integers([gene.size for gene in self.genes]),
@@ -76,11 +79,9 @@ class Space:
         self._entries = _integers([each.values(n) if each else np.zeros(n) for each in fixed]).ravel()
         self._areas = _integers([generator_area(each, n) if each else 0 for each in fixed])
 
-    def _lay_out(
-        self, netlist: ChoiceNetlist, numbers: list[int], outputs: Sequence[int], operands: Sequence[str]
-    ) -> FlatNetlist:
+    def _lay_out(self, netlist: ChoiceNetlist, numbers: list[int], outputs: Sequence[int]) -> FlatNetlist:
         renumbered = {number: 2 * place for place, number in enumerate(numbers)}
-        indexes = {each: index for some in (self.genes, self.sources, operands) for index, each in enumerate(some)}
+        indexes = {each: index for some in (self.genes, self.sources, self._counts) for index, each in enumerate(some)}
         columns, inputs = np.zeros((5, len(numbers)), np.int32), list[int]()
         for place, number in enumerate(numbers):
             kind, literals, detail = netlist.nodes[number]
@@ -91,22 +92,31 @@ class Space:
             elif kind == BIT:
                 columns[2:4, place] = detail[0], indexes[detail[1]]
             elif kind == STREAM:
-                area = 0 if detail[1].is_port else comparator_area(self.n)
-                columns[2:, place] = indexes[detail[0]], indexes[detail[1]], area
+                area = 0 if detail.source.is_port else comparator_area(self.n, detail.part)
+                columns[2:, place] = indexes[detail.operand, detail.part], indexes[detail.source], area
         kinds, starts, details, sources, areas = columns
         roots = [renumbered[literal >> 1] | literal & 1 for literal in outputs]
         return FlatNetlist(kinds, starts, details, sources, areas, _integers(inputs), _integers(roots))
 
-    def start(self, random: np.random.Generator, plain: bool) -> Genome:
-        """A genome to start from. A `plain` one has the default forms, and one generator for all sequences."""
+    def start(self, random: np.random.Generator, plain: bool, fine: bool = False, formula: int = 0) -> Genome:
+        """A genome to start from, for one of the equivalent formulas.
+
+        A `plain` one has the default forms, and one generator for all sequences. A `fine` one has a form with the mark
+        `FINE` wherever there is one.
+        """
         width, menu = word_width(self.n), len(self._generators.menu)
-        shares = {family: random.random() / _OTHER_FORM for family in dict.fromkeys(g.family for g in self.genes)}
-        genes = [
-            int(shares[gene.family] * gene.size)
-            if gene.labels and not plain and shares[gene.family] < 1
-            else gene.default
-            for gene in self.genes
-        ]
+        draws = {family: random.random() for family in dict.fromkeys(gene.family for gene in self.genes)}
+
+        def chosen(gene: Gene) -> int:
+            draw, marked = draws[gene.family], [place for place, label in enumerate(gene.labels) if FINE in label]
+            if gene.family == FORMULAS:
+                return formula
+            if fine and marked:
+                return marked[0 if plain else int(draw * len(marked))]
+            is_other = gene.labels and not plain and draw < _OTHER_FORM
+            return int(draw / _OTHER_FORM * gene.size) if is_other else gene.default
+
+        genes = [chosen(gene) for gene in self.genes]
         orders = [np.arange(width), np.arange(width)[::-1], *(random.permutation(width) for _ in range(3))]
         kinds = 1 if plain else random.choice([1, 2, 2, 3, 5])
         first = int(random.integers(2)) if kinds == 1 else 0
@@ -123,6 +133,33 @@ class Space:
         if source.fixed or self._generators.menu:
             return source.fixed or self._generators.menu[network[MASK]]
         return network_generator(network, self.n, self._generators.as_tables)
+
+    def sampled_rows(self, cases: Cases, objective: str, blocks: int, seed: int) -> Rows:
+        """Rows that are drawn evenly from the cases, as often as they occur, in random order."""
+        n, operands, random = cases.n, len(self._counts), np.random.default_rng(seed)
+        blocks = max(min(blocks, _MOST_BYTES // (operands * n * BLOCK // 8 + 1)), 1)
+        count = blocks * BLOCK
+        if len(cases) > count:
+            drawn = random.random(count) * cases.total_weight
+        else:
+            drawn = random.permutation((np.arange(count) + 0.5) * (cases.total_weight / count))
+        ends = None if cases.weight is None else cases.weight.cumsum()
+        sample = cases.rows(drawn.astype(np.int64) if ends is None else np.searchsorted(ends, drawn, "right"))
+        digits, given = n.bit_length() + FRACTION, sample.operands
+        columns = [part.count(given[name], n) if part else given[name] for name, part in self._counts]
+        counts = np.array(columns).reshape(operands, blocks, 1, BLOCK).swapaxes(0, 1)
+        above = [_packed(column > np.arange(n, dtype=np.int16)[:, None]) for column in itertools.chain(*counts)]
+        targets = np.rint(np.atleast_2d(sample.target).clip(0, n) * (1 << FRACTION)).astype(np.int64)
+        planes = targets.reshape(-1, blocks, 1, BLOCK).swapaxes(0, 1) >> np.arange(digits)[:, None] & 1
+        return Rows(
+            n=n,
+            digits=digits,
+            objective=OBJECTIVES[objective],
+            operands=operands,
+            above=aligned(np.concatenate([*above, np.zeros(0, np.int64)])),
+            targets=aligned(_packed(planes)),
+            scales=np.array(cases.scales or [1.0] * len(targets)),
+        )
 
     def run(self, rows: Rows, genome: Genome, schedule: Schedule, stop: Array) -> list[Found]:
         """The front of what the run met, and last its best design."""
@@ -180,32 +217,6 @@ class Space:
 
 def blocks_of(rows: Rows) -> int:
     return len(rows.targets) // (len(rows.scales) * rows.digits * WORDS)
-
-
-def sampled_rows(cases: Cases, objective: str, blocks: int, seed: int) -> Rows:
-    """Rows that are drawn evenly from the cases, as often as they occur, in random order."""
-    n, random = cases.n, np.random.default_rng(seed)
-    blocks = max(min(blocks, _MOST_BYTES // (len(cases.operands) * n * BLOCK // 8)), 1)
-    count = blocks * BLOCK
-    if len(cases) > count:
-        drawn = random.random(count) * cases.total_weight
-    else:
-        drawn = random.permutation((np.arange(count) + 0.5) * (cases.total_weight / count))
-    chosen = drawn.astype(np.int64) if cases.weight is None else np.searchsorted(cases.weight.cumsum(), drawn, "right")
-    sample, digits = cases.rows(chosen), n.bit_length() + FRACTION
-    counts = np.array(list(sample.operands.values())).reshape(-1, blocks, 1, BLOCK).swapaxes(0, 1)
-    above = [_packed(column > np.arange(n, dtype=np.int16)[:, None]) for column in itertools.chain(*counts)]
-    targets = np.rint(np.atleast_2d(sample.target).clip(0, n) * (1 << FRACTION)).astype(np.int64)
-    planes = targets.reshape(-1, blocks, 1, BLOCK).swapaxes(0, 1) >> np.arange(digits)[:, None] & 1
-    return Rows(
-        n=n,
-        digits=digits,
-        objective=OBJECTIVES[objective],
-        operands=len(cases.operands),
-        above=aligned(np.concatenate(above)),
-        targets=aligned(_packed(planes)),
-        scales=np.array(cases.scales or [1.0] * len(targets)),
-    )
 
 
 def _packed(bits: Array) -> Array:

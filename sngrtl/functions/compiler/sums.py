@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
-from sngrtl.functions.compiler.counters import Counters, binary_sum, full_adder
+from sngrtl.functions.compiler.counters import Counters
 from sngrtl.functions.compiler.kinds import HIGH, LOW
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.weights import Rounding, roundings
@@ -159,11 +159,11 @@ class Sums:
             return sampled
         added = []
         while len(single) > 2:
-            total, carry = full_adder(netlist, *single[:3])
+            total, carry = netlist.full_adder(*single[:3])
             single = [*single[3:], total]
             added.append(carry)
         (remainder,) = netlist.register([0, 1], int(depth == 0), "remainder")
-        following, carry = full_adder(netlist, single[0], single[1], remainder)
+        following, carry = netlist.full_adder(single[0], single[1], remainder)
         netlist.drive(remainder, following)
         forms = {
             "accumulator": [*added, carry],
@@ -188,7 +188,7 @@ class Sums:
         """`rule` gives the next state and the output, from the state plus this cycle's sum."""
         netlist = self._netlist
         bits = netlist.register(range(states), start, "accumulator")
-        digits = binary_sum(netlist, [*whole.items(), *((bit, 1 << place) for place, bit in enumerate(bits))])
+        digits = netlist.binary_sum([*whole.items(), *((bit, 1 << place) for place, bit in enumerate(bits))])
         outcomes = [rule(total + constant) for total in range(whole.total() + states)]
         following = [min(max(state, 0), states - 1) for state, _ in outcomes]
         for place, bit in enumerate(bits):

@@ -203,11 +203,11 @@ def cone(value: Value, leaves: Iterable[Value] = ()) -> list[Value]:
 
 def evaluate(value: Value, leaves: Mapping[Value, Any]) -> Any:
     """The value, given other samples for the `leaves`. A leaf that is a sum also gives its multiples."""
-    known = dict(leaves)
+    known, sums = dict(leaves), [pair for pair in leaves.items() if isinstance(pair[0], Sum)]
 
     def visit(each: Value) -> Any:
         if each not in known:
-            for leaf, given in leaves.items():
+            for leaf, given in sums:
                 if (ratio := multiple_in(each, leaf)) and len(terms_of(each)) == len(terms_of(leaf)):
                     return offset_of(each) + ratio * (given - offset_of(leaf))
             known[each] = each.apply(*map(visit, each.args))

@@ -29,11 +29,15 @@ class Rounding(NamedTuple):
         return (1 << self.columns) - self.denominator
 
 
-def roundings(weights: Sequence[float], constant: float, n: int, is_mean: bool, dyadic: bool) -> list[Rounding]:
-    """The weights are positive, and the best guess is first. A mean's rounded weights and constant total at most 1."""
+def roundings(weights: Sequence[float], constant: float | None, n: int, is_mean: bool, dyadic: bool) -> list[Rounding]:
+    """The weights are positive, and the best guess is first. A mean's rounded weights and constant total at most 1.
+
+    With no `constant`, the sum's reader makes up for any offset.
+    """
     largest = min(4 * n, _LARGEST_DENOMINATOR)
     powers = [1 << places for places in range(largest.bit_length())]
-    found = [_rounded(weights, constant, each, is_mean) for each in (powers if dyadic else range(1, largest + 1))]
+    denominators = powers if dyadic else range(1, largest + 1)
+    found = [_rounded(weights, constant or 0.0, each, is_mean) for each in denominators]
     found = [each for each in found if _keeps_every_term(each, weights, n)] or found[-1:]
     figures = {each: (_error(each, weights, constant) * n, _area(each)) for each in found}
 
@@ -62,10 +66,10 @@ def _rounded(weights: Sequence[float], constant: float, denominator: int, is_mea
     return Rounding(denominator, tuple(rounded), round(constant * denominator + lost / 2))
 
 
-def _error(rounding: Rounding, weights: Sequence[float], constant: float) -> float:
+def _error(rounding: Rounding, weights: Sequence[float], constant: float | None) -> float:
     """The root mean square, for terms that are independent and uniform."""
     misses = np.array(rounding.weights) / rounding.denominator - weights
-    bias = misses.sum() / 2 + rounding.constant / rounding.denominator - constant
+    bias = 0.0 if constant is None else misses.sum() / 2 + rounding.constant / rounding.denominator - constant
     return math.sqrt(np.square(misses).sum() / 12 + bias**2)
 
 

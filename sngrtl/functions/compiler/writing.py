@@ -13,7 +13,8 @@ from sngrtl.functions.compiler.sources import COUNTER, ON_A_COPY, Source, Source
 from sngrtl.functions.gate_text import MOST_SPACES, ZERO_TERM, Term, mux_term
 from sngrtl.generators.models import Generator, Ramp
 from sngrtl.logic.circuit import TICK
-from sngrtl.logic.elements import element, index_of
+from sngrtl.logic.digits import REST, TOP
+from sngrtl.logic.elements import array_of, element, index_of
 from sngrtl.problem.problem import RESERVED
 
 _PLAIN_NAME = re.compile(r"(?!seq_|stream_)[A-Za-z][A-Za-z0-9_]*")
@@ -93,7 +94,7 @@ class Writer:
         self._chosen = chosen = _Chosen(sources.netlist, outputs.values(), choices)
         self._outputs = {name: chosen.literal(literal) for name, literal in outputs.items()}
         self._nodes, self._live = chosen.netlist.nodes, chosen.netlist.cone(self._outputs.values())
-        self._taken = {*RESERVED, "mux", "dff", *sources.own, *outputs}
+        self._taken = {*RESERVED, "mux", "dff", TOP, REST, *sources.own, *outputs}
         self._names = self._name_blocks()
         self._sequences = self._name_sequences()
         self._terms: dict[int, Term] = {0: ZERO_TERM}
@@ -155,6 +156,13 @@ class Writer:
         roots = self._nodes[number].inputs
         return self._chosen.netlist.cone(roots, lambda node: () if node.kind == WIRE else node.inputs)
 
+    def _whole_name(self, number: int) -> str:
+        """The name of a wire, or of the bitstream that a node is, or is a part of."""
+        kind, _, detail = self._nodes[number]
+        if kind != STREAM:
+            return self._terms[number].text
+        return element(self._sequences.get(detail.source, array_of(detail.operand)), index_of(detail.operand))
+
     def _term(self, literal: int) -> Term:
         return ~self._terms[literal >> 1] if literal & 1 else self._terms[literal >> 1]
 
@@ -170,7 +178,8 @@ class Writer:
             owner = owners.get(number, end)
             stem = f"{copy_stem(self._names[owner])}_" if owner in self._names else ""
             if kind == STREAM:
-                self._terms[number] = Term(element(self._sequences[detail[1]], index_of(detail[0])))
+                stream = self._whole_name(number)
+                self._terms[number] = Term(detail.part.text(stream) if detail.part else stream)
             elif kind == BIT:
                 self._terms[number] = Term(f"{self._sequences.get(detail[1], TICK)}[{detail[0]}]")
             elif kind == FLOP:
@@ -202,7 +211,7 @@ class Writer:
     def _shifted(self, number: int, owner: int) -> Term:
         _, (base,), offset = self._nodes[number]
         term, logic = self._term(base), (self._nodes[each] for each in self._chosen.netlist.cone([base]))
-        if not any(node.kind == STREAM and index_of(node.detail[0]) for node in logic):
+        if not any(node.kind == STREAM and index_of(node.detail.operand) for node in logic):
             return term
         if not term.text.isidentifier():
             term = self._assigned(self._new_name("w"), term, owner)
@@ -213,12 +222,12 @@ class Writer:
         read = [each for each in self._logic_of(number) if self._nodes[each].kind in (STREAM, WIRE)]
         sources = [self._nodes[each].detail[1] for each in read if self._nodes[each].kind == STREAM]
         # A copy that took its input's name is no copy any more.
-        reads_copy = any(self._sequences[source] != source.input for source in sources)
+        reads_copy = any(self._sequences.get(source) != source.input for source in sources)
         labels = [label for label in block.form.split("; ") if label != ON_A_COPY or reads_copy]
         return {
             "name": self._names[number],
             "operation": block.operation,
             "form": "; ".join(labels) or "plain gates",
             "range": [float(f"{end:.10g}") for end in block.range],
-            "inputs": list(dict.fromkeys(self._terms[each].text for each in read)),
+            "inputs": list(dict.fromkeys(map(self._whole_name, read))),
         }
