@@ -10,7 +10,7 @@ from sngrtl.accuracy.cases import SEARCH_SEED, Cases
 from sngrtl.accuracy.operands import hold_out, tally
 from sngrtl.accuracy.targets import warn_of_constant_targets, warn_of_domain
 from sngrtl.cost.estimate import generator_transistors
-from sngrtl.functions.blueprint import Blueprint
+from sngrtl.functions.blueprint import Blueprint, with_circuit
 from sngrtl.functions.compiler.driver import Compilation
 from sngrtl.functions.finalists import (
     Candidate,
@@ -36,13 +36,17 @@ from sngrtl.support.errors import CheckFailed, InputError
 
 _SEARCH_SHARE = 0.8
 """The share of a time limit that goes to the searches. The rest is for Yosys."""
-_COMPILER_SHARE, _UNTUNED_SHARE = 0.25, 0.1
+_COMPILER_SHARE, _UNTUNED_SHARE = 0.35, 0.1
 """The compiler's share of the effort or of the time: beside the other search, and for a design to test against."""
 _MANY_OPERANDS = 12
 """Yosys takes seconds for a core with so many operands, so it measures fewer finalists."""
 _FINALISTS = 12
 _CLEAR_WIN = 0.94
 """For a small function, a compiled design is the default only if its merit is below this share of the other's."""
+_FAR_BETTER = 0.36
+"""A core beyond the allowance is the default only below this share of the merit: 0.6 of the error, at one area."""
+_BETTER_THAN_IGNORING = (0.5, 0.9)
+"""In place of a design that ignores an input comes one with the first share of its error, or else with the second."""
 _TITLES = {"mae": "an MAE", "mse": "an MSE", "max": "a largest error"}
 
 
@@ -82,7 +86,7 @@ class Exploration:
     def check_reach(self, max_error: float | None) -> None:
         """Refuses, before any time is spent, an error that no circuit has."""
         cases, objective = self._cases, self.options.objective
-        floor = cases.value(any_circuits_floor(cases, objective), objective)
+        floor = self._floor()
         if max_error is not None and max_error < floor * (1 - 1e-9) - 1e-15 and not cases.sampled:
             raise CheckFailed(
                 f"no design fits: at N={self.n}, rounding to a count gives every circuit {_TITLES[objective]} of "
@@ -98,14 +102,23 @@ class Exploration:
         with budget.catching_interrupt(), part_of(budget, _SEARCH_SHARE if options.time_limit else 1):
             if compilation and not self._is_small:
                 self._compile(compilation, room)
-            elif not compilation or compilation.is_one_small_function:
+                return
+            with part_of(budget, 1 - _COMPILER_SHARE if options.time_limit and compilation else 1):
                 self._search_small(room)
-            else:
-                with part_of(budget, 1 - _COMPILER_SHARE if options.time_limit else 1):
-                    self._search_small(room)
+            if compilation and not (compilation.is_one_small_function and self._is_near_the_floor()):
                 # The other search has designs for whatever the compiler refuses.
                 with contextlib.suppress(InputError), part_of(budget, 1 if options.time_limit else _COMPILER_SHARE):
                     self._add_front(compilation.search(options, budget, room), 1 / 3)
+
+    def _floor(self) -> float:
+        cases, objective = self._cases, self.options.objective
+        return cases.value(any_circuits_floor(cases, objective), objective)
+
+    def _is_near_the_floor(self) -> bool:
+        """Whether so little error is left that no larger core could be far better."""
+        errors = (each.error for each in self._fronts[0].candidates if each.area <= self._allowance)
+        power = 1 if self.options.objective == "mse" else 2
+        return bool(_FAR_BETTER * min(errors, default=math.inf) ** power <= self._floor() ** power)
 
     def _search_small(self, room: float) -> None:
         """With rows held out, a first search for all operands gives the start, and the design to test against."""
@@ -172,7 +185,26 @@ class Exploration:
         for front in self._fronts:
             to_beat = _CLEAR_WIN * merit(chosen, objective)[0] if chosen else math.inf
             chosen = front.default(self._allowance, to_beat) or chosen
-        return chosen
+        if chosen and len(self._fronts) > 1 and self._allowance < math.inf:
+            chosen = self._fronts[-1].default(math.inf, _FAR_BETTER * merit(chosen, objective)[0]) or chosen
+        return self._reading_every_input(chosen) if chosen and self._ignores_an_input(chosen) else chosen
+
+    def _ignores_an_input(self, design: Candidate) -> bool:
+        parts = parsed(with_circuit(self.problem, design.blueprint))
+        needed = parts.function.operands if parts.function else parts.operands
+        return not {parts.circuit.operand(stream) for stream in parts.circuit.streams}.issuperset(needed)
+
+    def _reading_every_input(self, ignoring: Measured) -> Measured:
+        """The best of the designs that are more accurate than one that ignores an input, if there are any."""
+        objective = self.options.objective
+        for share in _BETTER_THAN_IGNORING:
+            limit, found = ignoring.error * share ** (2 if objective == "mse" else 1), []
+            for front in self._fronts:
+                better = [each for each in front.candidates if each.error < limit and not self._ignores_an_input(each)]
+                found.append(dataclasses.replace(front, candidates=better).default(math.inf))
+            if any(found):
+                return min(filter(None, found), key=lambda each: merit(each, objective))
+        return ignoring
 
     def _most_accurate(self) -> Measured | None:
         found = (each for front in self._fronts if (each := front.most_accurate()))
