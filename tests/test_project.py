@@ -26,6 +26,7 @@ LAYERS = [
     "result",
     "summary",
     "design",
+    "specification",
     "hardware",
     "verilog_out",
     "verification",

@@ -60,13 +60,6 @@ class Rescaler:
         value = choice_at(total, self.end, value, Const(self.largest, self.width))
         return choice_at(total, self.first, Const(0, self.width), value)
 
-    def verilog(self, total: str) -> str:
-        """The same as an expression for the specification. Its low `width` bits are the result."""
-        wide = self.shift + self.width
-        factor, addend = (f"{wide}'d{number % (1 << wide)}" for number in (self.factor, self.addend))
-        scaled = f"({total} * {factor} + {addend}) >> {self.shift}"
-        return f"{total} < {self.first} ? {wide}'d0 : {total} < {self.end} ? {scaled} : {wide}'d{self.largest}"
-
 
 def choice_at(number: Value, threshold: int, below: Value, otherwise: Value) -> Value:
     """`below` where the unsigned number is below the threshold. A comparison whose answer is known is left out."""

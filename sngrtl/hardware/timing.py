@@ -74,13 +74,6 @@ def ending_of(result: Result, design: Design) -> Ending | None:
     return early_ending(result, design.lanes) if design.early else None
 
 
-def deciding_inputs(result: Result, design: Design) -> tuple[str, ...]:
-    """The problem's inputs on which the length of an operation depends."""
-    ending = ending_of(result, design)
-    owners = {_owner(result, name) for name in ending.settles_at} if ending else set()
-    return tuple(name for name in result.problem.inputs if name in owners)
-
-
 def busy_steps(
     result: Result,
     lanes: int,

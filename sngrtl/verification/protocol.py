@@ -6,7 +6,7 @@ answered by exactly one transfer of results, whatever either side's stalls are.
 
 from collections.abc import Mapping
 
-from sngrtl.verilog_out.behaviour import Behaviour
+from sngrtl.specification.behaviour import Behaviour
 
 RULES = {
     "operands are accepted that were not on the bus a clock earlier": "{s_axis_tready} && !was_offered",

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from sngrtl.design import Design
 from sngrtl.hardware.ports import Port
 from sngrtl.result.result import Result
+from sngrtl.verification.miter import bus_ports
 from sngrtl.verification.protocol import RULES
-from sngrtl.verification.specification import bus_ports
 from sngrtl.verilog_out.ports import computation_of
 
 

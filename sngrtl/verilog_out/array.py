@@ -1,6 +1,6 @@
 """A kernel whose weights are operands, as a computation: an array of one problem's multipliers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,6 @@ from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 from sngrtl.verilog_out import descriptions, sampling
-from sngrtl.verilog_out.behaviour import Behaviour, Source
 from sngrtl.verilog_out.computation import Computation, Numbers, Sample
 
 
@@ -47,31 +46,12 @@ class ArrayComputation(Computation):
     def has_tables(self) -> bool:
         return not {"table", "folded"}.isdisjoint(self.result.generators.values())
 
-    @property
-    def deciding_ports(self) -> tuple[str, ...]:
-        return tuple(self._port_of[name] for name in super().deciding_ports)
-
     @cached_property
     def _rescaler(self) -> Rescaler | None:
         return rescaler_of(self.result, self.kernel, self.results[0])
 
     def component(self) -> KernelArray:
         return KernelArray(self.result, self.kernel, **self.options)
-
-    def specify(self, spec: Behaviour, operands: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
-        run, circuit, (first, second) = spec.run(), self.circuit, self.result.problem.inputs
-        x = [run.stream(first, operand) for operand in operands["x"]]
-        y = [run.stream(second, operand) for operand in operands["y"]]
-        level = self.ending.levels[circuit.output] if self.ending else 0
-        sums = [
-            run.count([run.circuit(circuit, {first: x[i], second: y[j]})[circuit.output] for i, j in pairs], level)
-            for pairs in self.kernel.products()
-        ]
-        run.finish()
-        if rescaler := self._rescaler:
-            scaled = [spec.wire(rescaler.verilog(total), rescaler.shift + rescaler.width) for total in sums]
-            sums = [spec.wire(each, rescaler.width) for each in scaled]
-        return {"z": sums}
 
     def _by_term(self, ports: Mapping[str, Ints | Floats]) -> dict[str, Ints | Floats]:
         """For each of the problem's inputs, `[operation, sum, term]`."""

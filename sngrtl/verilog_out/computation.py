@@ -1,7 +1,7 @@
 """The one description of what an emitted module computes, which cores, kernels and networks each fill in.
 
-The data sheet, the test vectors, the benches and the specification are written from it alone. They add what all
-modules have in common: words, stream ports, and the handshake or the bus.
+The data sheet, the test vectors and the benches are written from it alone. They add what all modules have in common:
+words, stream ports, and the handshake or the bus.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +23,6 @@ from sngrtl.logic.circuit import Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
-from sngrtl.verilog_out.behaviour import Behaviour, Source
 
 Numbers = Mapping[str, Ints]
 """For each port, `[operation, element]`."""
@@ -70,10 +69,6 @@ class Computation(ABC):
     @abstractmethod
     def component(self) -> Operation:
         """The hardware."""
-
-    @abstractmethod
-    def specify(self, spec: Behaviour, operands: Mapping[str, Sequence[Source]]) -> Mapping[str, Sequence[str]]:
-        """Writes the behaviour into `spec`, and returns the elements of each result. A count or a word is unsigned."""
 
     @abstractmethod
     def model(self, counts: Numbers) -> Numbers:
@@ -133,11 +128,6 @@ class Computation(ABC):
     def overhead(self) -> int:
         """The clocks that an operation takes beside its busy ones."""
         return 2 if self.design.interface == "axis" else 1
-
-    @property
-    def deciding_ports(self) -> tuple[str, ...]:
-        """The operands on which the length of an operation depends."""
-        return timing.deciding_inputs(self.result, self.design)
 
     def clocks(self, numbers: Numbers) -> Ints:
         """For each operation, the clocks from its start until its results show and the next may start."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,6 @@ from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import parsed
 from sngrtl.support.errors import InputError
 from sngrtl.verilog_out import descriptions, sampling
-from sngrtl.verilog_out.behaviour import Behaviour, Source, literal
 from sngrtl.verilog_out.computation import Computation, Numbers, Sample
 
 _ASSIGNMENT = re.compile(r"(?<![=<>!~])=(?!=)")
@@ -61,31 +60,6 @@ class CoreComputation(Computation):
 
     def component(self) -> Core:
         return Core(self.result, **self.options, tile=self.design.tile)
-
-    def sources(self, operands: Mapping[str, Sequence[Source]]) -> dict[str, Source]:
-        """The specification's operands by the names of their elements, and the constants."""
-        n, constants = self.result.n, constant_counts(self.result.problem, self.result.n)
-        found: dict[str, Source] = {name: literal(count, n.bit_length()) for name, count in constants.items()}
-        for name, elements in operands.items():
-            found |= zip(self.layout.elements(name), elements, strict=True)
-        return found
-
-    def specify(self, spec: Behaviour, operands: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
-        """Each window has the problem's own circuit, so the proof also checks what the hardware shares."""
-        run, layout, circuit = spec.run(), self.layout, parsed(self.result.problem).circuit
-        sources = self.sources(operands)
-        results: dict[str, list[str]] = {port.name: [] for port in self.results}
-        for offset in layout.offsets:
-            streams = {}
-            for name in circuit.streams:
-                operand = sources[layout.operand_at(circuit.operand(name), offset)]
-                streams[name] = run.stream(layout.operand_at(name, offset), operand)
-            outputs = run.circuit(circuit, streams)
-            for port in self.results:
-                level = self.ending.levels[port.name] if self.ending else 0
-                results[port.name].append(run.output(port, outputs[port.name], level))
-        run.finish(self._windows)
-        return results
 
     def model(self, counts: Numbers) -> dict[str, Ints]:
         """A bitstream's number is its ones, which `shift` does not scale."""

@@ -1,4 +1,4 @@
-"""A fitted kernel or network as a computation: its specification, its test vectors and its data sheet."""
+"""A fitted kernel or network as a computation: its test vectors and its data sheet."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,9 +18,7 @@ from sngrtl.problem.formula import Floats
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import Result
 from sngrtl.verilog_out import descriptions
-from sngrtl.verilog_out.behaviour import Behaviour, Source
 from sngrtl.verilog_out.computation import Computation, Numbers, Sample
-from sngrtl.verilog_out.layer_behaviour import specify_layer
 
 _MAX_LISTED = 64
 
@@ -64,16 +62,6 @@ class _ChainComputation(Computation):
 
     def component(self) -> FittedKernel:
         return FittedKernel(self.result, **self.options)
-
-    def specify(self, spec: Behaviour, operands: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
-        layers, needed, z, run = self.chain.layers_for(self.design.bits), self.chain.needed, self.ports[-1], None
-        inputs: Mapping[int, Source] = {place: operands["x"][place] for place in needed[0].tolist()}
-        for number, layer in enumerate(layers, 1):
-            run, width, signed = spec.run(after=run), layer.n.bit_length(), False
-            if number == len(layers):
-                width, signed = z.width, z.kind == "sum" and z.signed
-            inputs = outputs = specify_layer(run, layer, inputs, needed[number].tolist(), width, signed)
-        return {"z": [outputs[place] for place in self.chain.order.tolist()]}
 
     def model(self, counts: Numbers) -> dict[str, Ints]:
         return {"z": self.chain.port_numbers(counts["x"], self.design.bits)}

@@ -10,7 +10,7 @@ from sngrtl.design import Design
 from sngrtl.hardware.ports import Port, counted, pack_tdata, tdata_width
 from sngrtl.hardware.tables import packed
 from sngrtl.result.result import Result
-from sngrtl.verilog_out.behaviour import literal
+from sngrtl.specification.behaviour import literal
 from sngrtl.verilog_out.core import CoreComputation
 from sngrtl.verilog_out.datasheet import MARK
 from sngrtl.verilog_out.ports import computation_of, data_ports

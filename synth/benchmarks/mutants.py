@@ -19,9 +19,10 @@ from sngrtl import Problem, Result, evaluate, load_problem, synthesize
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import fit_kernel
+from sngrtl.specification.module import bus_width
 from sngrtl.support.cores import available_cores
 from sngrtl.tools import abc, yosys
-from sngrtl.verification import specification
+from sngrtl.verification.miter import bus_ports, side_by_side
 from sngrtl.verification.proof.formal import prove_module
 from sngrtl.verification.proof.prover import UndecidedError
 from sngrtl.verification.verifier import verify_emitted
@@ -125,8 +126,8 @@ def mutants(emitted: Emitted, seed: int) -> dict[str, str]:
 
 def differs(mutant: Emitted, original: str) -> bool:
     """By a model check of the two netlists, which takes nothing from the specification but its held operands."""
-    pair = specification.side_by_side(mutant.result, mutant.design)
-    operands, outputs = map(specification.bus_width, specification.bus_ports(mutant.result, mutant.design))
+    pair = side_by_side(mutant.result, mutant.design, for_yosys=True)
+    operands, outputs = map(bus_width, bus_ports(mutant.result, mutant.design))
     (instance,) = re.findall(r"^m dut .*", pair, re.MULTILINE)
     beside = instance.replace("m dut", "original gold").replace("(found[", "(outputs[")
     pins = sum(data_ports(mutant.result, mutant.design)[1].values())

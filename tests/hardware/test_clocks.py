@@ -14,7 +14,7 @@ from support import quiet_problem, random_generator_name, random_rich_problem, v
 import sngrtl
 from sngrtl.design import CONVERTERS, PARTS, RESETS, TABLE_STYLES, Design, Kernel
 from sngrtl.hardware import Core, Datapath, SequenceGenerator, StreamGenerator
-from sngrtl.hardware.timing import clocks, deciding_inputs
+from sngrtl.hardware.timing import clocks
 from sngrtl.problem.problem import parsed, to_mapping
 from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.module import build, check_design, computation_of, to_verilog
@@ -250,7 +250,6 @@ def test_a_kernel_takes_lanes_an_early_ending_and_a_shift(circuit, y, lanes):
 def test_the_ending_follows_from_the_circuit_and_is_in_the_data_sheet(circuit, ramps, latency, formula):
     result, design = ramped(circuit, ramps, latency), Design(name="m", early=True)
     assert f"It comes after {formula} clocks" in datasheet(result, design)
-    assert deciding_inputs(result, design) == tuple(ramps.lower())
     operations = [dict(zip("xyw", row, strict=True)) for row in itertools.product((0, 3, 7, 8), (1, 6), (2, 8))]
     for counts in operations:
         assert clocks(result, design, counts) == min(eval(formula, {}, counts), 9 + latency)

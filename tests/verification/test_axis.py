@@ -11,7 +11,7 @@ from faults import emitted, result_of
 import sngrtl
 from sngrtl.design import Kernel
 from sngrtl.tools import simulator
-from sngrtl.verification import protocol, specification
+from sngrtl.verification import protocol
 from sngrtl.verification.proof import formal
 
 
@@ -72,7 +72,7 @@ def test_a_kernels_arrays_pass_row_by_row(tmp_path, icarus, monkeypatch):
     ],
 )
 def test_a_protocol_fault_is_found_even_if_the_specification_shares_it(monkeypatch, in_design, in_specification, rule):
-    right = specification.side_by_side
-    monkeypatch.setattr(specification, "side_by_side", lambda *given: right(*given).replace(*in_specification))
+    right = formal.side_by_side
+    monkeypatch.setattr(formal, "side_by_side", lambda *given, **more: right(*given, **more).replace(*in_specification))
     reason = formal.prove_module(emitted(result_of("mul", 4), in_design, interface="axis"), 60)
     assert any(rule in name and reason.startswith(name) for name in protocol.RULES), reason

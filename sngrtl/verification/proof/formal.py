@@ -8,9 +8,10 @@ from collections.abc import Mapping
 
 from sngrtl.logic.aig import Graph
 from sngrtl.problem.problem import parsed
+from sngrtl.specification.brief import longest
 from sngrtl.support import progress
 from sngrtl.tools import yosys
-from sngrtl.verification import specification
+from sngrtl.verification.miter import ending_claim, side_by_side
 from sngrtl.verification.proof.counterexample import describe_counterexample
 from sngrtl.verification.proof.elaboration import UnsupportedError, elaborate
 from sngrtl.verification.proof.initialisers import without_initialisers
@@ -97,7 +98,7 @@ def prove_module(emitted: Emitted, seconds: float) -> str | None:
         return reason
     written = plain_code(emitted.verilog)
     code = without_initialisers(written, keep_arrays=design.table_style == "bram")
-    files = {"design.v": code, "pair.v": specification.side_by_side(result, design)}
+    files = {"design.v": code, "pair.v": side_by_side(result, design, for_yosys=True)}
     try:
         miter, trace = _search(emitted, files, seconds)
     except UnsupportedError as error:
@@ -105,7 +106,7 @@ def prove_module(emitted: Emitted, seconds: float) -> str | None:
     if trace:
         difference = describe_counterexample(emitted, miter, trace)
         return difference if code == written else f"{difference}; the proof ignores initialisers, as an ASIC does"
-    claim = specification.ending_claim(result, design)
+    claim = ending_claim(result, design)
     if claim and _search(emitted, {"pair.v": claim}, seconds)[1]:
         return "an operation can end early, although the rest of its stream would change z"
     return None
@@ -124,7 +125,7 @@ def _search(emitted: Emitted, files: Mapping[str, str], seconds: float) -> tuple
     except (yosys.YosysError, yosys.YosysTimeout) as error:
         raise UndecidedError(str(error)) from None
     miter = graph_after_reset(netlist, design.reset != "sync")
-    return miter, counter_example(miter, specification.longest(emitted.result, design), seconds)
+    return miter, counter_example(miter, longest(emitted.result, design), seconds)
 
 
 def _prove_netlist(emitted: Emitted) -> str | None:

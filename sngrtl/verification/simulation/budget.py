@@ -3,7 +3,7 @@
 from sngrtl.design import Design
 from sngrtl.hardware.timing import full_steps
 from sngrtl.result.result import Result
-from sngrtl.verification.specification import longest
+from sngrtl.specification.brief import longest
 from sngrtl.verilog_out.ports import computation_of
 
 # Work is counted in clocks of a small multiplier.

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 from sngrtl.hardware.ports import counted
 from sngrtl.hardware.timing import full_steps
+from sngrtl.specification.behaviour import concatenation, literal
+from sngrtl.specification.brief import longest, step_width
+from sngrtl.specification.module import bus_width, slices
+from sngrtl.verification.miter import bus_ports, side_by_side
 from sngrtl.verification.simulation.signals import ALONE, ARMED, GO, INSIDE, RESET
-from sngrtl.verification.specification import bus_ports, bus_width, longest, side_by_side, slices, step_width
 from sngrtl.verification.wording import describe_difference, split_bus
-from sngrtl.verilog_out.behaviour import concatenation, literal
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.ports import computation_of, finished_pin
 

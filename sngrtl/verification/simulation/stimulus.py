@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterable, Iterator
 from sngrtl.design import Design
 from sngrtl.hardware.ports import Port
 from sngrtl.result.result import Result
+from sngrtl.specification.brief import longest
+from sngrtl.specification.module import bus_width
+from sngrtl.verification.miter import bus_ports
 from sngrtl.verification.simulation.signals import ARMED, GO, INSIDE, PERIOD, RESET, Event
-from sngrtl.verification.specification import bus_ports, bus_width, longest
 from sngrtl.verilog_out.ports import computation_of
 
 _LONG_IDLE = 70

@@ -11,9 +11,11 @@ from sngrtl.design import Design
 from sngrtl.generators.models import Ints
 from sngrtl.hardware.ports import Port, counted
 from sngrtl.result.result import Result
+from sngrtl.specification.brief import longest
+from sngrtl.specification.module import bus_width
+from sngrtl.verification.miter import bus_ports
 from sngrtl.verification.simulation.signals import Operation
 from sngrtl.verification.simulation.stimulus import operand_ports
-from sngrtl.verification.specification import bus_ports, bus_width, longest
 from sngrtl.verification.wording import describe_operands, first_difference, result_fields
 from sngrtl.verilog_out.ports import computation_of, finished_pin
 from sngrtl.verilog_out.sampling import spread_rows

@@ -1,45 +1,22 @@
-"""What an emitted module must do at its ports, clock by clock, as a golden model in plain Verilog.
+"""The specification as a Verilog module: the ports, the words on them, and the handshake or the bus.
 
-The simulation and the proof both run it beside the emitted module, as the two halves of a miter. The miter's ports
-are the same for every design: `reset` is active high, `go` is `start`, `en` or `s_axis_tvalid`, and the other pins are
-packed into `operands` and `outputs`. `given` is `operands` as the module sees them, held wherever the data sheet says
-that they must be.
+Its ports are the same for every design. `reset` is active high, `go` is `start`, `en` or `s_axis_tvalid`, and the other
+pins are packed into `operands` and `outputs`. `request` and `given` are `go` and `operands` as the emitted module is to
+see them, held wherever the data sheet says that they must be. `start`, `busy` and `step` show the progress.
 """
 
-import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 
 from sngrtl.accuracy.cases import SHIFT
-from sngrtl.design import Design
-from sngrtl.hardware.ports import Port, counted, sng_streams
-from sngrtl.result.result import Result
-from sngrtl.verification import protocol
-from sngrtl.verilog_out.behaviour import Behaviour, Source, Timeline, concatenation, literal
-from sngrtl.verilog_out.core import CoreComputation
-from sngrtl.verilog_out.ports import computation_of, data_ports, starting_pin
+from sngrtl.problem.layout import Layout
+from sngrtl.specification.behaviour import Behaviour, Source, Timeline, concatenation, literal
+from sngrtl.specification.brief import Brief, PortLayout, longest, step_width
+from sngrtl.specification.computations import core_sources, deciding_ports, specify
 
 # With no more bits than this in any sum, the prover needs no cut points.
 _FEW_BITS = 3
 _FLAGS = ("clk", "reset", "go", "request", "start", "busy")
-
-
-def bus_ports(result: Result, design: Design) -> tuple[dict[str, int], dict[str, int]]:
-    """The widths of the fields of `operands` and of `outputs`, from the lowest bit.
-
-    On AXI4-Stream, `outputs` ends in a bit for each rule of the protocol, which is 1 if the rule is broken.
-    """
-    inputs, outputs = data_ports(result, design)
-    del inputs[starting_pin(design)]
-    return inputs, outputs | dict.fromkeys(protocol.RULES if design.interface == "axis" else (), 1)
-
-
-def longest(result: Result, design: Design) -> int:
-    """The busy clocks of the longest operation, or the clocks of a part's period."""
-    return computation_of(result, design).longest if design.part == "core" else result.n // design.lanes
-
-
-def step_width(result: Result, design: Design) -> int:
-    return max((longest(result, design) - 1).bit_length(), 1)
 
 
 def bus_width(ports: Mapping[str, int]) -> int:
@@ -55,55 +32,26 @@ def slices(bus: str, ports: Mapping[str, int]) -> dict[str, str]:
     return fields
 
 
-def side_by_side(result: Result, design: Design, *, can_pause: bool = False) -> str:
-    """The miter `NAME_pair`: the emitted module and its specification, on the same inputs.
-
-    With `can_pause` it has one more input, `alone`, under which `go` starts the module and not its specification.
-    """
-    specification, (operands, outputs) = _Specification(result, design), bus_ports(result, design)
-    header = f"{specification.header}, output [{bus_width(outputs) - 1}:0] found"
-    inner = {name: name for name in specification.ports}
-    wires = {"clk": "clk", design.reset_port: "reset" if design.reset_level else "~reset"}
-    wires |= {starting_pin(design): "request"} | slices("given", operands) | slices("found", outputs)
-    if can_pause:
-        header += ", input alone"
-        inner["go"], wires[starting_pin(design)] = "go && !alone", "(request || go)"
-    connections = ", ".join(f".{pin}({wire})" for pin, wire in wires.items() if pin not in protocol.RULES)
-    lines = [
-        specification.module(f"{design.name}_specification"),
-        f"module {design.name}_pair ({header});",
-        f"{design.name}_specification specification ({', '.join(f'.{pin}({wire})' for pin, wire in inner.items())});",
-        f"{design.name} dut ({connections});",
-    ]
-    if design.interface == "axis":
-        monitor = Behaviour(result, design)
-        protocol.write_monitor(monitor, wires, outputs["m_axis_tdata"])
-        lines += monitor.lines
-    return "\n".join([*lines, "endmodule\n"])
+def _in_bytes(port: PortLayout) -> int:
+    """The bits that an element takes on the bus."""
+    return 8 * math.ceil(port.width / 8)
 
 
-def ending_claim(result: Result, design: Design) -> str | None:
-    """A miter for the one thing that the specification takes from the hardware: when to end early.
-
-    It runs every operation to its full length, on counts. `found` differs from `outputs` if a clock that an early
-    ending skips would have changed a result. None if the design does not end early.
-    """
-    if computation_of(result, design).ending is None:
-        return None
-    plain = dataclasses.replace(design, interface="start-done", bits=None)
-    return _Specification(result, plain, claim=True).module(f"{design.name}_pair") + "\n"
+def _sign_bit(port: PortLayout) -> str:
+    """What turns a two's complement word into its place from the low end of its range, and back."""
+    return literal(1 << port.width - 1 if port.kind == "word" and port.signed else 0, port.width)
 
 
-class _Specification:
-    def __init__(self, result: Result, design: Design, *, claim: bool = False) -> None:
-        self.result, self.design, self.claim = result, design, claim
-        self.computation = computation_of(result, design)
-        self.spec = Behaviour(result, design, ends_early=not claim)
-        self.operand_ports = self.computation.operands
-        self.operands, self.outputs = bus_ports(result, design)
-        if claim:
-            self.operand_ports = list(map(counted, self.operand_ports))
-            self.operands = {port.name: port.total_width for port in self.operand_ports}
+class Specification:
+    def __init__(self, brief: Brief, *, for_yosys: bool = False, claim: bool = False) -> None:
+        """`for_yosys` adds the ports that help the bit-level prover.
+
+        With `claim`, no operation ends early, and the port `found` is 1 where that would have lost something.
+        """
+        result, design = brief.result, brief.design
+        self.brief, self.result, self.design, self.claim = brief, result, design, claim
+        self.spec = Behaviour(brief, for_yosys=for_yosys, ends_early=not claim)
+        self.operand_ports, self.operands, self.outputs = brief.operands, brief.input_pins, brief.output_pins
         self.invariants = ["1'b1"]
         if design.part != "core":
             self._write_part()
@@ -114,7 +62,8 @@ class _Specification:
         self.ports = {"clk": 1, "reset": 1, "go": 1, "operands": bus_width(self.operands)}
         self.ports |= {"request": 1, "given": bus_width(self.operands), "start": 1, "busy": 1}
         self.ports |= {"step": step_width(result, design), "outputs": bus_width(self.outputs)}
-        self.ports |= self._write_hints()
+        if for_yosys:
+            self.ports |= self._write_hints()
 
     @property
     def header(self) -> str:
@@ -141,7 +90,7 @@ class _Specification:
                 lines.append(f"always @(posedge clk) held_{pin} <= in_{pin};")
         lines.append(f"assign given = {concatenation([f'in_{pin}' for pin in self.operands] or ['operands'])};")
 
-    def _read(self, port: Port, bus: str, low: int, stride: int) -> list[Source]:
+    def _read(self, port: PortLayout, bus: str, low: int, stride: int) -> list[Source]:
         """The elements of an operand, which lie `stride` bits apart in `bus`, from the bit `low`."""
         wire, starts = self.spec.wire, range(low, low + port.elements * stride, stride)
         if port.kind == "stream":
@@ -150,10 +99,11 @@ class _Specification:
         if port.kind != "word":
             return list(fields)
         # The count is floor(w * N / 2**W + 1/2).
-        wide, places = port.width + port.n.bit_length(), (port.n - 1).bit_length()
-        words = (wire(f"{field} ^ {literal(port.flipped, port.width)}", port.width) for field in fields)
-        scaled = (wire(f"({word} << {places}) + {literal(port.steps // 2, wide)}", wide) for word in words)
-        return [wire(f"{each} >> {port.width}", port.n.bit_length()) for each in scaled]
+        n = self.result.n
+        wide, places = port.width + n.bit_length(), (n - 1).bit_length()
+        words = (wire(f"{field} ^ {_sign_bit(port)}", port.width) for field in fields)
+        scaled = (wire(f"({word} << {places}) + {literal(1 << port.width - 1, wide)}", wide) for word in words)
+        return [wire(f"{each} >> {port.width}", n.bit_length()) for each in scaled]
 
     def _read_pins(self) -> dict[str, list[Source]]:
         ports = [port for port in self.operand_ports if port.name in self.operands and port.kind != "setting"]
@@ -162,12 +112,12 @@ class _Specification:
     def _write_results(self, operands: Mapping[str, list[Source]], *, padded: bool) -> list[str]:
         """Writes the computation, and returns the bits of each element of its results."""
         spec, fields = self.spec, []
-        results = self.computation.specify(spec, operands)
-        for port in self.computation.results:
+        results = specify(spec, operands)
+        for port in self.brief.results:
             for element in results[port.name]:
-                bits = spec.wire(f"{element} ^ {literal(port.flipped, port.width)}", port.width)
+                bits = spec.wire(f"{element} ^ {_sign_bit(port)}", port.width)
                 fields.append(bits)
-                if padded and (spare := port.padded_width - port.width):
+                if padded and (spare := _in_bytes(port) - port.width):
                     padding = f"{bits}[{port.width - 1}]" if port.signed else "1'b0"
                     fields.append(f"{{{spare}{{{padding}}}}}")
         self._write_progress()
@@ -187,7 +137,7 @@ class _Specification:
 
     def _write_start_done(self) -> None:
         """What sets an operation's length is held until its end. Any other operand may change at every clock."""
-        spec, deciding = self.spec, self.computation.deciding_ports
+        spec, deciding = self.spec, deciding_ports(self.brief)
         spec.lines += ["assign request = go;", "assign start = go;"]
         counts = [port.name for port in self.operand_ports if port.name in deciding and port.kind != "stream"]
         self._write_given([*counts, SHIFT] if self.result.progressive else counts, "busy && !go")
@@ -204,12 +154,12 @@ class _Specification:
         spec.lines += ["reg waiting, result_valid, result_last;", "assign request = go || waiting;"]
         self._write_given(["s_axis_tdata", "s_axis_tlast"], "waiting")
         for port in self.operand_ports:
-            elements = self._read(port, "in_s_axis_tdata", low, port.padded_width)
+            fields = self._read(port, "in_s_axis_tdata", low, _in_bytes(port))
             if port.kind == "setting":
-                spec.lines.append(f"wire [{port.width - 1}:0] in_{port.name} = {elements[0]};")
+                spec.lines.append(f"wire [{port.width - 1}:0] in_{port.name} = {fields[0]};")
             else:
-                operands[port.name] = elements
-            low += port.elements * port.padded_width
+                operands[port.name] = fields
+            low += port.elements * _in_bytes(port)
         results = self._write_results(operands, padded=True)
         done = spec.runs[-1].done
         spec.lines.append(f"assign start = request && !busy && !{done} && (!result_valid || in_m_axis_tready);")
@@ -224,11 +174,14 @@ class _Specification:
 
     def _write_part(self) -> None:
         """Entry 0 shows after reset, and `en` moves on."""
-        spec, core = self.spec, self.computation
-        assert isinstance(core, CoreComputation)
+        spec, problem = self.spec, self.result.problem
         self._write_given([], "")
         timeline = Timeline(spec, "part", longest(self.result, self.design))
-        sources, streams, shown = core.sources(self._read_pins()), sng_streams(core.layout), []
+        sources, streams, shown = (
+            core_sources(spec, self._read_pins()),
+            Layout(problem, self.design.tile).bitstreams,
+            [],
+        )
         for pin in self.outputs:
             kind, _, name = pin.partition("_")
             if kind == "seq":
@@ -248,7 +201,6 @@ class _Specification:
         registers, all padded to one width. `terms` holds the bits that are added, if any sum adds many.
         """
         spec = self.spec
-        spec.lines.append("`ifdef YOSYS")  # a simulator would spend time on them
         totals = [] if self.claim else [(run, total) for run in spec.runs for total in run.totals]
         width = max((total.width for _, total in totals), default=1)
         is_wide = any(len(total.plus) + len(total.minus) > _FEW_BITS for _, total in totals)
@@ -257,5 +209,5 @@ class _Specification:
             "sums": [spec.wire(total.name, width) for _, total in totals] or ["1'b0"],
             "terms": list(dict.fromkeys(bit for run in spec.runs for bit in run.cut_points())) if is_wide else ["1'b0"],
         }
-        spec.lines += [*(f"assign {name} = {concatenation(bits)};" for name, bits in hints.items()), "`endif"]
+        spec.lines += [f"assign {name} = {concatenation(bits)};" for name, bits in hints.items()]
         return {"sane": len(hints["sane"]), "sums": width * len(hints["sums"]), "terms": len(hints["terms"])}

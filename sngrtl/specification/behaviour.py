@@ -1,20 +1,17 @@
-"""Writes behavioural Verilog: the golden model that an emitted module is simulated beside and proved against.
+"""The terms in which the specification is written: wires, registers, and runs through the bitstreams.
 
-It shares no logic with the hardware. Every sequence is a table of the result's entries, and all else is arithmetic.
-A computation describes itself with these classes, and `verification.specification` adds the ports.
+Every sequence is a table of the result's entries, and all else is arithmetic.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from sngrtl.design import Design
-from sngrtl.hardware.ports import Port
-from sngrtl.hardware.timing import Groups, delay_steps, ending_of, full_steps, settled_level
 from sngrtl.logic.circuit import TICK, Circuit
 from sngrtl.logic.digits import TOP, Part, part_of
 from sngrtl.logic.elements import array_of
-from sngrtl.result.result import Result
+from sngrtl.specification.brief import Brief, PortLayout, check_fits, run_steps
 
 _GATES = {
     "zero": "1'b0",
@@ -31,10 +28,13 @@ Lanes: TypeAlias = list[str]
 """A bitstream, as an expression for each lane."""
 Source: TypeAlias = str | Lanes
 """An operand: the wire that holds its count, or its bitstream if that arrives on a port."""
+Groups: TypeAlias = Sequence[Sequence[str]]
+"""Groups of streams. A window has ended early once all the streams of any one group have settled."""
 
 
 def literal(value: int, width: int) -> str:
-    """A number in Verilog. Some simulators limit the length of one literal, so a long one is joined from pieces."""
+    """A number in two's complement. Some simulators limit the length of a literal, so a long one is in pieces."""
+    value %= 1 << width
     if width <= 16:
         return f"{width}'d{value}"
     parts = [f"{min(256, width - low)}'h{value >> low & (1 << 256) - 1:x}" for low in range(0, width, 256)]
@@ -64,10 +64,14 @@ class Total:
 class Behaviour:
     """The body of a module that has the wires `clk`, `reset` and `start`, and `in_shift` if it is progressive."""
 
-    def __init__(self, result: Result, design: Design, *, ends_early: bool = True) -> None:
-        """Without `ends_early`, every run takes its full length."""
-        self.result, self.design, self.ends_early = result, design, ends_early
-        self.ending = ending_of(result, design)
+    def __init__(self, brief: Brief, *, for_yosys: bool = False, ends_early: bool = True) -> None:
+        """Without `ends_early`, every run takes its full length.
+
+        `for_yosys` spells out every product and every adder, as the bit-level prover needs. Vectors of products are
+        many times quicker to read and to simulate.
+        """
+        self.brief, self.result, self.design, self.ending = brief, brief.result, brief.design, brief.ending
+        self.for_yosys, self.ends_early = for_yosys, ends_early
         self.lines: list[str] = []
         self.runs: list[SpecifiedRun] = []
         self._wires: dict[tuple[str, int], str] = {}
@@ -85,6 +89,19 @@ class Behaviour:
             return bits[0] if bits else "1'b0"
         half = len(bits) // 2
         return self.wire(f"{self.ones(bits[:half])} + {self.ones(bits[half:])}", len(bits).bit_length())
+
+    def requantized(
+        self, number: str, width: int, signed: bool, shift: int, limits: tuple[int | None, int | None], kept: int
+    ) -> str:
+        """The low `kept` bits of a number, shifted right and then clipped, in arithmetic that cannot overflow."""
+        ends = {relation: end for relation, end in zip("<>", limits, strict=True) if end is not None}
+        wide = 1 + max(width - min(shift, 0), kept, *(abs(end).bit_length() for end in ends.values()))
+        sign = f"{number}[{width - 1}]" if signed else "1'b0"
+        extended = f"$signed({{{{{wide - width}{{{sign}}}}}, {number}}})"
+        value = shifted = self.wire(f"{extended} >>> {shift}" if shift >= 0 else f"{extended} <<< {-shift}", wide)
+        for relation, end in ends.items():
+            value = f"$signed({shifted}) {relation} $signed({literal(end, wide)}) ? {literal(end, wide)} : {value}"
+        return self.wire(value, kept)
 
     def registers(self, reset: Mapping[str, str], *branches: tuple[str, Mapping[str, str]]) -> None:
         """At a clock, the first branch whose condition holds gives its registers their values."""
@@ -155,11 +172,11 @@ class Timeline:
 
 
 class SpecifiedRun(Timeline):
-    """One run through the bitstreams, as `hardware.run.Run` builds it. Each busy clock adds its lanes to the totals."""
+    """One run through the bitstreams. Each busy clock adds its lanes to the totals."""
 
     def __init__(self, spec: Behaviour, name: str, after: "SpecifiedRun | None") -> None:
         result, ending = spec.result, spec.ending
-        super().__init__(spec, name, full_steps(result, spec.design.lanes))
+        super().__init__(spec, name, run_steps(result, spec.design))
         self.busy, self.done = f"{name}_busy", f"{name}_done"
         self.start, self._cancel = (after.done, "start") if after else ("start", "1'b0")
         spec.lines.append(f"reg {self.busy}, {self.done};")
@@ -214,17 +231,18 @@ class SpecifiedRun(Timeline):
         self._flops |= {registers[flop.name]: (flop.init, state[flop.name]) for flop in circuit.flops}
         return outputs
 
-    def output(self, port: Port, stream: Lanes, level: int = 0) -> str:
+    def output(self, port: PortLayout, stream: Lanes, level: int = 0) -> str:
         """One element of a core's result. A word is rounded by starting its count at half of the word's step."""
         if port.kind == "stream":
             valid = f"{self.busy} & ~start" if self.spec.result.progressive else self.busy
             return concatenation(f"{valid} & {on} & {bit}" for on, bit in zip(self._counted, stream, strict=True))
-        count = self.count([stream], level, offset=self.n // (2 * port.steps))
         if port.kind == "count":
-            return count
+            check_fits(port.name, port.width, False, 0, self.n)
+            return self.count([stream], level)
+        count = self.count([stream], level, offset=self.n >> port.width + 1)
         places = (self.n - 1).bit_length()
         scaled = self.spec.wire(f"{{{count}, {port.width}'d0}} >> {places}", places + 1 + port.width)
-        largest = literal(port.largest, port.width)
+        largest = literal((1 << port.width) - 1, port.width)
         return self.spec.wire(f"{scaled} > {largest} ? {largest} : {scaled}", port.width)
 
     def count(self, streams: Sequence[Lanes], level: int = 0, offset: int = 0) -> str:
@@ -237,9 +255,10 @@ class SpecifiedRun(Timeline):
         bits = [
             self.spec.wire(f"{on} & {sign}{each[lane]}") for lane, on in enumerate(self._counted) for each in streams
         ]
+        width = (most + offset).bit_length()
         if level:
-            return self.total([], bits, offset=most + offset, width=most.bit_length())
-        return self.total(bits, offset=offset, width=most.bit_length(), most=None if offset else len(streams))
+            return self.total([], bits, offset=most + offset, width=width)
+        return self.total(bits, offset=offset, width=width, most=None if offset else len(streams))
 
     def total(
         self,
@@ -250,11 +269,20 @@ class SpecifiedRun(Timeline):
         gain: int = 1,
         width: int,
         most: int | None = None,
+        packed: bool = False,
     ) -> str:
-        """A register that starts at `offset`, and to which each step adds `gain * (ones in plus - ones in minus)`."""
+        """A register that starts at `offset`, and to which each step adds `gain * (ones in plus - ones in minus)`.
+
+        Those hold bits, or vectors of bits if they are `packed`.
+        """
         name = f"{self.name}_sum{len(self.totals)}"
         self.spec.lines.append(f"reg [{width - 1}:0] {name};")
-        difference = self.spec.wire(f"{self.spec.ones(plus)} - {self.spec.ones(minus)}", width)
+        if packed:
+            difference = "({} - {})".format(
+                *(f"$countones({concatenation(each)})" if each else 0 for each in (plus, minus))
+            )
+        else:
+            difference = self.spec.wire(f"{self.spec.ones(plus)} - {self.spec.ones(minus)}", width)
         shift = self._shift if self.spec.result.progressive else gain.bit_length() - 1
         self.totals.append(Total(name, width, offset % (1 << width), plus, minus, f"({difference} << {shift})", most))
         return name
@@ -274,11 +302,10 @@ class SpecifiedRun(Timeline):
             ("1'b1", {done: "0"}),
         )
         if self.totals:
-            spec.registers(
-                {total.name: "0" for total in self.totals},
-                (self.start, {total.name: literal(total.first, total.width) for total in self.totals}),
-                (busy, {total.name: f"{total.name} + {total.change}" for total in self.totals}),
-            )
+            firsts = {total.name: literal(total.first, total.width) for total in self.totals}
+            so_far = firsts if self.steps == 1 else {name: name for name in firsts}
+            sums = {total.name: f"{so_far[total.name]} + {total.change}" for total in self.totals}
+            spec.registers(dict.fromkeys(firsts, "0"), (self.start, firsts), (busy, sums))
         self.write_tables()
 
     def _is_over(self, time: str, watch_ports: bool = False) -> str:
@@ -294,10 +321,11 @@ class SpecifiedRun(Timeline):
         """
         ending, wire, n = self.spec.ending, self.spec.wire, self._time(self.n)
         assert ending
-        delay = self._time(delay_steps(ending, self.lanes) * self.lanes)
+        delay = self._time(math.ceil(ending.delay / self.lanes) * self.lanes)
+        levels = {array_of(name): level for name, level in ending.settles_at.items()}
 
         def settled(name: str, operand: Source) -> str:
-            level = settled_level(ending, name)
+            level = levels[array_of(name)]
             if isinstance(operand, list):
                 return f"{operand[-1]} == 1'b{level}" if watch_ports else "1'b0"
             count = wire(f"{operand} > {n} ? {n} : {operand}", self._time_width)
@@ -322,9 +350,7 @@ class SpecifiedRun(Timeline):
     def bound(self, total: Total) -> str:
         """An invariant, for the prover: the total has not run ahead of the clock."""
         time, idle = self._times[0], f"!{self.busy} || start || {self.start}"
-        if self.steps == 1:
-            return f"({idle} || {total.name} == {literal(total.first, total.width)})"
-        if total.most is None:
+        if total.most is None or self.steps == 1:
             return "1'b1"
         clocks = f"({time} > {self._latency} ? {time} - {self._latency} : 1'b0)"
         most = literal(total.most, total.most.bit_length())
