@@ -43,13 +43,16 @@ def _sign_bit(port: PortLayout) -> str:
 
 
 class Specification:
-    def __init__(self, brief: Brief, *, for_yosys: bool = False, claim: bool = False) -> None:
+    def __init__(self, brief: Brief, *, for_yosys: bool = False, holds: bool = True, claim: bool = False) -> None:
         """`for_yosys` adds the ports that help the bit-level prover.
+
+        Without `holds`, every operand but the pin `shift` may change at any clock, which asks more of a module.
 
         With `claim`, no operation ends early, and the port `found` is 1 where that would have lost something.
         """
         result, design = brief.result, brief.design
         self.brief, self.result, self.design, self.claim = brief, result, design, claim
+        self.holds = holds
         self.spec = Behaviour(brief, for_yosys=for_yosys, ends_early=not claim)
         self.operand_ports, self.operands, self.outputs = brief.operands, brief.input_pins, brief.output_pins
         self.invariants = ["1'b1"]
@@ -79,7 +82,7 @@ class Specification:
 
     def _write_given(self, held: Sequence[str], holding: str) -> None:
         """Makes a wire `in_NAME` for each pin. The `held` ones keep their values while `holding` is true."""
-        lines = self.spec.lines
+        lines, held = self.spec.lines, [pin for pin in held if self.holds or pin == SHIFT]
         for pin, free in slices("operands", self.operands).items():
             value = free
             if pin in held:

@@ -6,6 +6,7 @@ the module sees them, held wherever the data sheet says that they must be.
 """
 
 import dataclasses
+from typing import Literal
 
 from sngrtl.design import Design
 from sngrtl.hardware.ports import counted
@@ -40,18 +41,20 @@ def _brief(result: Result, design: Design) -> Brief:
     )
 
 
-def side_by_side(result: Result, design: Design, *, for_yosys: bool = False, can_pause: bool = False) -> str:
-    """The miter `NAME_pair`: the emitted module and its specification, on the same inputs.
+def side_by_side(result: Result, design: Design, use: Literal["simulation", "bits", "words"]) -> str:
+    """The miter `NAME_pair`, for the simulation or for one of the two provers.
 
-    With `can_pause` it has one more input, `alone`, under which `go` starts the module and not its specification.
+    For the simulation it has one more input, `alone`, under which `go` starts the module and not its specification.
+    For the prover of words, only the sums have registers that hold data.
     """
     brief = _brief(result, design)
-    specification, operands, outputs = Specification(brief, for_yosys=for_yosys), brief.input_pins, brief.output_pins
+    operands, outputs = brief.input_pins, brief.output_pins
+    specification = Specification(brief, for_yosys=use == "bits", holds=use != "words")
     header = f"{specification.header}, output [{bus_width(outputs) - 1}:0] found"
     inner = {name: name for name in specification.ports}
     wires = {"clk": "clk", design.reset_port: "reset" if design.reset_level else "~reset"}
     wires |= {starting_pin(design): "request"} | slices("given", operands) | slices("found", outputs)
-    if can_pause:
+    if use == "simulation":
         header += ", input alone"
         inner["go"], wires[starting_pin(design)] = "go && !alone", "(request || go)"
     connections = ", ".join(f".{pin}({wire})" for pin, wire in wires.items() if pin not in protocol.RULES)
@@ -63,7 +66,7 @@ def side_by_side(result: Result, design: Design, *, for_yosys: bool = False, can
     ]
     if design.interface == "axis":
         monitor = Behaviour(brief)
-        protocol.write_monitor(monitor, wires, outputs["m_axis_tdata"])
+        protocol.write_monitor(monitor, wires, None if use == "words" else outputs["m_axis_tdata"])
         lines += monitor.lines
     return "\n".join([*lines, "endmodule\n"])
 

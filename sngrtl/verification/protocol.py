@@ -13,16 +13,22 @@ RULES = {
     "a transfer is lost": "owed && (!{m_axis_tvalid} || accepted && !delivered)",
     "a transfer is repeated": "{m_axis_tvalid} && !owed",
     "tlast does not follow its operands": "{m_axis_tvalid} && {m_axis_tlast} != owed_last",
-    "a result changes while it is stalled": "stalled && (!{m_axis_tvalid} || {m_axis_tdata} != stalled_data)",
+    "a result changes while it is stalled": "stalled && (!{m_axis_tvalid} || has_changed)",
 }
 """For each way of breaking the protocol, the condition that shows it."""
 
 
-def write_monitor(spec: Behaviour, wires: Mapping[str, str], data_width: int) -> None:
-    """`wires` names the wire of each pin, and the wire that each rule is to drive."""
+def write_monitor(spec: Behaviour, wires: Mapping[str, str], data_width: int | None) -> None:
+    """`wires` names the wire of each pin, and the wire that each rule is to drive.
+
+    With no `data_width` it keeps no copy of the results. It takes them to change at every clock at which the
+    specification's can, which suffices where they are also proved equal to those.
+    """
+    kept = "{m_axis_tvalid} ? {m_axis_tdata} : earlier" if data_width else "start || busy"
     spec.lines += [
         "reg was_offered, owed, owed_last, stalled;",
-        f"reg [{data_width - 1}:0] stalled_data;",
+        f"reg [{(data_width or 1) - 1}:0] earlier;",
+        f"wire has_changed = {wires['m_axis_tdata'] if data_width else 0} != earlier;",
         "wire accepted = {s_axis_tvalid} && {s_axis_tready};".format_map(wires),
         "wire delivered = {m_axis_tvalid} && {m_axis_tready};".format_map(wires),
     ]
@@ -31,7 +37,7 @@ def write_monitor(spec: Behaviour, wires: Mapping[str, str], data_width: int) ->
         "owed": "accepted || owed && !delivered",
         "owed_last": "accepted ? {s_axis_tlast} : owed_last",
         "stalled": "{m_axis_tvalid} && !delivered",
-        "stalled_data": "{m_axis_tvalid} ? {m_axis_tdata} : stalled_data",
+        "earlier": kept,
     }
     values = {name: value.format_map(wires) for name, value in following.items()}
     spec.registers(dict.fromkeys(values, "0"), ("1'b1", values))

@@ -42,7 +42,12 @@ class Verification:
     """The `mae`, `mse`, `max` and `bias` that the hardware showed. None for a part with no result."""
     waves: str | None
     proof: str
-    """`proved`, `failed` or `undecided`; or why there was no proof: `too large` or `not asked for`."""
+    """`proved`; `failed`, which takes a counterexample; `undecided`; or why it was not tried: `too large` or `not asked
+    for`."""
+    verdict: str
+    """`pass`; `fail`, if a check found a fault; or else `not proved`, if a proof that was asked for is undecided."""
+    unproved: dict[str, str]
+    """For each proof that is undecided or was left out, why."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +65,11 @@ def verify(
     simulator: str = "auto",
     samples: int | None = None,
     waves: bool = False,
-    formal: bool | None = False,
+    formal: bool | None = None,
 ) -> Verification:
     """Check the design in `folder`. The keywords are the options of `sngrtl verify`.
 
-    `formal=None` runs the proof where it is quick, as `sngrtl rtl` does.
+    `formal=None` runs the proof of the module where it is quick.
     """
     return verify_emitted(find_one(folder, name), simulator=simulator, samples=samples, waves=waves, formal=formal)
 
@@ -86,13 +91,17 @@ def verify_emitted(
     if warning := budget.warning(len(sweep.operations)):
         progress.note(warning)
     run = _simulate(emitted, sweep, budget, chosen, waves)
-    # A file that does not compile, or has the wrong ports, cannot be put beside its specification.
-    proof, claims = proofs.prove(emitted, run.observed is not None and formal)
+    is_refuted = run.observed is not None and any(run.checks.values())
     if run.observed is None and formal is not False:
-        proof = "failed"
-    checks = run.checks | claims
-    if formal and proofs.MODULE in claims:
-        checks[SEQUENCES] = claims[proofs.MODULE]
+        found = proofs.Proofs("undecided", left_out={proofs.MODULE: "the file cannot be put beside its specification"})
+    else:
+        found = proofs.prove(emitted, formal, is_refuted=is_refuted)
+    checks = run.checks | found.checks
+    has_fault = any(checks.values())
+    if formal:
+        checks |= {name: f"undecided: {reason}" for name, reason in found.undecided.items()}
+    if formal and proofs.MODULE in checks:
+        checks[SEQUENCES] = checks[proofs.MODULE]
     return Verification(
         name=design.name,
         passed=not any(checks.values()),
@@ -102,7 +111,9 @@ def verify_emitted(
         exhaustive=sweep.exhaustive and run.observed is not None,
         error=sweep.shown_error(run.observed or []),
         waves=run.waves,
-        proof=proof,
+        proof="failed" if is_refuted and formal is not False else found.outcome,
+        verdict="fail" if has_fault else "not proved" if any(checks.values()) else "pass",
+        unproved=found.undecided | found.left_out,
     )
 
 

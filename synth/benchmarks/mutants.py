@@ -23,8 +23,8 @@ from sngrtl.specification.module import bus_width
 from sngrtl.support.cores import available_cores
 from sngrtl.tools import abc, yosys
 from sngrtl.verification.miter import bus_ports, side_by_side
+from sngrtl.verification.proof.elaboration import UndecidedError
 from sngrtl.verification.proof.formal import prove_module
-from sngrtl.verification.proof.prover import UndecidedError
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.module import to_verilog
@@ -126,7 +126,7 @@ def mutants(emitted: Emitted, seed: int) -> dict[str, str]:
 
 def differs(mutant: Emitted, original: str) -> bool:
     """By a model check of the two netlists, which takes nothing from the specification but its held operands."""
-    pair = side_by_side(mutant.result, mutant.design, for_yosys=True)
+    pair = side_by_side(mutant.result, mutant.design, "bits")
     operands, outputs = map(bus_width, bus_ports(mutant.result, mutant.design))
     (instance,) = re.findall(r"^m dut .*", pair, re.MULTILINE)
     beside = instance.replace("m dut", "original gold").replace("(found[", "(outputs[")

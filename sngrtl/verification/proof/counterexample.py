@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sngrtl.logic.aig import ALL, Graph, Words
-from sngrtl.verification.proof.prover import Trace, UndecidedError
+from sngrtl.verification.proof.elaboration import UndecidedError
+from sngrtl.verification.proof.prover import Trace
 from sngrtl.verification.wording import describe_difference
 from sngrtl.verilog_out.emission import Emitted
 

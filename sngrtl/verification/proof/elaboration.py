@@ -66,8 +66,8 @@ endmodule
 """Rules for `techmap` that spell out the X which a cell can give, where Yosys's own rules choose a value."""
 
 
-class UnsupportedError(Exception):
-    """The design has something that one clock, one reset and plain logic do not describe."""
+class UndecidedError(Exception):
+    """There is neither a proof nor a counterexample: the prover gave up, or cannot describe the design."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class _Cell:
         return [net for pin, net in self.pins.items() if pin.partition("[")[0] == name]
 
 
-class Netlist:
+class GateNetlist:
     """What drives each net of a BLIF file. A net that nothing drives may have any value at any time."""
 
     def __init__(self, blif: str) -> None:
@@ -172,13 +172,13 @@ class Netlist:
         return name, inverted
 
 
-def elaborate(files: Mapping[str, str], top: str, seconds: float | None = None) -> Netlist:
+def elaborate(files: Mapping[str, str], top: str, seconds: float | None = None) -> GateNetlist:
     """The module `top`. The design under test is the file `design.v`, and its instance is `dut`."""
     script = [f"read_verilog {' '.join(files)}", f"hierarchy -check -top {top}", *_SCRIPT]
     inputs = {**files, "unknowns.v": _UNKNOWNS}
     written = yosys.run(script, inputs, ["gates.blif", "arrays.txt", "check.txt"], seconds=seconds)
     if array := re.search(r"\$mem2reg_\w+\$\\?([^$]+)", written["arrays.txt"]):
-        raise UnsupportedError(f"{array[1]} is an array that is indexed by a signal, and is not a ROM")
+        raise UndecidedError(f"{array[1]} is an array that is indexed by a signal, and is not a ROM")
     if fault := re.search(r"^Warning: (.*conflicting.*?):?$", written["check.txt"], re.MULTILINE):
-        raise UnsupportedError(re.sub(rf"{top}\.|\\(dut\.)?", "", fault[1]))
-    return Netlist(written["gates.blif"])
+        raise UndecidedError(re.sub(rf"{top}\.|\\(dut\.)?", "", fault[1]))
+    return GateNetlist(written["gates.blif"])

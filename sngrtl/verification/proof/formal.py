@@ -1,23 +1,28 @@
-"""The two proofs about an emitted file.
+"""The two proofs about an emitted file, and which prover each gets.
 
 The proof of the module is sequential equivalence checking of a miter, which holds the file and its specification side
-by side. The proof of the netlist checks that synthesis changed nothing.
+by side. The proof of the netlist checks that synthesis changed nothing. Each function here returns a counterexample in
+words, or None where it has a proof, and raises UndecidedError where it has neither.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from sngrtl.logic.aig import Graph
 from sngrtl.problem.problem import parsed
-from sngrtl.specification.brief import longest
+from sngrtl.specification.brief import longest, run_steps
 from sngrtl.support import progress
-from sngrtl.tools import yosys
+from sngrtl.tools import mapping, yosys
 from sngrtl.verification.miter import ending_claim, side_by_side
 from sngrtl.verification.proof.counterexample import describe_counterexample
-from sngrtl.verification.proof.elaboration import UnsupportedError, elaborate
+from sngrtl.verification.proof.elaboration import UndecidedError, elaborate
 from sngrtl.verification.proof.initialisers import without_initialisers
 from sngrtl.verification.proof.netlist import graph_after_reset
-from sngrtl.verification.proof.prover import Trace, UndecidedError, counter_example
+from sngrtl.verification.proof.prover import Trace, counter_example
 from sngrtl.verification.proof.readings import ambiguity, plain_code
+from sngrtl.verification.proof.words import prover as words
+from sngrtl.verification.proof.words.refutation import Difference
+from sngrtl.verification.wording import describe_difference
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.ports import computation_of
 
@@ -27,44 +32,69 @@ MODULE, NETLIST = "proof of the module", "proof of the netlist"
 # The limits only stop a search for a deep fault. A right design needs a small share of them.
 _SECONDS, _UNASKED_SECONDS = 600, 60
 _QUICK_SIZE, _QUICK_BITS = 12_000, 32
+_QUICK_TERMS = 3_000_000
+_NO_NETLIST = "left out for a kernel or a network of this size, since synthesis turns its sums into gates"
 
 
-def prove(emitted: Emitted, asked: bool | None = True) -> tuple[str, dict[str, str | None]]:
-    """Run the proofs. Returns the word for `Verification.proof`, and for each proof why it failed, or None.
+@dataclass
+class Proofs:
+    outcome: str
+    """The word for `Verification.proof`."""
+    checks: dict[str, str | None] = field(default_factory=dict)
+    """For each proof that was decided, its counterexample or None."""
+    undecided: dict[str, str] = field(default_factory=dict)
+    """For each proof that was tried and found neither, why."""
+    left_out: dict[str, str] = field(default_factory=dict)
 
-    With `asked=None` only the module is proved, only where that is quick, and an undecided proof is not a check.
+    def run(self, name: str, proof: Callable[[], str | None]) -> None:
+        try:
+            with progress.step(f"Running the {name}"):
+                self.checks[name] = proof()
+        except UndecidedError as error:
+            self.undecided[name] = str(error)
+
+
+class _TooLargeError(Exception):
+    """The file is not written in words, and its proof bit by bit is not quick."""
+
+
+def prove(emitted: Emitted, asked: bool | None = True, *, is_refuted: bool = False) -> Proofs:
+    """With `asked=None` only the module is proved, and only where that is quick.
+
+    A module that `is_refuted` by its simulation gets no long proof.
     """
     if asked is False:
-        return "not asked for", {}
-    if not is_quick(emitted):
-        if asked is None:
-            return "too large", {}
-        progress.note(
-            f"{emitted.design.name} is large, so its proof may take many minutes, and may end undecided. "
-            "Leave out --formal to simulate it only."
-        )
-    checks: dict[str, str | None] = {}
+        return Proofs("not asked for")
+    if not is_quick(emitted) and not asked:
+        return Proofs("too large")
+    proofs, seconds = Proofs("undecided"), _SECONDS if asked else _UNASKED_SECONDS
     try:
-        with progress.step(f"Running the {MODULE}"):
-            checks[MODULE] = prove_module(emitted, _SECONDS if asked else _UNASKED_SECONDS)
-        outcome = "failed" if checks[MODULE] else "proved"
-    except UndecidedError as error:
-        outcome = "undecided"
-        if asked:
-            checks[MODULE] = f"undecided: {error}"
-    if asked:
-        try:
-            with progress.step(f"Running the {NETLIST}"):
-                checks[NETLIST] = _prove_netlist(emitted)
-        except yosys.YosysError as error:
-            checks[NETLIST] = str(error)
-        except yosys.YosysTimeout as error:
-            checks[NETLIST] = f"undecided: {error}"
-    return outcome, checks
+        proofs.run(MODULE, lambda: prove_module(emitted, seconds, is_patient=bool(asked) and not is_refuted))
+    except _TooLargeError:
+        return Proofs("too large")
+    if MODULE in proofs.checks:
+        proofs.outcome = "failed" if proofs.checks[MODULE] else "proved"
+    if asked and _adds_words(emitted) and not _is_quick_by_bits(emitted):
+        proofs.left_out[NETLIST] = _NO_NETLIST
+    elif asked:
+        proofs.run(NETLIST, lambda: _prove_netlist(emitted))
+    return proofs
 
 
 def is_quick(emitted: Emitted) -> bool:
-    """Whether the proof takes a few seconds. That is judged by size, so that every machine gives the same report."""
+    """Whether the proof takes about as long as the simulation, or less. It is judged by size, as on every machine."""
+    result, design = emitted.result, emitted.design
+    if not _adds_words(emitted):
+        return _is_quick_by_bits(emitted)
+    return computation_of(result, design).products * run_steps(result, design) * design.lanes <= _QUICK_TERMS
+
+
+def _adds_words(emitted: Emitted) -> bool:
+    """Kernels and networks are written so. Those of releases before 0.4 were not, and nor is every edited file."""
+    return bool(emitted.design.kernel or emitted.result.weights)
+
+
+def _is_quick_by_bits(emitted: Emitted) -> bool:
     return _size(emitted) <= _QUICK_SIZE and not _has_wide_sums(emitted)
 
 
@@ -88,23 +118,17 @@ def _has_wide_sums(emitted: Emitted) -> bool:
     return terms * design.lanes > (2 * _QUICK_BITS if has_one_clock else _QUICK_BITS)
 
 
-def prove_module(emitted: Emitted, seconds: float) -> str | None:
+def prove_module(emitted: Emitted, seconds: float, *, is_patient: bool = True) -> str | None:
     """How the file differs from its specification, or None if they agree on every input sequence after a reset.
 
-    Each run of the prover has `seconds`. If that shows neither, UndecidedError is raised.
+    Each run of a prover has `seconds`. Unless it `is_patient`, the bit-level prover runs only where it is quick.
     """
     result, design = emitted.result, emitted.design
-    if reason := _unreadable(emitted):
-        return reason
+    if reason := emitted.defect or ambiguity(emitted.verilog):
+        raise UndecidedError(reason)
     written = plain_code(emitted.verilog)
     code = without_initialisers(written, keep_arrays=design.table_style == "bram")
-    files = {"design.v": code, "pair.v": side_by_side(result, design, for_yosys=True)}
-    try:
-        miter, trace = _search(emitted, files, seconds)
-    except UnsupportedError as error:
-        return str(error)
-    if trace:
-        difference = describe_counterexample(emitted, miter, trace)
+    if difference := _difference(emitted, code, seconds, is_patient):
         return difference if code == written else f"{difference}; the proof ignores initialisers, as an ASIC does"
     claim = ending_claim(result, design)
     if claim and _search(emitted, {"pair.v": claim}, seconds)[1]:
@@ -112,9 +136,44 @@ def prove_module(emitted: Emitted, seconds: float) -> str | None:
     return None
 
 
-def _unreadable(emitted: Emitted) -> str | None:
-    """Why the file has no single meaning to prove: compilers refuse it, or they read it differently."""
-    return emitted.defect or ambiguity(emitted.verilog)
+def _difference(emitted: Emitted, code: str, seconds: float, is_patient: bool) -> str | None:
+    """By words where the file has that shape, and otherwise bit by bit."""
+    result, design, doubt = emitted.result, emitted.design, ""
+    if _adds_words(emitted):
+        answer = words.decide(_question(emitted, code), seconds)
+        if answer is None:
+            return None
+        if isinstance(answer, Difference):
+            difference = describe_difference(result, design, answer.found, answer.outputs, answer.given)
+            return f"{difference}, {answer.clock} clocks after reset"
+        if not is_patient and not _is_quick_by_bits(emitted):
+            raise UndecidedError(answer.reason) if answer.has_shape else _TooLargeError
+        doubt = f"{answer.reason}; bit by bit, "
+    if not _is_quick_by_bits(emitted):
+        progress.note(
+            f"{design.name} is large, and is proved bit by bit, which may take many minutes and end undecided. "
+            "--no-formal simulates it only."
+        )
+    try:
+        miter, trace = _search(emitted, {"design.v": code, "pair.v": side_by_side(result, design, "bits")}, seconds)
+    except UndecidedError as error:
+        raise UndecidedError(f"{doubt}{error}") from None
+    return (trace and describe_counterexample(emitted, miter, trace)) or None
+
+
+def _question(emitted: Emitted, code: str) -> words.Question:
+    result, design = emitted.result, emitted.design
+    ports, on_bus = computation_of(result, design).operands, design.interface == "axis"
+    fields = [port.padded_width if on_bus else port.width for port in ports for _ in range(port.elements)]
+    control = [1, 1] if on_bus else [1] * fields.pop() if result.progressive else []  # tlast and tready, or shift
+    return words.Question(
+        design=code,
+        pair=side_by_side(result, design, "words"),
+        fields=fields + control,
+        control_bits=len(control),
+        asynchronous=design.reset != "sync",
+        steps=longest(result, design),
+    )
 
 
 def _search(emitted: Emitted, files: Mapping[str, str], seconds: float) -> tuple[Graph, Trace | None]:
@@ -129,16 +188,22 @@ def _search(emitted: Emitted, files: Mapping[str, str], seconds: float) -> tuple
 
 
 def _prove_netlist(emitted: Emitted) -> str | None:
-    """How the gates that `cost` counts differ from the RTL, or None if they agree register for register."""
-    if reason := _unreadable(emitted):
-        return reason
-    top = emitted.design.name
-    mapped = yosys.run(
-        ["read_verilog design.v", *yosys.cmos_mapping(top), "write_rtlil gates.il"],
-        {"design.v": emitted.verilog},
-        ["gates.il"],
-    )
-    return differences(["read_verilog design.v"], ["read_rtlil gates.il"], top, mapped | {"design.v": emitted.verilog})
+    """How the gates that `cost` counts differ from what the RTL must do.
+
+    They are first compared with the RTL register for register, in every state. Synthesis may drop a register, or use
+    a state that is never reached as it likes. Then the gates are proved as a module of their own.
+    """
+    if reason := emitted.defect or ambiguity(emitted.verilog):
+        raise UndecidedError(reason)
+    top, writing = emitted.design.name, ["write_rtlil gates.il", "write_verilog -noattr gates.v"]
+    try:
+        mapped = mapping.run(mapping.generic_flow(top), emitted.verilog, writing, ["gates.il", "gates.v"]).files
+        files = {"design.v": emitted.verilog, "gates.il": mapped["gates.il"]}
+        if not differences(["read_verilog design.v"], ["read_rtlil gates.il"], top, files):
+            return None
+    except (yosys.YosysError, yosys.YosysTimeout) as error:
+        raise UndecidedError(str(error)) from None
+    return _difference(emitted, without_initialisers(plain_code(mapped["gates.v"]), keep_arrays=False), _SECONDS, True)
 
 
 def differences(read_gold: list[str], read_gate: list[str], top: str, files: dict[str, str]) -> str | None:

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Mapping
 
 from sngrtl.logic.aig import Graph
-from sngrtl.verification.proof.elaboration import Cover, Netlist, RomBit, UnsupportedError, X
+from sngrtl.verification.proof.elaboration import Cover, GateNetlist, RomBit, UndecidedError, X
 
 _MUX = ["-11", "1-0"]
 
 
-def graph_after_reset(netlist: Netlist, asynchronous: bool) -> Graph:
+def graph_after_reset(netlist: GateNetlist, asynchronous: bool) -> Graph:
     """A netlist that has the inputs `clk` and `reset`, as it is after one reset from any state.
 
     A step of the graph is a rising edge of `clk`. An asynchronous reset may also come and go with no edge. Whatever
@@ -23,7 +23,7 @@ def graph_after_reset(netlist: Netlist, asynchronous: bool) -> Graph:
 class _Builder:
     """Builds all that the outputs depend on. With no `initial` values, the reset is held active."""
 
-    def __init__(self, netlist: Netlist, asynchronous: bool, initial: Mapping[str, int] | None) -> None:
+    def __init__(self, netlist: GateNetlist, asynchronous: bool, initial: Mapping[str, int] | None) -> None:
         self.netlist, self.asynchronous, self.initial = netlist, asynchronous, initial or {}
         self.graph = graph = Graph()
         self.nets = {name: graph.free() for name in netlist.inputs}
@@ -40,7 +40,7 @@ class _Builder:
         for name, register, state in self.reached:  # it grows meanwhile
             flop = netlist.flops[name]
             if netlist.driver(flop.clock) != ("clk", 0):
-                raise UnsupportedError(f"{_plain(name)} is not clocked by clk itself")
+                raise UndecidedError(f"{_plain(name)} is not clocked by clk itself")
             self.following[name] = self._unless_reset(name, graph.choose(edge, self._value(flop.d), state))
             graph.registers[register] = self.following[name] ^ self.initial.get(name, 0)
             graph.states.append(self._unless_reset(name, state))
@@ -56,7 +56,7 @@ class _Builder:
                 nets[name] = self._source(name)
             elif missing := [arg for arg in gates[name].inputs if arg not in nets and arg != X]:
                 if name in opened:
-                    raise UnsupportedError(f"{_plain(name)} is in a combinational loop")
+                    raise UndecidedError(f"{_plain(name)} is in a combinational loop")
                 opened.add(name)
                 pending += missing
             else:
@@ -82,7 +82,7 @@ class _Builder:
 
     def _source(self, name: str) -> int:
         if name in self.netlist.refused:
-            raise UnsupportedError(f"{_plain(name)} is {self.netlist.refused[name]}")
+            raise UndecidedError(f"{_plain(name)} is {self.netlist.refused[name]}")
         if name not in self.netlist.flops:
             return self.graph.free()
         register = self.graph.node()
@@ -99,7 +99,7 @@ class _Builder:
         if (net, reset[1] ^ inverted) in (("$false", 1), ("$true", 0)):
             return value
         if (net, reset[1] ^ inverted) != ("reset", 1) or not self.asynchronous:
-            raise UnsupportedError(f"{_plain(name)} has an asynchronous reset that the data sheet does not give")
+            raise UndecidedError(f"{_plain(name)} has an asynchronous reset that the data sheet does not give")
         return self.graph.choose(self.nets["reset"], reset[2], value)
 
 

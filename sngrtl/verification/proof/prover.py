@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sngrtl.logic.aig import Graph
 from sngrtl.tools import abc, yosys
+from sngrtl.verification.proof.elaboration import UndecidedError
 from sngrtl.verification.proof.hints import MANY_TERMS, Guesses, Likeness, Simulation, denial, random_operations
 from sngrtl.verification.proof.sums import SumPair, first_layer, pair_sums, sums_stay_equal
 
@@ -14,10 +15,6 @@ Trace = list[list[int]]
 # Induction over the claims alone suits long sequences. Signal correspondence over every inner signal helps with adders.
 _CLAIMS_ALONE, _ALL_SIGNALS = "scorr -o -C 1000000", "scorr -C 50000"
 _SHALLOW = "bmc3 -F 40 -C 1000"
-
-
-class UndecidedError(Exception):
-    """The prover found neither a proof nor a counterexample."""
 
 
 def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:

@@ -44,7 +44,7 @@ def harness(emitted: Emitted) -> str:
         "end",
         "endmodule",
     ]
-    return "\n".join(lines) + "\n" + side_by_side(result, design, can_pause=True)
+    return "\n".join(lines) + "\n" + side_by_side(result, design, "simulation")
 
 
 def _shown(emitted: Emitted, start: str) -> list[str]:

@@ -1,0 +1,113 @@
+"""Looks for a counterexample where the induction failed. The forms suggest operands, and a simulation decides."""
+
+import random
+from dataclasses import dataclass
+
+import numpy as np
+
+from sngrtl.logic.aig import ALL, Graph
+from sngrtl.verification.proof.words.diagrams import Diagrams, tag_of, tagged
+from sngrtl.verification.proof.words.evaluation import Form
+from sngrtl.verification.proof.words.induction import Induction
+from sngrtl.verification.proof.words.word_graph import Word, WordGraph
+
+_RUNS, _BATCHES = 64, 8
+_DENSITIES = (0.5, 0.35, 0.2, 0.05)
+"""Of the ones in the operands that a suggestion leaves open."""
+_MAX_TERMS = 8
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The miter's ports in one clock of an operation with steady operands, each from its highest bit."""
+
+    found: str
+    outputs: str
+    given: str
+    clock: int
+
+
+def refute(induction: Induction, steps: int) -> Difference | None:
+    """Runs seeded operations of `steps` busy clocks, each just after a reset."""
+    graph, rng = _gates(induction.graph), random.Random(0)
+    ports, place = graph.ports, {literal: index for index, literal in enumerate(graph.inputs)}
+    goals, clock = _goals(induction), graph.simulator()
+    for _ in range(_BATCHES):
+        inputs = np.zeros(len(place), np.uint64)
+        runs = np.array([_operands(induction, rng.choice(goals), rng) for _ in range(_RUNS)], np.uint64)
+        words = np.bitwise_or.reduce(runs << np.arange(_RUNS, dtype=np.uint64)[:, None])
+        inputs[[place[bit] for bit in ports["operands"]]] = words
+        for time in range(-1, steps + 4):
+            inputs[place[ports["reset"][0]]], inputs[place[ports["go"][0]]] = ALL * (time < 0), ALL * (time == 0)
+            values = clock(inputs)
+            if time >= 0 and (wrong := int(np.bitwise_or.reduce(values[ports["found"]] ^ values[ports["outputs"]]))):
+                shown = (
+                    values[ports[name][::-1]] >> wrong.bit_length() - 1 & 1 for name in ("found", "outputs", "given")
+                )
+                found, outputs, given = ("".join(map(str, bits.tolist())) for bits in shown)
+                return Difference(found, outputs, given, time)
+    return None
+
+
+def _gates(words: WordGraph) -> Graph:
+    """The same miter with every word spelled out. Its registers power up at 0."""
+    graph, owners = Graph(), words.owners.items()
+    gates = {bit: words.gates_of(owner)[place] for bit, (owner, place) in owners if isinstance(owner, Word)}
+    made = {bit: graph.node() if each.following else graph.free() for each in words.variables for bit in each.bits}
+    for register in words.variables:
+        for bit, following in zip(register.bits, register.following or (), strict=False):
+            graph.registers[made[bit]] = words.copy(following, graph, made, gates)
+    graph.ports = {name: [words.copy(bit, graph, made, gates) for bit in bits] for name, bits in words.ports.items()}
+    return graph
+
+
+def _goals(induction: Induction) -> list[list[int]]:
+    """Sets of functions to make true: none, those that take a lone sum to either end, or where it and its like part."""
+    lone = [form for _, form in induction.lone_sums()]
+    if len(lone) < 2:
+        return [[]]
+    nearest = max(lone[1:], key=lambda form: len(form.items() & lone[0].items()) + len(form.keys() & lone[0].keys()))
+    widest = max(lone[0], nearest, key=lambda form: max(map(len, form.values()), default=0))
+    greatest = [function ^ bool(coefficient[-1]) for function, coefficient in widest.items() if function > 1]
+    parting = _parting(induction.diagrams, lone[0], nearest)
+    return [[], greatest, [function ^ 1 for function in greatest], [parting], [parting]]
+
+
+def _parting(diagrams: Diagrams, a: Form, b: Form) -> int:
+    """Roughly, where two forms differ in one situation: the parity of the functions whose coefficients differ there."""
+    differs: dict[int, int] = {}
+    for function in sorted(a.keys() | b.keys()):
+        own, other = a.get(function), b.get(function)
+        for x, y in zip(own, other, strict=False) if own and other else [(bit, 0) for bit in own or other or ()]:
+            differs[function] = differs.get(function, 0) | x ^ y
+    situation = min((mask & -mask for mask in differs.values() if mask), default=0)
+    parity = 0
+    for function in [f for f, mask in differs.items() if mask & situation and f > 0][:_MAX_TERMS]:
+        parity = diagrams.both(diagrams.both(parity, function) ^ 1, diagrams.both(parity ^ 1, function ^ 1) ^ 1)
+    return parity
+
+
+def _operands(induction: Induction, goal: list[int], rng: random.Random) -> list[int]:
+    """Random bits for the port `operands`, under which as many as may be of the functions in `goal` are true."""
+    diagrams, graph, demands = induction.diagrams, induction.graph, dict[int, int]()
+    for function in goal:
+        parts = [function] if tag_of(function) else [test ^ level ^ 1 for test, level in _path(diagrams, function, rng)]
+        for part in parts:
+            if tag_of(part) > 0 and (narrower := diagrams.both(demands.get(tag_of(part), 1), part)):
+                demands[tag_of(part)] = narrower
+    density = rng.choice(_DENSITIES)
+    bits = {bit: int(rng.random() < density) for bit in graph.ports["operands"]}
+    for tag, function in demands.items():
+        bits |= {graph.variables[tag - 1].bits[~test]: level for test, level in _path(diagrams, function, rng)}
+    return [bits[bit] for bit in graph.ports["operands"]]
+
+
+def _path(diagrams: Diagrams, function: int, rng: random.Random) -> list[tuple[int, int]]:
+    """Tests of a diagram, each with a level, that together make it 1."""
+    path, function = [], tagged(function, 0)
+    while function > 1:
+        test, *sides = diagrams.branches(function)
+        level = rng.choice([level for level, side in enumerate(sides) if side])
+        path.append((test, level))
+        function = sides[level]
+    return path
