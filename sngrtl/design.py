@@ -196,10 +196,19 @@ class Design:
     def reset_level(self) -> int:
         return int(self.reset != "async-low")
 
+    def flags(self) -> list[object]:
+        """The words on a command line for the options that are not at their defaults."""
+        words: list[object] = []
+        for key, default in OPTIONS.items():
+            value, flag = getattr(self, key), f"--{key.replace('_', '-')}"
+            if value != default:
+                words += [flag] if value is True else [flag, _size(value) if isinstance(value, tuple) else value]
+        return words
+
     def to_json(self) -> dict[str, Any]:
         """Options that are not used are left out, so that a release without them can read the rest."""
-        unused: list[tuple[str, object]] = [("kernel", None), ("lanes", 1), ("early", False), ("fixed", False)]
-        unused += [("bits", None), ("interface", "start-done"), ("tile", None), ("range", None)]
+        unused = [(key, default) for key, default in OPTIONS.items() if key not in _ALWAYS_STORED]
+        unused += [("kernel", None), ("fixed", False), ("range", None)]
         return dataclasses.asdict(self, dict_factory=lambda items: dict(item for item in items if item not in unused))
 
     @classmethod
@@ -208,3 +217,13 @@ class Design:
             return cls(**table | {"kernel": Kernel(**table["kernel"]) if table.get("kernel") else None})
         except (TypeError, AttributeError):
             raise InputError(f"hardware: cannot read {excerpt(table)}") from None
+
+
+OPTIONS = {field.name: field.default for field in dataclasses.fields(Design) if field.name not in ("name", "kernel")}
+"""The options of `emit` that shape a module, with their defaults. Each is a flag, a keyword and a stored key."""
+_ALWAYS_STORED = ("part", "reset", "converter", "table_style")
+
+
+def component_design(n: int, *, lanes: int, **options: Any) -> Design:
+    """The keywords of a public component as one value, which is all that the code below its constructor takes."""
+    return Design(name="component", lanes=check_lanes(lanes, n), **options)

@@ -10,7 +10,7 @@ from sngrtl.cli import checks, options
 from sngrtl.cli.display import say, show_json, show_sheet, show_summary
 from sngrtl.cli.help import Command
 from sngrtl.cli.sequences import find_result, given_problem, show_result
-from sngrtl.design import FPGAS, Design, Kernel, check_lanes
+from sngrtl.design import FPGAS, OPTIONS, Design, Kernel, check_lanes
 
 if TYPE_CHECKING:
     from sngrtl.cost.estimate import Targets
@@ -175,7 +175,7 @@ def rtl(**given: Any) -> int:
 def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | None = None) -> Design:
     from sngrtl.verilog_out.destination import default_name
 
-    style = options.pick(given, "part", "reset", "converter", "table_style", "lanes", "early", "bits", "interface")
+    style = options.pick(given, *(key for key in OPTIONS if key != "tile"))
     check_lanes(given["lanes"], n)
     # The kernel commands' --tile is the kernel's own shape.
     tile = given.get("tile") if "part" in given else None

@@ -7,22 +7,22 @@ from amaranth import Cat, Module, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.accuracy.cases import constant_counts
-from sngrtl.design import CONVERTERS, TABLE_STYLES, check_lanes
+from sngrtl.design import Design, component_design
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.adders import Sum
 from sngrtl.hardware.bits import named, side_by_side
+from sngrtl.hardware.counters import accumulate, result_element
 from sngrtl.hardware.datapath import add_circuit, lane_sources
 from sngrtl.hardware.operation import Operation
 from sngrtl.hardware.ports import Port, core_ports, sng_ports, sng_streams
 from sngrtl.hardware.run import Run
 from sngrtl.hardware.strata import StratifiedPair, stratified_pair
 from sngrtl.hardware.streams import Streams, count_bits
-from sngrtl.hardware.timing import window_groups
+from sngrtl.hardware.timing import circuit_timing, window_groups
 from sngrtl.hardware.words import Operand, label_of, read_operands, rounding_offset, saturated_word
 from sngrtl.logic.circuit import TICK
 from sngrtl.problem.layout import Layout
-from sngrtl.result.result import Result
-from sngrtl.support.errors import choose
+from sngrtl.result.result import Result, generators_of
 
 
 def _by_element(result: Result, layout: Layout, ports: Mapping[str, Sequence[Operand]]) -> dict[str, Operand]:
@@ -33,7 +33,29 @@ def _by_element(result: Result, layout: Layout, ports: Mapping[str, Sequence[Ope
     return operands
 
 
-class StreamGenerator(Component):
+class StreamPart(Component):
+    """The part `sng` of a design. `StreamGenerator` describes its ports."""
+
+    def __init__(self, result: Result, design: Design) -> None:
+        self._result, self._design, self._layout = result, design, Layout(result.problem, design.tile)
+        self._operands, outputs = sng_ports(self._layout, result.n, design.lanes, design.bits)
+        inputs = {port.name: In(port.total_width) for port in self._operands}
+        super().__init__({"en": In(1), "clear": In(1), **inputs, **{name: Out(size) for name, size in outputs.items()}})
+
+    def elaborate(self, platform: Any) -> Module:
+        m, result = Module(), self._result
+        streams = Streams(m, result.n, generators_of(result), self._design, self.en, self.clear)
+        ports = {port.name: read_operands(m, port, getattr(self, port.name)) for port in self._operands}
+        operands = _by_element(result, self._layout, ports)
+        for name, sources in sng_streams(self._layout).items():
+            wires = [streams.wire(each, label_of(each), operands[source]) for each, source in sources.items()]
+            m.d.comb += getattr(self, f"stream_{name}").eq(wires[0] if len(wires) == 1 else Cat(wires))
+        for name in result.problem.words:
+            m.d.comb += getattr(self, f"seq_{name}").eq(side_by_side(streams.entries[name], word_width(result.n)))
+        return m
+
+
+class StreamGenerator(StreamPart):
     """Stochastic number generators (SNGs): the sequences, and a comparator for each operand.
 
     In: a count, 0 to N, for each input, by its name; `en` and `clear` as for `SequenceGenerator`.
@@ -53,27 +75,35 @@ class StreamGenerator(Component):
         bits: int | None = None,
         tile: tuple[int, int] | None = None,
     ) -> None:
-        self._result, self._converter = result, choose("converter", converter, CONVERTERS)
-        self._style, self._lanes = choose("table style", table_style, TABLE_STYLES), check_lanes(lanes, result.n)
-        self._layout = Layout(result.problem, tile)
-        self._operands, outputs = sng_ports(self._layout, result.n, self._lanes, bits)
-        inputs = {port.name: In(port.total_width) for port in self._operands}
-        super().__init__({"en": In(1), "clear": In(1), **inputs, **{name: Out(size) for name, size in outputs.items()}})
-
-    def elaborate(self, platform: Any) -> Module:
-        m, result = Module(), self._result
-        streams = Streams(m, result, self._lanes, self._converter, self._style, self.en, self.clear)
-        ports = {port.name: read_operands(m, port, getattr(self, port.name)) for port in self._operands}
-        operands = _by_element(result, self._layout, ports)
-        for name, sources in sng_streams(self._layout).items():
-            wires = [streams.wire(each, label_of(each), operands[source]) for each, source in sources.items()]
-            m.d.comb += getattr(self, f"stream_{name}").eq(wires[0] if len(wires) == 1 else Cat(wires))
-        for name in result.problem.words:
-            m.d.comb += getattr(self, f"seq_{name}").eq(side_by_side(streams.entries[name], word_width(result.n)))
-        return m
+        design = component_design(
+            result.n, converter=converter, table_style=table_style, lanes=lanes, bits=bits, tile=tile
+        )
+        super().__init__(result, design)
 
 
-class Core(Operation):
+class CoreOperation(Operation):
+    """The core of a design. `Core` describes its ports."""
+
+    def __init__(self, result: Result, design: Design) -> None:
+        self._result, self._layout = result, Layout(result.problem, design.tile)
+        ports = core_ports(result, lanes=design.lanes, bits=design.bits, tile=design.tile)
+        super().__init__(design, ports, generators_of(result), circuit_timing(result, design))
+
+    def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
+        # The smaller control pays for the logic that words need.
+        run, layout = self._begin(m, rewinds=any(port.kind == "word" for port in self._ports)), self._layout
+        elements = _by_element(self._result, layout, operands)
+        streams = {name: elements[layout.circuit.operand(name)] for name in layout.circuit.streams}
+        outputs = [port for port in self._ports if port.direction == "out"]
+        if pair := stratified_pair(self._result, self._design.lanes, self._design.converter, layout.tile):
+            results = {outputs[0].name: [_count_strata(run, pair, streams, outputs[0])]}
+        else:
+            results = _count_streams(run, layout, streams, outputs)
+        run.finish(window_groups(ending, layout) if (ending := self._timing.ending) else None)
+        return results
+
+
+class Core(CoreOperation):
     """One whole operation, from the operands' counts to the outputs' counts.
 
     In: `start`, high for one clock, begins an operation, or begins it again; a count, 0 to N, for each input, by its
@@ -104,55 +134,43 @@ class Core(Operation):
         interface: str = "start-done",
         tile: tuple[int, int] | None = None,
     ) -> None:
-        self._layout = Layout(result.problem, tile)
-        super().__init__(
-            result,
-            core_ports(result, lanes=check_lanes(lanes, result.n), bits=bits, tile=tile),
+        design = component_design(
+            result.n,
             converter=converter,
             table_style=table_style,
             lanes=lanes,
             early=early,
             bits=bits,
             interface=interface,
+            tile=tile,
         )
-
-    def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
-        # The smaller control pays for the logic that words need.
-        run, layout = self._begin(m, rewinds=any(port.kind == "word" for port in self._ports)), self._layout
-        elements = _by_element(self._result, layout, operands)
-        streams = {name: elements[layout.circuit.operand(name)] for name in layout.circuit.streams}
-        outputs = [port for port in self._ports if port.direction == "out"]
-        if pair := stratified_pair(self._result, self._lanes, self._converter, layout.tile):
-            results = {outputs[0].name: [_count_strata(run, pair, streams, outputs[0])]}
-        else:
-            results = _count_streams(run, layout, streams, outputs)
-        run.finish(window_groups(run.ending, layout) if run.ending else None)
-        return results
+        super().__init__(result, design)
 
 
 def _count_streams(
     run: Run, layout: Layout, operands: Mapping[str, Operand], outputs: Sequence[Port]
 ) -> dict[str, list[Value]]:
-    m, circuit = run.m, layout.circuit
+    m, circuit, timing = run.m, layout.circuit, run.timing
     streams = {name: run.stream(name, label_of(name), each, alone=not layout.tile) for name, each in operands.items()}
-    sources = lane_sources(circuit, run.result.n, run.lanes, streams, run.entries | {TICK: run.sequences.clocks})
+    words = run.streams.entries | {TICK: run.streams.sequences.clocks}
+    sources = lane_sources(circuit, timing.n, timing.lanes, streams, words)
     m.submodules.circuit = part = Module()
     terms = add_circuit(part, circuit, sources, run.en, run.clear)
     results: dict[str, list[Value]] = {port.name: [] for port in outputs}
     for port in outputs:
-        level = run.ending.levels[port.name] if run.ending else 0
+        level = timing.ending.levels[port.name] if timing.ending else 0
         for name in layout.elements(port.name):
             label = label_of(name)
-            term = [named(m, f"stream_{label}", terms[name][0])] if run.lanes == 1 else terms[name]
+            term = [named(m, f"stream_{label}", terms[name][0])] if timing.lanes == 1 else terms[name]
             counter = "output_counter" if len(terms) == 1 else f"counter_{label}"
-            results[port.name].append(run.output(counter, port, term, level))
+            results[port.name].append(result_element(run, counter, port, term, level))
     return results
 
 
 def _count_strata(run: Run, pair: StratifiedPair, operands: Mapping[str, Operand], port: Port) -> Value:
-    total = Sum(run.result.n.bit_length())
+    total = Sum(run.timing.n.bit_length())
     run.m.submodules.strata = strata = Module()
     run.m.submodules.output_counter = adders = Module()
-    pair.add_to(total, strata, {name: count_bits(each, run.result.n) for name, each in operands.items()})
-    count = run.accumulate(adders, total, rounding_offset(port), fits=False)
+    pair.add_to(total, strata, {name: count_bits(each, run.timing.n) for name, each in operands.items()})
+    count = accumulate(adders, run, total, rounding_offset(port), fits=False)
     return saturated_word(port, count) if port.kind == "word" else count

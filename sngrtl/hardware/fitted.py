@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from amaranth import Module, Value
 
-from sngrtl.design import Kernel, check_lanes
+from sngrtl.design import Design, Kernel, component_design
+from sngrtl.generators.models import Ramp
 from sngrtl.hardware.layer import LayerBuilder
 from sngrtl.hardware.operation import Operation
 from sngrtl.hardware.ports import Port, value_port
 from sngrtl.hardware.stanza import stanza
+from sngrtl.hardware.timing import layer_timing
 from sngrtl.hardware.words import Operand
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.weights import Weights
@@ -64,7 +66,33 @@ def fitted_ports(result: FittedResult, lanes: int, bits: int | None) -> list[Por
     return [x, z]
 
 
-class FittedKernel(Operation):
+class FittedOperation(Operation):
+    """A chain of layers, each of which is one run on a ramp. `FittedKernel` describes its ports."""
+
+    def __init__(self, result: FittedResult, design: Design) -> None:
+        ports = fitted_ports(result, design.lanes, design.bits)
+        self._weights, self._layers, self._z = result.weights, result.weights.layers_for(design.bits), ports[-1]
+        check_options(result.weights.product_count, len(self._layers), design.lanes, design.early)
+        super().__init__(design, ports, {"x": Ramp()}, layer_timing(result.n, design))
+
+    def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
+        weights, depth, run = self._weights, len(self._layers), None
+        inputs: Mapping[int, Operand] = {place: operands["x"][place] for place in weights.needed[0].tolist()}
+        for number, (layer, meant) in enumerate(zip(self._layers, weights.float_layers, strict=True), 1):
+            heading = f"Layer {number} of {depth}" if depth > 1 else "The kernel"
+            part = stanza(m, f"layer{number}", f"{heading}: {meant.describe()}", f"l{number}_" if depth > 1 else "")
+            run, places = self._begin(part, after=run), weights.needed[number].tolist()
+            width, signed, labels = layer.n.bit_length(), False, {place: f"Output {place}" for place in places}
+            if number == depth:
+                width, signed = self._z.width, self._z.kind == "sum" and self._z.signed
+                labels = dict(zip(weights.order.tolist(), elements("z", self._z.shape), strict=True))
+            builder = LayerBuilder(run, layer, inputs, places)
+            inputs = outputs = {place: builder.output(place, labels[place], width, signed) for place in places}
+            run.finish()
+        return {"z": [outputs[place] for place in weights.order.tolist()]}
+
+
+class FittedKernel(FittedOperation):
     """The kernel that `fit_kernel` made, or the network that `fit_network` made. Its weights are built in.
 
     In: `start`; `x`, the tile or the vector. Out: `done`; `z`, the numbers that `result.compute` gives, which are two's
@@ -85,12 +113,8 @@ class FittedKernel(Operation):
     ) -> None:
         if not isinstance(result, FittedResult):
             raise InputError("the result has no weights: make it with fit_kernel or fit_network")
-        ports = fitted_ports(result, check_lanes(lanes, result.n), bits)
-        self._weights, self._layers, self._z = result.weights, result.weights.layers_for(bits), ports[-1]
-        check_options(result.weights.product_count, len(self._layers), lanes, early)
-        super().__init__(
-            result,
-            ports,
+        design = component_design(
+            result.n,
             converter=converter,
             table_style=table_style,
             lanes=lanes,
@@ -98,19 +122,4 @@ class FittedKernel(Operation):
             bits=bits,
             interface=interface,
         )
-
-    def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
-        weights, depth, run = self._weights, len(self._layers), None
-        inputs: Mapping[int, Operand] = {place: operands["x"][place] for place in weights.needed[0].tolist()}
-        for number, (layer, meant) in enumerate(zip(self._layers, weights.float_layers, strict=True), 1):
-            heading = f"Layer {number} of {depth}" if depth > 1 else "The kernel"
-            part = stanza(m, f"layer{number}", f"{heading}: {meant.describe()}", f"l{number}_" if depth > 1 else "")
-            run, places = self._begin(part, after=run), weights.needed[number].tolist()
-            width, signed, labels = layer.n.bit_length(), False, {place: f"Output {place}" for place in places}
-            if number == depth:
-                width, signed = self._z.width, self._z.kind == "sum" and self._z.signed
-                labels = dict(zip(weights.order.tolist(), elements("z", self._z.shape), strict=True))
-            builder = LayerBuilder(run, layer, inputs, places)
-            inputs = outputs = {place: builder.output(place, labels[place], width, signed) for place in places}
-            run.finish()
-        return {"z": [outputs[place] for place in weights.order.tolist()]}
+        super().__init__(result, design)

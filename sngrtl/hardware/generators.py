@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
-from sngrtl.design import TABLE_STYLES, check_lanes
+from sngrtl.design import Design, component_design
 from sngrtl.generators.custom import Logic
 from sngrtl.generators.models import (
     Additive,
@@ -36,7 +36,6 @@ from sngrtl.hardware.tables import block_ram, lookup, packed
 from sngrtl.logic.circuit import Circuit
 from sngrtl.logic.evaluation import apply_gate
 from sngrtl.result.result import Result, generators_of
-from sngrtl.support.errors import choose
 
 
 class SequenceGenerator(Component):
@@ -49,15 +48,14 @@ class SequenceGenerator(Component):
     """
 
     def __init__(self, result: Result, *, table_style: str = "logic", lanes: int = 1) -> None:
-        self._result, self._style = result, choose("table style", table_style, TABLE_STYLES)
-        self._lanes = check_lanes(lanes, result.n)
-        outputs = {f"seq_{name}": Out(self._lanes * word_width(result.n)) for name in result.sequences}
+        self._result, self._design = result, component_design(result.n, table_style=table_style, lanes=lanes)
+        outputs = {f"seq_{name}": Out(self._design.lanes * word_width(result.n)) for name in result.sequences}
         super().__init__({"en": In(1), "clear": In(1), **outputs, "last": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        ports = {name: getattr(self, f"seq_{name}") for name in self._result.sequences}
-        sequences = Sequences(m, self._result, self._lanes, self._style, self.en, self.clear, ports)
+        m, result = Module(), self._result
+        ports = {name: getattr(self, f"seq_{name}") for name in result.sequences}
+        sequences = Sequences(m, result.n, generators_of(result), self._design, self.en, self.clear, ports)
         m.d.comb += self.last.eq(sequences.last)
         return m
 
@@ -66,9 +64,16 @@ class Sequences:
     """Adds the counter and the generators to a module, and drives the `ports` that are given."""
 
     def __init__(
-        self, m: Module, result: Result, lanes: int, style: str, en: Value, clear: Value, ports: dict[str, Value]
+        self,
+        m: Module,
+        n: int,
+        generators: Mapping[str, Generator],
+        design: Design,
+        en: Value,
+        clear: Value,
+        ports: dict[str, Value],
     ) -> None:
-        n, width = result.n, word_width(result.n)
+        lanes, style, width = design.lanes, design.table_style, word_width(n)
         self.counter: Counter | None = None
         """It counts steps, of one entry for each lane. One step alone needs no counter."""
         self.last: Value = ONE
@@ -84,7 +89,7 @@ class Sequences:
         """For each sequence, its entry in each lane."""
         first: dict[Generator, str] = {}
         registers: dict[Lfsr, list[Value]] = {}
-        for name, generator in generators_of(result).items():
+        for name, generator in generators.items():
             if (source := first.setdefault(generator, name)) != name:
                 self.entries[name] = self.entries[source]
                 if ports:
@@ -92,7 +97,7 @@ class Sequences:
                 continue
             m.submodules[f"{generator.kind}_{name}"] = part = Module()
             if self.counter is None:
-                self.entries[name] = [constant_bits(entry, width) for entry in result.sequences[name]]
+                self.entries[name] = [constant_bits(entry, width) for entry in generator.values(n).tolist()]
             else:
                 self.entries[name] = _Builder(part, n, self.counter, self.clocks, style, registers).build(generator)
             if ports:

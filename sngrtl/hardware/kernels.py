@@ -2,7 +2,7 @@
 
 from amaranth import Module, Value
 
-from sngrtl.design import Kernel, check_kernel_problem, check_lanes
+from sngrtl.design import Design, Kernel, check_kernel_problem, component_design
 from sngrtl.hardware.bits import both, inverse
 from sngrtl.hardware.datapath import lanes_of
 from sngrtl.hardware.operation import Operation
@@ -10,10 +10,11 @@ from sngrtl.hardware.ports import Port, kernel_ports, kernel_sums
 from sngrtl.hardware.rescaling import Rescaler
 from sngrtl.hardware.stanza import stanza, wire
 from sngrtl.hardware.sums import accumulator
+from sngrtl.hardware.timing import circuit_timing
 from sngrtl.hardware.words import Operand
 from sngrtl.logic.elements import elements
 from sngrtl.problem.problem import parsed
-from sngrtl.result.result import Result
+from sngrtl.result.result import Result, generators_of
 
 
 def rescaler_of(result: Result, kernel: Kernel, z: Port) -> Rescaler | None:
@@ -22,31 +23,14 @@ def rescaler_of(result: Result, kernel: Kernel, z: Port) -> Rescaler | None:
 
 
 class KernelArray(Operation):
-    """Each operand is converted once. Each output adds its products exactly, with a parallel counter."""
+    """The kernel of a design, with its weights on a port. Each operand is converted once, and each sum is exact."""
 
-    def __init__(
-        self,
-        result: Result,
-        kernel: Kernel,
-        converter: str,
-        table_style: str,
-        lanes: int = 1,
-        early: bool = False,
-        bits: int | None = None,
-        interface: str = "start-done",
-    ) -> None:
+    def __init__(self, result: Result, design: Design) -> None:
+        assert design.kernel
         check_kernel_problem(result.problem)
-        self._kernel = kernel
-        super().__init__(
-            result,
-            kernel_ports(result, kernel, check_lanes(lanes, result.n), bits),
-            converter=converter,
-            table_style=table_style,
-            lanes=lanes,
-            early=early,
-            bits=bits,
-            interface=interface,
-        )
+        self._result, self._kernel = result, design.kernel
+        ports = kernel_ports(result, design.kernel, design.lanes, design.bits)
+        super().__init__(design, ports, generators_of(result), circuit_timing(result, design))
 
     def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
         kernel, problem, z = self._kernel, self._result.problem, self._ports[-1]
@@ -56,7 +40,7 @@ class KernelArray(Operation):
         x = [run.stream(first, f"x_{place}", operand) for place, operand in enumerate(operands["x"])]
         y = [run.stream(second, f"y_{place}", operand) for place, operand in enumerate(operands["y"])]
         # If an early ending skips steps in which every product is 1, a sum starts full, and its zeros are subtracted.
-        counts_down = bool(run.ending and run.ending.levels[circuit.output])
+        counts_down = bool(run.timing.ending and run.timing.ending.levels[circuit.output])
         most = self._result.n * kernel.terms
         comment = f"the {'zeros' if counts_down else 'ones'} of {kernel.terms} products are counted"
         comment += f" down from {most}" if counts_down else ""
@@ -104,7 +88,17 @@ class Convolution(KernelArray):
         interface: str = "start-done",
     ) -> None:
         kernel = Kernel("conv", tile, window, range=range)
-        super().__init__(result, kernel, converter, table_style, lanes, early, bits, interface)
+        design = component_design(
+            result.n,
+            kernel=kernel,
+            converter=converter,
+            table_style=table_style,
+            lanes=lanes,
+            early=early,
+            bits=bits,
+            interface=interface,
+        )
+        super().__init__(result, design)
 
 
 class MatrixVector(KernelArray):
@@ -129,4 +123,14 @@ class MatrixVector(KernelArray):
         interface: str = "start-done",
     ) -> None:
         kernel = Kernel("matvec", shape, range=range)
-        super().__init__(result, kernel, converter, table_style, lanes, early, bits, interface)
+        design = component_design(
+            result.n,
+            kernel=kernel,
+            converter=converter,
+            table_style=table_style,
+            lanes=lanes,
+            early=early,
+            bits=bits,
+            interface=interface,
+        )
+        super().__init__(result, design)

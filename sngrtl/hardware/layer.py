@@ -34,7 +34,7 @@ class LayerBuilder:
             (row, sign, lane): self._groups_of(row, sign, lane)
             for row in sorted({place // layer.positions for place in places})
             for sign in (1, -1)
-            for lane in range(run.lanes)
+            for lane in range(run.timing.lanes)
         }
         patterns = {piece.clocks for groups in self._groups.values() for group in groups for piece in group}
         self._gates_weights = len(np.unique(layer.bits.reshape(-1, layer.n), axis=0)) < len(inputs)
@@ -45,7 +45,7 @@ class LayerBuilder:
 
     def _groups_of(self, row: int, sign: int, lane: int) -> list[Group]:
         layer = self._layer
-        bits = layer.bits[row, :, lane :: self._run.lanes] * (layer.signs[row, :, None] == sign)
+        bits = layer.bits[row, :, lane :: self._run.timing.lanes] * (layer.signs[row, :, None] == sign)
         return disjoint_groups(bits, layer.positions)
 
     def _while_busy(self, bit: Value) -> Value:
@@ -64,7 +64,9 @@ class LayerBuilder:
                 bits = [some(lane) for lane in zip(*streams, strict=True)]
                 bits = [self._while_busy(bit) if is_gated else bit for bit in bits]
                 label = f"max{place}" if is_pooled else f"x{members[0]}"
-                names = [label] if run.lanes == 1 else [f"{label}_lane{lane}" for lane in range(run.lanes)]
+                names = (
+                    [label] if run.timing.lanes == 1 else [f"{label}_lane{lane}" for lane in range(run.timing.lanes)]
+                )
                 operands[place] = [wire(m, name, bit) for name, bit in zip(names, bits, strict=True)]
         return operands
 
@@ -94,11 +96,11 @@ class LayerBuilder:
         return weights
 
     def _table(self, m: Module, name: str, patterns: Sequence[int]) -> Value:
-        run, counter = self._run, self._run.sequences.counter
+        run, counter = self._run, self._run.streams.sequences.counter
         assert counter
         rows = [sum((clocks >> step & 1) << k for k, clocks in enumerate(patterns)) for step in range(run.steps)]
         m.submodules[name] = part = Module()
-        if run.style == "bram":
+        if run.streams.table_style == "bram":
             return wire(part, name, block_ram(part, counter, rows, len(patterns)))
         return wire(part, name, lookup(part, "row", counter.value, rows, len(patterns)))
 
@@ -126,7 +128,7 @@ class LayerBuilder:
                 for term, clocks in sorted(group)
                 if window[term] != PADDING
             )
-            for lane in range(self._run.lanes)
+            for lane in range(self._run.timing.lanes)
             for group in self._groups[row, sign, lane]
         ]
 

@@ -1,5 +1,6 @@
 """What cores, kernels and networks have in common: their ports, and the handshake or the bus that moves data."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,17 +8,16 @@ from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import Component, In, Out
 
 from sngrtl.accuracy.cases import SHIFT
-from sngrtl.design import CONVERTERS, INTERFACES, TABLE_STYLES, check_lanes, check_switch
+from sngrtl.design import Design
+from sngrtl.generators.models import Generator
 from sngrtl.hardware.axis import AxisAdapter, stream_signature
 from sngrtl.hardware.bits import ZERO, some
 from sngrtl.hardware.ports import Port, check_ports
-from sngrtl.hardware.run import Handshake
-from sngrtl.hardware.run import Run as Run
+from sngrtl.hardware.run import Handshake, Run
 from sngrtl.hardware.stanza import stanza
-from sngrtl.hardware.timing import early_ending, warn_of_no_gain
+from sngrtl.hardware.timing import Timing
 from sngrtl.hardware.words import Operand, flip_sign, read_operands
-from sngrtl.result.result import Result
-from sngrtl.support.errors import choose
+from sngrtl.support.errors import InputWarning
 
 
 class Operation(Component):
@@ -28,30 +28,17 @@ class Operation(Component):
     """
 
     def __init__(
-        self,
-        result: Result,
-        ports: Sequence[Port],
-        *,
-        converter: str,
-        table_style: str,
-        lanes: int,
-        early: bool,
-        bits: int | None = None,
-        interface: str = "start-done",
+        self, design: Design, ports: Sequence[Port], generators: Mapping[str, Generator], timing: Timing
     ) -> None:
-        self._result, self._converter = result, choose("converter", converter, CONVERTERS)
-        self._style, self._lanes = choose("table style", table_style, TABLE_STYLES), check_lanes(lanes, result.n)
-        self._ports = list(ports)
-        choose("interface", interface, INTERFACES)
-        check_ports(ports, bits=bits, interface=interface, early=check_switch("early", early))
-        self._ending = early_ending(result, self._lanes) if early else None
-        if early and not self._ending:
-            warn_of_no_gain(result)
+        self._design, self._ports, self._generators, self._timing = design, list(ports), generators, timing
+        check_ports(ports, design)
+        if why := timing.why_no_ending:
+            warnings.warn(f"--early gains nothing here, and is left out: {why}", InputWarning, stacklevel=4)
         self._runs: list[Run] = []
         self._adapter: AxisAdapter | None = None
         operands = [port for port in ports if port.direction == "in"]
         results = [port for port in ports if port.direction == "out"]
-        if interface == "axis":
+        if design.interface == "axis":
             super().__init__({"s_axis": In(stream_signature(operands)), "m_axis": Out(stream_signature(results))})
             self._adapter = AxisAdapter(self.s_axis, self.m_axis, ports)
             widths = {"start": 1, "done": 1} | {port.name: port.total_width for port in ports}
@@ -86,9 +73,9 @@ class Operation(Component):
     def _begin(self, m: Module, after: Run | None = None, *, rewinds: bool = False) -> Run:
         """A run in `m`. It begins at `start`, or when the run `after` is done. The last run gives `done`."""
         start = self._signals["start"]
-        handshake = Handshake(after.done, cancel=start) if after else Handshake(start, cancel=ZERO)
-        shift = self._signals[SHIFT] if self._result.progressive else None
-        run = Run(m, self._result, self._lanes, self._converter, self._style, handshake, self._ending, shift, rewinds)
+        shift = self._signals[SHIFT] if self._timing.progressive else None
+        handshake = Handshake(after.done, cancel=start) if after else Handshake(start, cancel=ZERO, shift=shift)
+        run = Run(m, self._generators, self._timing, self._design, handshake, rewinds=rewinds)
         self._runs.append(run)
         return run
 

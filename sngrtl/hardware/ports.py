@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sngrtl.accuracy.cases import SHIFT
-from sngrtl.design import Kernel, check_bits
+from sngrtl.design import Design, Kernel, check_bits, component_design
 from sngrtl.generators.models import word_width
 from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import parsed
@@ -187,7 +187,7 @@ def sng_ports(layout: Layout, n: int, lanes: int, bits: int | None) -> tuple[lis
     outputs |= {f"seq_{name}": lanes * word_width(n) for name in layout.problem.words}
     if not outputs:
         raise InputError("every input is a stream port, so the part 'sng' has nothing to convert: leave out --part")
-    check_ports(operands, bits=bits, interface="start-done", early=False)
+    check_ports(operands, component_design(n, lanes=lanes, bits=bits))
     return operands, outputs
 
 
@@ -209,21 +209,21 @@ def counted(port: Port) -> Port:
     return replace(port, kind="count", width=port.n.bit_length()) if port.kind == "stream" else port
 
 
-def check_ports(ports: Sequence[Port], *, bits: int | None, interface: str, early: bool) -> None:
+def check_ports(ports: Sequence[Port], design: Design) -> None:
     """Refuses the options that have no meaning for these ports, and a port that is too wide for Verilog."""
     streams = [port for port in ports if port.kind == "stream"]
-    if streams and interface == "axis":
+    if streams and design.interface == "axis":
         raise InputError(
             f"--interface axis cannot carry the stream port {streams[0].name!r}: a bitstream is timed from `start`, "
             "and cannot be stalled. Use --interface start-done"
         )
-    if bits and not any(port.kind == "word" for port in ports):
+    if design.bits and not any(port.kind == "word" for port in ports):
         raise InputError("--bits puts words in place of counts, and no port here holds a count: leave it out")
     for port in streams:
-        if early and port.direction == "out":
+        if design.early and port.direction == "out":
             raise InputError(f"--early would cut short the bitstream on the port {port.name!r}: leave out one of them")
     widths = {port.name: port.total_width for port in ports if port.kind in ("word", "stream")}
-    if interface == "axis":
+    if design.interface == "axis":
         widths["s_axis_tdata"] = tdata_width(port for port in ports if port.direction == "in")
         widths["m_axis_tdata"] = tdata_width(port for port in ports if port.direction == "out")
     for name, width in widths.items():

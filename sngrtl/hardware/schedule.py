@@ -5,30 +5,27 @@ from amaranth import Cat, Module, Signal, Value
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ONE, ZERO, both, either, every, inverse, named, some
 from sngrtl.hardware.generators import Sequences
-from sngrtl.hardware.timing import full_steps
-from sngrtl.result.result import Result
+from sngrtl.hardware.timing import Timing
 
 
 class Schedule:
     """Adds the control logic to `m`. `rewind` is high outside an operation, and in the clock that starts one."""
 
-    def __init__(
-        self, m: Module, result: Result, lanes: int, sequences: Sequences, rewind: Value, shift: Value | None
-    ) -> None:
-        self._m, self._result, self._lanes, self._rewind = m, result, lanes, rewind
-        self._steps, self._period = full_steps(result, lanes), result.n // lanes
+    def __init__(self, m: Module, timing: Timing, sequences: Sequences, rewind: Value, shift: Value | None) -> None:
+        self._m, self._timing, self._rewind = m, timing, rewind
+        self._steps, self._period = timing.steps(), timing.n // timing.lanes
         self.shifts = [ONE] if shift is None else self._decode(shift)
         """For each value of `shift`, whether it is that one."""
         self.position = [*(sequences.counter.value if sequences.counter else []), *self._count_laps(sequences.last)]
         """The bits of the counter, and above them those of how often it has wrapped round."""
-        self.counting = self._from(result.problem.latency // lanes)
+        self.counting = self._from(timing.latency // timing.lanes)
         """Whether any lane's output is counted in this step."""
         self.counted = self._counted_lanes()
         """In such a step, whether each lane's output is counted."""
 
     def is_over(self) -> Value:
         """High in the last step of an operation that does not end early."""
-        lasts = (full_steps(self._result, self._lanes, shift) - 1 for shift in range(len(self.shifts)))
+        lasts = (self._timing.steps(shift) - 1 for shift in range(len(self.shifts)))
         return some(both(chosen, self._first_at(step)) for chosen, step in zip(self.shifts, lasts, strict=True))
 
     def delayed(self, bit: Value, steps: int) -> Value:
@@ -46,7 +43,7 @@ class Schedule:
             self._m.d.sync += register.eq(following)
 
     def _decode(self, shift: Value) -> list[Value]:
-        most = self._result.progressive
+        most = self._timing.progressive
         tests = [*(shift == each for each in range(most)), shift >= most]
         return [named(self._m, f"shift_{each}", test) for each, test in enumerate(tests)]
 
@@ -73,12 +70,12 @@ class Schedule:
 
     def _counted_lanes(self) -> list[Value]:
         """The counted clocks may begin and end within a step."""
-        lanes, latency = self._lanes, self._result.problem.latency
+        lanes, latency = self._timing.lanes, self._timing.latency
         first, late = divmod(latency, lanes)
         begun = named(self._m, "begun", self._from(first + 1)) if late else ONE
         counted = [begun] * late + [ONE] * (lanes - late)
         for shift, chosen in enumerate(self.shifts):
-            step, used = divmod((self._result.n >> shift) + latency, lanes)
+            step, used = divmod((self._timing.n >> shift) + latency, lanes)
             if used:
                 past = named(self._m, f"past_{shift}", both(chosen, self._first_at(step)))
                 counted[used:] = [both(bit, inverse(past)) for bit in counted[used:]]

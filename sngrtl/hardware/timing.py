@@ -1,7 +1,7 @@
 """The latency of an operation. It is busy for some *steps*, and `done` comes one clock after the last of them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,60 @@ from sngrtl.logic.elements import array_of
 from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
-from sngrtl.support.errors import InputWarning
 
 Groups = Sequence[Sequence[str]]
 """Groups of streams. A window's outputs are known once all the streams of any one group have settled."""
 
+_NONE_SHORTER = "no operation would take fewer clocks"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How long one run through the bitstreams is."""
+
+    n: int
+    lanes: int = 1
+    latency: int = 0
+    """The clocks that pass before the first output bit is counted."""
+    progressive: int = 0
+    """The largest `shift`."""
+    ending: Ending | None = None
+    why_no_ending: str = ""
+    """Why there is no `ending`, if one was asked for."""
+
+    def steps(self, shift: int = 0) -> int:
+        """The steps of a run that does not end early."""
+        return -(-((self.n >> shift) + self.latency) // self.lanes)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every run is one pass of the counter, with one clock of the streams in each step."""
+        return self.lanes == 1 and not (self.latency or self.progressive or self.ending)
+
+
+def circuit_timing(result: Result, design: Design) -> Timing:
+    """The timing of a problem's circuit."""
+    ending = ending_of(result, design)
+    why = _why_no_gain(result) if design.early and not ending else ""
+    return replace(_full_timing(result, design.lanes), ending=ending, why_no_ending=why)
+
+
+def layer_timing(n: int, design: Design) -> Timing:
+    """The timing of a layer with fixed weights. Once every operand's bitstream is over, nothing more is added."""
+    if not design.early:
+        return Timing(n, design.lanes)
+    if design.lanes == n:
+        return Timing(n, design.lanes, why_no_ending=_NONE_SHORTER)
+    return Timing(n, design.lanes, ending=Ending(groups=(("x",),), levels={"z": 0}, delay=0, settles_at={"x": 0}))
+
+
+def _full_timing(result: Result, lanes: int) -> Timing:
+    return Timing(result.n, lanes, result.problem.latency, result.progressive)
+
 
 def full_steps(result: Result, lanes: int, shift: int = 0) -> int:
     """The steps of a run that does not end early."""
-    return -(-((result.n >> shift) + result.problem.latency) // lanes)
+    return _full_timing(result, lanes).steps(shift)
 
 
 def delay_steps(ending: Ending, lanes: int) -> int:
@@ -52,13 +97,14 @@ def early_ending(result: Result, lanes: int) -> Ending | None:
         name: np.array([[constants.get(_owner(result, name), result.n * level)]])
         for name, level in ending.settles_at.items()
     }
-    return ending if busy_steps(result, lanes, ending, soonest)[0] < full_steps(result, lanes) else None
+    timing = replace(_full_timing(result, lanes), ending=ending)
+    return ending if busy_steps(timing, soonest)[0] < timing.steps() else None
 
 
-def why_no_gain(result: Result) -> str:
+def _why_no_gain(result: Result) -> str:
     """Why a design with `early` has no `early_ending`."""
     if find_ending(result):
-        return "no operation would take fewer clocks"
+        return _NONE_SHORTER
     if settling := settling_streams(result):
         return f"the output can still change after the last edge of {' and '.join(settling)}"
     if result.problem.stream_ports:
@@ -66,35 +112,26 @@ def why_no_gain(result: Result) -> str:
     return "no stream is on a ramp or a reversed ramp, so none settles before the end"
 
 
-def warn_of_no_gain(result: Result) -> None:
-    warnings.warn(f"--early gains nothing here, and is left out: {why_no_gain(result)}", InputWarning, stacklevel=4)
-
-
 def ending_of(result: Result, design: Design) -> Ending | None:
     return early_ending(result, design.lanes) if design.early else None
 
 
-def busy_steps(
-    result: Result,
-    lanes: int,
-    ending: Ending | None,
-    counts: Mapping[str, Ints],
-    windows: Sequence[Groups] | None = None,
-) -> Ints:
+def busy_steps(timing: Timing, counts: Mapping[str, Ints], windows: Sequence[Groups] | None = None) -> Ints:
     """The steps of one run, for each operation.
 
     `counts` holds `[operation, element]` for each stream that the ending watches, and may hold `shift` likewise.
     """
+    ending, lanes = timing.ending, timing.lanes
     operations = max(len(each) for each in counts.values())
-    lengths = np.array([full_steps(result, lanes, shift) for shift in range(result.progressive + 1)])
-    has_shift = result.progressive and SHIFT in counts
-    shift = np.minimum(counts[SHIFT][:, 0], result.progressive) if has_shift else np.zeros(operations, np.int64)
+    lengths = np.array([timing.steps(shift) for shift in range(timing.progressive + 1)])
+    has_shift = timing.progressive and SHIFT in counts
+    shift = np.minimum(counts[SHIFT][:, 0], timing.progressive) if has_shift else np.zeros(operations, np.int64)
     if ending is None:
         return np.asarray(lengths[shift])
 
     def settles(stream: str) -> Any:
-        clipped = np.minimum(counts[stream], result.n)
-        clock = result.n - clipped if settled_level(ending, stream) else clipped
+        clipped = np.minimum(counts[stream], timing.n)
+        clock = timing.n - clipped if settled_level(ending, stream) else clipped
         return np.broadcast_to(clock.max(axis=1), operations)
 
     ends = np.zeros(operations, np.int64)
@@ -112,7 +149,7 @@ def clocks(result: Result, design: Design, operands: Mapping[str, ArrayLike]) ->
     columns = np.broadcast_arrays(*(np.asarray(each, np.int64) for each in operands.values()))
     rows = {name: column.reshape(-1, 1) for name, column in zip(operands, columns, strict=True)}
     rows |= stream_counts(result, Layout(result.problem), rows)
-    return busy_steps(result, design.lanes, ending_of(result, design), rows).reshape(columns[0].shape) + 1
+    return busy_steps(circuit_timing(result, design), rows).reshape(columns[0].shape) + 1
 
 
 def stream_counts(result: Result, layout: Layout, operands: Mapping[str, Ints]) -> dict[str, Ints]:

@@ -51,7 +51,7 @@ class ArrayComputation(Computation):
         return rescaler_of(self.result, self.kernel, self.results[0])
 
     def component(self) -> KernelArray:
-        return KernelArray(self.result, self.kernel, **self.options)
+        return KernelArray(self.result, self.design)
 
     def _by_term(self, ports: Mapping[str, Ints | Floats]) -> dict[str, Ints | Floats]:
         """For each of the problem's inputs, `[operation, sum, term]`."""

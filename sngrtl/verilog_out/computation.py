@@ -8,17 +8,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.design import Design
 from sngrtl.generators.models import Ints
-from sngrtl.hardware import timing
 from sngrtl.hardware.operation import Operation
 from sngrtl.hardware.ports import Port
 from sngrtl.hardware.settling import Ending
+from sngrtl.hardware.timing import Timing, busy_steps, circuit_timing
 from sngrtl.logic.circuit import Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import parsed
@@ -100,12 +99,6 @@ class Computation(ABC):
         return [port for port in self.ports if port.direction == "out"]
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The keywords of the design that every `Operation` takes."""
-        keys = ("converter", "table_style", "lanes", "early", "bits", "interface")
-        return {key: getattr(self.design, key) for key in keys}
-
-    @property
     def circuit(self) -> Circuit:
         """The problem's gates and flip-flops, as often as a tile needs them."""
         return parsed(self.result.problem).circuit
@@ -116,13 +109,18 @@ class Computation(ABC):
         return True
 
     @cached_property
+    def timing(self) -> Timing:
+        """That of one run through the bitstreams."""
+        return circuit_timing(self.result, self.design)
+
+    @property
     def ending(self) -> Ending | None:
-        return timing.ending_of(self.result, self.design)
+        return self.timing.ending
 
     @property
     def longest(self) -> int:
         """The busy clocks of the longest operation. `done` comes one clock after the last of them."""
-        return timing.full_steps(self.result, self.design.lanes)
+        return self.timing.steps()
 
     @property
     def overhead(self) -> int:
@@ -134,7 +132,7 @@ class Computation(ABC):
         return self._busy_clocks(self.counts_of(numbers)) + self.overhead
 
     def _busy_clocks(self, counts: Numbers) -> Ints:
-        return timing.busy_steps(self.result, self.design.lanes, self.ending, counts)
+        return busy_steps(self.timing, counts)
 
     def counts_of(self, numbers: Numbers) -> dict[str, Ints]:
         """The counts that the numbers on the operand ports become. `shift` may be left out."""

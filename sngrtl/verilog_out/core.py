@@ -10,10 +10,10 @@ import numpy as np
 from sngrtl.accuracy.cases import SHIFT, constant_counts
 from sngrtl.accuracy.targets import function_values, in_domain
 from sngrtl.generators.models import Ints
-from sngrtl.hardware import timing
-from sngrtl.hardware.core import Core
+from sngrtl.hardware.core import CoreOperation
 from sngrtl.hardware.ports import Port, core_ports
 from sngrtl.hardware.strata import stratified_pair
+from sngrtl.hardware.timing import Groups, busy_steps, stream_counts, window_groups
 from sngrtl.logic.circuit import Circuit
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.layout import Layout
@@ -55,11 +55,11 @@ class CoreComputation(Computation):
         return not {"table", "folded"}.isdisjoint(self.result.generators.values())
 
     @property
-    def _windows(self) -> list[timing.Groups] | None:
-        return timing.window_groups(self.ending, self.layout) if self.ending else None
+    def _windows(self) -> list[Groups] | None:
+        return window_groups(self.ending, self.layout) if self.ending else None
 
-    def component(self) -> Core:
-        return Core(self.result, **self.options, tile=self.design.tile)
+    def component(self) -> CoreOperation:
+        return CoreOperation(self.result, self.design)
 
     def model(self, counts: Numbers) -> dict[str, Ints]:
         """A bitstream's number is its ones, which `shift` does not scale."""
@@ -119,8 +119,8 @@ class CoreComputation(Computation):
             for port in self.result.problem.inputs
             for place, name in enumerate(self.layout.elements(port))
         }
-        streams = {**counts, **timing.stream_counts(self.result, self.layout, elements)}
-        return timing.busy_steps(self.result, self.design.lanes, self.ending, streams, self._windows)
+        streams = {**counts, **stream_counts(self.result, self.layout, elements)}
+        return busy_steps(self.timing, streams, self._windows)
 
     def description(self) -> dict[str, list[str]]:
         result, parts = self.result, parsed(self.result.problem)

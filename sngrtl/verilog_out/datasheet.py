@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Design
 from sngrtl.hardware.settling import Ending
-from sngrtl.hardware.timing import delay_steps, full_steps, why_no_gain
+from sngrtl.hardware.timing import delay_steps, full_steps
 from sngrtl.result.options import command
 from sngrtl.result.result import Result
 from sngrtl.summary.summary import labelled
@@ -86,7 +86,7 @@ def _latency(computation: Computation) -> list[str]:
     if ending:
         lines.append(_early_latency(computation, ending))
     elif design.early:
-        lines.append(f"--early gains nothing: {why_no_gain(result)}.")
+        lines.append(f"--early gains nothing: {computation.timing.why_no_ending}.")
     counted = ", ".join(port.name for port in computation.results if port.kind != "stream")
     if most and counted:
         lines.append(f"{counted} is the ones counted, shifted left by {SHIFT}. A {SHIFT} above {most} acts as {most}.")
@@ -118,13 +118,5 @@ def _early_latency(computation: Computation, ending: Ending) -> str:
 
 
 def _emit_command(computation: Computation) -> str:
-    design, plain = computation.design, Design(name=computation.design.name)
-    words = [*computation.command(), "-o", ".", "--name", design.name]
-    for key in ("part", "reset", "converter", "table_style", "lanes", "bits", "interface"):
-        if getattr(design, key) != getattr(plain, key):
-            words += [f"--{key.replace('_', '-')}", getattr(design, key)]
-    if design.tile:
-        words += ["--tile", "{}x{}".format(*design.tile)]
-    if design.early:
-        words.append("--early")
-    return command(*words)
+    design = computation.design
+    return command(*computation.command(), "-o", ".", "--name", design.name, *design.flags())

@@ -9,8 +9,9 @@ import numpy as np
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.design import Design
 from sngrtl.generators.models import Ints
-from sngrtl.hardware.fitted import FittedKernel, fitted_ports
+from sngrtl.hardware.fitted import FittedOperation, fitted_ports
 from sngrtl.hardware.ports import Port
+from sngrtl.hardware.timing import Timing, layer_timing
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.network import Network
 from sngrtl.layers.weights import Weights
@@ -52,6 +53,10 @@ class _ChainComputation(Computation):
     def terms(self) -> int:
         return max(int(np.count_nonzero(layer.signs, axis=1).max()) for layer in self.chain.layers)
 
+    @cached_property
+    def timing(self) -> Timing:
+        return layer_timing(self.chain.n, self.design)
+
     @property
     def longest(self) -> int:
         return len(self.chain.layers) * (super().longest + 1) - 1
@@ -60,8 +65,8 @@ class _ChainComputation(Computation):
         first = super()._busy_clocks({"x": counts["x"][:, self.chain.needed[0]]})
         return first + (len(self.chain.layers) - 1) * (super().longest + 1)
 
-    def component(self) -> FittedKernel:
-        return FittedKernel(self.result, **self.options)
+    def component(self) -> FittedOperation:
+        return FittedOperation(self.fitted, self.design)
 
     def model(self, counts: Numbers) -> dict[str, Ints]:
         return {"z": self.chain.port_numbers(counts["x"], self.design.bits)}

@@ -4,7 +4,7 @@ from typing import Any
 
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Design, check_bits, check_kernel_problem, check_lanes
-from sngrtl.hardware.core import StreamGenerator
+from sngrtl.hardware.core import StreamPart
 from sngrtl.hardware.generators import SequenceGenerator
 from sngrtl.hardware.operation import pins_of
 from sngrtl.hardware.ports import check_ports, layout_ports, sng_ports
@@ -33,8 +33,7 @@ def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str
     if design.part == "generator":
         component = SequenceGenerator(result, table_style=design.table_style, lanes=design.lanes)
     elif design.part == "sng":
-        options = {key: getattr(design, key) for key in ("converter", "table_style", "lanes", "bits", "tile")}
-        component = StreamGenerator(result, **options)
+        component = StreamPart(result, design)
     else:
         component = computation.component()
     inputs, outputs = data_ports(result, design)
@@ -79,7 +78,7 @@ def check_design(design: Design, problem: Problem, n: int) -> None:
         sng_ports(layout, n, lanes, design.bits)
     elif design.part == "core":
         operands, results = layout_ports(layout, n, lanes, design.bits)
-        check_ports([*operands, *results], bits=design.bits, interface=design.interface, early=design.early)
+        check_ports([*operands, *results], design)
 
 
 def _check_gates(design: Design, layout: Layout) -> None:
