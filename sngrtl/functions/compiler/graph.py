@@ -107,6 +107,27 @@ class ValueGraph:
     def curve(self, value: Value) -> Value:
         return self._once(Curve((value,)), value)
 
+    def remade(self, value: Value, args: Sequence[Value]) -> Value:
+        """The same operation on other arguments."""
+        match value:
+            case Sum():
+                return self.sum(zip(args, value.weights, strict=True), value.offset)
+            case Product():
+                return self.product(args)
+            case Blend():
+                return self.blend(*args)
+            case Rank():
+                return self.rank(args, value.place)
+            case Magnitude():
+                return self.magnitude(*args)
+            case Positive():
+                return self.positive(*args)
+            case Quotient():
+                return self.quotient(*args)
+            case Function():
+                return self.function(value.function, args)
+        return args[0]
+
     def refusal(self, value: Value, reason: str) -> InputError:
         """An error that names the part of the formula."""
         text = next((self.texts[each] for each in cone(value) if each in self.texts), "the formula")

@@ -10,6 +10,7 @@ from sngrtl.functions.compiler.blends import BlendFinder
 from sngrtl.functions.compiler.cuts import Cuts
 from sngrtl.functions.compiler.graph import ValueGraph
 from sngrtl.functions.compiler.values import (
+    TOLERANCE,
     Operand,
     Quotient,
     Shifted,
@@ -66,11 +67,31 @@ class Reader:
         parts = (part for part in cone(value) if not is_constant(part))
         return any(isinstance(part, Shifted) or self._reads[_owner(part)] > 1 for part in parts)
 
-    def _whole(self, node: ast.expr) -> Value:
+    def finished(self, value: Value) -> Value:
         """A value that no more terms will be added to, so that its blends and its curves can be sought."""
-        value = self.blends.rewritten(self._read(node))
+        value = self.blends.rewritten(value)
         if isinstance(value, Sum) and len(value.args) > 1 and self.cuts.sole_leaf(value):
-            value = self.graph.curve(value)
+            return self.graph.curve(value)
+        return value
+
+    def substituted(self, value: Value, replacements: Mapping[Value, Value]) -> Value:
+        """The value with some of its parts replaced. A part that becomes constant is folded."""
+        known = dict(replacements)
+
+        def visit(part: Value) -> Value:
+            if part not in known:
+                args = tuple(map(visit, part.args))
+                if args == part.args:
+                    return known.setdefault(part, part)
+                made = self.graph.remade(part, args if isinstance(part, Sum) else list(map(self.finished, args)))
+                is_fixed = np.ptp(made.samples) < TOLERANCE * np.nanmedian(np.abs(part.samples))
+                known[part] = self.graph.constant(round(float(np.mean(made.samples)), 12)) if is_fixed else made
+            return known[part]
+
+        return self.finished(visit(value))
+
+    def _whole(self, node: ast.expr) -> Value:
+        value = self.finished(self._read(node))
         self.graph.texts.setdefault(value, ast.unparse(node))
         return value
 

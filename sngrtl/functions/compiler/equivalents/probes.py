@@ -1,0 +1,93 @@
+"""A value as a black box: a function of its leaves, which can be tried at any point."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sngrtl.accuracy.cases import random_counts
+from sngrtl.functions.compiler.values import Operand, Shifted, Value, cone
+from sngrtl.problem.formula import Floats
+
+_SPARE_POINTS, _SEED = 48, 27
+_STEP = 1e-6
+"""Of a central difference, as a share of the leaf's range."""
+AGREEMENT = 1e-3
+"""Two forms are equal if they differ by this share of their spread. So a guard such as `+ 1e-9` hides no form."""
+_LARGEST_DENOMINATOR, _NOISE = 64, 1e-5
+
+
+def leaves_of(value: Value) -> tuple[Value, ...]:
+    return tuple(each for each in cone(value) if isinstance(each, Operand | Shifted))
+
+
+def value_at(value: Value, leaves: Mapping[Value, Any]) -> Any:
+    known = dict(leaves)
+
+    def visit(each: Value) -> Any:
+        if each not in known:
+            known[each] = each.apply(*map(visit, each.args))
+        return known[each]
+
+    return visit(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    leaves: Sequence[Value]
+    function: Callable[[Floats], Floats]
+    """It takes points, as `[leaf, ...]`."""
+
+    @classmethod
+    def of(cls, value: Value, leaves: Sequence[Value] = ()) -> "Probe":
+        leaves = leaves or leaves_of(value)
+        return cls(leaves, lambda at: np.zeros(at.shape[1:]) + value_at(value, dict(zip(leaves, at, strict=True))))
+
+    def through(self, link: Callable[[Floats], Floats]) -> "Probe":
+        return dataclasses.replace(self, function=lambda points: link(self.function(points)))
+
+    @functools.cached_property
+    def ends(self) -> Floats:
+        """`[low or high, leaf, 1]`."""
+        return np.array([leaf.bounds for leaf in self.leaves]).T[:, :, None]
+
+    @functools.cached_property
+    def points(self) -> Floats:
+        """Random points within the leaves' bounds, and away from their ends, at which the function is defined."""
+        shape, (low, high) = (len(self.leaves), 2 * len(self.leaves) + _SPARE_POINTS), self.ends
+        points: Floats = low + (high - low) * (0.05 + 0.9 * random_counts(_SEED, shape, 1 << 30) / (1 << 30))
+        return points[:, np.isfinite(self.function(points))]
+
+    @functools.cached_property
+    def values(self) -> Floats:
+        return self.function(self.points)
+
+    @property
+    def is_informative(self) -> bool:
+        return len(self.values) > len(self.leaves) + _SPARE_POINTS / 4 and bool(np.ptp(self.values) > 0)
+
+    @functools.cached_property
+    def gradient(self) -> Floats:
+        """`[leaf, point]`."""
+        steps = _STEP * (self.ends[1] - self.ends[0])
+        moves = np.diagflat(steps)[:, :, None]
+        ahead, behind = (self.function(self.points[:, None] + sign * moves) for sign in (1, -1))
+        return np.asarray(np.nan_to_num((ahead - behind) / (2 * steps), posinf=0, neginf=0))
+
+    def equals(self, value: Value) -> bool:
+        """Whether a value on the same leaves is this function."""
+        miss = np.abs(Probe.of(value, self.leaves).function(self.points) - self.values).mean()
+        return bool(miss <= AGREEMENT * self.values.std())
+
+
+def tidy(number: float, scale: float) -> float:
+    """A measured coefficient without its noise, which is small beside `scale`: a simple fraction, if one is near."""
+    if not (math.isfinite(number) and 0 < scale < math.inf):
+        return math.nan
+    simple = float(Fraction(number).limit_denominator(_LARGEST_DENOMINATOR))
+    return simple if abs(simple - number) < _NOISE * scale else float(f"{number:.7g}")

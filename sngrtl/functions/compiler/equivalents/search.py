@@ -1,0 +1,101 @@
+"""Applies each rule wherever it helps in a formula, and keeps the few forms that promise the most."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sngrtl.functions.compiler.equivalents import symmetries
+from sngrtl.functions.compiler.equivalents.estimate import Estimator
+from sngrtl.functions.compiler.equivalents.probes import Probe, leaves_of
+from sngrtl.functions.compiler.equivalents.separable import Separator
+from sngrtl.functions.compiler.reading import Reader
+from sngrtl.functions.compiler.values import Curve, Sum, Value, cone, round_range
+from sngrtl.problem.ranges import Range
+
+_MOST_FORMS = 3
+_ROWS = 512
+_MOST_LEAVES = 256
+"""Parts are tried from the outermost until they have this many leaves in all, which bounds the time."""
+_GAIN = 0.9
+"""A form must promise this share of the typed one's figure, or less."""
+_DOUBT = 1.3
+"""The estimate cannot tell apart forms whose figures are nearer than this."""
+
+
+class Equivalent(NamedTuple):
+    outputs: dict[str, Value]
+    title: str
+    """How it is written, such as "in the log domain". The formula as typed has no title."""
+    estimate: float
+    """The mean error times the square root of the area, with a price on a second pass."""
+
+
+def equivalents(reader: Reader, ranges: Mapping[str, Range], n: int, typical: int) -> list[Equivalent]:
+    """The formula as typed, and a few equal ones, the best first. The first `typical` samples are the user's cases."""
+    with np.errstate(all="ignore"):
+        rewriter = _Rewriter(reader, ranges, n, typical)
+        typed = rewriter.scored(reader.outputs, "")
+        found = rewriter.rewritings(typed)
+        found += [each for form in found[:_MOST_FORMS] for each in rewriter.rewritings(form)]
+    found.sort(key=lambda each: each.estimate)
+    distinct = {f"{each.estimate:.4g}": each for each in reversed(found)}  # equal forms have equal figures
+    best = [each for each in found if each in distinct.values() and each.estimate <= _DOUBT * found[0].estimate]
+    return sorted([*best[:_MOST_FORMS], typed], key=lambda each: each.estimate)
+
+
+class _Rewriter:
+    def __init__(self, reader: Reader, ranges: Mapping[str, Range], n: int, typical: int) -> None:
+        self._reader, self._ranges, self._separator = reader, ranges, Separator(reader.graph, n)
+        self._estimator = Estimator(n, np.linspace(0, typical - 1, _ROWS).astype(np.int64))
+        self._better = functools.cache(self._find_better)
+
+    def scored(self, outputs: dict[str, Value], title: str) -> Equivalent:
+        meant = self._reader.outputs
+        forms = {meant[name]: (value, self._ranges[name]) for name, value in outputs.items()}
+        return Equivalent(outputs, title, self._estimator.estimate(forms).merit)
+
+    def rewritings(self, form: Equivalent) -> list[Equivalent]:
+        """For each rule, the form with that rule applied to every outermost part that gains by it. The best first."""
+        changes: dict[str, dict[Value, Value]] = {}
+        levels = itertools.zip_longest(*map(cone, form.outputs.values()))
+        parts, leaves = dict.fromkeys(part for level in levels for part in level if part), 0
+        for part in filter(self._is_worth_trying, parts):
+            if (leaves := leaves + len(leaves_of(part))) > _MOST_LEAVES and part not in form.outputs.values():
+                break
+            for title, other in self._better(part).items():
+                changes.setdefault(title, {})[part] = other
+        found = []
+        for title, replaced in changes.items():
+            outputs = {name: self._reader.substituted(value, replaced) for name, value in form.outputs.items()}
+            found.append(self.scored(outputs, ", ".join(filter(None, [form.title, title]))))
+        return sorted((each for each in found if each.estimate < _GAIN * form.estimate), key=lambda each: each.estimate)
+
+    def _find_better(self, value: Value) -> dict[str, Value]:
+        """By their titles, the forms of one part that equal it, and that promise less error."""
+        reader, probe = self._reader, Probe.of(value)
+        if not probe.is_informative:
+            return {}
+        forms = itertools.chain(
+            self._separator.forms(probe),
+            self._separator.shares(value, probe),
+            symmetries.ridge(reader, probe),
+            symmetries.translations(reader, value, probe),
+            symmetries.scalings(reader, value, probe),
+            symmetries.quadratics(reader, probe),
+        )
+        equal = {title: reader.finished(form) for title, form in forms if form and probe.equals(form)}
+        if nearly := symmetries.main_effects(reader, value, probe, self._estimator.rows):
+            equal["as functions of differences"] = nearly
+        ends = round_range(probe.values)
+        error = functools.cache(lambda form: self._estimator.estimate({value: (form, ends)}).error)
+        return {title: form for title, form in equal.items() if form is not value and error(form) < error(value)}
+
+    def _is_worth_trying(self, part: Value) -> bool:
+        """A function of one operand, or of one weighted sum of them, is built from its values in any case."""
+        if isinstance(part, Curve) or (isinstance(part, Sum) and len(part.args) < 2):
+            return False
+        inner = self._estimator.cuts.sole_leaf(part) or part
+        return len(leaves_of(part)) > 1 and any(each.args and not isinstance(each, Sum | Curve) for each in cone(inner))
