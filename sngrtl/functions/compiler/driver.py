@@ -10,6 +10,7 @@ from sngrtl.accuracy.cases import Cases, random_counts
 from sngrtl.accuracy.targets import in_domain
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.arguments import is_rough
+from sngrtl.functions.compiler.equivalents.search import equivalents
 from sngrtl.functions.compiler.mapper import Mapper
 from sngrtl.functions.compiler.netlist import FORMULAS
 from sngrtl.functions.compiler.reading import Reader
@@ -63,7 +64,8 @@ class Compilation:
         sources = Sources(self._problem, n, False, may_use_roms=options.generator != "gates" and options.gates is None)
         with budget.excluding_compilation():
             designs = SmallDesigns(n, self._objective, budget, tables, gates, generator_area)
-            outputs = self._mapped(sources, designs, [self._reader.outputs])
+            forms = equivalents(self._reader, parsed(self._problem).ranges, n, min(len(self._cases), _SAMPLES))
+            outputs = self._mapped(sources, designs, [form.outputs for form in forms])
             return self._candidates(sources, outputs, generators, budget, FRONT)
 
     def textbook(self, menu: Sequence[Generator], budget: Budget) -> Blueprint:
