@@ -1,0 +1,106 @@
+"""The equal forms of a formula, which must not depend on how it is spelled."""
+
+import numpy as np
+import pytest
+
+from sngrtl.functions.compiler.equivalents.search import equivalents
+from sngrtl.functions.compiler.reading import Reader
+from sngrtl.problem.from_formula import function_problem
+from sngrtl.problem.problem import parsed
+
+N, ROWS = 64, 1024
+ODDS, SCORES, SIDES = (0.05, 0.95), (-4, 4), (0.1, 1)
+
+
+def forms_of(text, ends=(0, 1), output=(0, 1)):
+    """The reader, and the forms with the best first."""
+    parts = parsed(function_problem(text))
+    ranges = dict.fromkeys(parts.streams, ends) | dict.fromkeys(parts.outputs, output)
+    parts = parsed(function_problem(text, ranges=ranges))
+    counts = np.random.default_rng(0).integers(0, N + 1, (len(parts.operands), ROWS))
+    samples = {name: parts.range_of(name).value(row, N) for name, row in zip(parts.operands, counts, strict=True)}
+    reader = Reader(parts.function, samples, parts.ranges)
+    return reader, equivalents(reader, parts.ranges, N, ROWS)
+
+
+def miss(reader, form):
+    return max(np.abs(form.outputs[name].samples - meant.samples).mean() for name, meant in reader.outputs.items())
+
+
+SPELLINGS = {
+    "parity": (
+        (0, 1),
+        "(1 - (1-2a)(1-2b)(1-2c)(1-2d))/2",
+        "p = a(1-b) + b(1-a); q = p + c - 2p*c; z = q(1-d) + d(1-q)",
+    ),
+    "Bayes": (
+        ODDS,
+        "sigmoid(log(a/(1-a)) + log(b/(1-b)) + log(c/(1-c)) + log(d/(1-d)))",
+        "p = a*b*c*d; q = (1-a)(1-b)(1-c)(1-d); z = p/(p + q + 1e-9)",
+        "1/(1 + (1/a - 1)*(1/b - 1)*(1/c - 1)*(1/d - 1))",
+        "p = a*b/(a*b + (1-a)(1-b)); q = c*d/(c*d + (1-c)(1-d)); z = p*q/(p*q + (1-p)(1-q))",
+    ),
+    "softmax": (
+        SCORES,
+        "m = max(a, b, c, d); z = exp(a-m)/(exp(a-m) + exp(b-m) + exp(c-m) + exp(d-m))",
+        "exp(a)/(exp(a) + exp(b) + exp(c) + exp(d))",
+        "1/(1 + exp(b-a) + exp(c-a) + exp(d-a))",
+        "exp(a - log(exp(a) + exp(b) + exp(c) + exp(d)))",
+    ),
+    "variance": (
+        (0, 1),
+        "sum((x[i] - x[j])^2 for i in range(4) for j in range(i))/4",
+        "4*((a^2 + b^2 + c^2 + d^2)/4 - ((a + b + c + d)/4)^2)",
+        "m = (a + b + c + d)/4; z = (a-m)^2 + (b-m)^2 + (c-m)^2 + (d-m)^2",
+    ),
+    "cosine": (SIDES, "cos(atan2(b, a) - atan2(d, c))", "(a*c + b*d)/(hypot(a, b)*hypot(c, d))"),
+    "harmonic mean": (SIDES, "4/(1/a + 1/b + 1/c + 1/d)", "4a*b*c*d/(a*b*c + a*b*d + a*c*d + b*c*d)"),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_every_spelling_gets_an_equal_form_as_good_as_the_best_spelling(name):
+    ends, *texts = SPELLINGS[name]
+    figures = []
+    for text in texts:
+        reader, forms = forms_of(text, ends)
+        assert miss(reader, forms[0]) < 1e-4, (text, forms[0].title)
+        figures.append(forms[0].estimate)
+    assert max(figures) < 1.15 * min(figures)
+
+
+@pytest.mark.parametrize(
+    "text", ["a*f + (1-a)*g", "(abs(a-d) + abs(b-c))/2", "a*b*c*d", "(a*p + b*q)/2", "median(a, b, c)"]
+)
+def test_a_well_conditioned_formula_stays_as_typed(text):
+    assert [form.title for form in forms_of(text)[1]] == [""]
+
+
+def test_a_logarithm_that_is_infinite_at_an_end_is_cut_off():
+    reader, (best, *_) = forms_of("p = a*b*c*d; q = (1-a)(1-b)(1-c)(1-d); z = p/(p + q + 1e-9)")
+    assert best.title == "in the log domain"
+    assert miss(reader, best) < 0.01
+
+
+def test_a_bilateral_filter_becomes_small_corrections_of_its_centre():
+    reader, (best, *_) = forms_of("p = exp(-(a-c)^2/0.02); q = exp(-(b-c)^2/0.02); z = (c + p*a + q*b)/(1 + p + q)")
+    assert best.title == "as functions of differences"
+    assert miss(reader, best) < 0.003
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(a > b)*(c > d)",
+        "a*b*(c == d)",
+        "floor(3a)*floor(2b)/6",
+        "where(a > 0.99, b/a, 0)",
+        "a*b - b*a + c*0*d",
+        "log(a*b)",
+    ],
+)
+def test_steps_and_infinities_give_no_wrong_form(text):
+    reader, forms = forms_of(text)
+    for form in forms:
+        meant, found = (each["z"].samples for each in (reader.outputs, form.outputs))
+        assert np.isclose(meant, found, atol=1e-4).mean() > 0.9, form.title
