@@ -45,6 +45,7 @@ SPELLINGS = {
         "m = max(a, b, c, d); z = exp(a-m)/(exp(a-m) + exp(b-m) + exp(c-m) + exp(d-m))",
         "exp(a)/(exp(a) + exp(b) + exp(c) + exp(d))",
         "1/(1 + exp(b-a) + exp(c-a) + exp(d-a))",
+        "sigmoid(a - log(exp(b) + exp(c) + exp(d)))",
         "exp(a - log(exp(a) + exp(b) + exp(c) + exp(d)))",
     ),
     "variance": (

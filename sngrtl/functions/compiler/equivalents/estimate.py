@@ -28,8 +28,8 @@ from sngrtl.functions.compiler.values import (
 from sngrtl.problem.ranges import Range
 
 # The mean error that a block adds, in counts of its own range. These are typical of compiled designs at N=64.
-_ROUNDING, _SUM, _SYNCHRONIZER, _QUOTIENT, _ONE_PASS_FUNCTION = 0.25, 0.3, 0.5, 1.2, 1.0
-_FUNCTION_OF_OPERANDS = {1: _ROUNDING, 2: 0.6, 3: 1.2}
+_ROUNDING, _SUM, _SYNCHRONIZER, _QUOTIENT, _ONE_PASS_FUNCTION = 0.25, 0.3, 0.5, 0.8, 1.0
+_FUNCTION_OF_OPERANDS = {1: _ROUNDING, 2: 0.6, 3: 1.8}
 _GATE, _RANDOM_GATE = 0.4, 3.2
 """For each operand beyond the first that a product's bitstream depends on, and at most. Both are at half ones."""
 # Transistors at N=64, likewise.
@@ -132,12 +132,12 @@ class _Trial:
         if isinstance(value, Sum):
             self.area += _TERM * len(value.args) * (len(value.args) > 1)
             return value.apply(*map(self._terms, value.args))
-        args, ends = [self._stream(arg) for arg in value.args], value.bounds
-        self.area += _DIVIDER if isinstance(value, Quotient) else _FACTOR * len(args)
+        ends = value.bounds
         if isinstance(value, Quotient):
-            top = max(map(abs, _reach(value.args[1])))
-            part, whole = args[0] + self._noise(_SUM * top * ends.span), args[1] + self._noise(_SUM * top)
-            return (part / whole).clip(*ends) + self._noise(_QUOTIENT * ends.span)
+            self.area += _DIVIDER
+            return value.apply(*map(self._terms, value.args)).clip(*ends) + self._noise(_QUOTIENT * ends.span)
+        args = [self._stream(arg) for arg in value.args]
+        self.area += _FACTOR * len(args)
         found = value.apply(*args)
         if isinstance(value, Product | Blend):
             is_signed = isinstance(value, Product) and ends.symmetric

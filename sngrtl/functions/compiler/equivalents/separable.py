@@ -148,7 +148,7 @@ class Separator:
         logs = probe.through(np.log)
         if len(logs.values) and np.ptp(logs.values) < AGREEMENT:
             return self._graph.constant(tidy(logs.values.mean(), 1))
-        total = self._added(logs) if _poles(logs) == () else None
+        total = self._added(logs)
         return total if total and logs.equals(total) else None
 
     def _by_the_largest(self, part: Value, logs: Sequence[Value]) -> Value:
