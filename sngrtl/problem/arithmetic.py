@@ -57,7 +57,7 @@ class Interpolation:
 
 
 INTERP = "interp"
-_UNARY = "abs exp log log2 log10 sin cos tan sinh cosh tanh asin acos atan"
+_UNARY = "abs exp log log2 log10 sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh"
 # Name: (number of arguments, or 0 for two and more; implementation)
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "min": (0, lambda *values: functools.reduce(np.minimum, values)),
@@ -84,7 +84,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 }
 ALIASES = {"ln": "log", "clamp": "clip", "power": "pow", "swish": "silu", "fabs": "abs", "absolute": "abs"}
 ALIASES |= {"minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max"}
-ALIASES |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")}
+ALIASES |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
 NUMBERS = dict.fromkeys(("pi", "PI", "Pi", "M_PI"), math.pi) | dict.fromkeys(("e", "E", "M_E"), math.e)
 """These names are numbers, unless they are listed as inputs."""
 OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {

@@ -15,7 +15,19 @@ from sngrtl.support.errors import InputError, InputWarning, excerpt, located
 
 _LONGEST_NAME = 32
 _SPOKEN = {"**": "pow", "^": "pow", "*": "times", "/": "over", "+": "plus", "-": "minus", "<": "below", ">": "above"}
-_ALSO_VARIABLES = {"mean", "median", "erf", "gelu", "silu", "softplus", "atan2", *ALIASES} - {"ln"}
+_ALSO_VARIABLES = {
+    "mean",
+    "median",
+    "erf",
+    "gelu",
+    "silu",
+    "softplus",
+    "atan2",
+    "asinh",
+    "acosh",
+    "atanh",
+    *ALIASES,
+} - {"ln"}
 """Names of functions that are inputs where no bracket follows them, as in `x - mean`."""
 _LIKE_NUMBERS = re.compile(r"(?i)eps|epsilon|inf|infinity|nan|tau|m_\w+|(sqrt|ln|log)\d+")
 

@@ -34,6 +34,7 @@ _OWN_NOTES = {"staged", "held_out", "designed", "fit", "network"}
 _ADDED_IN_2 = {"shortened", "weights"}
 # The limits of the releases that read no further than format 3.
 _OPERANDS_IN_3, _STREAMS_IN_3, _GATES_IN_3 = 32, 64, 5_000
+_CALLS_IN_4 = re.compile(r"(?<![A-Za-z_])a(rc)?(sin|cos|tan)h\s*\(")
 _KEYS = {"format", *(field.name for field in dataclasses.fields(Result))} - {"extra"} - _ADDED_IN_2
 
 
@@ -139,7 +140,7 @@ def _needs_format_4(result: Result) -> bool:
     formulas += [stage["function"] for stage in problem.stages]
     return (
         bool(parts.circuit.parts)
-        or any(has_loop_or_curve(text) for text in formulas if isinstance(text, str))
+        or any(has_loop_or_curve(text) or _CALLS_IN_4.search(text) for text in formulas if isinstance(text, str))
         or any(isinstance(generator, Quantiles) for generator in generators_of(result).values())
         or len(parts.operands) > _OPERANDS_IN_3
         or len(parts.streams) > _STREAMS_IN_3

@@ -105,9 +105,10 @@ def test_feedback_is_refused_with_where_to_read_on(text):
 
 
 @pytest.mark.parametrize(
-    ("function", "version"), [("sum(x for i in range(2))/2", 4), ("interp(x, [0, 1], [0, 1])", 4), ("(x + x)/2", 1)]
+    ("function", "version"),
+    [("sum(x for i in range(2))/2", 4), ("interp(x, [0, 1], [0, 1])", 4), ("2atanh(tanh(x/2))", 4), ("(x + x)/2", 1)],
 )
-def test_only_a_loop_or_a_curve_needs_format_4(function, version):
+def test_only_a_notation_that_older_releases_lack_needs_format_4(function, version):
     result = sngrtl.evaluate(sngrtl.Problem(inputs=["x"], function=function, circuit="z = x"), 8, {"x": "ramp"})
     document = json.loads(dumps(to_json(result)))
     assert (document["format"], from_json(document), result.error.max) == (version, result, 0)
