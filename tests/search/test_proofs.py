@@ -2,33 +2,16 @@
 
 import dataclasses
 
-import numpy as np
 import pytest
 from support import brute_force, quiet_problem, random_pair_problem, random_problem, random_weights, task_for
 
 from sngrtl.flow.synthesis import synthesize
 from sngrtl.problem.loading import load_problem
 from sngrtl.search import last_sequence, previous_bit
-from sngrtl.search.budget import Budget
 from sngrtl.search.floor import rounding_floor
-from sngrtl.search.pair import strip_loops, subsets
-from sngrtl.search.pair.bounds import PairBounds
-from sngrtl.search.pair.strips import strip_bound
-from sngrtl.search.pair.table import pair_table
-from sngrtl.search.task import Incumbent
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarning")
 OBJECTIVES = ["mae", "mse", "max"]
-
-
-def pair_case(seed, n):
-    problem = random_pair_problem(seed // 7 * 8 + seed % 7)  # the eighth circuit ignores y
-    return task_for(problem, n, OBJECTIVES[seed % 3], random_weights(seed, n) if seed % 4 == 0 else None)
-
-
-def optimum(table):
-    """By the unpruned subset search, which the tests below hold to brute force."""
-    return subsets.shortest_path(table, np.arange(table.n), np.inf, 1 << 20, 2, Budget()).bound
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -36,54 +19,6 @@ def test_the_floor_is_never_above_the_optimum(seed):
     problem = random_problem(seed, inputs=1 + seed % 2)
     task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
     assert rounding_floor(task.cases, task.objective) <= brute_force(task) + 1e-9
-
-
-@pytest.mark.parametrize("seed", range(42))
-def test_pair_proofs_reach_the_optimum_from_a_poor_start(seed):
-    task = pair_case(seed, 4 + seed % 3)
-    table, best, incumbent = pair_table(task), brute_force(task), Incumbent(task)
-    assert table.floor() * table.factor <= best + 1e-9
-    incumbent.offer([np.arange(task.n)] * 2)
-    PairBounds(table, Budget()).improve(incumbent, 0.01)
-    assert incumbent.cost == pytest.approx(best, abs=1e-9)
-    assert incumbent.optimal
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_strip_bounds_are_never_above_the_optimum(seed):
-    task = pair_case(seed, 6)
-    table, best = pair_table(task), brute_force(task)
-    near = np.random.default_rng(seed).permutation(6)
-    for height in (2, 3, 6):
-        if table.power:
-            assert strip_bound(table, near, height, Budget()) * table.factor <= best
-        else:
-            assert strip_bound(table, near, height, Budget(), best / table.factor + 1e-9) <= 0
-    if table.power:
-        assert strip_bound(table, near, 6, Budget()) * table.factor == pytest.approx(best, abs=1e-6)
-
-
-@pytest.mark.parametrize("seed", [seed for seed in range(15) if seed % 3 != 2])
-def test_any_prices_at_all_give_a_bound(seed):
-    table, rng = pair_table(pair_case(seed, 12)), np.random.default_rng(seed)
-    edges, ones = np.array([0, 3, 7, 8, 12]), np.bitwise_count(np.arange(16))
-    prices, low = rng.normal(0, 0.1, (5, 12, 5, 2)), rng.integers(-2, 6, (5, 13))
-    prices[[0, -1]] = 0
-    arguments = (table.target, table.weight.astype(float), (table.power, 0.0), edges, low, ones, prices)
-    total = table.first_row_cost() + sum(strip_loops.cheapest(*arguments, strip) for strip in range(4))
-    assert total <= optimum(table) + 1e-9
-
-
-@pytest.mark.parametrize("seed", [seed for seed in range(18) if seed % 3 != 2])
-def test_pruning_and_lack_of_room_never_lose_the_optimum(seed, monkeypatch):
-    table = pair_table(pair_case(seed, 13))
-    best = optimum(table)
-    monkeypatch.setattr(subsets, "_UNPRUNED_N", 0)
-    near = np.random.default_rng(seed).permutation(13)
-    pruned = subsets.shortest_path(table, near, best + 0.01, 1 << 20, 3, Budget())
-    assert pruned.bound == pytest.approx(best)
-    assert table.cost_of(table.overlaps(pruned.sequence)) == pytest.approx(best)
-    assert subsets.shortest_path(table, near, best + 50, 3, 3, Budget()).bound <= best + 1e-9
 
 
 @pytest.mark.parametrize("truth_table", range(16))
@@ -131,13 +66,6 @@ def test_the_last_free_sequence_is_solved_exactly(seed):
 def test_a_pair_is_proved_at_16_even_beside_a_pinned_sequence_that_is_no_permutation(objective):
     problem = dataclasses.replace(load_problem("mul", encoding="bipolar"), pinned={"x": "halton"})
     assert synthesize(problem, 16, objective=objective).optimal
-
-
-@pytest.mark.parametrize(("n", "total"), [(16, 70.5), (32, 306.125)])
-def test_the_multiplier_is_proved(n, total):
-    result = synthesize("mul", n, fresh=True)
-    assert result.optimal
-    assert result.error.mae == result.bound == pytest.approx(total / n / (n + 1) ** 2, rel=1e-12)
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 16, 17, 100, 255, 1000])

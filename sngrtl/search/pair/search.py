@@ -9,7 +9,7 @@ from sngrtl.generators.models import Ints, word_width
 from sngrtl.search.budget import Budget
 from sngrtl.search.constructions import bit_reversal, lattice
 from sngrtl.search.pair.anneal_loop import anneal
-from sngrtl.search.pair.bounds import PairBounds
+from sngrtl.search.pair.bounds import PATH_N, PairBounds
 from sngrtl.search.pair.cost_loop import pair_cost
 from sngrtl.search.pair.table import PairTable, padded
 from sngrtl.search.strategy import Context, Improver
@@ -27,12 +27,19 @@ _MOVES = 2.5e8
 _RUN_MOVES_PER_ENTRY = 40_000
 _FEWEST_MOVES_PER_CELL = 4_000
 _HOT, _COLD = 0.013, 0.0045
+_QUICK_N = 32
+"""Up to here, the annealer's first pass often finds the optimum."""
 
 
 def attempt(incumbent: Incumbent, context: Context) -> list[Improver] | None:
     if not (table := context.table):
         return None
-    return [PairSearch(table, context.budget), *([PairBounds(table, context.budget)] if context.proves else [])]
+    search = PairSearch(table, context.budget)
+    if not context.proves:
+        return [search]
+    bounds = PairBounds(table, context.budget)
+    # The shortest path finds the least sum by itself, and a proof saves the pass's annealing where that is slow.
+    return [bounds, search] if table.power and _QUICK_N < table.n <= PATH_N else [search, bounds]
 
 
 class PairSearch:

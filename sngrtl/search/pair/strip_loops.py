@@ -1,247 +1,220 @@
-"""The dynamic programs of the strip bound. `sngrtl.search.pair.strips` explains the method.
+"""The dynamic programs of one strip. `sngrtl.search.pair.strips` explains the method.
 
-A strip lies between two boundary rows of H. Walking along its columns, the state is `h`, the lower
-boundary's entry, and `mask`, the strip's own clocks whose values have been passed. Each column's value
-belongs to a clock below the strip, inside it, or above it.
-
-`prices[b, m, i, step]` applies when boundary b has the entry `low[b, m] + i` in column m, and rises
-by `step` to the next. The strip above the boundary pays it, and the strip below is paid it.
-
-`shape` is the objective's power and its limit, and `ones[mask]` is a mask's population count.
+A strip lies between two boundary rows of H. Walking along its columns, the state is `h`, the lower boundary's entry,
+and `mask`, the strip's own cycles whose values have been passed. A move passes one more value, which belongs to a cycle
+above the strip, below it, or inside it.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from sngrtl.support.jit import Array, compiled, inlined
 
-_TINY = 1e-280
+ABOVE, BELOW, INSIDE = 0, 1, 2
+"""The moves. `INSIDE + i` gives the value to the strip's cycle i."""
+
+WINDOW = 5
+"""The entries of a boundary that have prices of their own, in each column. Any other has those of the nearest."""
+
+_BISECTIONS = 12
+
+EDGE = np.dtype(
+    [("source", "i4"), ("target", "i4"), ("regret", "f8"), ("move", "u1"), ("lower", "u1"), ("upper", "u1")]
+)
+"""A move between two states. `regret` is what it adds to the least cost that the strip can still end with. `lower` and
+`upper` say which price of each boundary applies to it."""
+
+
+class Strip(NamedTuple):
+    target: Array
+    """`[row, column]`, for the rows above the lower boundary. So is `weight`."""
+    weight: Array
+    power: int
+    limit: float
+    low: Array
+    """`[boundary, column]`: the first entry of the window. The lower boundary is 0, and the upper is 1."""
+    prices: Array
+    """`[boundary, column, 2 * (entry - low) + step]`, where the entry rises by `step` to the next column."""
+    first: Array
+    """For each column, the least `h` that is visited. `last` is the greatest."""
+    last: Array
+    ones: Array
+    """Each mask's population count."""
 
 
 @inlined
-def _cell(error: float, weight: float, power: int, limit: float) -> float:
+def _cell(strip: Strip, row: int, m: int, entry: int) -> float:
     """The cost of one cell, as in `PairTable.cell_costs`."""
-    if power == 2:
-        return weight * (error * error)
-    if power == 1:
-        return weight * abs(error)
-    return weight if abs(error) > limit else 0.0
+    error, weight = abs(entry - strip.target[row, m]), strip.weight[row, m]
+    if strip.power == 0:
+        return float(weight) if error > strip.limit else 0.0
+    return float(weight * (error * error if strip.power == 2 else error))
 
 
 @inlined
-def _column(
-    out: Array, target: Array, weight: Array, shape: Any, row: int, rows: int, m: int, h: int, ones: Array
-) -> None:
-    """The cost of column m in the rows above `row`, for every mask."""
+def _column_costs(out: Array, cells: Array, strip: Strip, m: int, h: int) -> None:
+    """The cost of column m for every mask, built up a row at a time."""
     out[0] = 0.0
-    for i in range(rows):
-        size = 1 << i
-        goal, share = target[row + i + 1, m] - h, weight[row + i + 1, m]
+    for row in range(len(strip.target)):
+        size = np.uint64(1 << row)
+        for count in range(row + 2):
+            cells[count] = _cell(strip, row, m, h + count)
         for mask in range(size):
-            out[size + mask] = out[mask] + _cell(ones[mask] + 1 - goal, share, shape[0], shape[1])
-            out[mask] += _cell(ones[mask] - goal, share, shape[0], shape[1])
-
-
-@compiled
-def window_costs(target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, out: Array) -> None:
-    """Fill `out[m, strip, i, mask]`. A state that no sequence reaches costs infinity."""
-    columns, strips, window, _ = out.shape
-    for m in range(columns):
-        for s in range(strips):
-            rows = edges[s + 1] - edges[s]
-            for i in range(window):
-                h = low[s, m] + i
-                _column(out[m, s, i], target, weight, shape, edges[s], rows, m, h, ones)
-                for mask in range(out.shape[3]):
-                    top = h + ones[mask]
-                    possible = 0 <= h <= edges[s] and 0 <= m - top <= columns - 1 - edges[s + 1]
-                    if mask >> rows or not possible:
-                        out[m, s, i, mask] = np.inf
+            count, so_far = strip.ones[mask], out[mask]
+            out[size + mask], out[mask] = so_far + cells[count + np.uint8(1)], so_far + cells[count]
 
 
 @inlined
-def _gather(out: Array, source: Array, rows: int, upward: bool) -> None:
-    """For each mask, the sum of `source` over the masks with one bit more, or one bit fewer."""
-    size = np.uint64(1 << rows)
-    for mask in range(size):
-        out[mask] = 0.0
-    for bit in range(rows):
-        half = np.uint64(1 << bit)
-        to, of = (np.uint64(0), half) if upward else (half, np.uint64(0))
-        if bit < 3:
+def _least_with_one_more(out: Array, source: Array) -> None:
+    """For each mask, the least of `source` over the masks with one bit more. Unsigned indices let it vectorise."""
+    size, half = np.uint64(len(out)), np.uint64(1)
+    out[:] = np.inf
+    while half < size:
+        blocks = size // (half + half)
+        if half < 8:  # the longer loop goes inside
             for offset in range(half):
-                for block in range(size >> np.uint64(bit + 1)):
-                    start = np.uint64(block) * (half + half) + np.uint64(offset)
-                    out[start + to] += source[start + of]
+                for block in range(blocks):
+                    mask = np.uint64(block) * (half + half) + np.uint64(offset)
+                    out[mask] = min(out[mask], source[mask + half])
         else:
-            for block in range(size >> np.uint64(bit + 1)):
-                start = np.uint64(block) * (half + half)
+            for block in range(blocks):
                 for offset in range(half):
-                    out[start + to + np.uint64(offset)] += source[start + of + np.uint64(offset)]
+                    mask = np.uint64(block) * (half + half) + np.uint64(offset)
+                    out[mask] = min(out[mask], source[mask + half])
+        half += half
 
 
 @inlined
-def _slot(prices: Array, low: Array, b: int, m: int, h: int) -> int:
-    """An entry outside the window has the price of the nearest one inside."""
-    return int(min(max(h - low[b, m], 0), prices.shape[2] - 1))
+def _choices(strip: Strip, m: int, h: int, count: int, move: int) -> tuple[int, int]:
+    """Which price of each boundary applies to a move from a mask of `count` ones."""
+    lower = min(max(h - strip.low[0, m], 0), WINDOW - 1)
+    upper = min(max(h + count - strip.low[1, m], 0), WINDOW - 1)
+    return 2 * lower + (move == BELOW), 2 * upper + (move != ABOVE)
 
 
 @inlined
-def _factors(out: Array, gains: Array, low: Array, s: int, m: int, i: int, rows: int) -> None:
-    """`out[move, ones]`: what both boundaries make of a move above (0), inside (1) or below (2)."""
-    for count in range(rows + 1):
-        top = _slot(gains, low, s + 1, m, low[s, m] + i + count)
-        rise = 1 / gains[s + 1, m, top, 1]
-        out[0, count] = gains[s, m, i, 0] / gains[s + 1, m, top, 0]
-        out[1, count] = gains[s, m, i, 0] * rise
-        out[2, count] = gains[s, m, i, 1] * rise
-
-
-@inlined
-def _weigh(values: Array, likely: Array) -> None:
-    """Multiply by a column's likelihoods, and scale the sum to 1."""
-    total = _TINY
-    for i in range(values.shape[0]):
-        part = 0.0
-        for mask in range(values.shape[1]):
-            values[i, mask] *= likely[i, mask]
-            part += values[i, mask]
-        total += part
-    for i in range(values.shape[0]):
-        for mask in range(values.shape[1]):
-            value = values[i, mask] * (1 / total)
-            values[i, mask] = value if value > _TINY else 0.0
+def _price(strip: Strip, m: int, h: int, count: int, move: int) -> float:
+    """A strip pays its lower boundary's price, and is paid its upper boundary's."""
+    lower, upper = _choices(strip, m, h, count, move)
+    return float(strip.prices[0, m, lower] - strip.prices[1, m, upper])
 
 
 @compiled
-def _backward(likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array) -> None:
-    """`ahead`: the likelihood of the rest of a strip from each state. `within`: the same after a move inside."""
-    columns, strips, window, size = likely.shape
-    factors, nothing = np.zeros((3, ones[-1] + 1)), np.zeros(size)
-    for s in range(strips):
-        rows = edges[s + 1] - edges[s]
-        ahead[-1, s] = 0.0
-        ahead[-1, s, edges[s] - low[s, -1], (1 << rows) - 1] = 1.0
-        for m in range(columns - 2, -1, -1):
-            for i in range(window):
-                same = low[s, m] + i - low[s, m + 1]
-                stay = ahead[m + 1, s, same] if 0 <= same < window else nothing
-                climb = ahead[m + 1, s, same + 1] if 0 <= same + 1 < window else nothing
-                inner, out = within[m, s, i], ahead[m, s, i]
-                _gather(inner, stay, rows, True)
-                _factors(factors, gains, low, s, m, i, rows)
-                for mask in range(1 << rows):
-                    k = ones[mask]
-                    out[mask] = factors[0, k] * stay[mask] + factors[1, k] * inner[mask] + factors[2, k] * climb[mask]
-            _weigh(ahead[m, s], likely[m, s])
+def cost_to_go(strip: Strip, table: Array, stop: Array) -> float:
+    """The strip's least cost with its prices, by the Viterbi algorithm from the last column.
 
-
-@compiled
-def _agree(joint: Array, gains: Array, low: Array, m: int) -> None:
-    """Reprice each boundary in column m, so that the strips on its two sides give it the same odds."""
-    strips, window, _, counts = joint.shape
-    factors, odds = np.zeros((3, counts)), np.zeros((2, window, 2))
-    for b in range(1, strips):
-        odds[:] = 0.0
-        for side in range(2):
-            s = b - 1 + side
-            for i in range(window):
-                _factors(factors, gains, low, s, m, i, counts - 1)
-                for count in range(counts):
-                    place = i if side else _slot(gains, low, b, m, low[s, m] + i + count)
-                    for move in range(3):
-                        odds[side, place, int(move > side)] += joint[s, i, move, count] * factors[move, count]
-        under, over = odds[0].sum() + _TINY, odds[1].sum() + _TINY
-        for i in range(window):
-            for step in range(2):
-                if odds[0, i, step] > 0 and odds[1, i, step] > 0:
-                    ratio = (odds[0, i, step] / under) / (odds[1, i, step] / over)
-                    gain = gains[b, m, i, step] * np.sqrt(min(max(ratio, 1e-8), 1e8))
-                    gains[b, m, i, step] = min(max(gain, 1e-120), 1e120)
-
-
-@compiled
-def sweep(likely: Array, gains: Array, edges: Array, low: Array, ones: Array, ahead: Array, within: Array) -> None:
-    """One pass of coordinate ascent, by the forward-backward algorithm along all strips at once.
-
-    `likely` and `gains` are the Boltzmann factors exp(-cost / T) and exp(-price / T).
+    `table[m, h - first[m], mask]` gets the least cost from that state on. A table of two columns is used as a ring.
     """
-    _backward(likely, gains, edges, low, ones, ahead, within)
-    columns, strips, window, size = likely.shape
-    behind, following = np.zeros((strips, window, size)), np.zeros((window, size))
-    joint, factors = np.zeros((strips, window, 3, ones[-1] + 1)), np.zeros((3, ones[-1] + 1))
-    nothing, spare, moved, inner = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    for s in range(strips):
-        behind[s, -low[s, 0], 0] = 1.0
-    for m in range(columns - 1):
-        joint[:] = 0.0
-        for s in range(strips):
-            for i in range(window):
-                same = low[s, m] + i - low[s, m + 1]
-                stay = ahead[m + 1, s, same] if 0 <= same < window else nothing
-                climb = ahead[m + 1, s, same + 1] if 0 <= same + 1 < window else nothing
-                for mask in range(1 << (edges[s + 1] - edges[s])):
-                    here, k = behind[s, i, mask], ones[mask]
-                    joint[s, i, 0, k] += here * stay[mask]
-                    joint[s, i, 1, k] += here * within[m, s, i, mask]
-                    joint[s, i, 2, k] += here * climb[mask]
-        _agree(joint, gains, low, m)
-        for s in range(strips):
-            rows = edges[s + 1] - edges[s]
-            following[:] = 0.0
-            for i in range(window):
-                same = low[s, m] + i - low[s, m + 1]
-                stay = following[same] if 0 <= same < window else spare
-                climb = following[same + 1] if 0 <= same + 1 < window else spare
-                _factors(factors, gains, low, s, m, i, rows)
-                for mask in range(1 << rows):
-                    here, k = behind[s, i, mask], ones[mask]
-                    stay[mask] += here * factors[0, k]
-                    moved[mask] = here * factors[1, k]
-                    climb[mask] += here * factors[2, k]
-                _gather(inner, moved, rows, False)
-                for mask in range(1 << rows):
-                    stay[mask] += inner[mask]
-            _weigh(following, likely[m + 1, s])
-            behind[s] = following
+    n, rows, size = len(strip.first) - 1, len(strip.target), len(strip.ones)
+    inside, nowhere, cells, prices = np.empty(size), np.empty(size), np.empty(rows + 1), np.empty((rows + 1, 3))
+    nowhere[:] = np.inf
+    for m in range(n, -1, -1):
+        if stop[0]:
+            return -np.inf
+        for h in range(strip.first[m], strip.last[m] + 1):
+            out = table[m % len(table), h - strip.first[m]]
+            _column_costs(out, cells, strip, m, h)
+            if m == n:
+                out[:-1] = np.inf
+                continue
+            ahead, first, last = table[(m + 1) % len(table)], strip.first[m + 1], strip.last[m + 1]
+            stay = ahead[h - first] if first <= h <= last else nowhere
+            climb = ahead[h + 1 - first] if first <= h + 1 <= last else nowhere
+            _least_with_one_more(inside, stay)
+            for count in range(rows + 1):
+                for move in range(3):
+                    prices[count, move] = _price(strip, m, h, count, move)
+            for mask in range(np.uint64(size)):
+                count = strip.ones[mask]
+                outside = min(prices[count, ABOVE] + stay[mask], prices[count, BELOW] + climb[mask])
+                out[mask] += min(outside, prices[count, INSIDE] + inside[mask])
+    return float(table[0, 0, 0])
 
 
 @inlined
-def _price(prices: Array, low: Array, b: int, m: int, h: int, step: int) -> float:
-    return float(prices[b, m, _slot(prices, low, b, m, h), step])
+def _after(strip: Strip, m: int, h: int, mask: int, move: int) -> int:
+    """The state that a move leads to, as an index into the next column of the table, or -1 if there is none."""
+    bit = 1 << (move - INSIDE) if move >= INSIDE else 0
+    h += move == BELOW
+    if mask & bit or not strip.first[m + 1] <= h <= strip.last[m + 1]:
+        return -1
+    return int((h - strip.first[m + 1]) * len(strip.ones) + (mask | bit))
+
+
+@inlined
+def _select(excess: Array, slack: float, room: int, places: Array) -> float:
+    """Numbers the best `room` of these in `places`, and gives the others -1. None of those is below the result."""
+    limit = slack
+    if len(excess) > room:
+        limit, high = 0.0, slack
+        for _ in range(_BISECTIONS):
+            middle, below = (limit + high) / 2, 0
+            for each in range(len(excess)):
+                below += excess[each] < middle
+            limit, high = (middle, high) if below <= room else (limit, middle)
+    kept = 0
+    for each in range(len(excess)):
+        # The limit is zero if more tie for the best than there is room for.
+        fits = kept < room and (excess[each] < limit or excess[each] == 0)
+        places[each] = kept if fits else -1
+        kept += fits
+    return limit
+
+
+@inlined
+def _renumber(edges: Array, places: Array, first_state: int) -> int:
+    """Points the edges at the states that were kept, drops the others, and returns how many are left."""
+    count = 0
+    for e in range(len(edges)):
+        place = places[edges[e].target]
+        if place >= 0:
+            edges[count] = edges[e]
+            edges[count].target = first_state + place
+            count += 1
+    return count
 
 
 @compiled
-def cheapest(
-    target: Array, weight: Array, shape: Any, edges: Array, low: Array, ones: Array, prices: Array, s: int
-) -> float:
-    """The exact least cost of strip s with its prices, by the Viterbi algorithm over all its states."""
-    n, row, rows = len(target) - 1, edges[s], edges[s + 1] - edges[s]
-    size = 1 << rows
-    least, following = np.full((row + 2, size), np.inf), np.full((row + 2, size), np.inf)
-    costs, paid = np.zeros(size), np.zeros((2, rows + 1))
-    _column(costs, target, weight, shape, row, rows, 0, 0, ones)
-    least[0, 0] = costs[0]
+def prune(strip: Strip, table: Array, slack: float, room: int, edges: Array, starts: Array) -> float:
+    """Lists the moves of the paths that cost less than `slack` more than the best, given `cost_to_go`'s whole table.
+
+    Each column keeps its best `room` states. `starts[:, m]` gets column m's first state and first edge. Returns the
+    excess below which no path was lost. A state's excess is the least sum of regrets on the way to it.
+    """
+    n, size, moves = len(strip.first) - 1, len(strip.ones), INSIDE + len(strip.target)
+    states, excess, totals = np.zeros(room, np.int64), np.zeros(room), np.zeros(moves)
+    # The next column's states, in the order in which they are met. `number` is the inverse of `met`.
+    met, met_excess = np.zeros(room * moves, np.int64), np.zeros(room * moves)
+    number, places = np.zeros(table.shape[1] * size, np.int64), np.zeros(room * moves, np.int64)
+    complete, kept = slack, 1
     for m in range(n):
-        first, last = max(m - (n - row), 0), min(m, row)
-        following[first : last + 2] = np.inf
-        for h in range(first, last + 1):
-            stay, climb = _price(prices, low, s, m, h, 0), _price(prices, low, s, m, h, 1)
-            for count in range(rows + 1):
-                for step in range(2):
-                    paid[step, count] = _price(prices, low, s + 1, m, h + count, step)
-            for mask in range(size):
-                here = least[h, mask]
-                if here < np.inf:
-                    following[h, mask] = min(following[h, mask], here + stay - paid[0, ones[mask]])
-                    here -= paid[1, ones[mask]]
-                    following[h + 1, mask] = min(following[h + 1, mask], here + climb)
-                    for bit in range(rows):
-                        if not mask >> bit & 1:
-                            following[h, mask | 1 << bit] = min(following[h, mask | 1 << bit], here + stay)
-        for h in range(first, min(last + 1, row) + 1):
-            _column(costs, target, weight, shape, row, rows, m + 1, h, ones)
-            for mask in range(size):
-                least[h, mask] = following[h, mask] + costs[mask]
-    return float(least[row, size - 1])
+        count, end = 0, starts[1, m]
+        for place in range(kept):
+            h, mask, least = strip.first[m] + states[place] // size, states[place] % size, np.inf
+            for move in range(moves):
+                state, totals[move] = _after(strip, m, h, mask, move), np.inf
+                if state >= 0:
+                    ahead = table[m + 1, state >> len(strip.target), state & (size - 1)]
+                    totals[move] = _price(strip, m, h, strip.ones[mask], move) + ahead
+                    least = min(least, totals[move])
+            for move in range(moves):
+                regret = totals[move] - least
+                if excess[place] + regret < slack:
+                    state = _after(strip, m, h, mask, move)
+                    if number[state] >= count or met[number[state]] != state:
+                        number[state], met[count], met_excess[count] = count, state, np.inf
+                        count += 1
+                    met_excess[number[state]] = min(met_excess[number[state]], excess[place] + regret)
+                    edge, end = edges[end], end + 1
+                    edge.source, edge.target, edge.regret, edge.move = starts[0, m] + place, number[state], regret, move
+                    edge.lower, edge.upper = _choices(strip, m, h, strip.ones[mask], move)
+        complete = min(complete, _select(met_excess[:count], slack, room, places))
+        starts[0, m + 1], kept = starts[0, m] + kept, 0
+        starts[1, m + 1] = starts[1, m] + _renumber(edges[starts[1, m] : end], places, starts[0, m + 1])
+        for each in range(count):
+            if places[each] >= 0:
+                states[kept], excess[kept] = met[each], met_excess[each]
+                kept += 1
+    starts[0, n + 1], starts[1, n + 1] = starts[0, n] + 1, starts[1, n]
+    return complete
