@@ -54,6 +54,13 @@ SPELLINGS = {
         "4*((a^2 + b^2 + c^2 + d^2)/4 - ((a + b + c + d)/4)^2)",
         "m = (a + b + c + d)/4; z = (a-m)^2 + (b-m)^2 + (c-m)^2 + (d-m)^2",
     ),
+    "softmax of three": (SCORES, "exp(a)/(exp(a) + exp(b) + exp(c))", "2^(a/log(2))/(e^a + e^b + e^c)"),
+    "neuron": (
+        (0, 1),
+        "sigmoid((2a-1)(2p-1) + (2b-1)(2q-1))",
+        "sigmoid(4(a*p + b*q) - 2(a + b + p + q) + 2)",
+        "1/(1 + exp(-(2a-1)(2p-1))*exp(-(2b-1)(2q-1)))",
+    ),
     "cosine": (SIDES, "cos(atan2(b, a) - atan2(d, c))", "(a*c + b*d)/(hypot(a, b)*hypot(c, d))"),
     "harmonic mean": (SIDES, "4/(1/a + 1/b + 1/c + 1/d)", "4a*b*c*d/(a*b*c + a*b*d + a*c*d + b*c*d)"),
 }
@@ -81,6 +88,11 @@ def test_a_logarithm_that_is_infinite_at_an_end_is_cut_off():
     reader, (best, *_) = forms_of("p = a*b*c*d; q = (1-a)(1-b)(1-c)(1-d); z = p/(p + q + 1e-9)")
     assert best.title == "in the log domain"
     assert miss(reader, best) < 0.01
+
+
+def test_a_guard_in_a_divisor_hides_no_form():
+    _, (best, *_) = forms_of("p = a*b*c*d; q = (1-a)(1-b)(1-c)(1-d); z = p/(p + q + 0.001)", (0.1, 0.9))
+    assert best.title == "in the log domain"
 
 
 def test_a_bilateral_filter_becomes_small_corrections_of_its_centre():

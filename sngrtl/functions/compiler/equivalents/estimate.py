@@ -8,7 +8,6 @@ import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.functions.compiler.cuts import Cut, Cuts
-from sngrtl.functions.compiler.equivalents.probes import leaves_of
 from sngrtl.functions.compiler.ranges import TIGHT, range_for
 from sngrtl.functions.compiler.values import (
     Blend,
@@ -23,6 +22,7 @@ from sngrtl.functions.compiler.values import (
     evaluate,
     hull,
     is_constant,
+    terms_of,
     unscaled,
 )
 from sngrtl.problem.ranges import Range
@@ -31,7 +31,7 @@ from sngrtl.problem.ranges import Range
 _ROUNDING, _SUM, _SYNCHRONIZER, _QUOTIENT, _ONE_PASS_FUNCTION = 0.25, 0.3, 0.5, 0.8, 1.0
 _FUNCTION_OF_OPERANDS = {1: _ROUNDING, 2: 0.6, 3: 1.8}
 _GATE, _RANDOM_GATE = 0.4, 3.2
-"""For each operand beyond the first that a product's bitstream depends on, and at most. Both are at half ones."""
+"""For each bitstream beyond the first that plain gates combine, and at most. Both are at half ones."""
 # Transistors at N=64, likewise.
 _CORE, _OUTPUT, _OPERAND, _TERM, _FACTOR, _FUNCTION, _DIVIDER, _FIRST_PASS = 200, 320, 96, 45, 20, 100, 250, 800
 _SECOND_PASS_PRICE = 1.6
@@ -106,7 +106,7 @@ class _Trial:
         if leaf and (isinstance(leaf, Operand) or not isinstance(value, Product)):
             return (leaf,)
         cuts = self._cuts.worth_trying(value) if isinstance(value, Quotient) else []
-        return next((cut for cut in cuts if all(isinstance(each, Operand) for each in cut)), ())
+        return next((cut for cut in cuts if len(cut) < 3 and all(isinstance(each, Operand) for each in cut)), ())
 
     def _function(self, value: Value, cut: Cut) -> Any:
         args = [self._terms(leaf) for leaf in cut]
@@ -135,7 +135,10 @@ class _Trial:
         ends = value.bounds
         if isinstance(value, Quotient):
             self.area += _DIVIDER
-            return value.apply(*map(self._terms, value.args)).clip(*ends) + self._noise(_QUOTIENT * ends.span)
+            part, whole = map(self._terms, value.args)
+            heaviest = max(abs(weight * _reach(term).high) for term, weight in terms_of(value.args[1]).items())
+            rarity = np.clip(heaviest / np.abs(whole), 1, self._n)  # a divider learns only from its divisor's ones
+            return (part / whole + self._noise(_QUOTIENT * ends.span * rarity)).clip(*ends)
         args = [self._stream(arg) for arg in value.args]
         self.area += _FACTOR * len(args)
         found = value.apply(*args)
@@ -143,11 +146,21 @@ class _Trial:
             is_signed = isinstance(value, Product) and ends.symmetric
             size = ends.high if is_signed else ends.span
             ones = (np.abs(found) if is_signed else found - ends.low).clip(0, size) / size
-            counts = min(_GATE * max(len(leaves_of(value)) - 1, len(args) / 2), _RANDOM_GATE)
+            counts = min(_GATE * (_bitstreams(value) - 1), _RANDOM_GATE)
             return found + self._noise(counts * size * 2 * np.sqrt(ones * (1 - ones) + 1 / self._n))
         if isinstance(value, Rank) and any(unscaled(arg).args for arg in value.args):
             return found + self._noise(_SYNCHRONIZER * hull(arg.bounds for arg in value.args).span)
         return found
+
+
+def _bitstreams(value: Value) -> int:
+    """How many a product or a blend is made of. Any other block puts out a bitstream that is even again."""
+    found, pending = set(), [value]
+    while pending:
+        if (part := unscaled(pending.pop())) not in found:
+            found.add(part)
+            pending += part.args if isinstance(part, Product | Blend) else ()
+    return max(sum(not isinstance(part, Product | Blend) for part in found), 2)
 
 
 def _is_exact(value: Value) -> bool:

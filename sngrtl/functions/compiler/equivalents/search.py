@@ -12,7 +12,7 @@ from sngrtl.functions.compiler.equivalents.estimate import Estimator
 from sngrtl.functions.compiler.equivalents.probes import Probe, leaves_of
 from sngrtl.functions.compiler.equivalents.separable import Separator
 from sngrtl.functions.compiler.reading import Reader
-from sngrtl.functions.compiler.values import Curve, Sum, Value, cone, round_range
+from sngrtl.functions.compiler.values import Curve, Quotient, Sum, Value, cone, offset_of, round_range, terms_of
 from sngrtl.problem.ranges import Range
 
 _MOST_FORMS = 3
@@ -21,6 +21,8 @@ _MOST_LEAVES = 256
 """Parts are tried from the outermost until they have this many leaves in all, which bounds the time."""
 _GAIN = 0.9
 """A form must promise this share of the typed one's figure, or less."""
+_GUARD = 0.01
+"""A constant in a divisor is taken for a guard if it is below this share of the divisor's range."""
 _DOUBT = 1.3
 """The estimate cannot tell apart forms whose figures are nearer than this."""
 
@@ -74,9 +76,17 @@ class _Rewriter:
         return sorted((each for each in found if each.estimate < _GAIN * form.estimate), key=lambda each: each.estimate)
 
     def _find_better(self, value: Value) -> dict[str, Value]:
-        """By their titles, the forms of one part that equal it, and that promise less error."""
+        """By their titles, the forms of one part that promise less error."""
+        forms = self._forms(value)
+        if (plain := self._unguarded(value)) is not value:
+            forms = self._forms(plain) | forms
+        ends = round_range(value.samples[self._estimator.rows])
+        error = functools.cache(lambda form: self._estimator.estimate({value: (form, ends)}).error)
+        return {title: form for title, form in forms.items() if form is not value and error(form) < error(value)}
+
+    def _forms(self, value: Value) -> dict[str, Value]:
         reader, probe = self._reader, Probe.of(value)
-        if not probe.is_informative:
+        if len(probe.leaves) < 2 or not probe.is_informative:
             return {}
         forms = itertools.chain(
             self._separator.forms(probe),
@@ -85,13 +95,19 @@ class _Rewriter:
             symmetries.translations(reader, value, probe),
             symmetries.scalings(reader, value, probe),
             symmetries.quadratics(reader, probe),
+            symmetries.exponentials(reader, probe),
         )
-        equal = {title: reader.finished(form) for title, form in forms if form and probe.equals(form)}
+        found = {title: reader.finished(form) for title, form in forms if form and probe.equals(form)}
         if nearly := symmetries.main_effects(reader, value, probe, self._estimator.rows):
-            equal["as functions of differences"] = nearly
-        ends = round_range(probe.values)
-        error = functools.cache(lambda form: self._estimator.estimate({value: (form, ends)}).error)
-        return {title: form for title, form in equal.items() if form is not value and error(form) < error(value)}
+            found["as functions of differences"] = nearly
+        return found
+
+    def _unguarded(self, value: Value) -> Value:
+        """A quotient without the small number that keeps its divisor from 0. The estimate counts what that changes."""
+        divisor = value.args[-1]
+        if isinstance(value, Quotient) and 0 < offset_of(divisor) < _GUARD * divisor.bounds.span:
+            return self._reader.graph.quotient(value.args[0], self._reader.graph.sum(terms_of(divisor).items()))
+        return value
 
     def _is_worth_trying(self, part: Value) -> bool:
         """A function of one operand, or of one weighted sum of them, is built from its values in any case."""

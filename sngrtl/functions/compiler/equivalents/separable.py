@@ -28,7 +28,7 @@ _POLE = 0.1
 
 
 @dataclass(frozen=True)
-class _Moebius:
+class Moebius:
     """`(a*x + b) / (c*x + d)`, of `exp(x)` if it is `exponential`."""
 
     a: float
@@ -60,20 +60,20 @@ class Separator:
         if not poles:
             yield AS_A_SUM, self._added(probe)
         elif len(poles) == 2 and poles[0] == poles[1]:
-            yield AS_A_SUM, self._inside(_Moebius(poles[0], 1, 1, 0), probe)
+            yield AS_A_SUM, self._inside(Moebius(poles[0], 1, 1, 0), probe)
         elif len(poles) == 1:
             product, sign = self._multiplied(probe.through(lambda f: f - poles[0])), np.sign(probe.values[0] - poles[0])
             yield AS_A_PRODUCT, product and graph.sum([(product, 1.0)], poles[0])
-            yield IN_LOGS, self._inside(_Moebius(sign, poles[0], 0, 1, exponential=True), probe)
+            yield IN_LOGS, self._inside(Moebius(sign, poles[0], 0, 1, exponential=True), probe)
         else:
             low, high = poles
-            yield IN_LOGS, self._inside(_Moebius(high, low, 1, 1, exponential=True), probe)
-            for outer in (_Moebius(high, low, 1, 1), _Moebius(low, high, 1, 1)):
+            yield IN_LOGS, self._inside(Moebius(high, low, 1, 1, exponential=True), probe)
+            for outer in (Moebius(high, low, 1, 1), Moebius(low, high, 1, 1)):
                 if np.abs(outer.inverse(probe.values)).max() <= 1:
                     product = self._multiplied(probe.through(outer.inverse))
                     yield AS_A_PRODUCT, product and graph.function(outer, [product])
 
-    def _inside(self, outer: _Moebius, probe: Probe) -> Value | None:
+    def _inside(self, outer: Moebius, probe: Probe) -> Value | None:
         total = self._added(probe.through(outer.inverse))
         return total and self._graph.function(outer, [total])
 

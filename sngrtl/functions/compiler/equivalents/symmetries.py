@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from sngrtl.functions.compiler.equivalents.probes import AGREEMENT, Probe, tidy
+from sngrtl.functions.compiler.equivalents.separable import IN_LOGS, Moebius
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.values import Value, cone
 from sngrtl.generators.models import Ints
@@ -124,6 +125,8 @@ def quadratics(reader: Reader, probe: Probe) -> Forms:
         return
     leaves, groups = probe.leaves, _moving_together(probe)
     yield "multiplied out", _products(reader, probe, _monomials(leaves, hessian))
+    centred = [graph.sum([(leaf, 1.0)], -sum(leaf.bounds) / 2) for leaf in leaves]
+    yield "as products of signed values", _products(reader, probe, _monomials(centred, hessian))
     if not groups:
         return
     # Within a group that moves together, the Hessian is a graph's Laplacian: the sum of its edges' squares.
@@ -143,6 +146,14 @@ def quadratics(reader: Reader, probe: Probe) -> Forms:
     for block in itertools.starmap(np.ix_, itertools.product(groups, repeat=2)):
         hessian[block] -= statistics.mode((hessian[block][::-1] / scale).round(7).flat) * scale
     yield "as products about the mean", _products(reader, probe, _monomials(factors, hessian))
+
+
+def exponentials(reader: Reader, probe: Probe) -> Forms:
+    """An exponential or a logistic function of a quadratic, which may be written as a product of many."""
+    for outer in (Moebius(1, 0, 0, 1, exponential=True), Moebius(1, 0, 1, 1, exponential=True)):
+        if (inner := probe.through(outer.inverse)).is_informative:
+            for title, form in quadratics(reader, inner):
+                yield f"{IN_LOGS}, {title}", form and reader.graph.function(outer, [reader.finished(form)])
 
 
 def _monomials(factors: Sequence[Value], hessian: Floats) -> _Products:
