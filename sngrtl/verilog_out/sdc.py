@@ -10,6 +10,16 @@ DEFAULT_CLOCK_MHZ = 100.0
 _OUTSIDE_SHARE = 0.2
 """The share of the period that is left to the logic before the inputs, and again to that after the outputs."""
 
+# `set_cmd_units` would be shorter, but would also change the meaning of the times in the rest of the user's flow.
+_IN_THE_TOOLS_UNIT = (
+    "# A tool takes times in the unit of its first library, which may be 1 ps. Convert, or state the unit.",
+    "if {[llength [info commands ::sta::time_sta_ui]]} {",
+    "    set clk_period [format %.7g [::sta::time_sta_ui [expr {$clk_period * 1e-9}]]]",
+    "} elseif {[llength [info commands set_units]]} {",
+    "    set_units -time ns",
+    "}",
+)
+
 
 def check_clock(clock_mhz: object) -> float:
     if isinstance(clock_mhz, bool) or not isinstance(clock_mhz, int | float) or not 1e-6 <= clock_mhz <= 1e6:
@@ -20,7 +30,8 @@ def check_clock(clock_mhz: object) -> float:
 def constraints(design: Design, inputs: Mapping[str, int], outputs: Mapping[str, int], clock_mhz: float) -> str:
     """`inputs` and `outputs` are the widths of the ports, apart from the clock and the reset.
 
-    The file uses only `set` and `expr` of Tcl, since Vivado allows little else in a constraint file.
+    OpenROAD-flow-scripts finds the period by the first line that sets `clk_period`. Vivado runs no `if` in a constraint
+    file, so the file is right in nanoseconds without its one `if`.
     """
     if design.reset == "sync":
         reset_note = ["# The reset is synchronous, so it is timed like any other input."]
@@ -30,15 +41,18 @@ def constraints(design: Design, inputs: Mapping[str, int], outputs: Mapping[str,
             "# this delay lets the tool check recovery and removal.",
         ]
     lines = [
-        f"# Timing constraints for {design.name} as the top module, at {clock_mhz:g} MHz. Times are in nanoseconds.",
+        f"# Timing constraints for {design.name} as the top module, at {clock_mhz:g} MHz.",
         f"# {MARK}.",
         "",
-        f"set period {_decimal(1000 / clock_mhz)}",
-        "# The time that your logic takes before the inputs, and needs after the outputs.",
-        f"set input_delay [expr {{{_OUTSIDE_SHARE} * $period}}]",
-        f"set output_delay [expr {{{_OUTSIDE_SHARE} * $period}}]",
+        "# In nanoseconds.",
+        f"set clk_period {_decimal(1000 / clock_mhz)}",
+        *_IN_THE_TOOLS_UNIT,
         "",
-        "create_clock -name clk -period $period [get_ports {clk}]",
+        "# The time that your logic takes before the inputs, and needs after the outputs.",
+        f"set input_delay [expr {{{_OUTSIDE_SHARE} * $clk_period}}]",
+        f"set output_delay [expr {{{_OUTSIDE_SHARE} * $clk_period}}]",
+        "",
+        "create_clock -name clk -period $clk_period [get_ports {clk}]",
         "",
         "# Inputs are read with no register in front, so the longest path often starts at one.",
         *_delays("input", inputs),

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import pytest
 from conftest import require
@@ -103,3 +104,19 @@ def test_every_cell_of_a_real_library_gets_a_warning_and_no_usual_name_does(osu0
         for name in (*cells, "mul_64", "exp_x_64", "mux_2", "inv_x_8", "sigmoid", "blur", "core", "m", "top", "fir"):
             warn_of_clashes(name, ["x"])
     assert [str(each.message).split()[0] for each in caught] == cells != []
+
+
+@pytest.mark.parametrize(("unit", "period"), [("1ps", 10_000), ("1ns", 10)])
+def test_the_constraints_keep_their_period_in_any_librarys_unit(tmp_path, opensta, osu018, unit, period):
+    """OpenROAD-flow-scripts takes the first number that follows `set clk_period` or `-period`."""
+    sngrtl.emit(sngrtl.synthesize("mul", 4), tmp_path, name="m", part="generator", extras=["sdc"])
+    assert re.search(r"(?m)^set\s+clk_period\s+(\S+)|-period\s+(\S+)", (tmp_path / "m.sdc").read_text())[1] == "10"
+    (tmp_path / "gates.v").write_text(
+        "module m(clk, rst, en, seq_x, seq_y); input clk, rst, en; output [1:0] seq_x, seq_y; endmodule"
+    )
+    library = SimpleNamespace(text=re.sub(r'time_unit : "1ns"', f'time_unit : "{unit}"', osu018.read_text()))
+    report = timing_report(tmp_path, library, ["read_sdc m.sdc", "write_sdc read.sdc"])
+    assert not re.search("Warning|Error", report)
+    written = (tmp_path / "read.sdc").read_text()
+    assert float(re.search(r"-period (\S+)", written)[1]) == pytest.approx(period)
+    assert float(re.search(r"set_input_delay (\S+)", written)[1]) == pytest.approx(period / 5)
