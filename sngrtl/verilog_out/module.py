@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from amaranth.hdl import UnusedElaboratable
+
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Design, check_bits, check_kernel_problem, check_lanes
 from sngrtl.hardware.core import StreamPart
@@ -50,8 +52,14 @@ def module_text(result: Result, design: Design) -> str:
     """The module with no data sheet above it."""
     check_name(design, result.problem, result.progressive)
     check_design(design, result.problem, result.n)
-    component, inputs, outputs = build(result, design)
-    return print_module(component, design, inputs, outputs)
+    try:
+        component, inputs, outputs = build(result, design)
+        return print_module(component, design, inputs, outputs)
+    except BaseException:
+        # Amaranth warns of each half-built module when it is collected, which may be at exit, past any filter. It has
+        # this switch for an exception that nothing catches, and a refusal or an interrupt needs the same.
+        UnusedElaboratable._MustUse__silence = True
+        raise
 
 
 def check_name(design: Design, problem: Problem, progressive: int = 0) -> None:

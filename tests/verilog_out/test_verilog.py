@@ -4,6 +4,7 @@ import dataclasses
 import re
 import subprocess
 import sys
+import warnings
 
 import pyslang
 import pytest
@@ -239,3 +240,15 @@ def test_a_kernels_text_grows_linearly_with_its_multipliers():
     result = sngrtl.synthesize("mul", 8)
     small, large = (len(to_verilog(result, Design(name="m", kernel=Kernel("matvec", (side, 16))))) for side in (8, 32))
     assert 3 < large / small < 4.5
+
+
+def test_a_refusal_in_a_half_built_module_is_one_line(tmp_path):
+    """Amaranth's warnings of unused modules would come as the process ends."""
+    chain = "; ".join(["g0 = x & y", *(f"g{k + 1} = dff(g{k}) ^ x" for k in range(4)), "z = g4"])
+    problem = quiet_problem(inputs=["x", "y"], function="x*y", circuit=chain)
+    with warnings.catch_warnings(action="ignore"):
+        sngrtl.save_result(sngrtl.evaluate(problem, 4, {"x": "ramp", "y": "vdc"}), tmp_path / "r.json")
+    script = "import sngrtl.cli, sngrtl.logic.shifting as s; s.MAX_TILE_GATES = 20; sngrtl.cli.main()"
+    command = [sys.executable, "-c", script, "emit", "r.json", "--tile", "4x4", "-o", "out"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stderr == "error: with its shifted copies, the circuit has more than the limit of 20 gates\n"
