@@ -112,7 +112,7 @@ def run_ours(trial: Trial, simulation: Simulation) -> Floats:
 def with_noisy_streams(verilog: str, operands: list[str]) -> str:
     """The same module with the input `NOISE_PORT`, whose bits invert the operands' bitstreams."""
     places = itertools.count()
-    comparator = rf"(assign \w*stream_\w+ = )([^;]*< (?:{'|'.join(operands)})\b[^;]*);"
+    comparator = rf"((?:assign|wire) \w*stream_\w+ = )([^;]*< (?:{'|'.join(operands)})\b[^;]*);"
     noisy, streams = re.subn(
         comparator, lambda found: f"{found[1]}({found[2]}) ^ {NOISE_PORT}[{next(places)}];", verilog
     )

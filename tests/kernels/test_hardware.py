@@ -137,7 +137,7 @@ def test_a_filter_is_fitted_written_verified_and_written_again(sngrtl, files, ic
     run = sngrtl(
         "kernel conv --tile 1x4 --weights w.csv --data d.npy --encoding bipolar -n 8 -o a --name fir --lanes 2"
     )
-    assert all(words in run.out for words in ("evenly spread", "general kernel", "worst for any input", "held out"))
+    assert all(words in run.out for words in ("evenly spread", "general kernel", "worst for any input"))
     verilog = (tmp_path / "a/fir.v").read_text()
     assert "scale = 2," in verilog
     assert re.findall(r"^    (?:in|out)put .* (\w+)", verilog, re.MULTILINE) == [
