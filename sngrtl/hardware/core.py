@@ -13,6 +13,7 @@ from sngrtl.hardware.adders import Sum
 from sngrtl.hardware.bits import named, side_by_side
 from sngrtl.hardware.counters import accumulate, result_element
 from sngrtl.hardware.datapath import add_circuit, lane_sources
+from sngrtl.hardware.formula_blocks import block_comments
 from sngrtl.hardware.operation import Operation
 from sngrtl.hardware.ports import Port, core_ports, sng_ports, sng_streams
 from sngrtl.hardware.run import Run
@@ -98,7 +99,7 @@ class CoreOperation(Operation):
         if pair := stratified_pair(self._result, self._design.lanes, self._design.converter, layout.tile):
             results = {outputs[0].name: [_count_strata(run, pair, streams, outputs[0])]}
         else:
-            results = _count_streams(run, layout, streams, outputs)
+            results = _count_streams(run, layout, streams, outputs, block_comments(self._result))
         run.finish(window_groups(ending, layout) if (ending := self._timing.ending) else None)
         return results
 
@@ -148,14 +149,14 @@ class Core(CoreOperation):
 
 
 def _count_streams(
-    run: Run, layout: Layout, operands: Mapping[str, Operand], outputs: Sequence[Port]
+    run: Run, layout: Layout, operands: Mapping[str, Operand], outputs: Sequence[Port], blocks: Mapping[str, str]
 ) -> dict[str, list[Value]]:
     m, circuit, timing = run.m, layout.circuit, run.timing
     streams = {name: run.stream(name, label_of(name), each, alone=not layout.tile) for name, each in operands.items()}
     words = run.streams.entries | {TICK: run.streams.sequences.clocks}
     sources = lane_sources(circuit, timing.n, timing.lanes, streams, words)
     m.submodules.circuit = part = Module()
-    terms = add_circuit(part, circuit, sources, run.en, run.clear)
+    terms = add_circuit(part, circuit, sources, run.en, run.clear, blocks)
     results: dict[str, list[Value]] = {port.name: [] for port in outputs}
     for port in outputs:
         level = timing.ending.levels[port.name] if timing.ending else 0

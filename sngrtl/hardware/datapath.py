@@ -1,7 +1,8 @@
 """A problem's gates and flip-flops in Amaranth, unrolled over the lanes."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from amaranth import C, Cat, Module, Mux, Signal, Value
@@ -10,11 +11,16 @@ from amaranth.lib.wiring import Component, In, Out
 from sngrtl.design import MAX_LANES, check_lanes
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.bits import ZERO, Word, named, widened
+from sngrtl.hardware.formula_blocks import block_of
+from sngrtl.hardware.stanza import stanza
 from sngrtl.hardware.words import label_of
-from sngrtl.logic.circuit import TICK, Circuit, Gate
+from sngrtl.logic.circuit import TICK, Circuit, Flop, Gate
 from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import Problem, check_length, circuit_text, parsed
 from sngrtl.support.errors import InputError, whole
+
+_MAX_NESTING = 2
+"""The brackets within brackets that one line may have."""
 
 
 class Datapath(Component):
@@ -81,16 +87,30 @@ def lane_sources(
 
 
 def add_circuit(
-    m: Module, circuit: Circuit, sources: Sequence[Mapping[str, Value]], en: Value, clear: Value
+    m: Module,
+    circuit: Circuit,
+    sources: Sequence[Mapping[str, Value]],
+    en: Value,
+    clear: Value,
+    blocks: Mapping[str, str] | None = None,
 ) -> dict[str, list[Value]]:
-    """Builds the circuit in `m`, and returns each output's bit in each lane."""
-    registers = registers_of(circuit)
-    lanes = unroll(m, circuit, registers, sources)
-    with m.If(clear):
-        m.d.sync += [registers[flop.name].eq(flop.init) for flop in circuit.flops]
-    with m.Elif(en):
-        m.d.sync += [registers[flop.name].eq(lanes[-1][flop.d]) for flop in circuit.flops]
+    """Builds the circuit in `m`, and returns each output's bit in each lane. `blocks` are as from `block_comments`."""
+    stanzas = {name: stanza(m, f"block{place}", text) for place, (name, text) in enumerate((blocks or {}).items())}
+    homes = {name: stanzas[block] for name in _logic_of(circuit) if (block := block_of(name, stanzas))}
+    registers, flops = registers_of(circuit), defaultdict[Module, list[Flop]](list)
+    lanes = unroll(m, circuit, registers, sources, homes)
+    for flop in circuit.flops:
+        flops[homes.get(flop.name, m)].append(flop)
+    for home, own in flops.items():
+        with home.If(clear):
+            home.d.sync += [registers[flop.name].eq(flop.init) for flop in own]
+        with home.Elif(en):
+            home.d.sync += [registers[flop.name].eq(lanes[-1][flop.d]) for flop in own]
     return {name: [signals[name] for signals in lanes] for name in circuit.outputs}
+
+
+def _logic_of(circuit: Circuit) -> list[str]:
+    return [*(gate.name for gate in circuit.gates), *(flop.name for flop in circuit.flops)]
 
 
 def registers_of(circuit: Circuit) -> dict[str, Signal]:
@@ -98,15 +118,21 @@ def registers_of(circuit: Circuit) -> dict[str, Signal]:
 
 
 def unroll(
-    m: Module, circuit: Circuit, state: Mapping[str, Value], sources: Sequence[Mapping[str, Value]]
+    m: Module,
+    circuit: Circuit,
+    state: Mapping[str, Value],
+    sources: Sequence[Mapping[str, Value]],
+    homes: Mapping[str, Module] | None = None,
 ) -> list[dict[str, Value]]:
-    """Every signal in each lane. A flip-flop between two lanes is a wire."""
+    """Every signal in each lane. A flip-flop between two lanes is a wire. A gate with no home is built in `m`."""
+    homes = homes or {}
+    inlined = _inlined_gates(circuit, homes)
     stored = {flop.d for flop in circuit.flops} if len(sources) > 1 else set()
 
     def build(suffix: str, gate: Gate, args: list[Value]) -> Value:
-        if "." in gate.name and gate.op in ("not", "zero", "one") and gate.name not in stored:
+        if gate.name in inlined and gate.name not in stored:
             return gate_value(gate, args)
-        return named(m, label_of(gate.name) + suffix, gate_value(gate, args), 1)
+        return named(homes.get(gate.name, m), label_of(gate.name) + suffix, gate_value(gate, args), 1)
 
     lanes = []
     for lane, given in enumerate(sources):
@@ -114,6 +140,22 @@ def unroll(
         lanes.append(circuit.settle({**given, **state}, functools.partial(build, suffix)))
         state = {flop.name: lanes[-1][flop.d] for flop in circuit.flops}
     return lanes
+
+
+def _inlined_gates(circuit: Circuit, in_blocks: Collection[str]) -> set[str]:
+    """The gates that get no wire: of those that the text left unnamed, the inverters and constants.
+
+    In a block, so is any other that is read once, so that the Verilog reads as the text does.
+    """
+    readers = Counter([*(arg for gate in circuit.gates for arg in gate.args), *(flop.d for flop in circuit.flops)])
+    depths: dict[str, int] = {}
+    for gate in (gate for gate in circuit.gates if "." in gate.name):
+        depth = max((depths.get(arg, 0) for arg in gate.args), default=0)
+        if gate.op in ("not", "zero", "one"):
+            depths[gate.name] = depth
+        elif gate.name in in_blocks and readers[gate.name] == 1 and depth < _MAX_NESTING:
+            depths[gate.name] = depth + 1
+    return set(depths)
 
 
 def lanes_of(circuit: Circuit, streams: Mapping[str, Sequence[Value]]) -> list[Value]:

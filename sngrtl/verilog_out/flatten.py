@@ -118,7 +118,8 @@ class Flat:
         """`chapter` is the prefix of every name, which a stanza around the fragment may have set."""
         origin: Any = fragment.origins[0] if fragment.origins else None
         stanza = origin if isinstance(origin, Stanza) else None
-        prefix = chapter + (f"{path[-1]}_" if path else "")
+        owner = path[:-1] if stanza else path  # a stanza's own name is no part of its signals'
+        prefix = chapter + (f"{owner[-1]}_" if owner else "")
         if stanza and stanza.prefix is not None:
             prefix = chapter = chapter + stanza.prefix
         drivers: list[Driver] = []

@@ -53,3 +53,9 @@ def spaces(token: re.Match[str]) -> str:
 
 def line_of(token: re.Match[str]) -> int:
     return token.string.count("\n", 0, token.start()) + 1
+
+
+def harmless(text: str) -> str:
+    """A user's text must stay a comment: not end it, continue it, or read as a tool's directive."""
+    text = re.sub(r"[^ -~]|[\\`]", "?", text).replace("/*", "/ *").replace("*/", "* /")
+    return re.sub(r"(?i)\b(synopsys|synthesis|pragma|verilator|cadence|ambit|spyglass|slang|coverage)", r"'\1'", text)

@@ -16,6 +16,7 @@ from sngrtl.design import Design
 from sngrtl.support.identifiers import CPP_WORDS
 from sngrtl.verilog_out.expressions import Expressions, literal, select
 from sngrtl.verilog_out.flatten import Flat, Lookup, Register, Rom, Section
+from sngrtl.verilog_out.lexing import harmless
 
 _INDENT = "    "
 _COLUMNS = 100
@@ -54,7 +55,7 @@ def _filled(line: str, indent: str) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"// {line}" for line in textwrap.wrap(text.strip(), _COLUMNS - len(f"{_INDENT}// "))]
+    return [f"// {line}" for line in textwrap.wrap(harmless(text.strip()), _COLUMNS - len(f"{_INDENT}// "))]
 
 
 def _range(width: int) -> str:
