@@ -1,6 +1,5 @@
 """The data sheet: the comment that opens an emitted file."""
 
-import re
 from collections.abc import Iterable, Mapping
 
 from sngrtl.accuracy.cases import SHIFT
@@ -12,6 +11,7 @@ from sngrtl.result.result import Result
 from sngrtl.summary.summary import labelled
 from sngrtl.verilog_out import port_table
 from sngrtl.verilog_out.computation import Computation
+from sngrtl.verilog_out.lexing import harmless
 from sngrtl.verilog_out.ports import computation_of
 from sngrtl.verilog_out.summary import summary_of
 
@@ -36,7 +36,7 @@ def datasheet(result: Result, design: Design, transistors: int | None = None) ->
         f"{design.name}: stochastic-computing {computation.title}, N = {result.n}",
         f"{MARK}. Verilog-2005, one module.",
         "",
-        _harmless(summary.heading),
+        harmless(summary.heading),
         *_paragraph(summary.entries() | {"Warning": summary.warnings}),
     ]
     for entries in (computation.description(), interface, origin):
@@ -45,13 +45,7 @@ def datasheet(result: Result, design: Design, transistors: int | None = None) ->
 
 
 def _paragraph(entries: Mapping[str, Iterable[str]]) -> list[str]:
-    return labelled({label: map(_harmless, items) for label, items in entries.items()}, _LABEL, _WIDTH)
-
-
-def _harmless(text: str) -> str:
-    """A user's text must stay a comment: not end it, continue it, or read as a tool's directive."""
-    text = re.sub(r"[^ -~]|[\\`]", "?", text).replace("/*", "/ *").replace("*/", "* /")
-    return re.sub(r"(?i)\b(synopsys|synthesis|pragma|verilator|cadence|ambit|spyglass|slang|coverage)", r"'\1'", text)
+    return labelled({label: map(harmless, items) for label, items in entries.items()}, _LABEL, _WIDTH)
 
 
 def _timing(computation: Computation) -> list[str]:
