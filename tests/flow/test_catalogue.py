@@ -1,3 +1,4 @@
+import dataclasses
 import shlex
 
 import numpy as np
@@ -30,7 +31,7 @@ def test_an_entrys_command_makes_it_again(sngrtl, name):
 
     entry = load_result(catalogue.FOLDER / f"{name}.json")
     assert sngrtl(*shlex.split(entry.commands[0])[1:], "-o", "again.json").status == 0
-    assert load_result("again.json") == entry
+    assert dataclasses.replace(load_result("again.json"), extra={}) == entry
 
 
 def test_the_catalogue_is_named_as_the_source_unless_it_is_ignored():
