@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sngrtl.search.circuit.simulation_loops import Program, Trace, full_cost, new_trace, replay
+from sngrtl.search.circuit.simulation_loops import SimulationProgram, Trace, full_cost, new_trace, replay
 from sngrtl.support.jit import Array, compiled, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 
@@ -68,7 +68,7 @@ def _list_changes(clocks: Array, old: Array, new: Array, movable: int, end: int)
 
 @compiled
 def anneal(
-    program: Program,
+    program: SimulationProgram,
     start: Array,
     movable: int,
     slack: int,

@@ -7,7 +7,7 @@ from sngrtl.generators.models import Ints
 from sngrtl.logic.circuit import TICK, Bit
 from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import lower
-from sngrtl.search.circuit.simulation_loops import BLOCK, Program
+from sngrtl.search.circuit.simulation_loops import BLOCK, SimulationProgram
 from sngrtl.search.constructions import subsample
 from sngrtl.search.task import Task, fixed_point_scale, output_scales, short_weights
 from sngrtl.support.simd import WORDS
@@ -15,7 +15,7 @@ from sngrtl.support.simd import WORDS
 _MAX_BYTES = 1 << 29
 
 
-def compile_program(task: Task, cases: Cases) -> Program:
+def compile_program(task: Task, cases: Cases) -> SimulationProgram:
     """The program for `cases`, which are the task's or a sample of them. Sequences are numbered as in `stack`."""
     n, circuit = task.n, cases.circuit
     blocks = -(-len(cases) // BLOCK)
@@ -42,7 +42,7 @@ def compile_program(task: Task, cases: Cases) -> Program:
     weights.reshape(-1)[len(cases) :] = 0
     bits = [(row_of[bit.word], _mask(bit, n)) for bit in circuit.bits]
     muxes = lower(circuit)
-    return Program(
+    return SimulationProgram(
         planes=planes,
         sequence_of=np.array([row_of[array_of(name)] for name in circuit.streams], np.int64),
         bits=np.array(bits, np.int64).reshape(-1, 2),
@@ -77,7 +77,7 @@ def stack(task: Task, rows: "list[Ints] | Ints") -> Ints:
     return np.array([*rows, *(generator.values(task.n) for generator in task.pinned.values()), *ticks], np.int64)
 
 
-def work_per_clock(program: Program) -> int:
+def work_per_clock(program: SimulationProgram) -> int:
     """What one clock of all blocks costs, in nanoseconds on a typical core. Budgets are set by it."""
     blocks, streams = program.ends.sum() / program.planes.shape[2], program.planes.shape[1] + len(program.bits)
     return int(blocks * (20 * len(program.outputs) + 2 * (streams + len(program.gates)) + 4 * len(program.flops)))

@@ -17,7 +17,7 @@ Flag = np.bool_
 """The type of a switch. numba would compile a function again for each literal True or False that it is given."""
 
 
-class Program(NamedTuple):
+class SimulationProgram(NamedTuple):
     """A circuit and its cases. Signals are numbered: 0, 1, the streams, the words' bits, the flip-flops, the gates."""
 
     planes: Array
@@ -61,7 +61,7 @@ class Trace(NamedTuple):
 
 
 @compiled
-def new_trace(program: Program) -> Trace:
+def new_trace(program: SimulationProgram) -> Trace:
     """A trace on which every output is always 0. `full_cost` makes it follow some sequences."""
     blocks, clocks, flops, outputs = len(program.ends), program.ends[0], len(program.flops), len(program.outputs)
     signals = np.zeros((_first_flop(program) + 2 * flops + len(program.gates), WORDS), np.int64)
@@ -74,12 +74,12 @@ def new_trace(program: Program) -> Trace:
 
 
 @inlined
-def _first_flop(program: Program) -> int:
+def _first_flop(program: SimulationProgram) -> int:
     return int(2 + program.planes.shape[1] + len(program.bits))
 
 
 @inlined
-def _same_sources(program: Program, old: Array, new: Array, plane: int, t: int) -> bool:
+def _same_sources(program: SimulationProgram, old: Array, new: Array, plane: int, t: int) -> bool:
     """Whether the two sets of sequences give a block the same streams and words' bits at the clock t."""
     _, streams, n, _ = program.planes.shape
     for bit in range(len(program.bits)):
@@ -95,7 +95,7 @@ def _same_sources(program: Program, old: Array, new: Array, plane: int, t: int) 
 
 
 @inlined
-def _restore_state(program: Program, trace: Trace, block: int, t: int) -> None:
+def _restore_state(program: SimulationProgram, trace: Trace, block: int, t: int) -> None:
     """Gives the flip-flops the values that they have on the trace at the start of the clock t."""
     _, clocks, flops, _ = trace.states.shape
     for flop in range(flops):
@@ -104,7 +104,7 @@ def _restore_state(program: Program, trace: Trace, block: int, t: int) -> None:
 
 
 @inlined
-def _evaluate_gates(program: Program, signals: Array, sequences: Array, plane: int, t: int) -> None:
+def _evaluate_gates(program: SimulationProgram, signals: Array, sequences: Array, plane: int, t: int) -> None:
     """Fills in every signal of the clock t. The flip-flops' outputs are there already."""
     _, streams, n, _ = program.planes.shape
     for stream in range(streams):
@@ -124,7 +124,7 @@ def _evaluate_gates(program: Program, signals: Array, sequences: Array, plane: i
 
 @inlined
 def _count_outputs(
-    program: Program, trace: Trace, block: int, t: int, touched: int, keep: Flag, everything: Flag
+    program: SimulationProgram, trace: Trace, block: int, t: int, touched: int, keep: Flag, everything: Flag
 ) -> int:
     """Adds to `trace.rises` where the outputs of the clock t leave the trace.
 
@@ -148,7 +148,7 @@ def _count_outputs(
 
 
 @inlined
-def _clock_flops(program: Program, trace: Trace, block: int, t: int, keep: Flag) -> bool:
+def _clock_flops(program: SimulationProgram, trace: Trace, block: int, t: int, keep: Flag) -> bool:
     """Takes the flip-flops to the start of the clock t, and returns whether they differ from the trace there."""
     _, clocks, flops, _ = trace.states.shape
     signals, following, diverged = trace.signals, len(trace.signals) - flops, False
@@ -164,7 +164,7 @@ def _clock_flops(program: Program, trace: Trace, block: int, t: int, keep: Flag)
 
 
 @inlined
-def _change_in_cost(program: Program, trace: Trace, block: int, output: int, slack: int, keep: Flag) -> float:
+def _change_in_cost(program: SimulationProgram, trace: Trace, block: int, output: int, slack: int, keep: Flag) -> float:
     """What `trace.rises` does to the cost of one output in one block."""
     sums, step = v.no_sums(), v.splat(program.outputs[output, 1])
     first = (block * len(program.outputs) + output) * BLOCK
@@ -182,7 +182,14 @@ def _change_in_cost(program: Program, trace: Trace, block: int, output: int, sla
 
 @compiled
 def replay(
-    program: Program, trace: Trace, old: Array, new: Array, changed: Array, slack: int, keep: Flag, everything: Flag
+    program: SimulationProgram,
+    trace: Trace,
+    old: Array,
+    new: Array,
+    changed: Array,
+    slack: int,
+    keep: Flag,
+    everything: Flag,
 ) -> float:
     """The change in cost from the sequences `old`, which `trace` follows, to `new`.
 
@@ -214,14 +221,14 @@ def replay(
 
 
 @compiled
-def full_cost(program: Program, trace: Trace, sequences: Array, slack: int) -> float:
+def full_cost(program: SimulationProgram, trace: Trace, sequences: Array, slack: int) -> float:
     """Makes `trace` follow `sequences`, and returns their cost."""
     replay(program, trace, sequences, sequences, np.zeros(1, np.int64), slack, np.bool_(True), np.bool_(True))
     return float(trace.costs.sum())
 
 
 @compiled
-def objective(program: Program, trace: Trace, sequences: Array, power: int) -> float:
+def objective(program: SimulationProgram, trace: Trace, sequences: Array, power: int) -> float:
     """The cost for MAE (power 1) or MSE (2), or the largest error (0)."""
     cost = full_cost(program, trace, sequences, -1 if power == 2 else 0)
     if power:

@@ -7,7 +7,7 @@ its target, the set of its controls, the set of those that fire at 0, and its ne
 
 import numpy as np
 
-from sngrtl.search.circuit.simulation_loops import Program, new_trace, objective
+from sngrtl.search.circuit.simulation_loops import SimulationProgram, new_trace, objective
 from sngrtl.search.progressive.cost_loop import Lengths, pruned_cost
 from sngrtl.support import simd as v
 from sngrtl.support.jit import Array, compiled, inlined
@@ -168,7 +168,7 @@ def anneal(
     sequences: Array,
     lengths: Lengths,
     roles: tuple[int, int],
-    program: Program,
+    program: SimulationProgram,
     power: int,
     price: float,
     temperature: float,
