@@ -9,6 +9,9 @@ from sngrtl.functions.compiler.weights import roundings
 
 _MOST_WEIGHT = 64
 """The most that the whole weights of the two sums may total."""
+_MOST_DITHER_BITS = 3
+_DITHER = -100
+"""The number of the word that all dividers take their dither from."""
 
 
 def dividers(sources: Sources, part: Linear, rest: Linear) -> dict[str, int]:
@@ -24,22 +27,28 @@ def dividers(sources: Sources, part: Linear, rest: Linear) -> dict[str, int]:
         whole = iter(rounding.weights)
         ones, zeros = (tuple((literal, next(whole)) for literal, _ in side) for side in sides)
         if _total(ones) and _total(zeros) and sum(rounding.weights) <= _MOST_WEIGHT:
-            forms[f"balance of charge{FINE}|{rounding.denominator}"] = _balance(sources.netlist, ones, zeros)
+            forms[f"balance of charge{FINE}|{rounding.denominator}"] = _balance(sources, ones, zeros)
             if sources.may_take_two_passes:
                 forms[f"dual slope, after a first pass|{rounding.denominator}"] = _dual_slope(sources, ones, zeros)
     return forms
 
 
-def _balance(netlist: ChoiceNetlist, ones: Terms, zeros: Terms) -> int:
+def _balance(sources: Sources, ones: Terms, zeros: Terms) -> int:
     """While the output is 0 a register gains `ones`, and while it is 1 the register loses `zeros`.
 
     The output is 1 from a level on, so the register stays within bounds. With one term a side it is a JK flip-flop.
+    A level that is dithered by a few bits makes the output less correlated with the terms, but slower to settle.
     """
-    level, states = _total(zeros), _total(zeros) + _total(ones)
-    bits = netlist.register(range(states), level - 1, "balance")
-    output = netlist.table(bits, [int(state >= level) for state in range(states)])
-    _accumulate(netlist, bits, output, _negated(netlist, zeros, len(bits)), netlist.binary_sum(ones))
-    return output
+    netlist, level, forms = sources.netlist, _total(zeros), {}
+    word = sources.bits(sources.other(None, _DITHER))
+    for digits in range(min(_MOST_DITHER_BITS, len(word) // 2) + 1):
+        states = level + (1 << digits) - 1 + _total(ones)
+        bits = netlist.register(range(states), level - 1 + (1 << digits) // 3, "balance")
+        dither = [(bit, 1 << place) for place, bit in enumerate(word[len(word) - digits :])]
+        output = sources.is_below(bits, netlist.binary_sum([*dither, (HIGH, level)])) ^ 1
+        _accumulate(netlist, bits, output, _negated(netlist, zeros, len(bits)), netlist.binary_sum(ones))
+        forms[f"dither of {digits} bits" if digits else ""] = output
+    return netlist.choose(forms)
 
 
 def _dual_slope(sources: Sources, ones: Terms, zeros: Terms) -> int:

@@ -159,7 +159,8 @@ class Mapper:
                 inner = Range(*sorted((end - value.offset) / weight + 0.0 for end in ends))
                 return {"": self.stream(args[0], inner) ^ (weight < 0)}
             case Product() if is_function:
-                return {_label(policy): sums.stream(self._product(value, policy), ends) for policy in self._policies}
+                products = (sums.stream(self._product(value, policy), ends) for policy in self._policies)
+                return {FINE: self._netlist.choose(dict(zip(map(_label, self._policies), products, strict=True)))}
             case Blend() if _is_within(value.bounds, ends) or _is_truth(args[0]):
                 arms = [self.stream(arm, ends) for arm in args[1:]]
                 select = self.stream(args[0], UNIPOLAR)

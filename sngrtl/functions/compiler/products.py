@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sngrtl.functions.compiler.kinds import HIGH, LOW, MUX
-from sngrtl.functions.compiler.netlist import Block, ChoiceNetlist
+from sngrtl.functions.compiler.netlist import FINE, Block, ChoiceNetlist
 from sngrtl.functions.compiler.ranges import TIGHT, range_for
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.sources import ON_A_COPY, Sources
@@ -111,7 +111,7 @@ class Products:
         logic = netlist.cone([stream])
         forms = {"": stream}
         if len(logic) <= _LARGEST_COPY and (repeat or self._reader.reads_shared_input(value)):
-            forms[ON_A_COPY] = sources.on_copies(stream, max(repeat, 1))
+            forms[ON_A_COPY + FINE if repeat else ON_A_COPY] = sources.on_copies(stream, max(repeat, 1))
         forms["one input delayed"] = netlist.delayed(stream, max(repeat, 1))
         if repeat:
             forms["one input delayed|longer"] = netlist.delayed(stream, repeat + 1)
