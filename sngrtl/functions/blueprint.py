@@ -11,7 +11,7 @@ from sngrtl.problem.problem import Problem, amended
 
 @dataclass(frozen=True)
 class Blueprint:
-    """The fields other than `generators` and `blocks` are keys of a problem."""
+    """The fields other than `generators`, `blocks` and `rewritten` are keys of a problem."""
 
     circuit: str
     copies: dict[str, str]
@@ -19,7 +19,9 @@ class Blueprint:
     words: tuple[str, ...] = ()
     latency: int = 0
     blocks: tuple[dict[str, Any], ...] = ()
-    """For a compiled formula, each block's name, operation, form, range and inputs."""
+    """For a compiled formula, each block's name, operation, formula, form, range and inputs."""
+    rewritten: str = ""
+    """How the formula that was compiled differs from the user's, such as "in the log domain"."""
 
 
 def with_circuit(problem: Problem, blueprint: Blueprint) -> Problem:

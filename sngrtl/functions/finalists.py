@@ -74,6 +74,8 @@ def designed(problem: Problem, n: int, blueprint: Blueprint, objective: str, dat
     parts: dict[str, Any] = {"gates": gates, "flip_flops": len(circuit.flops)}
     if blueprint.blocks:
         parts["blocks"] = list(blueprint.blocks)
+    if blueprint.rewritten:
+        parts["rewritten"] = blueprint.rewritten
     fields = {"status": "optimal" if incumbent.optimal else "effort spent", "source": "search", "commands": ()}
     return assemble(problem, incumbent, blueprint.generators, data, notes={"designed": parts}, **fields)
 

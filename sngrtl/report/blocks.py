@@ -16,6 +16,7 @@ _BOX_HEIGHT, _ROW, _GAP, _MARGIN, _LETTER, _LONGEST_LABEL = 38, 50, 56, 8, 7, 28
 class _Block(NamedTuple):
     name: str
     operation: str
+    formula: str
     form: str
     range: str
     inputs: list[str]
@@ -35,6 +36,7 @@ def _blocks_of(result: Result) -> list[_Block]:
             _Block(
                 printable(each["name"]),
                 printable(each["operation"]),
+                printable(each.get("formula", "")),
                 printable(each["form"]),
                 "{:g} to {:g}".format(*each["range"]),
                 [printable(name) for name in each["inputs"]],
@@ -47,8 +49,11 @@ def _blocks_of(result: Result) -> list[_Block]:
 
 def blocks_sheet(result: Result) -> Sheet | None:
     """A row for each block, or None if the circuit was not compiled from a formula."""
-    rows = [[each.name, each.operation, _listed(each.inputs), each.range, each.form] for each in _blocks_of(result)]
-    return Sheet(["Block", "Operation", "Inputs", "Range", "Form"], rows) if rows else None
+    rows = [
+        [each.name, each.operation, _listed(each.inputs), each.formula, each.range, each.form]
+        for each in _blocks_of(result)
+    ]
+    return Sheet(["Block", "Operation", "Inputs", "Formula", "Range", "Form"], rows) if rows else None
 
 
 def _listed(names: list[str]) -> str:

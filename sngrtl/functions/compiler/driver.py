@@ -10,7 +10,7 @@ from sngrtl.accuracy.cases import Cases, random_counts
 from sngrtl.accuracy.targets import in_domain
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.arguments import is_rough
-from sngrtl.functions.compiler.equivalents.search import equivalents
+from sngrtl.functions.compiler.equivalents.search import Equivalent, equivalents
 from sngrtl.functions.compiler.mapper import Mapper
 from sngrtl.functions.compiler.netlist import FORMULAS
 from sngrtl.functions.compiler.reading import Reader
@@ -19,7 +19,7 @@ from sngrtl.functions.compiler.small_designs import SmallDesigns
 from sngrtl.functions.compiler.smooth import Designs
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.space import Generators, Space
-from sngrtl.functions.compiler.values import Function, Operand, Value, cone, unscaled
+from sngrtl.functions.compiler.values import Function, Operand, cone, unscaled
 from sngrtl.functions.compiler.writing import Writer
 from sngrtl.functions.finalists import Candidate
 from sngrtl.functions.requests import uses_tables
@@ -65,26 +65,23 @@ class Compilation:
         with budget.excluding_compilation():
             designs = SmallDesigns(n, self._objective, budget, tables, gates, generator_area)
             forms = equivalents(self._reader, parsed(self._problem).ranges, n, min(len(self._cases), _SAMPLES))
-            outputs = self._mapped(sources, designs, [form.outputs for form in forms])
-            return self._candidates(sources, outputs, generators, budget, FRONT)
+            return self._candidates(sources, designs, forms, generators, budget, FRONT)
 
     def textbook(self, menu: Sequence[Generator], budget: Budget) -> Blueprint:
         """The most accurate circuit for the formula as typed, of the usual forms and of generators from the menu."""
         sources = Sources(self._problem, self._cases.n, textbook=True)
         with budget.excluding_compilation():
-            outputs = self._mapped(sources, None, [self._reader.outputs])
-            found = self._candidates(sources, outputs, Generators(menu), budget, MOST_ACCURATE)
+            typed = Equivalent(self._reader.outputs, "", 0.0)
+            found = self._candidates(sources, None, [typed], Generators(menu), budget, MOST_ACCURATE)
         return min(found, key=lambda each: (each.error, each.area)).blueprint
 
-    def _mapped(
-        self, sources: Sources, designs: Designs | None, formulas: Sequence[dict[str, Value]]
-    ) -> dict[str, int]:
-        """A literal for each output, which chooses among those of the formulas that can be built."""
+    def _mapped(self, sources: Sources, designs: Designs | None, formulas: list[Equivalent]) -> dict[str, list[int]]:
+        """The outputs' literals for each of the formulas that can be built, under its title."""
         mapper, ranges = Mapper(self._reader, sources, designs), parsed(self._problem).ranges
         forms, refusal = {}, None
         for number, formula in enumerate(formulas):
             try:
-                forms[f"|{number}"] = mapper.outputs(formula, ranges, is_lenient=self._is_smooth)
+                forms[f"{formula.title}|{number}"] = mapper.outputs(formula.outputs, ranges, is_lenient=self._is_smooth)
             except RecursionError:
                 refusal = InputError("cannot design the formula: too many of its blocks follow one another")
             except InputError as error:
@@ -92,7 +89,7 @@ class Compilation:
         if refusal and not forms:
             with located(origin(self._problem)):
                 raise refusal
-        return dict(zip(self._reader.outputs, sources.netlist.choose_all(forms, FORMULAS), strict=True))
+        return forms
 
     @functools.cached_property
     def _is_smooth(self) -> bool:
@@ -109,16 +106,26 @@ class Compilation:
         return not any(is_rough(np.nan_to_num(np.abs(second - first)), first, n) for first, second in counts)
 
     def _candidates(
-        self, sources: Sources, outputs: dict[str, int], generators: Generators, budget: Budget, aims: Sequence[Aim]
+        self,
+        sources: Sources,
+        designs: Designs | None,
+        formulas: list[Equivalent],
+        generators: Generators,
+        budget: Budget,
+        aims: Sequence[Aim],
     ) -> list[Candidate]:
         problem, cases, parts = self._problem, self._cases, parsed(self._problem)
+        forms = self._mapped(sources, designs, formulas)
+        outputs = dict(zip(self._reader.outputs, sources.netlist.choose_all(forms, FORMULAS), strict=True))
         counters = len(set(parts.outputs) - set(problem.stream_ports))
         base_area = fixed_area(cases.n, counters)
         space = Space(sources.netlist, list(outputs.values()), cases.n, generators, max(base_area, 64))
 
         def blueprint(design: Found) -> Blueprint:
             choices = space.choices(design.genome)
-            return Writer(sources, outputs, choices, lambda source: space.generator(design.genome, source)).blueprint()
+            labels = [gene.labels[choice] for gene, choice in choices.items() if gene.family == FORMULAS] or [*forms]
+            writer = Writer(sources, outputs, choices, functools.partial(space.generator, design.genome))
+            return writer.blueprint(rewritten=labels[0].partition("|")[0])
 
         power = 2 if self._objective == "mse" else 1
         found = FormulaSearch(space, cases, self._objective, budget, aims).run()

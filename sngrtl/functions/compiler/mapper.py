@@ -90,7 +90,7 @@ class Mapper:
         for policy in self._policies:
             if direct is None or is_scaled or self._range(value, policy) != ends:
                 forms[_label(policy)] = self._sums.stream(self.terms(value, policy), ends)
-        block = Block(self._graph.names.get(value), "sum" if is_scaled else "scaling", ends)
+        block = Block(self._graph.names.get(value), "sum" if is_scaled else "scaling", ends, "", value)
         return self._netlist.block(self._netlist.choose(forms), block)
 
     def _terms(self, value: Value, policy: int) -> Linear:
@@ -141,7 +141,7 @@ class Mapper:
                 forms |= {f"{label}|{number}": each for label, each in self._functions.forms(value, cut, ends).items()}
         if forms:
             form = "multiplexer" if isinstance(value, Blend) and not cuts else ""
-            block = Block(self._graph.names.get(value), _operation(value), ends, form)
+            block = Block(self._graph.names.get(value), _operation(value), ends, form, value)
             return self._netlist.block(self._netlist.choose(forms), block)
         if isinstance(value, Quotient):
             raise self._graph.refusal(value, "its divisor changes sign")

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sngrtl.functions.compiler.kinds import CHOICE, FLOP, HIGH, LOW, MUX, STREAM, WIRE, ZERO
+from sngrtl.functions.compiler.values import Value
 from sngrtl.logic.elements import Index
 from sngrtl.problem.ranges import Range
 
@@ -46,6 +47,8 @@ class Block(NamedTuple):
     operation: str
     range: Range
     form: str = ""
+    value: Value | None = None
+    """What the bitstream stands for."""
 
 
 class Shift(NamedTuple):

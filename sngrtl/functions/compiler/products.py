@@ -57,7 +57,7 @@ class Products:
         if len(linear.terms) > 1:
             return linear
         form = "XNOR" if all(each.symmetric for each in ranges) else "AND"
-        block = Block(self._graph.names.get(value), "product", ends, form)
+        block = Block(self._graph.names.get(value), "product", ends, form, value)
         return Linear.of(self._netlist.block(self._sums.stream(linear, ends), block), ends)
 
     def _multiply_by_signs(self, value: Product) -> Linear | None:
@@ -79,7 +79,7 @@ class Products:
             met[signed.magnitude] += 1
             negative, magnitude = netlist.xor(negative, signed.negative), netlist.both(magnitude, stream)
             reach *= signed.reach
-        block = Block(None, "product", Range(0.0, reach), "sign and magnitude")
+        block = Block(None, "product", Range(0.0, reach), "sign and magnitude", self._graph.magnitude(value))
         magnitude = netlist.block(magnitude, block)
         rails = (netlist.both(magnitude, negative ^ 1), reach), (netlist.both(magnitude, negative), -reach)
         return Linear(0.0, rails)

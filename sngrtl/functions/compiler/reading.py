@@ -177,7 +177,7 @@ class Reader:
         if name not in self._shifted_names or is_constant(base):
             return base
         given = self._samples.get(element(name, offset), base.samples)
-        return self._shifts.setdefault((name, offset), Shifted((), base, offset, given))
+        return self._shifts.setdefault((name, offset), Shifted((), name, base, offset, given))
 
 
 def _owner(value: Value) -> Value | str:

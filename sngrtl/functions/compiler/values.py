@@ -55,6 +55,7 @@ class Operand(Value):
 class Shifted(Value):
     """An assigned name at an offset in the window. It hides `base` from its readers, so all offsets get one circuit."""
 
+    name: str
     base: Value
     offset: Index
     given: Floats

@@ -10,6 +10,8 @@ from sngrtl.functions.blueprint import Blueprint, copy_stem, unused_names
 from sngrtl.functions.compiler.kinds import BIT, CHOICE, FLOP, LOW, MUX, SECOND_PASS, STREAM, WIRE
 from sngrtl.functions.compiler.netlist import Block, ChoiceNetlist, Gene, NetlistNode, Shift
 from sngrtl.functions.compiler.sources import COUNTER, ON_A_COPY, Source, Sources
+from sngrtl.functions.compiler.spelling import spelled
+from sngrtl.functions.compiler.values import Value
 from sngrtl.functions.gate_text import MOST_SPACES, ZERO_TERM, Term, mux_term
 from sngrtl.generators.models import Generator, Ramp
 from sngrtl.logic.circuit import TICK
@@ -68,7 +70,7 @@ class _Chosen:
         inner = self.blocks.get(literal >> 1)
         if inner and block.name and not inner.name and not literal & 1:
             operation = inner.operation if block.operation in ("sum", "scaling") else block.operation
-            self.blocks[literal >> 1] = Block(block.name, operation, block.range, inner.form)
+            self.blocks[literal >> 1] = block._replace(operation=operation, form=inner.form)
         return literal
 
     def _form(self, wire: NetlistNode) -> str:
@@ -101,7 +103,7 @@ class Writer:
         self._lines: list[tuple[float, str]] = []
         """Each line, after the number of the block that it is part of."""
 
-    def blueprint(self) -> Blueprint:
+    def blueprint(self, rewritten: str) -> Blueprint:
         generators: dict[str, Generator] = {name: own.fixed or Ramp() for name, own in self._sources.own.items()}
         generators |= {name: self._generator_of(source) for source, name in self._sequences.items()}
         named = self._sequences.items()
@@ -111,6 +113,7 @@ class Writer:
             generators=generators,
             words=tuple(name for source, name in named if not source.input),
             latency=self._sources.n if self._chosen.takes_second_pass else 0,
+            rewritten=rewritten,
             blocks=tuple(self._described(number) for number in self._names),
         )
 
@@ -217,6 +220,11 @@ class Writer:
             term = self._assigned(self._new_name("w"), term, owner)
         return term._replace(text=element(term.text, offset))
 
+    def _named_values(self, number: int) -> dict[Value, str]:
+        """The values of the blocks before this one, by the blocks' names."""
+        blocks = self._chosen.blocks
+        return {value: name for each, name in self._names.items() if each < number and (value := blocks[each].value)}
+
     def _described(self, number: int) -> dict[str, Any]:
         block = self._chosen.blocks[number]
         read = [each for each in self._logic_of(number) if self._nodes[each].kind in (STREAM, WIRE)]
@@ -227,6 +235,7 @@ class Writer:
         return {
             "name": self._names[number],
             "operation": block.operation,
+            **({"formula": spelled(block.value, self._named_values(number))} if block.value else {}),
             "form": "; ".join(labels) or "plain gates",
             "range": [float(f"{end:.10g}") for end in block.range],
             "inputs": list(dict.fromkeys(map(self._whole_name, read))),
