@@ -4,13 +4,15 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import PAPER_MUL, PAPER_SQUARE, RAMP16, plain_output, random_result
+from support import PAPER_MUL, PAPER_SQUARE, RAMP16, plain_output, random_result, seeds
 
 from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem
 from sngrtl.accuracy.cases import constant_counts, random_counts
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no better than a constant")
 
-@pytest.mark.parametrize("seed", range(40))
+
+@pytest.mark.parametrize("seed", seeds(16, 40))
 def test_the_model_agrees_with_a_plain_simulation(seed):
     result = random_result(seed, n=5)
     rows = list(itertools.product(range(6), repeat=len(result.problem.inputs)))

@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pytest
 from PIL import Image
+from support import seeds
 
 from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem, load_result, save_result, synthesize
 from sngrtl.accuracy.cases import random_counts
@@ -76,8 +77,8 @@ def test_rows_outside_the_domain_are_counted_and_left_out(tmp_path):
 
 
 def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
-    rng, accepted = random.Random(4), 0
-    for text in rng.choices(list(FORMS.values()), k=1000):
+    rng, accepted, trials = random.Random(4), 0, len(seeds(200, 1000))
+    for text in rng.choices(list(FORMS.values()), k=trials):
         place = rng.randrange(len(text))
         damaged = text[:place] + rng.choice(["", "1e999", *',;"x-\n\t# ']) + text[place + rng.randint(0, 9) :]
         try:
@@ -86,7 +87,7 @@ def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
             accepted += 1
         except InputError:
             pass
-    assert 100 < accepted < 950
+    assert 0.1 < accepted / trials < 0.95
 
 
 def test_with_a_range_whole_numbers_are_values_unless_the_unit_says_counts(tmp_path):

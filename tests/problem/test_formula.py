@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+from support import seeds
 
 from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.problem.formula import Formula
@@ -112,13 +113,16 @@ def test_random_text_is_evaluated_or_refused_and_nothing_else():
         "not",
         "lambda",
         "in",
+        "sum(",
+        "for i in range(2))",
+        "interp(x,",
     ]
     words += [*"+-*/^%<>=[]{}.:'\"\\#@\0", "**", "<=", "==", "1j", "None", "é", " "]
     rng, accepted = random.Random(1), 0
-    for _ in range(5000):
+    for _ in (trials := seeds(1500, 5000)):
         try:
             value(" ".join(rng.choices(words, k=rng.randint(1, 7))))
             accepted += 1
         except InputError:
             pass
-    assert 100 < accepted < 2000
+    assert 0.02 < accepted / len(trials) < 0.4

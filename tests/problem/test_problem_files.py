@@ -2,7 +2,7 @@ import random
 import warnings
 
 import pytest
-from support import ROOT, plain_output
+from support import ROOT, plain_output, seeds
 
 from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem
 from sngrtl.logic.circuit_text import parse_circuit
@@ -100,7 +100,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
 def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
     texts = [path.read_text() for path in sorted((ROOT / "synth/examples").glob("*.toml")) if path.stem != "tanh"]
     rng, accepted = random.Random(2), 0
-    for _ in range(600):
+    for _ in (trials := seeds(120, 600)):
         text = list(rng.choice(texts))
         for _ in range(rng.randint(1, 3)):
             place = rng.randrange(len(text))
@@ -114,7 +114,7 @@ def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
             accepted += 1
         except InputError:
             pass
-    assert 50 < accepted < 550
+    assert 0.08 < accepted / len(trials) < 0.92
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from support import seeds
 
 import sngrtl
 from sngrtl import InputError, Problem
@@ -16,6 +17,8 @@ from sngrtl.logic.shifting import merged
 from sngrtl.problem.layout import Layout, window_of
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import arrays_of, pinned_generators
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*no better than a constant")
 
 BOTH = {"inputs": ["x", "y"], "function": "p = x*y; s = x + y - x*y", "circuit": "p = x & y; s = x | y"}
 CROSS = {
@@ -111,7 +114,7 @@ def test_each_output_of_a_tile_is_the_single_cores_on_its_window(keys, tile, flo
 
 def test_merging_keeps_what_random_circuits_do():
     rng, saved = random.Random(3), 0
-    for _ in range(200):
+    for _ in seeds(60, 200):
         names, lines = ["a", "q0", "q1", "q2", "q3"], []
         for k in range(6):
             lines.append(f"g{k} = {rng.choice(names)} {rng.choice('&^')} {rng.choice(['~a', *names])}")
@@ -121,7 +124,7 @@ def test_merging_keeps_what_random_circuits_do():
         arguments = (16, {"a": np.array(rng.sample(range(16), 16))}, {"a": np.arange(17)}, {}, 16)
         assert (model.plain_counts(circuit, *arguments) == model.plain_counts(merged(circuit), *arguments)).all()
         saved += len(circuit.flops) - len(merged(circuit).flops)
-    assert saved > 10
+    assert saved > len(seeds(60, 200)) / 20
 
 
 def test_a_stream_port_is_a_pulse_unless_it_is_pinned():

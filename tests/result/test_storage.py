@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import random_result
+from support import random_result, seeds
 
 import sngrtl
 from sngrtl.design import Design
@@ -61,7 +61,7 @@ def test_a_stored_problem_file_still_means_the_same():
     assert sngrtl.evaluate(problem, result.n, result.sequences).error == result.error
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(6, 15))
 def test_a_result_reads_back_equal(tmp_path, seed):
     result = random_result(seed)
     sngrtl.save_result(result, tmp_path / "new/folder/r.json")
@@ -115,7 +115,8 @@ def test_a_damaged_result_is_refused(tmp_path, change, cause):
 def test_any_value_in_any_place_is_read_or_refused_and_nothing_else():
     rng, accepted = random.Random(5), 0
     originals = [json.loads(path.read_text()) for path in sorted(FORMAT_1.glob("*.json")) if path.stem != "sampled"]
-    for _ in range(1200):
+    originals.append(json.loads((FORMAT_1.parent / "format4/signed.json").read_text()))
+    for _ in (trials := seeds(200, 1200)):
         document = holder = copy.deepcopy(rng.choice(originals))
         while True:
             key = rng.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
@@ -130,7 +131,7 @@ def test_any_value_in_any_place_is_read_or_refused_and_nothing_else():
             accepted += 1
         except sngrtl.InputError:
             pass
-    assert 100 < accepted < 900
+    assert 0.08 < accepted / len(trials) < 0.75
 
 
 def test_a_pin_that_eval_replaces_leaves_the_result_but_an_older_file_that_kept_it_opens():
