@@ -9,7 +9,7 @@ from sngrtl.baselines.plan import Plan
 from sngrtl.generators.models import Ints
 from sngrtl.logic.aig import Words
 from sngrtl.problem.formula import Floats
-from sngrtl.support.errors import ToolError
+from sngrtl.support.errors import ToolError, excerpt
 
 _LANES = 64
 _FLIP_FLOP_CLOCK, _LEVELS_PER_GLITCH = 3.0, 30
@@ -66,8 +66,16 @@ def run(plan: Plan, simulator: Simulator, operands: Ints) -> tuple[Floats, Ints]
 
 def check(plan: Plan, simulator: Simulator, operands: Ints) -> None:
     outputs, done = run(plan, simulator, operands)
-    if not np.array_equal(outputs, plan.outputs(operands)) or done[:-1].any() or not done[-1:].all():
-        raise ToolError("a binary baseline's gates differ from its model; please report this as a fault in sngrtl")
+    wanted = plan.outputs(operands)
+    if done[:-1].any() or not done[-1:].all():
+        fault = f"done does not rise in clock {plan.clocks} alone"
+    elif not np.array_equal(outputs, wanted):
+        row, port = np.argwhere(outputs != wanted)[0]
+        found = f"{plan.output_ports[port]} is {outputs[row, port]:g} and not {wanted[row, port]:g}"
+        fault = f"{found} for the operands {excerpt(str(operands[row].tolist()))}"
+    else:
+        return
+    raise ToolError(f"a binary baseline's gates differ from its model: {fault}; please report this fault in sngrtl")
 
 
 class GraphSimulator:
