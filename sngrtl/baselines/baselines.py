@@ -26,7 +26,9 @@ from sngrtl.support.cores import map_on_cores
 
 FINALISTS = 6
 """Yosys maps so many designs of each special kind at each error, since an estimate can be a tenth out."""
-_MAX_ROWS, _MAX_CHECKED = 1 << 17, 1 << 12
+_MAX_ROWS, _MAX_OPERANDS = 1 << 17, 1 << 20
+"""A formula's baselines are fitted to at most so many rows, with at most so many operands in all."""
+_MAX_CHECKED = 1 << 12
 _MAX_SUMS, _MAX_PRODUCTS = 1 << 12, 1 << 23
 """A kernel's baselines are fitted to at most so many rows, with at most so many products in all."""
 
@@ -86,7 +88,8 @@ def _in_binary_counts(problem: Problem, cases: Cases) -> Cases:
     elif n != cases.n and cases.weight is not None:
         rows = np.rint(np.stack(list(cases.operands.values()), axis=1) * (n / cases.n)).astype(np.int64)
         cases = cases_of(problem, n, tuple(map(tuple, tally(rows.repeat(cases.weight.astype(np.int64), axis=0)))))
-    return cases.rows(random_counts(7, (_MAX_ROWS,), len(cases))) if len(cases) > _MAX_ROWS else cases
+    most = min(_MAX_ROWS, _MAX_OPERANDS // len(cases.operands))
+    return cases.rows(random_counts(7, (most,), len(cases))) if len(cases) > most else cases
 
 
 def _typical(layout: Layout, cases: Cases) -> Floats:

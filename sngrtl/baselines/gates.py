@@ -145,6 +145,11 @@ class Logic:
         return half ^ c
 
 
+def places_of(word: Word) -> list[tuple[Bit, int]]:
+    """An unsigned word as terms of a sum."""
+    return [(bit, 1 << place) for place, bit in enumerate(word)]
+
+
 def heap_of(terms: Iterable[tuple[Bit, int]], constant: int) -> tuple[Heap, int]:
     """The bits to add, and the constant, for `constant` plus each bit times its factor."""
     heap = []

@@ -34,7 +34,7 @@ class Bounds(NamedTuple):
 
     def wrapped(self, values: Ints) -> Ints:
         """What a word of this width holds of each value."""
-        return (values + self.origin) % (1 << self.width) - self.origin
+        return ((values + self.origin) & ((1 << self.width) - 1)) - self.origin
 
     def shifted(self, places: int) -> "Bounds":
         return Bounds(self.low >> places, self.high >> places)

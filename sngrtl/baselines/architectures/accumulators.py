@@ -9,7 +9,7 @@ from sngrtl.baselines.architectures.assembly import Datapath
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Ref, Total
 from sngrtl.baselines.fixed_point.program import FixedProgram
-from sngrtl.baselines.gates import Bit, Word
+from sngrtl.baselines.gates import Bit, Word, places_of
 from sngrtl.baselines.integers import BIT, Bounds, Number, hull, sum_bounds
 
 
@@ -102,7 +102,7 @@ class _Unit:
         terms = [term for lane in range(lanes) for term in self._lane(lane)]
         held = logic.state(self._width)
         for word in self._carried(held, holds=stored is not jobs):
-            terms += [(bit, 1 << place) for place, bit in enumerate(word)]
+            terms += places_of(word)
         added = logic.add(terms, 0, self._width)
         logic.store(held, added)
         results = {(job.ref, job.last): self._result(job, added) for job in jobs}

@@ -11,7 +11,7 @@ from sngrtl.baselines.architectures.assembly import Datapath, Task
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Quotient, Rank, Ref, Total
 from sngrtl.baselines.fixed_point.program import FixedProgram, needed
-from sngrtl.baselines.gates import signed_digits
+from sngrtl.baselines.gates import places_of, signed_digits
 from sngrtl.baselines.integers import Number, is_below
 
 _MAX_VALUES = 160
@@ -51,7 +51,7 @@ class Approximation:
         counted = initial = logic.constants((1 << top) - enough, top + 1)
         if groups > 1:
             counted = logic.state(top + 1)
-        total = logic.add([*votes, *((bit, 1 << place) for place, bit in enumerate(counted))], 0, top + 1)
+        total = logic.add([*votes, *places_of(counted)], 0, top + 1)
         if groups > 1:
             logic.store(counted, logic.chosen(is_last | ~phase.active | phase.start, initial, total))
         is_kept = is_last & total[-1]

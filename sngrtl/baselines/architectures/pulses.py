@@ -11,7 +11,7 @@ from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.architectures.slices import Slice, combined, linear_total, partial_sum
 from sngrtl.baselines.fixed_point.operations import Addend, Distance, Integral, Operand, Pulse, Rank, Ref, Total
 from sngrtl.baselines.fixed_point.program import FixedProgram, Port, needed
-from sngrtl.baselines.gates import Bit, Logic
+from sngrtl.baselines.gates import Bit, Logic, places_of
 from sngrtl.baselines.integers import BIT, Number, is_below, terms_of
 
 
@@ -112,7 +112,7 @@ class Conversion:
         assert isinstance(operation, Total)
         scaled, constant = combined(operation, self._enabled(phase, slices, operands))
         held = logic.state(operation.sum_width)
-        terms = [*((bit, 1 << place) for place, bit in enumerate(held)), *terms_of(logic, scaled)]
+        terms = [*places_of(held), *terms_of(logic, scaled)]
         added = logic.add(terms, 0, len(held))
         logic.store(held, logic.chosen(phase.start, logic.constants(constant, len(held)), added))
         return operation.result(logic, held[operation.dropped :])

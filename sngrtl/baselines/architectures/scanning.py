@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sngrtl.baselines.architectures.assembly import Datapath
+from sngrtl.baselines.architectures.running_sums import RunningSum
 from sngrtl.baselines.architectures.sequencer import Loops, Phase
 from sngrtl.baselines.fixed_point.operations import Ref
 from sngrtl.baselines.fixed_point.program import FixedProgram
@@ -18,7 +19,8 @@ class Scan:
     """Each pass gives `band` rows of outputs, and reads one column of the operands in each clock.
 
     Every stage is built once for each row that a pass needs of it. Its values in the columns to the left come from a
-    delay line. So a separable window costs one filter down the column and one along the row.
+    delay line. So a separable window costs one filter down the column and one along the row. A sum
+    of many alike columns takes an accumulator in place of its delay line, if it is needed in only one column.
     """
 
     program: FixedProgram
@@ -88,11 +90,17 @@ class Scan:
             if self._is_source(Ref(stage)):
                 lines[stage, row] = [multiplexed(stage, row)]
                 continue
-            operands = []
-            for ref in program.stages[stage].operands:
+            operation, operands = program.stages[stage], []
+            places = {ref.column for ref in read if ref.stage == stage}
+            running = RunningSum.of(operation) if len(places) == 1 else None
+            for ref in running.operands if running else operation.operands:
                 age = self._leads[stage] - ref.column - self._leads[ref.stage]
                 operands.append(delayed(ref.stage, row + ref.row, age) if ref.moves else datapath[ref])
-            lines[stage, row] = [program.stages[stage].build(logic, *operands)]
+            if running:
+                ends = range(places.pop() + self._leads[stage], passes * columns, columns)
+                lines[stage, row] = [running.build(phase, operands, ends)]
+            else:
+                lines[stage, row] = [operation.build(logic, *operands)]
         registers = logic.graph.registers if self.in_place else {}
         spare = sorted((bit for bit in last_read if bit.literal in registers), key=last_read.__getitem__)
         finished = {ref: turn * columns + ref.column + self._leads[ref.stage] for ref, turn in turns.items()}

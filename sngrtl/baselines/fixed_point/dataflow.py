@@ -21,6 +21,7 @@ from sngrtl.problem.formula import Floats
 Polynomial = dict[tuple[Ref, ...], float]
 """The coefficient of each product of none, one or two values."""
 UNCLIPPED = (-math.inf, math.inf)
+_MANY_PRODUCTS = 4
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class Dataflow:
         """
         polynomial = self._factored(polynomial)
         if regrouped:
-            polynomial = self._separated(polynomial)
+            polynomial = self._separated(self._products_apart(polynomial))
         unit = unit or self._best_unit(polynomial)
         groups: defaultdict[Hashable, Polynomial] = defaultdict(dict)
         for refs, coefficient in polynomial.items():
@@ -178,6 +179,16 @@ class Dataflow:
             sharing: Polynomial = {refs: each for refs, each in polynomial.items() if len(refs) == 2 and common in refs}
             cofactor = self.combination({(b if a == common else a,): each for (a, b), each in sharing.items()})
             polynomial = added(polynomial, scaled(sharing, -1), {tuple(sorted([common, cofactor])): 1.0})
+
+    def _products_apart(self, polynomial: Polynomial) -> Polynomial:
+        """Each of many products over a window becomes a word, so that a scan can make them all with one multiplier."""
+        products = {refs for refs in polynomial if len(refs) == 2 and any(ref.moves for ref in refs)}
+        if len(products) < _MANY_PRODUCTS:
+            return polynomial
+        words: dict[tuple[Ref, ...], tuple[Ref, ...]] = {
+            refs: (self.combination({refs: 1.0}),) for refs in sorted(products)
+        }
+        return added(*({words.get(refs, refs): coefficient} for refs, coefficient in polynomial.items()))
 
     def _separated(self, polynomial: Polynomial) -> Polynomial:
         """A window of rank one becomes a weighted sum along a row, of one weighted sum down each column."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sngrtl.baselines.gates import Bit, Logic, Word, signed_digits
+from sngrtl.baselines.gates import Bit, Logic, Word, places_of, signed_digits
 from sngrtl.baselines.integers import BIT, Bounds, Number, clipped, hull, is_below, sum_bounds, terms_of
 from sngrtl.generators.models import Ints
 from sngrtl.logic.sorting import selection_network
@@ -300,7 +300,7 @@ class Quotient(Operation):
 
     def step(self, logic: Logic, partial: Word, divisor: Number) -> tuple[Bit, Word]:
         """One bit of the quotient, and the next remainder."""
-        terms = [*((bit, 1 << place) for place, bit in enumerate(partial)), *divisor.terms(-1)]
+        terms = [*places_of(partial), *divisor.terms(-1)]
         *difference, borrow = logic.add(terms, 0, len(partial) + 1)
         return ~borrow, logic.chosen(borrow, partial[:-1], difference[:-1])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sngrtl.baselines.gates import Logic
+from sngrtl.baselines.gates import Logic, places_of
 from sngrtl.baselines.plan import Goal, Plan, meets
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
@@ -70,7 +70,7 @@ class Lines:
         )
         low = [~bit for bit in x] if self.multiplier.falling else x
         terms = [(slope[i] & low[j], int(factors[i, j])) for i, j in np.argwhere(factors).tolist()]
-        z = logic.add([*terms, *((bit, 1 << place) for place, bit in enumerate(base))], 0, width)[self.dropped :]
+        z = logic.add([*terms, *places_of(base)], 0, width)[self.dropped :]
         # The other bits of N are those of 0, so only the outputs that differ between the two need a gate.
         for place in (place for place in range(len(z)) if (codes[0] ^ self.last) >> place & 1):
             z[place] = top.choose(logic.constant(self.last >> place), z[place])
