@@ -55,9 +55,9 @@ def binary_sheet(comparison: Comparison) -> Sheet:
     """Each of our best cores, and below it the other ways to its accuracy."""
     groups = comparison.implementations()
     sheet = alternatives_sheet([row for group in groups for row in group], comparison.objective, comparison.targets)
-    for cells, place in zip(sheet.rows, (place for group in groups for place in range(len(group))), strict=True):
-        if place:
-            cells[0] = f"  {cells[0]}"
+    for cells, (core, row) in zip(sheet.rows, ((group[0], row) for group in groups for row in group), strict=True):
+        if row is not core:
+            cells[0] = "  " + row.title.removeprefix(f"{core.title} ")
     n, notes = comparison.cases.n, sheet.notes
     if any(row.binary for group in groups for row in group) and binary_length(comparison.problem, n) != n:
         length = binary_length(comparison.problem, n)
