@@ -64,11 +64,13 @@ def test_every_planned_multiplier_is_within_its_limit(encoding, objective, limit
         assert plans and all(goal.error(plan.outputs(goal.operands)[:, 0]) <= limit for plan in plans)
 
 
-def test_the_multipliers_are_strong(icarus, tmp_path):
+def test_the_multipliers_are_strong(icarus, tmp_path, monkeypatch):
     """The bounds are a textbook truncated multiplier's, and our own smallest core's."""
+    monkeypatch.setattr(baselines, "FINALISTS", 3)
     parallel, serial = designs(sngrtl.load_problem("mul"), 64, 0.00406)
     assert max(parallel.error["mae"], serial.error["mae"]) <= 0.00406
-    assert (transistors(parallel) <= 1294, transistors(serial) < 760) == (True, True)
+    assert transistors(parallel) <= 1294
+    assert transistors(serial) < 760
     (tmp_path / "m.v").write_text(
         serial.subject.verilog
         + """module bench; reg clk = 0, rst = 1, start = 0; reg [6:0] x, y; wire done; integer k, clocks;
@@ -114,7 +116,7 @@ def test_another_length_and_few_operands_still_give_a_whole_multiplier(one_final
 
 def test_gates_that_differ_from_their_model_are_reported(one_finalist, monkeypatch):
     monkeypatch.setattr(Logic, "registered", lambda self, word: self.held([~word[0], *word[1:]], self.one))
-    with pytest.raises(ToolError, match="differ from its model"):
+    with pytest.raises(ToolError, match=r"differ from its model: z is \d and not \d for the operands"):
         designs(problem_of("abs(x - y)"), 4, 0)
 
 

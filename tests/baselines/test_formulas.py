@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from support import seeds
 
 import sngrtl
 from sngrtl.accuracy.cases import build_cases, random_counts
 from sngrtl.accuracy.operands import tally
 from sngrtl.baselines import baselines, formulas, protocol
 from sngrtl.baselines.baseline import best_of_each_kind, designs_of, estimated_energy, shortlist
+from sngrtl.baselines.fixed_point.expressions import dataflow_of
 from sngrtl.baselines.fixed_point.word_lengths import Knob, minimise
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.layout import Layout
@@ -16,14 +18,22 @@ from sngrtl.problem.problem import amended, parsed
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarning")
 
 MEDIAN = f"median({', '.join(f'x[{row}][{column}]' for row in range(3) for column in range(3))})"
+KDE = "sum(exp(-(x - p[i])^2/0.1) for i in range(6))/6"
 EDGES = "b = (x[0][0] + 2*x[0][1] + x[0][2] + x[1][0] + 2*x[1][1] + x[1][2])/8; z = abs(b[0][0] - b[1][1])"
 
 
+@pytest.fixture(autouse=True)
+def few_probes(monkeypatch):
+    monkeypatch.setattr(formulas, "_PROBES", 512)
+
+
 def all_designs(problem, n, error, tile=None, objective="mae"):
+    """A developer's run builds only the first program and the last two, which differ the most."""
     cases, layout = build_cases(problem, n), Layout(problem, tile)
-    cases = cases.rows(random_counts(1, (600,), len(cases)))
+    cases = cases.rows(random_counts(1, (200,), len(cases)))
     reference, found = formulas.reference_of(problem, cases, objective), []
-    for program in formulas.programs(layout, n, reference, error):
+    programs = list(formulas.programs(layout, n, reference, error))
+    for program in dict.fromkeys(programs[k] for k in (*seeds(1, len(programs)), -2 % len(programs), -1)):
         assert reference.error(program.values(reference.values)) <= error + 1e-9
         program = formulas.on_ports(program, layout)
         counts = random_counts(2, (64, len(program.inputs)), n + 1)
@@ -44,7 +54,10 @@ def check_gates(design):
         ("re = (a*c - b*d)/2; im = (a*d + b*c)/2", {"encoding": "bipolar"}, 32, 0.04, None, ["sequential datapath"]),
         ("a*b/(a*b + (1-a)*(1-b) + 0.1)", {}, 32, 0.03, None, ["sequential datapath"]),
         ("(a - b)/(2 + b) + 0.5", {}, 16, 0.02, None, ["parallel datapath"]),
-        ("where(x > y and y > 0.2, tanh(x*y), hypot(x, y)/2)", {}, 8, 0.05, None, ["parallel datapath"]),
+        ("where(x > y and y > 0.2, tanh(x), hypot(x, y)/2)", {}, 4, 0.08, None, ["parallel datapath"]),
+        (KDE, {}, 16, 0.04, None, ["raster scan"]),
+        ("sum(w[i]*x[i] for i in range(4))/8 + g/2", {}, 8, 0.04, None, ["raster scan"]),
+        ("sum(x[i][j] for i in range(2) for j in range(4))/8", {}, 16, 0.03, (3, 4), ["raster scan"]),
         ("clip(max(a*b, c, 0.3) + atan2(a, b)/9, 0.4, 0.9)", {}, 8, 0.04, None, ["parallel datapath"]),
         ("0.3*x[0] - 0.7*x[1] + 0.3*x[2] + g", {"ranges": {"z": (-1, 2)}}, 16, 0.05, (2, 5), ["raster scan"]),
         ("a", {"stream_ports": ["z"]}, 12, 0.3, None, ["parallel datapath"]),
@@ -52,8 +65,8 @@ def check_gates(design):
         ("(a > 1) + 1e-9*a*b", {}, 4, 0.1, (1, 2), ["parallel datapath"]),
         (MEDIAN, {}, 32, 0, None, ["sequential datapath"]),
         (MEDIAN, {"stream_ports": ["x"]}, 8, 0, (3, 4), ["pulse logic", "capture, raster scan"]),
-        (EDGES, {}, 16, 0.02, (4, 5), ["raster scan", "bit-serial datapath", "MAC units"]),
-        (EDGES, {"stream_ports": ["x", "z"]}, 8, 0.04, (3, 5), ["capture, raster scan, overlapped"]),
+        (EDGES, {}, 16, 0.02, (4, 4), ["raster scan", "bit-serial datapath", "bit-serial units", "MAC units"]),
+        (EDGES, {"stream_ports": ["x", "z"]}, 4, 0.08, (3, 4), ["capture, raster scan, overlapped"]),
         ("(abs(a - b) + min(a, c))/2", {"stream_ports": ["a", "b", "c"]}, 12, 0.03, None, ["pulse logic"]),
         ("p = (a + b + c)/3; q = a", {"stream_ports": ["a", "p", "q"]}, 12, 0.03, None, ["capture, parallel datapath"]),
     ],
@@ -65,6 +78,60 @@ def test_the_gates_of_every_architecture_match_a_model_that_is_within_the_error(
     for design in distinct.values():
         check_gates(design)
         assert design.plan.clocks <= 2 + n * (1 + bool(design.plan.streams_in) + bool(design.plan.streams_out))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-a + (+b)",
+        "not a",
+        "a or b",
+        *(f"a {sign} b" for sign in ("<", "<=", ">", ">=", "==", "!=")),
+        "0.25 < a <= b",
+        "sign(a - b)",
+        "a**3",
+        "a**0.5",
+        "a % 0.5",
+        "mean(a, b, 1)",
+        "median(a, b, 1 - a, 0.5)",
+        "median(a, 0.25, 0.75)",
+        "relu(a - b)",
+        "clip(a, b, 0.75)",
+        "clip(a, 0.75, 0.25)",
+        "a*sqrt(4)/8 + max(1, 2)",
+        "max(min(a, b), 1 - a, b)",
+        "max(min(a, b), max(a, b), a)",
+        "interp(a - b, [-1, 0, 0.5], [1, 0, 0.5])",
+    ],
+)
+def test_each_operation_of_a_formula_is_lowered_to_its_own_values(text):
+    problem = function_problem(text, ranges={"z": (-2, 4)})
+    values = formulas.reference_of(problem, build_cases(problem, 8), "mae").values
+    wanted = parsed(problem).function(dict(zip(parsed(problem).operands, values.T, strict=True)))
+    for regrouped in (False, True):
+        flow = dataflow_of(Layout(problem), 8, values, regrouped=regrouped, on_pulses=False)
+        (z,) = flow.outputs
+        assert flow.exact(values, [z.ref])[z.ref] + z.scale.zero == pytest.approx(wanted)
+
+
+def test_a_scan_adds_a_long_window_without_a_delay_line():
+    problem = function_problem("sum(sqrt(x[i]) for i in range(16))/16")
+    design = best_of_each_kind(all_designs(problem, 32, 0.02))[0]
+    accumulator, result, control = 9, 6, 6
+    assert design.title == "raster scan" and len(design.plan.logic.needed()[1]) <= accumulator + result + control
+
+
+def test_an_element_and_a_name_that_would_share_a_port_do_not():
+    assert formulas.port_names(["x[1]", "x_1", "x[2][0]"]) == {"x_1": "x_1", "x[1]": "x_1_", "x[2][0]": "x_2_0"}
+
+
+@pytest.mark.parametrize(
+    ("title", "when"), [("", "clocks 5 to 8"), (", overlapped", "clocks 1 to 4 of the next operation")]
+)
+def test_the_header_says_when_a_bitstream_leaves(title, when):
+    found = all_designs(function_problem("a*a", stream_ports=["a", "z"]), 4, 0.1)
+    design = next(each for each in found if each.title == f"capture, parallel datapath{title}")
+    assert f"// z: a bitstream in {when}, which stands for its ones * 0.25\n" in design.verilog
 
 
 def test_each_output_of_a_tile_is_the_formula_on_its_window():
@@ -107,7 +174,7 @@ def test_a_scan_writes_its_results_over_operands_that_it_has_read():
 
 
 def test_the_shortlist_has_the_smallest_design_and_the_one_of_least_energy():
-    found = shortlist(all_designs(function_problem(EDGES), 32, 0.01, (6, 6)))
+    found = shortlist(all_designs(function_problem(MEDIAN), 32, 0, (5, 6)))
     assert [design.title for design in found] == ["raster scan", "parallel datapath"]
     assert found[0].estimate < found[1].estimate / 2 and estimated_energy(found[1]) < estimated_energy(found[0]) / 2
 

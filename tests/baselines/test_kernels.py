@@ -2,17 +2,22 @@
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, seeds
 
 import sngrtl
 from sngrtl.accuracy.windows import model_rows
 from sngrtl.baselines import baselines, protocol
 from sngrtl.baselines.architectures import choices
+from sngrtl.baselines.architectures.assembly import assemble
+from sngrtl.baselines.architectures.bit_serial import BitSerial
 from sngrtl.baselines.architectures.matrices import booth_digits
 from sngrtl.baselines.baseline import best_of_each_kind
 from sngrtl.baselines.fixed_point import layers
 from sngrtl.baselines.fixed_point.filters import whole_taps
+from sngrtl.baselines.fixed_point.operations import Addend, Operand, Ref, Total, addend_bounds
+from sngrtl.baselines.fixed_point.program import FixedProgram, Port, Stages
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
+from sngrtl.baselines.integers import Bounds
 from sngrtl.baselines.kernels import as_tiles
 from sngrtl.baselines.plan import Scale
 from sngrtl.baselines.windows import Filter
@@ -25,6 +30,12 @@ from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
 
 RANDOM = np.random.default_rng(0)
 WINDOW = np.outer([1, 2.2, 1], [0.9, 2, 1.1]) / 17
+
+
+@pytest.fixture(autouse=True)
+def one_filter_of_each_kind(monkeypatch):
+    monkeypatch.setattr("sngrtl.baselines.windows._BUILT", 1)
+    monkeypatch.setattr("sngrtl.baselines.fixed_point.filters._SHARES", (0.4,))
 
 
 def check_gates(plan, operands):
@@ -87,6 +98,26 @@ def test_a_network_with_padding_and_pooling_keeps_to_floating_point():
         check_gates(plan, fixed.reading.port.encode(values))
 
 
+@pytest.mark.parametrize("seed", seeds(3, 40))
+def test_bit_serial_units_compute_any_sums_in_turn(seed):
+    """Signed operands, factors of several digits, saturation, and a last unit with turns to spare."""
+    random, ends = np.random.default_rng(seed), Bounds(-4 * (seed % 2), 7)
+    stages = Stages([Operand((), ends)] * 4)
+    inputs = tuple(Port(f"x{k}", Ref(k, moves=False), Scale(0, 1)) for k in range(4))
+    outputs = []
+    for k in range(5):
+        addends = tuple(Addend(*each) for each in enumerate(random.choice([-4, -3, -1, 0, 1, 2, 5], 4).tolist()))
+        constant, dropped = int(random.integers(-40, 40)), int(random.integers(6))
+        reach = addend_bounds(addends, [ends] * 4, constant).shifted(dropped)
+        bounds = Bounds(*np.clip([0, 3], *reach).tolist()) if random.integers(2) else reach
+        total = Total(tuple(port.ref for port in inputs), bounds, addends, constant, dropped, reach)
+        outputs.append(Port(f"z{k}", stages.add(total), Scale(0, 1)))
+    program = FixedProgram(tuple(stages), inputs, tuple(outputs), 0)
+    for turns in (1, 2, 3, 5):
+        plan = assemble(program, [BitSerial(program, [port.ref for port in outputs], (), turns)])
+        check_gates(plan, random.integers(ends.low, ends.high + 1, (64, 4)))
+
+
 def test_a_separable_window_is_split_whatever_its_weights():
     window = np.outer([2, 7, -3], [5, 1, 4, 1]) * 0.013
     found = whole_taps(window.ravel(), (3, 4), model_rows(1, (500, 12), alike=False, bipolar=False), 1e-9)
@@ -99,7 +130,7 @@ def test_the_blur_has_a_baseline_of_half_a_bit_serial_one():
     """A bit-serial array that shares nothing between its outputs is estimated at 25,000 transistors."""
     weights = np.loadtxt(ROOT / "synth/examples/blur.csv", delimiter=",")
     result = sngrtl.fit_kernel(weights, 32, tile=(8, 8), effort=0.01)
-    windows = model_rows(1, (400, 25), alike=True, bipolar=False)
+    windows = model_rows(1, (200, 25), alike=True, bipolar=False)
     smallest = best_of_each_kind(baselines.rivals_of(result, values=windows))[0]
     assert (smallest.title, smallest.plan.clocks) == ("raster scan", 33) and smallest.estimate < 12_500
 

@@ -44,24 +44,31 @@ def test_the_candidates_suit_the_problem():
         return [design for design in every if schemes.options_for(design, Options())]
 
     assert ours("mul", 16) == ["table", "folded", "gates:4", "gates:8", "gates:16"]
+    assert len(schemes.candidate_schemes(sngrtl.load_problem("mul"), 16, Options())) == 15
     assert (ours("mul", 15), ours("div", 12)) == (["table"], ["table"])
 
 
-def test_compare_shows_every_candidate_and_writes_its_files(sngrtl, tmp_path):
+@pytest.mark.parametrize("family", ["vdc", "sobol", "lfsr", "halton", "additive"])
+def test_a_tuned_rival_lies_between_its_usual_form_and_our_table(family):
+    table = sngrtl.synthesize("mul", 16)
+    usual, tuned = (
+        schemes.known_scheme(table.problem, 16, name, "mae", None, 0) for name in (family, f"{family}:best")
+    )
+    assert table.error.mae <= tuned.error.mae <= usual.error.mae
+
+
+def test_compare_shows_every_candidate_and_writes_its_files(sngrtl, tmp_path, monkeypatch):
+    designs = ["table", "gates:4", "vdc", "vdc:best", "lfsr", "lfsr:best"]
+    monkeypatch.setattr("sngrtl.flow.comparison.candidate_schemes", lambda *_: designs)
     run = sngrtl("compare mul -n 16 --csv all.csv --html page.html")
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
-    assert (run.status, sum("reordered" not in row["design"] for row in rows)) == (0, 15)
+    assert (run.status, sum("reordered" not in row["design"] for row in rows)) == (0, len(designs))
     assert all(row["title"] in run.out and row["title"] in (tmp_path / "page.html").read_text() for row in rows)
-    assert "--lanes 4 --early" in run.out and "binary shift-and-add multiplier" in run.out
-    assert "mux-chain" in run.out and "proxy" in run.out
+    for words in ("--lanes 4 --early", "binary shift-and-add", "mux-chain", "proxy"):
+        assert words in run.out, run.out
     points = [(int(row["generator_transistors"]), float(row["mae"])) for row in rows]
     assert points == sorted(points)
     assert [row["pareto"] == "True" for row in rows] == pareto_front(points)
-    by_design = {row["design"]: float(row["mae"]) for row in rows}
-    assert all(
-        by_design["table"] <= by_design[f"{name}:best"] <= by_design[name]
-        for name in ("vdc", "sobol", "lfsr", "halton", "additive")
-    )
     named = [f"--sequence={item}" for item in rows[0]["generators"].split()]
     assert sngrtl("eval", "mul", "-n16", "--json", *named).json["error"]["mae"] == float(rows[0]["mae"])
 

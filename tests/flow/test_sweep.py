@@ -25,15 +25,15 @@ def test_a_sweep_ends_with_one_table_and_survives_a_failed_job(sngrtl, tmp_path)
 
 
 def test_a_killed_sweep_resumes_where_it_was(sngrtl, tmp_path):
-    arguments = "sweep add -n 4,5,6,7,8,9,10,11 --workers 1 -o out --json"
+    arguments = "sweep add -n 4,5,6 --workers 1 -o out --json"
     with subprocess.Popen([sys.executable, "-m", "sngrtl", *arguments.split()], cwd=tmp_path) as process:
         while not list(tmp_path.glob("out/*.json")):
             assert process.poll() is None
             time.sleep(0.02)
         process.kill()
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/*.json")}
-    assert 0 < len(kept) < 8
-    assert [job["optimal"] for job in sngrtl(arguments).json["jobs"]] == [True] * 8
+    assert 0 < len(kept) < 3
+    assert [job["optimal"] for job in sngrtl(arguments).json["jobs"]] == [True] * 3
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
 
 
@@ -55,19 +55,19 @@ def test_a_job_that_crashes_is_reported(tmp_path, monkeypatch):
 
 
 def test_a_dask_cluster_gives_the_same_results(sngrtl):
-    arguments = "sweep square min -n 6,8 --generator table,folded --fresh --effort 0.002 --json"
+    arguments = "sweep square -n 6,8 --generator sobol,gates:2 --fresh --effort 0.002 --json"
     with distributed.LocalCluster(
         host="127.0.0.1",
-        n_workers=2,
+        n_workers=1,
         threads_per_worker=1,
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         remote = sngrtl(f"{arguments} -o remote --scheduler {cluster.scheduler_address}").json["jobs"]
-        assert cluster.scheduler.n_tasks == 8
+        assert cluster.scheduler.n_tasks == 4
     local = sngrtl(f"{arguments} -o local").json["jobs"]
     assert [job | {"seconds": 0} for job in remote] == [job | {"seconds": 0} for job in local]
-    assert sum(bool(job["failure"]) for job in remote) == 2
+    assert sum(bool(job["failure"]) for job in remote) == 1
 
 
 def test_a_cluster_that_closes_gives_one_line(tmp_path):

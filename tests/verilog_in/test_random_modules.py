@@ -4,6 +4,7 @@ import random
 import shutil
 
 import pytest
+from support import seeds
 
 from sngrtl import evaluate, load_problem
 from sngrtl.verification.simulation.original import check_original
@@ -111,7 +112,7 @@ class Writer:
 
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 def test_a_random_module_agrees_with_icarus(tmp_path, seed):
     (tmp_path / "random.v").write_text(Writer(seed).module())
     (tmp_path / "p.toml").write_text(

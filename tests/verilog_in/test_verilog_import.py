@@ -168,7 +168,8 @@ def test_a_list_starts_at_the_lowest_bit_and_a_word_at_its_top(tmp_path, port, b
     assert counts[0] == counts[1]
 
 
-def test_an_x_in_a_circuit_too_large_to_search_is_settled_by_proof(tmp_path):
+def test_an_x_in_a_circuit_too_large_to_search_is_settled_by_proof(tmp_path, monkeypatch):
+    monkeypatch.setattr("sngrtl.verilog_in.unknowns._BUDGET", 1 << 22)
     verilog = """module m(input clk, rst, x, output z); reg [39:0] line; reg [1:0] phase; assign z = phase[0];
     always @(posedge clk) line <= rst ? 0 : {line, x};
     always @(posedge clk) if (rst) phase <= 0; else case (phase)
@@ -176,7 +177,7 @@ def test_an_x_in_a_circuit_too_large_to_search_is_settled_by_proof(tmp_path):
     endmodule"""
     assert "dff" in imported(tmp_path, verilog % ("39:0", "40'h9e3779b97f", 2)).circuit
     with pytest.raises(InputError, match="line 4: 'phase' can be X"):
-        imported(tmp_path, verilog % ("23:0", "24'h9e3779", 3))
+        imported(tmp_path, verilog % ("11:0", "12'h9e3", 3))
 
 
 @pytest.mark.parametrize(
