@@ -39,15 +39,19 @@ def disjoint_groups(bits: NDArray[np.uint8], copies: int = 1) -> list[Group]:
     pieces = [Piece(term, mask) for term, mask in enumerate(map(mask_of, bits)) if mask]
     groups: list[Group] = []
     taken: list[int] = []
+    last_place: dict[int, int] = {}  # a group that had no room for a bitstream has none for its next copy
     for piece in sorted(pieces, key=lambda piece: -piece.clocks.bit_count()):
-        place = next((place for place, clocks in enumerate(taken) if not clocks & piece.clocks), len(groups))
+        places = range(last_place.get(piece.clocks, 0), len(groups))
+        place = next((place for place in places if not taken[place] & piece.clocks), len(groups))
+        last_place[piece.clocks] = place
         if place == len(groups):
             groups.append([])
             taken.append(0)
         groups[place].append(piece)
         taken[place] |= piece.clocks
     spare_pieces = _FULL_ADDER / (1 + _TABLE_COLUMN / copies)
-    while len(groups) > bits.sum(axis=0).max():
+    fewest = int(bits.sum(axis=0).max())
+    while len(groups) > fewest:
         emptiest = min(range(len(groups)), key=lambda place: _clocks_of(groups[place]).bit_count())
         fewer = _spread(groups[emptiest], [*groups[:emptiest], *groups[emptiest + 1 :]])
         if sum(map(len, fewer)) - sum(map(len, groups)) >= spare_pieces:

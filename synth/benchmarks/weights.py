@@ -1,21 +1,45 @@
-"""Kernels fitted to their weights, on data that the fit never saw."""
+"""Kernels fitted to their weights, on data that the fit never saw, and the size of their Verilog."""
 
 import functools
 import json
+import statistics
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from helpers.workloads import Layer, blur
 from scripts import classifiers
 
 from benchmarks import Row
-from sngrtl import synthesize
+from sngrtl import load_result, synthesize
 from sngrtl.cost.estimate import core_transistors
+from sngrtl.cost.fpga import map_to_fpga
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import as_result, exact_sums
+from sngrtl.kernels.least_squares import spread_evenly
+from sngrtl.tools.mapping import transistors
+from sngrtl.verilog_out.emission import own_kernel
+from sngrtl.verilog_out.module import module_text, to_verilog
+
+ROOT, STORED = Path(__file__).parents[2], Path(__file__).parent / "stored"
+
+# What release 0.3.0, which spelled out the full adders, counted for the same results.
+_DIGITS_AS_GATES = 110_422, 5508
+_KERNELS_AS_GATES = [
+    ("blur_8x8", None, 1, 18_528),
+    ("lowpass", None, 1, 4502),
+    ("matrix", None, 1, 16_084),
+    ("edges", None, 1, 13_890),
+    ("edges", None, 4, 14_662),
+    ("multiplier", Kernel("conv", (6, 6), (3, 3)), 1, 17_006),
+    ("multiplier", Kernel("matvec", (8, 8)), 2, 18_216),
+]
+"""The stored result, the kernel that is made of a multiplier, the lanes, and the transistors."""
+_CORES = {"add_64": 718, "mul_64": 1324, "mul_bipolar_64": 1344, "mul_gates_64": 800, "square_64": 1402}
 
 # In a process of its own, so that the memory is that of one fit.
 _TIMED = """
@@ -81,7 +105,48 @@ def effort() -> Iterator[Row]:
         yield f"Four times the rows of the {what}", "at most 4 times as long", f"{ratio:.1f} times", ratio <= 4
 
 
+def digits_network() -> Iterator[Row]:
+    verilog = to_verilog(load_result(STORED / "digits.json"), Design(name="network_16"))
+    yield "The digits' network, Verilog", "at most 150 kB", f"{len(verilog) / 1000:.0f} kB", len(verilog) <= 150_000
+    measured = transistors("network_16", verilog), map_to_fpga("network_16", verilog, "ice40").luts
+    for what, size, before in zip(("transistors", "iCE40 LUTs"), measured, _DIGITS_AS_GATES, strict=True):
+        yield f"Its {what}", f"within 8% of {before}", f"{size}, {size / before - 1:+.1%}", size <= 1.08 * before
+
+
+def beside_full_adders() -> Iterator[Row]:
+    kernels = []
+    for name, shape, lanes, before in _KERNELS_AS_GATES:
+        result = load_result(STORED / f"{name}.json")
+        design = Design(name="kernel", kernel=shape or own_kernel(result), lanes=lanes)
+        kernels.append(core_transistors(result, design) / before)
+    cores = [
+        transistors(name, (ROOT / f"hdl_out/{name}/{name}.v").read_text()) / before for name, before in _CORES.items()
+    ]
+    for what, ratios in (("kernels", kernels), ("cores in `hdl_out`", cores)):
+        mean = statistics.geometric_mean(ratios)
+        measured = f"{mean - 1:+.1%}, from {min(ratios) - 1:+.1%} to {max(ratios) - 1:+.1%}"
+        yield f"Transistors of {len(ratios)} {what}, geometric mean", "at most 3% above 0.3.0's", measured, mean <= 1.03
+
+
+def printing() -> Iterator[Row]:
+    """Four times the products take four times as long, give or take the noise of a timing."""
+
+    def seconds(shape: tuple[int, int]) -> float:
+        result = as_result(spread_evenly(np.random.default_rng(0).normal(size=shape), 16, False, None))
+        began = time.process_time()
+        module_text(result, Design(name="kernel", kernel=own_kernel(result)))
+        return time.process_time() - began
+
+    small = seconds((32, 512))
+    for what, shape in (("sums", (128, 512)), ("terms in each sum", (32, 2048))):
+        ratio = seconds(shape) / small
+        yield f"Printing four times the {what}", "at most 5 times as long", f"{ratio:.1f} times", ratio <= 5
+
+
 def rows() -> Iterator[Row]:
     yield from blurring()
     yield from digits()
     yield from effort()
+    yield from digits_network()
+    yield from beside_full_adders()
+    yield from printing()
