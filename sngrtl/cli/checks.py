@@ -60,9 +60,7 @@ def warn_of_idle_search(result: "Result") -> None:
 
 
 def warn_of_idle_style(result: "Result") -> None:
-    from sngrtl.result.fitted import FittedResult
-
-    if {"table", "folded"}.isdisjoint(result.generators.values()) and not isinstance(result, FittedResult):
+    if not result.has_tables:
         warn_of_no_effect(["table_style"], "here, since no generator is a table")
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 from amaranth import Module, Value
 
 from sngrtl.design import Design, Kernel, component_design
@@ -14,7 +13,6 @@ from sngrtl.hardware.stanza import stanza
 from sngrtl.hardware.timing import layer_timing
 from sngrtl.hardware.words import Operand
 from sngrtl.layers.chain import LayerChain
-from sngrtl.layers.weights import Weights
 from sngrtl.logic.elements import elements
 from sngrtl.problem.ranges import Range
 from sngrtl.result.fitted import FittedResult
@@ -27,11 +25,7 @@ MAX_LANE_PRODUCTS = 1 << 17
 
 def kernel_of(weights: LayerChain) -> Kernel | None:
     """The sizes that name a single fitted layer. A network has none."""
-    if not isinstance(weights, Weights):
-        return None
-    if weights.tile:
-        return Kernel("conv", weights.tile, weights.window, fixed=True)
-    return Kernel("matvec", weights.window, fixed=True)
+    return Kernel(*sizes, fixed=True) if (sizes := weights.kernel_sizes) else None
 
 
 def check_options(products: int, layers: int, lanes: int, early: bool) -> None:
@@ -46,11 +40,10 @@ def check_options(products: int, layers: int, lanes: int, early: bool) -> None:
 
 
 def fitted_ports(result: FittedResult, lanes: int, bits: int | None) -> list[Port]:
-    """The ports `x` and `z`. A network's input is flat, and a sum is in the units that its errors are reported in."""
+    """The ports `x` and `z`. A sum is in the units that its errors are reported in."""
     weights, n = result.weights, result.n
-    shape = weights.x_shape if isinstance(weights, Weights) else (int(np.prod(weights.x_shape)),)
     stream_lanes = lanes if result.problem.stream_ports else None
-    x = value_port("x", "in", n, weights.x_range, shape, bits=bits, stream_lanes=stream_lanes)
+    x = value_port("x", "in", n, weights.x_range, weights.port_shape, bits=bits, stream_lanes=stream_lanes)
     if weights.z_range:
         return [x, value_port("z", "out", n, weights.z_range, weights.z_shape, bits=bits)]
     z = Port(

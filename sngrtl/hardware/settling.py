@@ -42,16 +42,14 @@ class Ending:
 def settling_streams(result: Result) -> dict[str, int]:
     """The circuit's streams that settle, each with its level.
 
-    An input on a stream port may carry any bits, so it never settles. A fitted kernel is the exception: it takes
-    pulses, and its timing is the same as with counts. A part of a count is not watched.
+    An input on a stream port may carry any bits, so it never settles. A part of a count is not watched.
     """
-    arbitrary = () if result.weights else result.problem.stream_ports
     ramp = tuple(range(result.n))
     levels = {ramp: 0, ramp[::-1]: 1}
     settling = {}
     for name in parsed(result.problem).circuit.streams:
         sequence = result.sequences[array_of(name)]
-        if sequence in levels and array_of(name) not in arbitrary and not part_of(name):
+        if sequence in levels and array_of(name) not in result.problem.stream_ports and not part_of(name):
             settling[name] = levels[sequence]
     return settling
 

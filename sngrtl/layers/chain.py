@@ -76,6 +76,16 @@ class LayerChain(ABC):
         """What the user asked for, and not what the fit found. It tells one kernel from another of the same shape."""
 
     @property
+    def port_shape(self) -> tuple[int, ...]:
+        """The shape of the port `x`. A network's is flat."""
+        return (math.prod(self.x_shape),)
+
+    @property
+    def kernel_sizes(self) -> tuple[str, tuple[int, int], tuple[int, int] | None] | None:
+        """The kind, the tile or the matrix, and any window, which name a single kernel. A network has none."""
+        return None
+
+    @property
     def limits(self) -> tuple[int, int]:
         """The least and the greatest that an element of `z` can be."""
         return self.layers[-1].limits

@@ -62,6 +62,14 @@ class Weights(LayerChain):
         return (*self.channels[1:], *self.tile) if self.tile else self.shape[1:]
 
     @property
+    def port_shape(self) -> tuple[int, ...]:
+        return self.x_shape
+
+    @property
+    def kernel_sizes(self) -> tuple[str, tuple[int, int], tuple[int, int] | None]:
+        return ("conv", self.tile, self.window) if self.tile else ("matvec", self.window, None)
+
+    @property
     def z_shape(self) -> tuple[int, ...]:
         if not self.tile:
             return self.shape[:1]

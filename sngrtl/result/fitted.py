@@ -22,6 +22,11 @@ class FittedResult(Result):
 
     weights: LayerChain = field(repr=False)
 
+    @property
+    def has_tables(self) -> bool:
+        """The weights' bitstreams are a table."""
+        return True
+
     def compute(self, **counts: ArrayLike) -> Any:
         """The numbers on the port `z`, for a whole picture, stack of pictures, signal or batch of vectors as `x`."""
         self._check_names(counts, ["x"])

@@ -58,6 +58,11 @@ class Result:
         """The largest `shift` that the core takes, or 0."""
         return len(self.shortened)
 
+    @property
+    def has_tables(self) -> bool:
+        """Whether there is anything for `--table-style` to act on."""
+        return not {"table", "folded"}.isdisjoint(self.generators.values())
+
     def compute(self, **counts: ArrayLike) -> Any:
         """The output counts that the hardware gives. Each input is a count, or an array of counts.
 

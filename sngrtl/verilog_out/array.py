@@ -42,10 +42,6 @@ class ArrayComputation(Computation):
     def terms(self) -> int:
         return self.kernel.terms
 
-    @property
-    def has_tables(self) -> bool:
-        return not {"table", "folded"}.isdisjoint(self.result.generators.values())
-
     @cached_property
     def _rescaler(self) -> Rescaler | None:
         return rescaler_of(self.result, self.kernel, self.results[0])

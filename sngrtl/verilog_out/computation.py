@@ -103,11 +103,6 @@ class Computation(ABC):
         """The problem's gates and flip-flops, as often as a tile needs them."""
         return parsed(self.result.problem).circuit
 
-    @property
-    def has_tables(self) -> bool:
-        """Whether there is anything for `--table-style` to act on. Fixed weights are tables."""
-        return True
-
     @cached_property
     def timing(self) -> Timing:
         """That of one run through the bitstreams."""

@@ -51,10 +51,6 @@ class CoreComputation(Computation):
         return 1
 
     @property
-    def has_tables(self) -> bool:
-        return not {"table", "folded"}.isdisjoint(self.result.generators.values())
-
-    @property
     def _windows(self) -> list[Groups] | None:
         return window_groups(self.ending, self.layout) if self.ending else None
 

@@ -56,7 +56,7 @@ def _timing(computation: Computation) -> list[str]:
         lines = ["Each output shows its whole sequence at once."]
     else:
         lines = [f"Entry 0 shows after reset. The sequences repeat every {n // design.lanes} enabled clocks."]
-    if design.table_style == "bram" and computation.has_tables and design.lanes < n:
+    if design.table_style == "bram" and computation.result.has_tables and design.lanes < n:
         return [*lines, "The block RAM needs its initial contents: FPGA only."]
     return [*lines, "Reset alone sets all state."]
 

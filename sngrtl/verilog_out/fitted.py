@@ -17,21 +17,17 @@ from sngrtl.layers.network import Network
 from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
 from sngrtl.result.fitted import FittedResult
-from sngrtl.result.result import Result
 from sngrtl.verilog_out import descriptions
 from sngrtl.verilog_out.computation import Computation, Numbers, Sample
 
 _MAX_LISTED = 64
 
 
-def computation(result: Result, design: Design) -> Computation | None:
-    """What a fitted result computes. Any other result gives None."""
-    if not isinstance(result, FittedResult):
-        return None
-    if isinstance(result.weights, Network):
-        return _NetworkComputation(result, design, result.weights)
-    assert isinstance(result.weights, Weights)
-    return _KernelComputation(result, design, result.weights)
+def fitted_computation(result: FittedResult, design: Design) -> Computation:
+    if isinstance(result.weights, Weights):
+        return _KernelComputation(result, design, result.weights)
+    assert isinstance(result.weights, Network)
+    return _NetworkComputation(result, design, result.weights)
 
 
 class _ChainComputation(Computation):
@@ -96,7 +92,11 @@ class _KernelComputation(_ChainComputation):
         return description(self.weights)
 
     def accuracy(self) -> list[str]:
-        return accuracy(self.result)
+        unit = "in your units" if self.weights.has_units else f"of z/{self.weights.n}"
+        return [
+            f"Errors are {unit}. No counts can cause more than {self.result.error.max:.6g}, and no values, once "
+            f"rounded to counts, more than {self.weights.worst(rounding=True)[0]:.6g}.",
+        ]
 
 
 class _NetworkComputation(_ChainComputation):
@@ -197,16 +197,6 @@ def _weight_lines(weights: Weights) -> list[str]:
         return [heading, "The result file lists them."]
     lines = [heading, *map(_listed, weights.array.reshape(-1, weights.shape[-1]).tolist())]
     return [*lines, f"b is {_listed(weights.bias)}"] if weights.bias else lines
-
-
-def accuracy(result: Result) -> list[str]:
-    weights, error = result.weights, result.error
-    assert isinstance(weights, Weights)
-    unit = "in your units" if weights.has_units else f"of z/{weights.n}"
-    return [
-        f"Errors are {unit}. No counts can cause more than {error.max:.6g}, and no values, once rounded "
-        f"to counts, more than {weights.worst(rounding=True)[0]:.6g}.",
-    ]
 
 
 def _encoding(chain: LayerChain, meaning: str) -> list[str]:

@@ -4,17 +4,18 @@ from sngrtl.design import Design
 from sngrtl.generators.models import word_width
 from sngrtl.hardware.ports import sng_ports, tdata_width
 from sngrtl.problem.layout import Layout
+from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import Result
-from sngrtl.verilog_out import fitted
 from sngrtl.verilog_out.array import ArrayComputation
 from sngrtl.verilog_out.computation import Computation
 from sngrtl.verilog_out.core import CoreComputation
+from sngrtl.verilog_out.fitted import fitted_computation
 
 
 def computation_of(result: Result, design: Design) -> Computation:
     """What the design computes. For the parts `sng` and `generator`, it is the core that they are parts of."""
-    if found := fitted.computation(result, design):
-        return found
+    if isinstance(result, FittedResult):
+        return fitted_computation(result, design)
     return ArrayComputation(result, design, design.kernel) if design.kernel else CoreComputation(result, design)
 
 

@@ -177,3 +177,12 @@ def test_a_bad_command_is_refused_before_anything_is_written(sngrtl, files, tmp_
     assert run.status == 2
     assert message in run.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_fitted_kernel_ends_as_early_on_pulses_as_on_counts():
+    x, clocks = np.array([[0, 0], [3, 1], [8, 2]]), []
+    for ports in ([], ["x"]):
+        result = fit_kernel([[0.5, 0.25]], 8, effort=0.01, stream_ports=ports)
+        design = Design(name="k", kernel=kernel_of(result.weights), early=True)
+        clocks.append(computation_of(result, design).clocks({"x": x}).tolist())
+    assert clocks == [[2, 5, 9]] * 2

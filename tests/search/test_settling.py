@@ -1,6 +1,5 @@
 """The conditions for early termination, and the ternary simulation under them, against the plain model."""
 
-import dataclasses
 import itertools
 
 import numpy as np
@@ -13,7 +12,7 @@ from sngrtl.accuracy.model import clocks
 from sngrtl.hardware.settling import find_ending, settling_streams
 from sngrtl.logic import ternary
 from sngrtl.logic.evaluation import apply_gate
-from sngrtl.problem.problem import amended, parsed
+from sngrtl.problem.problem import parsed
 from sngrtl.result.result import arrays_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
@@ -71,9 +70,3 @@ def test_an_input_on_a_stream_port_never_settles_and_an_output_on_one_never_ends
     assert find_ending(on_ramps(**BOTH, stream_ports=["y"])) is None
     assert find_ending(on_ramps(**BOTH, stream_ports=["x"])).groups == (("y",),)
     assert find_ending(on_ramps(**BOTH, stream_ports=["p"])) is None
-
-
-def test_a_fitted_kernel_ends_as_early_on_pulses_as_on_counts():
-    counts = sngrtl.fit_kernel([[0.5, 0.25]], 8, effort=0.01)
-    pulses = dataclasses.replace(counts, problem=amended(counts.problem, stream_ports=["x"]))
-    assert find_ending(pulses) == find_ending(counts) is not None
