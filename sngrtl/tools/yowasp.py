@@ -18,12 +18,12 @@ from sngrtl.tools import lifetime
 
 _ADDRESS_SPACE_GB = 10
 _COMPILING = "Preparing to run"
-_ready: set["Program"] = set()
+_ready: set["WasmProgram"] = set()
 _first_call = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Program:
+class WasmProgram:
     title: str
     package: str
     function: str

@@ -40,7 +40,7 @@ def notes(tmp_path, monkeypatch):
         monkeypatch.setattr(yowasp, "_ready", set())
         with progress.shown_by(display := Display()):
             for _ in range(2):
-                yowasp.Program("Tiny", "tiny", "run").start()
+                yowasp.WasmProgram("Tiny", "tiny", "run").start()
         return display
 
     return start
