@@ -168,7 +168,8 @@ def write_design(
         others = [path for path in manifest.files if path not in texts]
         kept, stale = (others, []) if is_same_design else ([], others)
         changed = [path for path, text in texts.items() if existing_text(path) != text]
-        if not manifest.holds(document, "hardware"):
+        # The record may be the very file that the result was read from, with its summary.
+        if not (manifest.holds(document, "hardware") or manifest.holds(to_json(result), "hardware")):
             changed.append(manifest.record)
         with rescuing(None if seen is None else result, manifest.record):
             for path in (*texts, manifest.record):
