@@ -111,4 +111,7 @@ def _rescaled(spec: Behaviour, sums: Sequence[str], terms: int, ends: tuple[floa
             break
     wide = max(n * terms * factor + abs(addend), largest << places).bit_length() + 1
     numbers = [spec.wire(f"{total} * {literal(factor, wide)} + {literal(addend, wide)}", wide) for total in sums]
-    return [spec.requantized(number, wide, True, places, (0, largest), z.width) for number in numbers]
+    rounded = [spec.requantized(number, wide, True, places, (0, largest), z.width) for number in numbers]
+    # No sum is greater than this. Saying what a greater one gives saves the provers from showing that.
+    pairs, most = zip(sums, rounded, strict=True), n * terms
+    return [spec.wire(f"{total} > {most} ? {literal(largest, z.width)} : {each}", z.width) for total, each in pairs]

@@ -46,7 +46,7 @@ class Specification:
     def __init__(self, brief: Brief, *, for_yosys: bool = False, holds: bool = True, claim: bool = False) -> None:
         """`for_yosys` adds the ports that help the bit-level prover.
 
-        Without `holds`, every operand but the pin `shift` may change at any clock, which asks more of a module.
+        Without `holds`, every operand but `shift` may change at any clock, which asks more of a module.
 
         With `claim`, no operation ends early, and the port `found` is 1 where that would have lost something.
         """
@@ -82,16 +82,24 @@ class Specification:
 
     def _write_given(self, held: Sequence[str], holding: str) -> None:
         """Makes a wire `in_NAME` for each pin. The `held` ones keep their values while `holding` is true."""
-        lines, held = self.spec.lines, [pin for pin in held if self.holds or pin == SHIFT]
+        lines = self.spec.lines
         for pin, free in slices("operands", self.operands).items():
-            value = free
-            if pin in held:
-                lines.append(f"reg [{self.operands[pin] - 1}:0] held_{pin};")
-                value = f"{holding} ? held_{pin} : {free}"
-            lines.append(f"wire [{self.operands[pin] - 1}:0] in_{pin} = {value};")
-            if pin in held:
-                lines.append(f"always @(posedge clk) held_{pin} <= in_{pin};")
+            width, value = self.operands[pin], free
+            mask = 0 if pin not in held else (1 << width) - 1 if self.holds else self._shift_bits(pin)
+            if mask:
+                lines.append(f"reg [{width - 1}:0] held_{pin};")
+                value = f"{holding} ? held_{pin} & {literal(mask, width)} | {free} & {literal(~mask, width)} : {free}"
+            lines.append(f"wire [{width - 1}:0] in_{pin} = {value};")
+            if mask:
+                lines.append(f"always @(posedge clk) held_{pin} <= in_{pin} & {literal(mask, width)};")
         lines.append(f"assign given = {concatenation([f'in_{pin}' for pin in self.operands] or ['operands'])};")
+
+    def _shift_bits(self, pin: str) -> int:
+        """A mask of the bits of a pin that hold `shift`. On the bus it is the last operand."""
+        if not self.result.progressive or pin not in (SHIFT, "s_axis_tdata"):
+            return 0
+        port = self.operand_ports[-1]
+        return (1 << port.width) - 1 << (0 if pin == SHIFT else self.operands[pin] - _in_bytes(port))
 
     def _read(self, port: PortLayout, bus: str, low: int, stride: int) -> list[Source]:
         """The elements of an operand, which lie `stride` bits apart in `bus`, from the bit `low`."""

@@ -164,13 +164,20 @@ def _difference(emitted: Emitted, code: str, seconds: float, is_patient: bool) -
 def _question(emitted: Emitted, code: str) -> words.Question:
     result, design = emitted.result, emitted.design
     ports, on_bus = computation_of(result, design).operands, design.interface == "axis"
-    fields = [port.padded_width if on_bus else port.width for port in ports for _ in range(port.elements)]
-    control = [1, 1] if on_bus else [1] * fields.pop() if result.progressive else []  # tlast and tready, or shift
+    fields, control = list[int](), list[int]()
+    for port in ports:
+        width = port.padded_width if on_bus else port.width
+        if port.kind == "setting":
+            control += range(sum(fields), sum(fields) + port.width)
+        fields += [1] * width if port.kind == "setting" else [width] * port.elements
+    if on_bus:  # s_axis_tlast and m_axis_tready
+        control += [sum(fields), sum(fields) + 1]
+        fields += [1, 1]
     return words.Question(
         design=code,
         pair=side_by_side(result, design, "words"),
-        fields=fields + control,
-        control_bits=len(control),
+        fields=fields,
+        control=control,
         asynchronous=design.reset != "sync",
         steps=longest(result, design),
     )

@@ -43,14 +43,15 @@ class Diagrams:
         if tag and tag == tag_of(g):
             product = self._product(tagged(f, 0), tagged(g, 0))
             return tagged(product, tag) if product > 1 else product
-        return self._product(self._as_test(f), self._as_test(g))
+        return self._product(self.as_test(f), self.as_test(g))
 
     def branches(self, function: int) -> tuple[int, int, int]:
         """A diagram's first test, and the untagged diagrams that are left where it is 0 and where it is 1."""
         test, zero, one = self._nodes[tagged(function, 0) >> 1]
         return test, zero ^ function & 1, one ^ function & 1
 
-    def _as_test(self, function: int) -> int:
+    def as_test(self, function: int) -> int:
+        """The same function as an untagged diagram."""
         return self._node(function & ~1, 0, 1) ^ function & 1 if tag_of(function) else function
 
     def _node(self, test: int, zero: int, one: int) -> int:

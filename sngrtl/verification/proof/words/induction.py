@@ -33,10 +33,10 @@ class Induction:
         control = [each for each in graph.variables if each.following and not self._is_sum(each)]
         self._places = {bit: place for place, bit in enumerate(bit for each in control for bit in each.bits)}
         self._following = [bit for each in control for bit in each.following or ()]
-        self._reset = Evaluation(graph, self.diagrams, 1, self._at_first_reset)
+        first = tuple(level for each in control for level in self._first_value(each))
         self._numbers: dict[Variable, int] = {}
-        self._twins: dict[frozenset[tuple[int, Coefficient]], dict[tuple[int, Coefficient | None], list[Variable]]] = {}
-        self._always = self._evaluation(self._reachable(), merged=True)
+        self._twins: dict[frozenset[tuple[int, Coefficient]], dict[State, list[Variable]]] = {}
+        self._always = self._evaluation(self._reachable(first), merged=True)
 
     def holds(self) -> bool:
         """Whether the ports `outputs` and `found` are shown to be equal at every clock."""
@@ -76,11 +76,20 @@ class Induction:
             elif is_added:
                 pending += [(bit, True) for bit in self.graph.gates[literal >> 1] or ()]
 
-    def _at_first_reset(self, variable: Variable, place: int) -> Value:
-        """The least that a reset may be. Nothing else is known."""
-        if variable.bits in (self.graph.ports["reset"], self.graph.ports["edge"]):
-            return {int(variable.bits == self.graph.ports["reset"]): 1}
-        return {self.diagrams.bit(variable.number, place): 1}
+    def _first_value(self, register: Variable) -> State:
+        """What the least that a reset may be leaves in a register. It is unknown if anything but the reset is read."""
+        ports = self.graph.ports
+
+        def source(variable: Variable, _: int) -> Value:
+            if variable.bits not in (ports["reset"], ports["edge"]):
+                raise LookupError
+            return {int(variable.bits == ports["reset"]): 1}
+
+        evaluation = Evaluation(self.graph, self.diagrams, 1, source)
+        try:
+            return tuple(level for bit in register.following or () for level in evaluation.value(bit))
+        except LookupError:
+            return (None,) * len(register.bits)
 
     def _evaluation(self, states: Sequence[State], *, merged: bool) -> Evaluation:
         """Its situations are each state with each combination of the control's inputs."""
@@ -108,9 +117,8 @@ class Induction:
 
         return Evaluation(self.graph, self.diagrams, situations, source)
 
-    def _reachable(self) -> list[State]:
+    def _reachable(self, first: State) -> list[State]:
         """Every state that the control can reach after one reset, and perhaps more."""
-        first = tuple(level if level < 2 else None for bit in self._following for level in self._reset.value(bit))
         found, frontier = {first: None}, [first]
         while frontier:
             evaluation = self._evaluation(frontier, merged=False)
@@ -129,13 +137,13 @@ class Induction:
         if register not in self._numbers:
             assert register.following
             self._numbers[register] = own = register.number
-            self._always.provisional.add(own)
-            first, form = self._reset.form(register.following), self._always.form(register.following)
-            self._always.provisional.remove(own)
-            if first.keys() - {1}:
+            if None in (first := self._first_value(register)):
                 raise ShapeError(f"the reset does not set {register.name}")
+            self._always.provisional.add(own)
+            form = self._always.form(register.following)
+            self._always.provisional.remove(own)
             terms = frozenset((tagged(f, _OWN) if tag_of(f) == own else f, each) for f, each in form.items())
-            group = self._twins.setdefault(terms, {}).setdefault((len(register.bits), first.get(1)), [])
+            group = self._twins.setdefault(terms, {}).setdefault(first, [])
             group.append(register)
             self._numbers[register] = group[0].number
         return self._numbers[register]

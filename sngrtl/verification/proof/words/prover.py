@@ -24,8 +24,8 @@ class Question:
     pair: str
     fields: Sequence[int]
     """The widths of the elements in the miter's port `operands`."""
-    control_bits: int
-    """How many of that port's highest bits belong to the control."""
+    control: Sequence[int]
+    """The places in that port of the bits that belong to the control. Each is a field of its own."""
     asynchronous: bool
     steps: int
     """The busy clocks of an operation."""
@@ -62,16 +62,18 @@ def answer(send: child.Send, question: Question) -> None:
     try:
         graph = read_miter(question.design, question.pair, question.fields, question.asynchronous)
         ports = graph.ports
-        control = ports["operands"][len(ports["operands"]) - question.control_bits :]
+        control = [ports["operands"][place] for place in question.control]
         induction = Induction(graph, [*ports["reset"], *ports["go"], *ports["edge"], *control])
-        is_proved = induction.holds()
     except ShapeError as error:
         send(Unproved(f"the word-level prover cannot take the file: {error}", has_shape=False))
         return
-    if is_proved:
-        send(None)
-        return
-    lone = [register.name for register, _ in induction.lone_sums()]
-    send(Unproved(f"{lone[0] if lone else 'an output'} is not the same on both sides"))
+    try:
+        if induction.holds():
+            send(None)
+            return
+        lone = [register.name for register, _ in induction.lone_sums()]
+        send(Unproved(f"{lone[0] if lone else 'an output'} is not the same on both sides, term by term"))
+    except ShapeError as error:
+        send(Unproved(str(error)))
     if difference := refute(induction, question.steps):
         send(difference)

@@ -32,7 +32,7 @@ def read_miter(design: str, pair: str, fields: Sequence[int], asynchronous: bool
     for tree in trees:
         compilation.addSyntaxTree(tree)
     for each in compilation.getAllDiagnostics():
-        if each.isError() or "Overflow" in str(each.code):  # Tools cut a number that overflows in different ways.
+        if each.isError() or each.code == pyslang.Diags.SignedIntegerOverflow:  # Tools differ on such a number.
             raise ShapeError(f"slang says: {pyslang.DiagnosticEngine(sources).formatMessage(each)}")
     tops = compilation.getRoot().topInstances
     if len(tops) != 1:

@@ -91,10 +91,7 @@ def _operands(induction: Induction, goal: list[int], rng: random.Random) -> list
     """Random bits for the port `operands`, under which as many as may be of the functions in `goal` are true."""
     diagrams, graph, demands = induction.diagrams, induction.graph, dict[int, int]()
     for function in goal:
-        parts = [function] if tag_of(function) else [test ^ level ^ 1 for test, level in _path(diagrams, function, rng)]
-        for part in parts:
-            if tag_of(part) > 0 and (narrower := diagrams.both(demands.get(tag_of(part), 1), part)):
-                demands[tag_of(part)] = narrower
+        demands |= _solved(diagrams, diagrams.as_test(function), demands, rng, set()) or {}
     density = rng.choice(_DENSITIES)
     bits = {bit: int(rng.random() < density) for bit in graph.ports["operands"]}
     for tag, function in demands.items():
@@ -102,8 +99,26 @@ def _operands(induction: Induction, goal: list[int], rng: random.Random) -> list
     return [bits[bit] for bit in graph.ports["operands"]]
 
 
+def _solved(
+    diagrams: Diagrams, function: int, demands: dict[int, int], rng: random.Random, failed: set[tuple[int, int]]
+) -> dict[int, int] | None:
+    """For some variables, narrower `demands` under which an untagged function is 1. None if there are none."""
+    if function < 2:
+        return {} if function else None
+    test, *sides = diagrams.branches(function)
+    tag, demand = tag_of(test), demands.get(tag_of(test), 1)
+    if (function, demand) not in failed:
+        for level in rng.sample((0, 1), 2):
+            narrower = {tag: diagrams.both(demand, test ^ level ^ 1)}
+            rest = _solved(diagrams, sides[level], demands | narrower, rng, failed) if narrower[tag] else None
+            if rest is not None:
+                return narrower | rest
+        failed.add((function, demand))
+    return None
+
+
 def _path(diagrams: Diagrams, function: int, rng: random.Random) -> list[tuple[int, int]]:
-    """Tests of a diagram, each with a level, that together make it 1."""
+    """Bits of a function's one variable, each with a level, that together make it 1."""
     path, function = [], tagged(function, 0)
     while function > 1:
         test, *sides = diagrams.branches(function)
