@@ -7,6 +7,8 @@ from pathlib import Path
 
 import sngrtl
 from sngrtl.design import Design
+from sngrtl.verification.proof import formal
+from sngrtl.verification.proof.elaboration import UndecidedError
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.module import to_verilog
 
@@ -45,6 +47,15 @@ def wrong_entry(result, t):
 
 def failures(outcome):
     return {name: reason for name, reason in outcome.checks.items() if reason}
+
+
+def verdict(made):
+    """What the proof of the module says: `proved`, or `differs` or `undecided` with the reason."""
+    try:
+        difference = formal.prove_module(made, 60)
+    except UndecidedError as error:
+        return f"undecided: {error}"
+    return f"differs: {difference}" if difference else "proved"
 
 
 def _fault(check, *edits, problem="mul", **options):

@@ -43,7 +43,7 @@ def cli() -> None:
     Your weights:  sngrtl kernel conv --tile 8x8 --weights w.csv -n 32 -o out
     A network:     sngrtl kernel network --model net.onnx --data x.npy -n 16 -o out
 
-    Exit status: 0 done, 1 a check failed, 2 bad input or a tool that cannot run.
+    Exit status: 0 done, 1 a check failed, 2 bad input or a tool that cannot run, 3 not proved.
     """
 
 

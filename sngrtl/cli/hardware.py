@@ -56,7 +56,7 @@ def emit(**given: Any) -> None:
     cls=Command, examples=["sngrtl verify out --formal"], first=["--formal", "--simulator", "--samples", "--waves"]
 )
 @options.emitted
-@options.verification(False)
+@options.verification()
 @options.as_json
 def verify(**given: Any) -> int:
     """Simulate and prove the Verilog in a folder.
@@ -75,7 +75,7 @@ def verify(**given: Any) -> int:
         show_json({"passed": passed, "designs": [dataclasses.asdict(outcome) for outcome in outcomes]})
     else:
         say(line for outcome in outcomes for line in describe_verification(outcome))
-    return int(not passed)
+    return _status({outcome.verdict for outcome in outcomes})
 
 
 @click.command(
@@ -119,7 +119,7 @@ def cost(**given: Any) -> None:
 @options.emission
 @options.tile
 @options.part
-@options.verification(None)
+@options.verification()
 @options.costing(*_RTL_FPGAS)
 @options.as_json
 def rtl(**given: Any) -> int:
@@ -169,7 +169,12 @@ def rtl(**given: Any) -> int:
         show_json(document | {key: dataclasses.asdict(each) for key, each in steps.items() if each})
     elif original:
         say(original.describe())
-    return int(not outcome.passed or (original is not None and not original.passed))
+    return _status({outcome.verdict, "fail" if original and not original.passed else "pass"})
+
+
+def _status(verdicts: set[str]) -> int:
+    """A fault that was found outweighs a proof that was not."""
+    return 1 if "fail" in verdicts else 3 if "not proved" in verdicts else 0
 
 
 def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | None = None) -> Design:

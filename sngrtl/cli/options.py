@@ -306,12 +306,10 @@ library = together(
 )
 
 
-def verification(formal: bool | None) -> Callable[[F], F]:
-    proof = "Prove the module equal to its specification, and its mapped netlist too."
-    if formal is None:
-        proof += "  [default: the module, where that is quick]"
+def verification() -> Callable[[F], F]:
+    proof = "Require a proof of the module, and prove its netlist too.  [default: prove the module where that is quick]"
     return together(
-        option(VERIFICATION, "--formal/--no-formal", default=formal, help=proof),
+        option(VERIFICATION, "--formal/--no-formal", default=None, help=proof),
         option(
             VERIFICATION,
             "--simulator",

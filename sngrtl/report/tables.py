@@ -23,9 +23,8 @@ if TYPE_CHECKING:
 _LONGEST_CIRCUIT, _LONGEST_LINE = 12, 120
 _PROOFS = {
     "proved": "Proved equal to its specification, for every input sequence after reset.",
-    "undecided": "NOT proved: the proof was undecided.",
-    "too large": "Not proved: at this size that takes more than a few seconds. --formal runs the proof.",
-    "not asked for": "Not proved: --formal runs the proof.",
+    "too large": "Not proved: at this size that takes long. --formal runs the proof.",
+    "not asked for": "Not proved: no proof was asked for.",
 }
 
 
@@ -105,14 +104,15 @@ def describe_verification(outcome: "Verification") -> list[str]:
 
     coverage = "exhaustive" if outcome.exhaustive else "the corners and a seeded sample, not every combination"
     coverage = f"{outcome.operations} operations, {coverage}"
-    verdict = "PASS" if outcome.passed else "FAIL"
-    lines = [f"Verification of {outcome.name} on {outcome.simulator}: {verdict} ({coverage})"]
-    checks = {name: failure for name, failure in outcome.checks.items() if name != SEQUENCES}  # it repeats a verdict
+    lines = [f"Verification of {outcome.name} on {outcome.simulator}: {outcome.verdict.upper()} ({coverage})"]
+    repeated = {SEQUENCES, *outcome.unproved}
+    checks = {name: failure for name, failure in outcome.checks.items() if name not in repeated}
     if passed := [name for name, failure in checks.items() if failure is None]:
         lines += textwrap.wrap(f"Passed: {'; '.join(passed)}.", WIDTH, initial_indent="  ", subsequent_indent="    ")
     lines += [f"  Failed: {name}: {failure}" for name, failure in checks.items() if failure]
     if outcome.proof in _PROOFS:
         lines.append(f"  {_PROOFS[outcome.proof]}")
+    lines += [f"  No {name}: {reason}." for name, reason in outcome.unproved.items()]
     if outcome.error:
         lines.append(f"  The hardware showed {describe_errors(outcome.error)}.")
     if outcome.waves:

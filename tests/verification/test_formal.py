@@ -3,25 +3,29 @@ import random
 import warnings
 
 import pytest
-from faults import FAULTS, emitted, failures, result_of, wrong_entry
+from faults import FAULTS, emitted, failures, result_of, verdict, wrong_entry
 from support import random_design, random_generator_name, random_result, random_rich_problem
 
 import sngrtl
-from sngrtl.design import RESETS, Kernel
+from sngrtl.design import RESETS
 from sngrtl.hardware import timing
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import parsed
 from sngrtl.support import progress
+from sngrtl.tools import mapping
 from sngrtl.verification.proof import formal
-from sngrtl.verification.proof.prover import UndecidedError
+from sngrtl.verification.proof.elaboration import UndecidedError
 from sngrtl.verification.verifier import SEQUENCES, verify_emitted
 from sngrtl.verilog_out.emission import find_one, write_design
+
+PAIR = {"x": "ramp", "y": "vdc"}
+BOTH_PROVED = formal.Proofs("proved", {formal.MODULE: None, formal.NETLIST: None})
 
 
 @pytest.mark.parametrize("seed", range(12, 16))
 def test_both_proofs_hold_for_random_designs(tmp_path, seed):
     write_design(random_result(seed), random_design(seed), tmp_path)
-    assert formal.prove(find_one(tmp_path, None)) == ("proved", {formal.MODULE: None, formal.NETLIST: None})
+    assert formal.prove(find_one(tmp_path, None)) == BOTH_PROVED
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -50,7 +54,8 @@ def test_a_kernel_with_fixed_weights_is_simulated_and_proved(icarus, tile, encod
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_planted_fault_fails_the_proof(fault):
-    assert formal.prove_module(FAULTS[fault][1](), 60)
+    is_refused = fault in ("a reset that should wait for the clock", "the falling edge")
+    assert verdict(FAULTS[fault][1]()).startswith("undecided" if is_refused else "differs")
 
 
 def test_a_fault_that_no_simulation_meets_fails_by_default(icarus):
@@ -71,7 +76,7 @@ def test_a_fault_that_no_simulation_meets_fails_by_default(icarus):
     ],
 )
 def test_what_the_proof_cannot_describe_is_never_proved(old, new, reason):
-    assert reason in formal.prove_module(emitted(result_of("mul"), (old, new)), 60)
+    assert reason in verdict(emitted(result_of("mul"), (old, new)))
 
 
 def test_the_proof_needs_no_inner_name_and_no_like_structure():
@@ -103,37 +108,66 @@ def test_an_undecided_proof_never_passes(monkeypatch, icarus):
 
     monkeypatch.setattr(formal, "counter_example", give_up)
     asked, unasked = (verify_emitted(emitted(result_of("mul", 4)), formal=choice) for choice in (True, None))
-    assert (asked.passed, asked.proof) == (False, "undecided")
+    assert (asked.passed, asked.verdict, asked.proof) == (False, "not proved", "undecided")
     assert failures(asked) == dict.fromkeys((formal.MODULE, SEQUENCES), "undecided: no answer")
-    assert (unasked.proof, formal.MODULE in unasked.checks) == ("undecided", False)
+    assert (unasked.verdict, unasked.proof, formal.MODULE in unasked.checks) == ("pass", "undecided", False)
+    assert asked.unproved == unasked.unproved == {formal.MODULE: "no answer"}
+
+
+def test_not_proved_and_differs_have_their_own_words_and_statuses(sngrtl, tmp_path, icarus):
+    sngrtl("eval mul -n 4 --sequence x=ramp --sequence y=vdc -o r.json")
+    sngrtl("emit r.json -o out")
+    path = tmp_path / "out/mul_4.v"
+    path.write_text("`define A 1\n" + path.read_text())
+    asked, unasked = sngrtl("verify out --formal"), sngrtl("verify out")
+    assert (asked.status, "NOT PROVED" in asked.out, "FAIL" in asked.out.upper()) == (3, True, False)
+    assert (unasked.status, "No proof of the module: line 1 has the compiler directive" in unasked.out) == (0, True)
+    path.write_text(path.read_text().replace("stream_x & stream_y", "stream_x | stream_y"))
+    wrong = sngrtl("verify out --formal --json")
+    assert (wrong.status, *map(wrong.json["designs"][0].get, ("verdict", "proof"))) == (1, "fail", "failed")
+
+
+def test_a_netlist_that_differs_only_in_states_that_are_never_reached_is_proved():
+    """A ROM of 12 entries has addresses that synthesis may use as it likes, and a constant's count has idle bits."""
+    fitted = sngrtl.fit_kernel([[1, 2, 1]], 12, effort=0.01)
+    constant = sngrtl.evaluate(sngrtl.Problem(inputs=["x", "y"], function="0", circuit="z = x & ~x & y"), 8, PAIR)
+    assert formal.prove(emitted(fitted, kernel=kernel_of(fitted.weights), table_style="bram")) == BOTH_PROVED
+    assert formal.prove(emitted(constant, bits=2)) == BOTH_PROVED
+
+
+def test_a_netlist_that_synthesis_got_wrong_has_a_counterexample(monkeypatch):
+    right = mapping.run
+    monkeypatch.setattr(mapping, "run", lambda flow, text, *rest: right(flow, text.replace("x & s", "x | s"), *rest))
+    checks = formal.prove(emitted(result_of("mul", 4))).checks
+    assert (checks[formal.MODULE], checks[formal.NETLIST][:4]) == (None, "z is")
 
 
 def test_an_output_that_synthesis_joins_to_a_register_is_still_proved():
     result = sngrtl.evaluate("mul", 8, {"x": "ramp", "y": [4, 1, 7, 2, 5, 0, 6, 3]})  # Bit 1 is that of the counter.
-    assert formal.prove(emitted(result, part="generator"))[1] == {formal.MODULE: None, formal.NETLIST: None}
+    assert formal.prove(emitted(result, part="generator")) == BOTH_PROVED
 
 
 def test_a_proof_of_the_netlist_that_runs_out_of_time_never_passes(monkeypatch):
-    monkeypatch.setattr(formal, "prove_module", lambda *_: None)
+    monkeypatch.setattr(formal, "prove_module", lambda *_, **__: None)
     monkeypatch.setattr(formal, "_SECONDS", 1e-3)
-    assert formal.prove(emitted(result_of("mul", 4)))[1][formal.NETLIST].startswith("undecided")
+    assert "did not finish" in formal.prove(emitted(result_of("mul", 4))).undecided[formal.NETLIST]
 
 
 def test_the_default_proof_is_chosen_by_size():
     assert formal.is_quick(emitted(result_of("mul", 256)))
-    assert formal.prove(emitted(result_of("mul"), kernel=Kernel("matvec", (40, 40))), None) == ("too large", {})
+    assert formal.prove(emitted(result_of("mul"), tile=(16, 16)), None) == formal.Proofs("too large")
 
 
 def test_a_long_proof_is_announced_with_the_way_to_skip_it(monkeypatch):
     events = []
     monkeypatch.setattr(progress, "note", events.append)
-    monkeypatch.setattr(formal, "prove_module", lambda *_: events.append("proof"))
+    monkeypatch.setattr(formal, "_search", lambda *_: (events.append("proof"), None))
     monkeypatch.setattr(formal, "_prove_netlist", lambda *_: None)
     for tile in ((2, 2), (16, 16)):
         formal.prove(emitted(result_of("mul"), tile=tile))
-    assert events[::2] == ["proof", "proof"] and "Leave out --formal" in events[1]
+    assert events[::2] == ["proof", "proof"] and "--no-formal" in events[1]
 
 
 def test_a_long_table_is_proved_without_overflowing_yosyss_stack():
     result = sngrtl.evaluate("square", 1024, {"x": [t // 512 for t in range(1024)]})
-    assert not any(formal.prove(emitted(result))[1].values())
+    assert formal.prove(emitted(result)) == BOTH_PROVED

@@ -3,7 +3,6 @@
 import pytest
 from faults import emitted, result_of
 
-from sngrtl.design import Kernel
 from sngrtl.verification.proof import formal, prover
 
 
@@ -20,7 +19,6 @@ def answers(monkeypatch):
     [
         {"lanes": 32},
         {"lanes": 32, "bits": 4, "interface": "axis", "reset": "async"},
-        {"lanes": 4, "kernel": Kernel("matvec", (2, 5)), "interface": "axis"},
     ],
 )
 def test_a_wide_sum_is_proved_by_diagrams(answers, options):

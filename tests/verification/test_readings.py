@@ -4,7 +4,7 @@ import gzip
 import re
 
 import pytest
-from faults import emitted, result_of
+from faults import emitted, result_of, verdict
 
 import sngrtl
 from sngrtl.verification.proof.formal import prove_module
@@ -33,7 +33,7 @@ def test_bytes_that_compilers_refuse_fail_with_their_cause_and_line(tmp_path, ca
     path.write_bytes(SAVED_AS[cause](text))
     line = 1 if list(SAVED_AS).index(cause) < 5 else text.splitlines().index("module mul_8 (") + 1
     reason = rf"line {line}\b.*{cause}"
-    assert re.match(reason, prove_module(find_one(tmp_path, None), 60))
+    assert re.match(f"undecided: {reason}", verdict(find_one(tmp_path, None)))
     assert re.match(reason, sngrtl.verify(tmp_path).checks["compiles"])
     with pytest.raises(sngrtl.InputError, match=reason):
         sngrtl.measure(tmp_path)
@@ -115,7 +115,7 @@ def with_product(code, **options):
 
 def test_a_file_that_is_right_only_for_yosys_is_not_proved():
     code = "\n`ifdef YOSYS\nassign stream_z = right;\n`else\nassign stream_z = right ^ (x == 13);\n`endif\n"
-    assert "directive `ifdef" in prove_module(with_product(code), 60)
+    assert re.match("undecided: .* directive `ifdef", verdict(with_product(code)))
 
 
 ROM = "reg rom [{}:{}]; integer k; initial for (k = {}; k <= {}; k = k + 1) rom[k] = 1;"
@@ -156,7 +156,7 @@ def test_an_x_that_can_reach_an_output_fails_the_proof_and_no_other_does(declara
     ],
 )
 def test_what_has_no_single_meaning_fails_the_proof(code, reason):
-    assert reason in prove_module(with_product(code), 60)
+    assert reason in verdict(with_product(code))
 
 
 def test_an_asynchronous_reset_to_x_fails_the_proof():

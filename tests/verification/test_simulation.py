@@ -19,7 +19,7 @@ from sngrtl.verilog_out.vectors import make_vectors
 def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, seed):
     result, design = random_result(seed), random_design(seed)
     write_design(result, design, tmp_path)
-    outcome = sngrtl.verify(tmp_path)
+    outcome = sngrtl.verify(tmp_path, formal=False)
     assert (failures(outcome), outcome.passed, outcome.exhaustive, outcome.proof) == ({}, True, True, "not asked for")
     if design.part == "core":
         assert outcome.error == pytest.approx({key: getattr(result.error, key) for key in outcome.error}, abs=1e-12)
@@ -46,7 +46,7 @@ def test_a_planted_fault_fails_its_check(icarus, fault):
 )
 def test_a_file_that_cannot_be_driven_fails_and_claims_no_coverage(icarus, old, new, check, reason):
     outcome = verify_emitted(emitted(result_of("mul"), (old, new)), formal=None)
-    assert (outcome.passed, outcome.exhaustive, outcome.operations, outcome.proof) == (False, False, 0, "failed")
+    assert (outcome.passed, outcome.exhaustive, outcome.operations, outcome.proof) == (False, False, 0, "undecided")
     assert reason in outcome.checks[check]
 
 
