@@ -46,6 +46,12 @@ def concatenation(values: Iterable[str]) -> str:
     return "{" + ",\n".join(reversed(list(values))) + "}"
 
 
+def _ones_in(vectors: Sequence[str], width: int) -> str:
+    """Icarus 11 counts stray bits above an expression whose width is not a multiple of 32, so it is filled up."""
+    filling = literal(0, 32 - len(vectors) * width % 32)
+    return f"$countones({concatenation([*vectors, filling])})" if vectors else "0"
+
+
 @dataclass(frozen=True)
 class Total:
     """A register that adds up bits."""
@@ -269,18 +275,16 @@ class SpecifiedRun(Timeline):
         gain: int = 1,
         width: int,
         most: int | None = None,
-        packed: bool = False,
+        packed: int = 0,
     ) -> str:
         """A register that starts at `offset`, and to which each step adds `gain * (ones in plus - ones in minus)`.
 
-        Those hold bits, or vectors of bits if they are `packed`.
+        Those hold bits, or else vectors of `packed` bits.
         """
         name = f"{self.name}_sum{len(self.totals)}"
         self.spec.lines.append(f"reg [{width - 1}:0] {name};")
         if packed:
-            difference = "({} - {})".format(
-                *(f"$countones({concatenation(each)})" if each else 0 for each in (plus, minus))
-            )
+            difference = f"({_ones_in(plus, packed)} - {_ones_in(minus, packed)})"
         else:
             difference = self.spec.wire(f"{self.spec.ones(plus)} - {self.spec.ones(minus)}", width)
         shift = self._shift if self.spec.result.progressive else gain.bit_length() - 1

@@ -66,7 +66,8 @@ class _LayerWriter:
         is_own_output = not shift and low is None and high is None
         width = self.width if is_own_output else max(bits_for(least, greatest, least < 0), shift + 1)
         plus, minus = (self._products(row, position, sign) for sign in (1, -1))
-        total = self.run.total(plus, minus, offset=first, gain=layer.gain, width=width, packed=not self.spec.for_yosys)
+        packed = 0 if self.spec.for_yosys else layer.signs.shape[1]
+        total = self.run.total(plus, minus, offset=first, gain=layer.gain, width=width, packed=packed)
         return (
             total if is_own_output else self.spec.requantized(total, width, least < 0, shift, self.limits, self.width)
         )
