@@ -9,7 +9,7 @@ from support import PAPER_MUL, PAPER_SQUARE, RAMP16, plain_output, random_result
 from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem
 from sngrtl.accuracy.cases import constant_counts, random_counts
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no better than a constant")
+pytestmark = pytest.mark.filterwarnings("ignore:.*better than a constant")
 
 
 @pytest.mark.parametrize("seed", seeds(16, 40))

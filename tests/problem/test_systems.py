@@ -18,7 +18,7 @@ from sngrtl.problem.layout import Layout, window_of
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import arrays_of, pinned_generators
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no better than a constant")
+pytestmark = pytest.mark.filterwarnings("ignore:.*better than a constant")
 
 BOTH = {"inputs": ["x", "y"], "function": "p = x*y; s = x + y - x*y", "circuit": "p = x & y; s = x | y"}
 CROSS = {
