@@ -28,6 +28,8 @@ _MAX_POOLED = 1 << 18
 MAX_TENSOR = 1 << 24
 """The most numbers in any array that reading a model makes. Single precision holds each place in one exactly."""
 _MAX_DENSE = 1 << 22
+_NOISE = 1e-5
+"""How far a function in single precision may fall from one probe to the next, and still count as rising."""
 
 
 def check_size(count: int, what: str, limit: int = MAX_TENSOR) -> None:
@@ -131,11 +133,11 @@ class Activations:
         if not self.are_operands():
             return self._as_layer().curved(name, function_of)
         last, function = self.layers[-1].activation, function_of(self)
-        activation = tabulated(f"{last} then {name}".removeprefix(" then "), lambda sums: function(last(sums)))
         # A layer's activation comes before its max pooling, and only one that never falls may change places with that.
-        if self.pool.shape[1] > 1 and (np.diff(function(PROBES[:, None]), axis=0) < -1e-6).any():
+        if self.pool.shape[1] > 1 and (np.diff(function(PROBES[:, None]), axis=0) < -_NOISE).any():
             return self._as_layer().curved(name, function_of)
-        return self._ending_in(activation)
+        name = f"{last} then {name}" if isinstance(last, Curve) else name
+        return self._ending_in(tabulated(name, lambda sums: function(last(sums))))
 
     def by_row(self, constant: Floats) -> Floats:
         """A constant that is broadcast over the tensor, as one number or as one for each row of the last layer."""

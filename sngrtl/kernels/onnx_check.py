@@ -1,7 +1,8 @@
 """A model as we read it, and the check that holds that reading to the user's own graph, run by onnxruntime."""
 
-import contextlib
+import itertools
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +17,8 @@ from sngrtl.layers.network import FloatNetwork
 from sngrtl.problem.formula import Floats
 from sngrtl.support.errors import InputError, excerpt, located
 
-_MAX_ROWS, _ROWS_AT_ONCE = 1024, 32
+_MAX_ROWS, _SLOW_ROWS = 1024, 16
+"""How many rows are checked by onnxruntime, and by the reference evaluator."""
 _TOLERANCE, _QUANTIZED_TOLERANCE = 1e-3, 0.15
 """Shares of each score's spread on the data, beyond what rounding in floating point explains."""
 _CURVE_ERROR = 1e-4
@@ -118,19 +120,16 @@ class Model:
         ]
         runner = Runner(nodes, self.graph.constants, types, names, self.graph.opsets)
 
-        def run(start: int, batch: int) -> dict[str, Any]:
-            given = {
-                name: feeds[name].take(range(start, start + batch), 0, mode="wrap").reshape(-1, *port.shape[1:])
-                for name, port in self.ports.items()
-            }
-            return dict(zip(names, runner(given), strict=True))
+        def run(rows: Iterable[int]) -> dict[str, Any]:
+            given = {name: feeds[name].take(list(rows), 0, mode="wrap") for name in feeds}
+            shaped = {name: given[name].reshape(-1, *port.shape[1:]) for name, port in self.ports.items()}
+            return dict(zip(names, runner(shaped), strict=True))
 
-        batch, count, results = self.batch or 1, len(next(iter(feeds.values()))), []
+        batch, count, results = self.batch or 1, len(next(iter(feeds.values()))), [run(range(self.batch or 1))]
+        count = count if runner.name == "onnxruntime" else min(count, _SLOW_ROWS)
+        results += [run(range(start, start + batch)) for start in range(batch, count, batch)]
         if self.batch is None:
-            with contextlib.suppress(InputError):  # a model with an open batch may still reshape for one row alone
-                results, batch = [run(0, _ROWS_AT_ONCE)], _ROWS_AT_ONCE
-        while len(results) * batch < (count if runner.name == "onnxruntime" else min(count, _ROWS_AT_ONCE)):
-            results.append(run(len(results) * batch, batch))
+            self._check_batch(run, results)
         scores = [np.hstack([_by_row(result[each.name], each, batch) for each in self.scores]) for result in results]
         labels = {
             name: np.concatenate([result[name].ravel() for result in results])[:count]
@@ -138,6 +137,21 @@ class Model:
             if first.dtype.kind in "biuOU" and first.size == batch
         }
         return runner.name, np.vstack(scores)[:count].astype(np.float64), labels
+
+    def _check_batch(self, run: Callable[[Iterable[int]], dict[str, Any]], alone: list[dict[str, Any]]) -> None:
+        """An open first axis may be a sequence's. Over a batch, two rows together give what each gives alone."""
+        try:
+            together = run([0, len(alone) - 1])
+        except InputError:  # it reshapes for one row
+            return
+        for name, _, _ in self.scores:
+            found, first, last = (each[name].astype(np.float64).ravel() for each in (together, alone[0], alone[-1]))
+            expected = first if found.size == first.size else np.concatenate([first, last])  # it may take row 0 alone
+            slack = _TOLERANCE * np.abs(expected).max() + 0.02 * np.ptp(expected)  # a quantizer may round otherwise
+            if found.size != expected.size or np.abs(np.sort(found) - np.sort(expected)).max() > slack:
+                raise InputError(
+                    "it mixes the rows of its input's first axis, so that is no batch: give it a fixed size"
+                )
 
     def _check_labels(self, scores: Floats, labels: dict[str, Array]) -> None:
         """A label must be the class of the largest score, or say whether a single score is above 0."""
@@ -154,14 +168,10 @@ class Model:
 
 def _by_row(tensor: Array, scores: Scores, batch: int) -> Array:
     """`[row, score]`, from a tensor of which one axis runs over the batch."""
-    for axis in range(max(len(scores.shape), 1)):
-        if tensor.shape == tuple(side * (batch if k == axis else 1) for k, side in enumerate(scores.shape)):
-            if batch == 1:
-                return tensor.reshape(1, -1)[:, scores.places]
-            if scores.shape:
-                return np.stack(np.split(tensor, batch, axis)).reshape(batch, -1)[:, scores.places]
-    if batch > 1:
-        raise InputError("it mixes the rows of its input's first axis, so that is no batch: give the axis a fixed size")
+    if tensor.size == batch * math.prod(scores.shape):
+        same = itertools.takewhile(lambda sides: sides[0] == sides[1], zip(tensor.shape, scores.shape, strict=False))
+        rows = tensor.reshape(math.prod(side for side, _ in same), batch, -1).swapaxes(0, 1)
+        return rows.reshape(batch, -1)[:, scores.places]
     raise InputError(
         f"onnxruntime gives {excerpt(scores.name)} the shape {tensor.shape}, and our reading gives it {scores.shape}: "
         "sngrtl would misread it, so nothing was built"

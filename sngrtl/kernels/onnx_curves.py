@@ -21,13 +21,13 @@ CURVES = (
     *("Tanh", "Sigmoid", "HardSigmoid", "Softsign", "Atan", "Asinh", "Erf", "Sign"),
     *("LeakyRelu", "PRelu", "ThresholdedRelu", "Elu", "Selu", "Celu", "Shrink"),
     *("Gelu", "Swish", "HardSwish", "Mish", "Softplus"),
-    *("Abs", "Exp", "Log", "Pow", "Sqrt", "Reciprocal", "Max", "Min"),
-    *("Where", "Greater", "GreaterOrEqual", "Less", "LessOrEqual"),
+    *("Abs", "Exp", "Expm1", "Log", "Log1p", "Pow", "Sqrt", "Reciprocal", "Max", "Min", "Sum"),
+    *("Where", "Equal", "Greater", "GreaterOrEqual", "Less", "LessOrEqual", "And", "Or", "Not"),
 )
 
 _MAX_KNOTS, _AIM, _TOLERANCE = 256, 1e-5, 1e-3
 """An error is a share of 1 + |value|. Knots are added until it meets the aim. Above the tolerance it is refused."""
-_LARGEST_VALUE = 1e6
+_LARGEST_VALUE, _NEAR = 1e6, 8
 _MAGNITUDES = np.ldexp(np.arange(128, 256), np.arange(-31, 7)[:, None]).ravel()
 PROBES = np.concatenate([-_MAGNITUDES[::-1], [0], _MAGNITUDES])
 """The numbers of eight significant bits from 2**-24 to 2**14. They hold the usual corners, such as 0, 3 and 2.5."""
@@ -82,7 +82,14 @@ def _widens(node: Any) -> bool:
 
 def tabulated(name: str, function: Callable[[Floats], Floats]) -> Activation:
     """A polyline through few values of a function, which takes `[probe, 1]` and gives `[probe, 1 or row]`."""
-    probes, values, knots, error = _polyline(function, PROBES)
+    try:
+        return _tabulated(name, function, PROBES)
+    except InputError:  # in single precision, one such as Log(Sigmoid(x)) is only noise far from 0
+        return _tabulated(name, function, PROBES[np.abs(PROBES) <= _NEAR])
+
+
+def _tabulated(name: str, function: Callable[[Floats], Floats], probes: Array) -> Activation:
+    probes, values, knots, error = _polyline(function, probes)
     # Neighbouring knots stand around a corner or a jump, which a second look pins down.
     closer = [np.linspace(probes[knot], probes[knot + 1], 257) for knot in knots[:-1][np.diff(knots) == 1]]
     if closer:
@@ -92,7 +99,7 @@ def tabulated(name: str, function: Callable[[Floats], Floats]) -> Activation:
     low, high = (float(end) for end in (values.min(), values.max()))
     if low == high:
         raise InputError(f"it leaves the constant {low:g}")
-    clip = Clip(low if low > PROBES[0] else -np.inf, high if high < PROBES[-1] else np.inf)
+    clip = Clip(low if low > probes[0] else -np.inf, high if high < probes[-1] else np.inf)
     return clip if (values == clip(probes[:, None])).all() else Curve(name, probes[knots], values[knots].T)
 
 

@@ -1,6 +1,7 @@
 """Loads an ONNX model as a plain graph, and has ONNX's own tools size and run any part of it."""
 
 import contextlib
+import copy
 import functools
 import graphlib
 import math
@@ -94,17 +95,19 @@ def _plain(model: Any, folder: str) -> Graph:
     nodes = _in_order(model.graph.node)
     del model.graph.node[:]
     model.graph.node.extend(nodes)
+    model.ir_version = _IR_VERSION
     # Where onnx cannot rewrite a model, the operator that stands in its way is refused by name later.
     with contextlib.suppress(Exception):
         model = onnx.inliner.inline_local_functions(model) if model.functions else model
         if any(not each.domain and each.version < _OLDEST_OPSET for each in model.opset_import):
-            model = onnx.version_converter.convert_version(_with_aligned_axes(model), _OLDEST_OPSET)
+            model = _with_aligned_axes(model)
+            model = onnx.version_converter.convert_version(model, _OLDEST_OPSET)
     graph = model.graph
     if 4 * sum(math.prod(tensor.dims) for tensor in graph.initializer) > _MAX_FILE:
         raise InputError(f"its weights take more than the limit of {_MAX_FILE // MEGABYTE} MB")
     constants = {tensor.name: _array(tensor, folder) for tensor in graph.initializer}
     inputs = {each.name: each.type.tensor_type for each in graph.input if each.name not in constants}
-    opsets = {each.domain: each.version for each in model.opset_import}
+    opsets = {"": _OLDEST_OPSET} | {each.domain: each.version for each in model.opset_import}
     return Graph(list(graph.node), constants, inputs, [each.name for each in graph.output], opsets)
 
 
@@ -193,10 +196,7 @@ class Runner:
     ) -> None:
         """`inputs` has NumPy's type for each input."""
         declared = [_declared(name, dtype) for name, dtype in inputs.items()]
-        # Operator sets newer than onnxruntime's add operators and types, and change none that a network may have.
-        self.model = _model(
-            nodes, constants, declared, outputs, {**opsets, "": min(opsets.get("", 1), _newest_opset())}
-        )
+        self.model = _model(nodes, constants, declared, outputs, opsets)
         self.name = "onnxruntime"
         self._session: Any = None
 
@@ -204,7 +204,7 @@ class Runner:
         from onnx.reference import ReferenceEvaluator
 
         try:  # neither library has a base class for its errors
-            self._session = self._session or _session(self.model)
+            self._session = self._session or _session(_within_reach(self.model))
             return list(self._session.run(None, feeds))
         except Exception as error:
             reason = _BOILERPLATE.sub("", " ".join(str(error).split()))
@@ -214,6 +214,14 @@ class Runner:
             self.name = "ONNX's reference evaluator"
             return results
         raise InputError(f"onnxruntime cannot run it: {reason[:400]}")
+
+
+def _within_reach(model: Any) -> Any:
+    """Operator sets newer than onnxruntime's add operators and types, and leave the others' meaning as it is."""
+    older = copy.deepcopy(model)
+    for each in older.opset_import:
+        each.version = each.version if each.domain else min(each.version, _newest_opset())
+    return older
 
 
 def _session(model: Any) -> Any:

@@ -23,8 +23,10 @@ KEEPS = ("Cast", "QuantizeLinear", "DequantizeLinear", "Normalizer", "Log", "Exp
 TRACED = (*OPERATORS, *MOVES, *CURVES, "Cast", "CastLike", "Concat")
 SOFTMAX = ("Softmax", "LogSoftmax")
 PROBABILITIES = (*SOFTMAX, "Sigmoid")
-LABELLING = ("ArgMax", "ZipMap", "LinearClassifier")
+LABELLING = ("ArgMax", "TopK", "ZipMap", "LinearClassifier")
 AFTER_PROBABILITIES = (*MOVES, *KEEPS, *LABELLING, "Binarizer", "Greater", "GreaterOrEqual", "Round")
+_NORMALISING = ("ReduceSum", "ReduceMax")
+"""In a model that gives labels, these normalise the scores or pick the best one."""
 _BINARY = ("Sub", "Concat", "Abs", "ReduceSum", "Div")
 """skl2onnx makes the probabilities of two classes from a Sigmoid with these."""
 
@@ -71,7 +73,7 @@ def head_values(graph: Graph, varying: set[str]) -> set[str]:
     sums = [node.output[0] for node in nodes if node.op_type in WEIGHTED]
     late, starts = graph.following(sums) - {node.output[0] for node in graph.needed_for(sums)}, []
     for node in nodes:
-        is_late, is_traced = node.output[0] in late, node.op_type in TRACED and node.op_type != "ReduceSum"
+        is_late, is_traced = node.output[0] in late, node.op_type in TRACED and node.op_type not in _NORMALISING
         if node.op_type in (*SOFTMAX, *LABELLING) or (labelled and is_late and not is_traced):
             starts += node.output
         elif node.op_type == "Sigmoid" and is_late:

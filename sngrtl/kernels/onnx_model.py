@@ -34,7 +34,7 @@ def read_model(source: Any) -> Model:
     graph = load(source, name)
     with located(name):
         graph, remarks = _computing_part(graph)
-    sides = [[side.dim_value for side in tensor.shape.dim] for tensor in graph.inputs.values()]
+    sides = [[max(side.dim_value, 0) for side in tensor.shape.dim] for tensor in graph.inputs.values()]  # 0 is open
     batch = max((shape[0] if len(shape) > 1 else 1 for shape in sides), default=1) or None
     try:
         return _read(name, graph, remarks, batch, is_batch=True)

@@ -60,7 +60,7 @@ class Tracer:
                 self.values.update(zip(filter(None, node.output), self._run(node), strict=False))
         scores, parts = zip(*self._scores(), strict=True)
         with located("giving its outputs"):
-            layers, order = joined(parts, np.concatenate).finished()
+            layers, order = joined(parts, lambda entries: np.concatenate(entries, axis=None)).finished()
         if not all(np.isfinite(array).all() for layer in layers for array in (layer.matrix, layer.bias)):
             raise InputError("a weight or a bias is not a finite number")
         if not all(layer.matrix.any() for layer in layers):
@@ -70,7 +70,7 @@ class Tracer:
         head: Literal["Softmax", "Sigmoid"] | None = None
         is_one_set = len(scores) == 1 or len(self.classes) == len(order)
         if self.dropped and is_one_set:
-            has_one_class = any(node.op_type in ("ArgMax", "LinearClassifier") for node in self.graph.nodes)
+            has_one_class = any(node.op_type in ("ArgMax", "TopK", "LinearClassifier") for node in self.graph.nodes)
             is_sigmoid = "Sigmoid" in self.dropped.values() and not has_one_class
             head = "Sigmoid" if is_sigmoid or len(order) == 1 else "Softmax"
         classes = tuple(each.decode(errors="replace") if isinstance(each, bytes) else each for each in self.classes)
@@ -142,7 +142,9 @@ class Tracer:
         if kind in OPERATORS:
             self._check_size(node, [np.broadcast_to(np.float32(0), x.shape) if each is x else each for each in inputs])
             return [OPERATORS[kind](step)]
-        if kind == "CastLike" or (kind == "Cast" and step.get("to") in FLOAT_TYPES):
+        if kind == "Cast" and step.get("to") in FLOAT_TYPES:
+            return [x]
+        if kind == "CastLike" and step.inputs[1].dtype.kind == "f":
             return [x]
         if kind not in heads.MOVES or inputs[0] is not x:
             raise InputError("it can be applied to constants and shapes, and not to the values that a layer gives")
@@ -220,7 +222,7 @@ class Tracer:
         found: list[tuple[Scores, Activations]] = []
         for name, places in wanted:
             tensor = self.values[name]
-            part = tensor.moved(tensor.entries.ravel()[places.ravel()])
+            part = tensor.moved(tensor.entries.ravel()[places])
             if not any(each.sources is part.sources and np.isin(part.entries, each.entries).all() for _, each in found):
                 found.append((Scores(name, tensor.shape, places.ravel()), part))
         return found
