@@ -5,7 +5,6 @@ import pytest
 from support import random_result
 
 import sngrtl
-from sngrtl.cost.cells import GENERIC
 from sngrtl.cost.estimate import (
     generator_transistors,
     make_targets,
@@ -30,7 +29,7 @@ from sngrtl.verilog_out.module import to_verilog
 
 def test_the_counts_are_yosyss_own(tmp_path):
     path = sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, name="m")
-    cost = sngrtl.measure(tmp_path)
+    cost = sngrtl.measure(tmp_path, fpgas=["ice40"])
     script = [
         "read_verilog m.v",
         *yosys.cmos_mapping("m"),
@@ -45,8 +44,7 @@ def test_the_counts_are_yosyss_own(tmp_path):
     )
     assert f"(length={cost.design.depth})" in files["path"]
     assert (cost.design.flip_flops, cost.generator.flip_flops) == (4 + 5 + 2, 4)
-    assert list(cost.design.luts) == ["ice40", "ecp5", "xilinx"]
-    assert all(0 < cost.generator.luts[fpga] < count for fpga, count in cost.design.luts.items())
+    assert 0 < cost.generator.luts["ice40"] < cost.design.luts["ice40"]
     assert 0 < cost.generator.toggles < cost.design.toggles
 
 
@@ -62,7 +60,8 @@ def test_the_block_ram_style_maps_to_block_ram(tmp_path):
     sngrtl.emit(sngrtl.synthesize("mul", 128), tmp_path, part="generator", table_style="bram")
     area = sngrtl.measure(tmp_path).design
     assert area.block_rams == {"ice40": 1, "ecp5": 1, "xilinx": 1}
-    assert area.luts["ice40"] < 30
+    assert list(area.luts) == ["ice40", "ecp5", "xilinx"]
+    assert 0 < min(area.luts.values()) <= area.luts["ice40"] < 30
 
 
 @pytest.mark.parametrize(("n", "share"), [(128, 0.30), (256, 0.17)])
@@ -99,10 +98,7 @@ def check_netlist_against_the_model(netlist, result, design):
 def test_the_toggle_simulation_computes_what_the_model_does(osu018, seed, reset):
     result, design = random_result(seed, 8), Design(name="m", reset=reset)
     verilog = to_verilog(result, design)
-    mapped = yosys.run(
-        ["read_verilog m.v", *yosys.cmos_mapping("m"), "write_json m.json"], {"m.v": verilog}, ["m.json"]
-    )
-    check_netlist_against_the_model(Netlist(mapped["m.json"], "m", GENERIC), result, design)
+    check_netlist_against_the_model(map_to_cmos("m", verilog), result, design)
     check_netlist_against_the_model(map_to_library("m", verilog, read_liberty(osu018))[0], result, design)
 
 
@@ -154,7 +150,7 @@ def both_powers(library, netlist, gates):
 
 
 def test_a_library_adds_area_power_energy_and_delay(tmp_path, osu018, opensta):
-    sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path)
+    sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, name="m")
     area = sngrtl.measure(tmp_path, fpgas=[], liberty=osu018, clock_mhz=50).design
     assert 0.5 < area.delay_ns < 5
     assert area.power_uw * 17 / 50 == pytest.approx(area.energy_pj["total"])

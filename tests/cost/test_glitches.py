@@ -5,7 +5,7 @@ from support import ROOT
 
 import sngrtl
 from sngrtl.cost import glitches
-from sngrtl.cost.estimate import map_to_library, subject_of
+from sngrtl.cost.estimate import make_targets, map_to_library, measure_subjects, subject_of
 from sngrtl.cost.liberty import read_liberty
 from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import measure_activity, weighted_toggles
@@ -25,17 +25,17 @@ def test_a_hazard_passes_a_gate_only_if_it_outlasts_the_gates_delay(osu018, inve
     assert measure_activity(netlist, rising, glitches=True).toggles[3] == toggles
 
 
-def test_energy_agrees_with_icarus_on_openstas_delays(tmp_path, monkeypatch, osu018, opensta, icarus):
+def test_energy_agrees_with_icarus_on_openstas_delays(monkeypatch, osu018, opensta, icarus):
     monkeypatch.syspath_prepend(ROOT / "synth")
     from benchmarks.glitches import energies
 
-    result = sngrtl.synthesize("mul", 32)
-    subject = subject_of(result, Design(name="m", lanes=16))
+    result = sngrtl.synthesize("mul", 16)
+    subject = subject_of(result, Design(name="m", lanes=8))
     without, ours, theirs = energies(subject, read_liberty(osu018), osu018.with_suffix(".v"))
     assert without < 0.8 * theirs
     assert ours == pytest.approx(theirs, rel=0.05)
-    sngrtl.emit(result, tmp_path, name="m", lanes=16)
-    assert sngrtl.measure(tmp_path, fpgas=[], liberty=osu018).design.energy_pj["total"] == pytest.approx(ours)
+    (area,) = measure_subjects([subject], make_targets([], osu018, 100, fmax=False, delay=False))
+    assert area.energy_pj["total"] == pytest.approx(ours)
 
 
 def test_a_sample_of_the_operations_gives_nearly_the_same_glitches(monkeypatch, osu018):

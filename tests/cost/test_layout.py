@@ -10,6 +10,7 @@ from support import ROOT
 
 import sngrtl
 from sngrtl.support.errors import CheckFailed
+from sngrtl.verilog_out.emission import find_one
 
 
 @pytest.fixture
@@ -26,26 +27,20 @@ def layout(monkeypatch):
     return layout
 
 
-def test_a_core_is_laid_out_from_a_folder_with_a_space_and_a_wrong_one_fails(tmp_path, qflow):
+def test_a_core_is_laid_out_from_a_folder_with_a_space_and_a_wrong_one_fails(tmp_path, qflow, layout):
     """The low bits of the words are not used, so their pins have no wire."""
     folder = tmp_path / "My Projects"
-    path = sngrtl.emit(sngrtl.synthesize("mul", 4), folder, name="m", bits=4)
-
-    def run():
-        command = [sys.executable, ROOT / "synth", "layout", folder]
-        environment = os.environ | {"TMPDIR": str(folder)}
-        return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-
-    done = run()
+    sngrtl.emit(sngrtl.synthesize("mul", 4), folder, name="m", bits=4)
+    command, environment = [sys.executable, ROOT / "synth", "layout", folder], os.environ | {"TMPDIR": str(folder)}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "PASS: 256 operations" in done.stdout
     made = {file.name for file in (folder / "build/layout/m").iterdir()}
     assert made == {"m.def", "m.mag", "m.png", "m_routed.v", "m_routed.sdf", "qflow_logs"}
 
-    path.write_text(path.read_text().replace("stream_x & stream_y", "stream_x | stream_y"))
-    done = run()
-    assert done.returncode == 1
-    assert "the test bench does not pass" in done.stderr
+    other = find_one(sngrtl.emit(sngrtl.synthesize("max", 4), tmp_path / "other", name="m", bits=4), None)
+    with pytest.raises(CheckFailed, match="the test bench does not pass"):
+        layout.run_bench("m", layout.plain_bench(other), folder / "build/layout/m")
 
 
 @pytest.mark.parametrize(

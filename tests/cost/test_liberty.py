@@ -5,6 +5,7 @@ import re
 from statistics import fmean
 
 import pytest
+from support import seeds
 
 import sngrtl
 from sngrtl.cost.cells import parse_logic
@@ -76,7 +77,7 @@ def test_a_bad_library_is_refused(tmp_path, text, cause):
 @pytest.mark.filterwarnings("ignore:.*no supply voltage")
 def test_damaged_libraries_are_read_or_refused_and_nothing_else(tmp_path):
     rng, accepted = random.Random(6), 0
-    for _ in range(1500):
+    for _ in (tries := seeds(300, 1500)):
         place = rng.randrange(len(LIBRARY))
         (tmp_path / "x.lib").write_text(
             LIBRARY[:place] + rng.choice(["", *'(){}";:.x\n']) + LIBRARY[place + rng.randint(0, 4) :]
@@ -86,7 +87,7 @@ def test_damaged_libraries_are_read_or_refused_and_nothing_else(tmp_path):
             accepted += 1
         except InputError:
             pass
-    assert 100 < accepted < 1400
+    assert 0.06 < accepted / len(tries) < 0.94
 
 
 def small(tmp_path, cell, head=""):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
-from support import quiet_problem, random_generator_name, random_rich_problem, verilator_lint
+from support import quiet_problem, random_generator_name, random_rich_problem, seeds, verilator_lint
 
 import sngrtl
 from sngrtl.design import CONVERTERS, PARTS, RESETS, TABLE_STYLES, Design, Kernel
@@ -126,7 +126,7 @@ def check_core(result, design, operations):
     simulate(core, bench)
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", seeds(24, 70))
 def test_a_random_core_gives_the_models_counts_at_the_stated_clock(seed):
     (result, design), rng = random_case(seed), random.Random(seed)
     n, operations = result.n, []
@@ -179,7 +179,7 @@ def test_every_generator_makes_its_sequence_in_any_lanes(n):
         simulate(generator, bench)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(5, 12))
 def test_the_parts_make_a_core_in_any_lanes(seed):
     result, design = random_case(seed)
     problem, n, lanes, rng = result.problem, result.n, design.lanes, random.Random(seed)
@@ -316,7 +316,7 @@ def test_the_data_sheet_shows_a_designed_circuit_whole():
     assert "z = g20" in designed and "accurate only" in designed
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(5, 12))
 def test_verilator_has_nothing_to_say(tmp_path, seed):
     result, design = random_case(seed)
     part = PARTS[max(seed % 5 - 2, 0)]

@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
-from support import random_generator_name, random_result
+from support import random_generator_name, random_result, seeds
 
 import sngrtl
 from sngrtl.hardware import (
@@ -41,7 +41,7 @@ async def operate(context, core, n, operands):
     return context.get(core.z)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(14, 40))
 def test_a_random_core_agrees_with_the_model(seed):
     result, rng = random_result(seed), random.Random(seed)
     core = Core(result, converter=["comparator", "mux-chain"][seed % 2], table_style=["logic", "bram"][seed // 2 % 2])

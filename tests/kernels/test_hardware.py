@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
-from support import verilator_lint
+from support import seeds, verilator_lint
 
 from sngrtl import InputError, emit, fit_kernel, load_result, synthesize
 from sngrtl.design import Design, Kernel
@@ -61,7 +61,7 @@ def random_options(rng, n):
 
 
 @pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(12, 30))
 def test_a_fitted_kernel_agrees_with_the_model(seed):
     result = random_fit(rng := random.Random(seed))
     weights, options = result.weights, random_options(rng, result.n)

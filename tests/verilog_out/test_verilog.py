@@ -10,13 +10,13 @@ import pyslang
 import pytest
 from amaranth import ClockDomain, Module, Signal
 from amaranth.back import rtlil
-from support import ROOT, quiet_problem, random_design, random_result, verilator_lint
+from support import ROOT, quiet_problem, random_design, random_result, seeds, verilator_lint
 
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.tools import yosys
 from sngrtl.verification.proof.formal import differences
-from sngrtl.verilog_out.emission import find_one, write_design
+from sngrtl.verilog_out.emission import find_one, own_kernel, write_design
 from sngrtl.verilog_out.module import build, to_verilog
 
 KERNELS = [Kernel("conv", (3, 3), (2, 2)), Kernel("conv", (1, 1), (1, 1)), Kernel("matvec", (2, 5))]
@@ -35,7 +35,7 @@ def slang_diagnostics(text):
     return pyslang.DiagnosticEngine.reportAll(compilation.sourceManager, compilation.getAllDiagnostics())
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", seeds(14, 45))
 def test_verilator_and_slang_have_nothing_to_say(tmp_path, seed):
     path = write_design(*case(seed), tmp_path)[0]
     assert verilator_lint(path) == ""
@@ -43,9 +43,15 @@ def test_verilator_and_slang_have_nothing_to_say(tmp_path, seed):
     assert "lint_off" not in path.read_text()
 
 
-@pytest.mark.parametrize("seed", range(14))
+def fitted_case():
+    """It has what only a fitted kernel prints: subtraction, a gain, a negative start and signed comparisons."""
+    result = sngrtl.fit_kernel([[1, -0.6]], 4, encoding="bipolar", range={"z": (-1, 0.5)}, effort=0.01)
+    return result, Design(name="m", kernel=own_kernel(result))
+
+
+@pytest.mark.parametrize("seed", ["fitted", 1, 3, 4, 5, *seeds(0, 14)[6:], *seeds(0, 3)[::2]])
 def test_the_printed_verilog_equals_amaranths_own_netlist(seed):
-    result, design = case(seed)
+    result, design = fitted_case() if seed == "fitted" else case(seed)
     design = dataclasses.replace(design, reset="sync")
     component, inputs, outputs = build(result, design)
     m = Module()
@@ -67,14 +73,14 @@ def test_the_printed_verilog_equals_amaranths_own_netlist(seed):
 
 
 def test_yosys_finds_no_latch_and_no_undriven_wire():
-    files = {f"d{seed}.v": to_verilog(*case(seed)) for seed in range(25)}
+    files = {f"d{seed}.v": to_verilog(*case(seed)) for seed in seeds(10, 25)}
     script = [f"read_verilog {' '.join(files)}", "proc; check -assert", "tee -o log stat"]
     log = yosys.run(script, files, ["log"])["log"]
     assert "$dff" in log
     assert "latch" not in log
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(8, 20))
 def test_nothing_depends_on_initial_values(seed):
     result, design = case(seed)
     code = re.sub("//.*", "", to_verilog(result, dataclasses.replace(design, table_style="logic")))
