@@ -1,6 +1,7 @@
 """The registers that count the ones of a core's outputs.
 
-With lanes they are built of full adders, which here map to fewer gates than `+` does. A kernel's are in `sums`.
+Unless the run is plain they are built of full adders. Written with `+`, a multiplier of 16 lanes at N=64 is 11% larger,
+though with a few lanes neither form wins. A kernel's registers are in `sums`.
 """
 
 from collections.abc import Sequence
