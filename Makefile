@@ -9,6 +9,8 @@ ENCODING ?=
 ARGS ?=
 # The modules of synth/benchmarks that `make bench` runs. All, if empty.
 PARTS ?=
+# A folder of public models and data for the part `networks`. See docs/networks.md.
+PUBLIC ?=
 # A cell library for the area and power tables.
 LIBERTY ?=
 
@@ -66,7 +68,7 @@ samples: $(STAMP)/.run
 	$(BIN)/python synth samples
 
 bench: $(STAMP)/.run
-	@$(SPLITTING) $(BIN)/python synth bench $(call quote,$(PARTS))
+	@$(SPLITTING) $(BIN)/python synth bench $(call quote,$(PARTS)) $(if $(PUBLIC),--public $(call quote,$(PUBLIC)))
 
 paper-accuracy: $(STAMP)/.run
 	@$(BIN)/python synth paper_accuracy

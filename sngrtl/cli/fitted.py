@@ -15,10 +15,10 @@ from sngrtl.support.errors import InputError, choose
 
 if TYPE_CHECKING:
     from sngrtl.datafiles.numbers import Numbers
+    from sngrtl.kernels.request import Ports
     from sngrtl.layers.weights import Weights
     from sngrtl.problem.formula import Floats
     from sngrtl.problem.problem import Problem
-    from sngrtl.problem.ranges import Range
     from sngrtl.report.tables import Sheet
     from sngrtl.result.fitted import FittedResult
     from sngrtl.result.result import Result
@@ -65,9 +65,8 @@ def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
     from sngrtl.kernels import fitting
     from sngrtl.kernels.request import read_request
 
-    problem, picture_range = _ports("weights", given)
     request = read_request(
-        problem,
+        _ports("weights", given),
         given["weights"],
         n,
         Options(effort=given["effort"], seed=given["seed"]),
@@ -77,28 +76,32 @@ def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
         bias=given["bias"],
         stride=given["stride"] or 1,
         signed=_signedness(given),
-        picture_range=picture_range,
     )
     _show_read(request.read)
-    _fit(lambda: fitting.run(request), _kernel_destination(problem, request.even, given), request.read)
+    _fit(lambda: fitting.run(request), _kernel_destination(request.problem, request.even, given), request.read)
 
 
 def write_network(given: dict[str, Any]) -> None:
     from sngrtl.hardware.fitted import check_options
     from sngrtl.kernels import networks
-    from sngrtl.result.fitted import port_ranges
+    from sngrtl.layers.network import MAX_PRODUCTS
 
-    problem, picture_range = _ports("network", given)
-    chosen, files = Options(effort=given["effort"], seed=given["seed"]), (given["data"], given["labels"])
     request = networks.read_request(
-        problem, given["model"], given["n"], chosen, *files, _signedness(given), picture_range
+        _ports("network", given),
+        given["model"],
+        given["n"],
+        Options(effort=given["effort"], seed=given["seed"]),
+        signed=_signedness(given),
+        **options.pick(given, "data", "labels", "max_area"),
     )
     _show_read(request.read)
-    model = request.model
-    check_options(model.product_count, len(model.layers), given["lanes"], given["early"])
-    _check_bits(problem, given)
-    destination = Destination(problem, request.n, given, None, model.defined_by(*port_ranges(problem)))
-    _fit(lambda: networks.run(request), destination, request.read)
+    blank = request.blank
+    # How many products there are to put in lanes is known beforehand only if the area has no limit.
+    products = 1 if request.max_area else min(blank.model.product_count, MAX_PRODUCTS)
+    check_options(products, len(blank.model.layers), given["lanes"], given["early"])
+    _check_bits(request.problem, given)
+    destination = Destination(request.problem, blank.n, given, None, blank.defined_by())
+    _fit(lambda: networks.run(request, destination.design), destination, request.read)
 
 
 def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> None:
@@ -134,22 +137,20 @@ def check_stored_ports(stored: "Result", given: dict[str, Any], ports: Sequence[
         if choose("port", port, {*own, "z"}) not in own:
             continue
         is_a_sum = port == "z" and port not in stored.problem.range
-        if is_a_sum or tuple(ends) != parsed(stored.problem).ranges[own[port]]:
+        has_own = port == "x" and stored.weights and stored.weights.own_ranges
+        if is_a_sum or has_own or tuple(ends) != parsed(stored.problem).ranges[own[port]]:
             raise InputError(f"{given['result']} was made for another range of {port}: make it again with this one")
     for port in given["stream_ports"]:
         if own.get(port) not in stored.problem.stream_ports:
             raise InputError(f"{given['result']} was not made for a stream port {port}: make it again with one")
 
 
-def _ports(name: str, given: dict[str, Any]) -> "tuple[Problem, Range | None]":
-    """The problem that holds the ports' options, and the range of `x` if the user gave one."""
-    from sngrtl.result.fitted import port_problem, port_ranges
+def _ports(name: str, given: dict[str, Any]) -> "Ports":
+    from sngrtl.kernels.request import Ports
 
-    problem = port_problem(name, given["encoding"] or "unipolar", given["range"], given["stream_ports"])
-    if "x" not in given["range"]:
-        return problem, None
-    checks.warn_of_no_effect(["encoding"], "beside --range x")
-    return problem, port_ranges(problem)[0]
+    if "x" in given["range"]:
+        checks.warn_of_no_effect(["encoding"], "beside --range x")
+    return Ports.of(name, given["encoding"] or "unipolar", given["range"], given["stream_ports"])
 
 
 def _signedness(given: dict[str, Any]) -> bool | None:
@@ -220,8 +221,13 @@ def _report(
     design = destination.design
     records = report_summary(result, design, files, destination.given) | records
     if destination.given["as_json"]:
-        document = {"name": design.name, "files": list(map(str, files)), "error": kernel_errors(result, design)}
+        document: dict[str, Any] = {
+            "name": design.name,
+            "files": list(map(str, files)),
+            "error": kernel_errors(result, design),
+        }
         fit = result.notes.get("fit", result.notes.get("network"))
+        document["input_ranges"] = result.weights.input_ranges
         return show_json(document | {"scale": result.weights.scale, "source": result.source, "fit": fit} | records)
     for sheet in sheets:
         show_sheet(sheet)

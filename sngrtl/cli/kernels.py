@@ -1,5 +1,6 @@
 """The commands `kernel conv`, `kernel matvec` and `kernel network`. `cli.fitted` does the work for fixed weights."""
 
+import os
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,27 @@ def _read_stride(context: click.Context, parameter: click.Parameter, value: str 
     return int(match[1]), int(match[2] or match[1])
 
 
-_ports = options.together(options.encoding, options.ranges, options.stream_ports)
+def _read_ranges(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
+    """`x` may also have the word `data`, or a file. A colon is that of LOW:HIGH, unless there is a file before it."""
+    texts = options.assignments(items, "--range", "NAME=LOW:HIGH, such as x=-8:8")
+    text = texts.get("x", ":")
+    own = {"x": text} if text == "data" or any(map(os.path.isfile, (text, text.rpartition(":")[0]))) else {}
+    if not own and ":" not in text:
+        raise InputError(f"--range x: expected LOW:HIGH, such as -8:8, the word data, or a file, not {excerpt(text)}")
+    pairs = tuple(f"{name}={ends}" for name, ends in texts.items() if name not in own)
+    return {**options.read_ranges(context, parameter, pairs), **own}
+
+
+_ranges = options.option(
+    PROBLEM,
+    "--range",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    callback=_read_ranges,
+    help="The units of x or z, as in x=-8:8. For a matrix or a network, x=data gives each element of x its own range, "
+    "from --data, and x=FILE reads a row of LOW and HIGH for each.",
+)
+_ports = options.together(options.encoding, _ranges, options.stream_ports)
 _signs = options.together(
     options.option(PROBLEM, "--signed", is_flag=True, help="Read hexadecimal and binary words as two's complement."),
     options.option(PROBLEM, "--unsigned", is_flag=True, help="Read them as unsigned, with no warning."),
@@ -125,7 +146,10 @@ def matvec(**given: Any) -> None:
 @options.option(
     FIRST, "--data", "--operands", "data", required=True, metavar="FILE", help="Typical inputs, one in each row."
 )
-@options.option(FIRST, "--labels", metavar="FILE", help="The class of each input, to report the accuracy.")
+@options.option(
+    FIRST, "--labels", metavar="FILE", help="The class of each input, to train on and to report the accuracy."
+)
+@options.option(FIRST, "--max-area", type=float, metavar="T", help="Build the most accurate module of T transistors.")
 @options.length
 @options.folder
 @_ports
@@ -198,6 +222,8 @@ def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
     from sngrtl.kernels.general import multiplier_problem, sum_range
     from sngrtl.verilog_out.vectors import kernel_errors
 
+    if isinstance(given["range"].get("x"), str):
+        raise InputError("a range for each element of x is folded into its weights, so it needs --weights")
     ends = sum_range(given["range"])
     if given["tile"]:
         shape = Kernel("conv", given["tile"], given["window"], range=ends)

@@ -49,7 +49,7 @@ def size(flag: str, text: str, required: bool = True, heading: str = FIRST) -> C
     return option(heading, flag, required=required, metavar="RxC", callback=parse, help=text)
 
 
-def _read_ranges(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> dict[str, list[float]]:
+def read_ranges(context: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> dict[str, list[float]]:
     """Each end may be a formula of numbers, as in `x=-pi:pi`."""
     ranges = {}
     for name, text in assignments(items, "--range", "NAME=LOW:HIGH, such as x=-8:8").items():
@@ -93,7 +93,7 @@ ranges = option(
     "--range",
     multiple=True,
     metavar="NAME=LOW:HIGH",
-    callback=_read_ranges,
+    callback=read_ranges,
     help="The units of an input or an output, as in x=-8:8. Repeat it for each.",
 )
 stream_ports = option(

@@ -1,5 +1,6 @@
 """A kernel or a network whose weights are fixed bitstreams."""
 
+import dataclasses
 from collections.abc import Mapping
 
 from amaranth import Module, Value
@@ -44,6 +45,7 @@ def fitted_ports(result: FittedResult, lanes: int, bits: int | None) -> list[Por
     weights, n = result.weights, result.n
     stream_lanes = lanes if result.problem.stream_ports else None
     x = value_port("x", "in", n, weights.x_range, weights.port_shape, bits=bits, stream_lanes=stream_lanes)
+    x = dataclasses.replace(x, own_ranges=weights.own_ranges)
     if weights.z_range:
         return [x, value_port("z", "out", n, weights.z_range, weights.z_shape, bits=bits)]
     z = Port(

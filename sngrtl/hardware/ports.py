@@ -5,9 +5,11 @@ A word's number is always its place from the low end of the range, also where it
 number of a bitstream is the count that it encodes.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +19,7 @@ from sngrtl.design import Design, Kernel, check_bits, component_design
 from sngrtl.generators.models import word_width
 from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import parsed
-from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.problem.ranges import UNIPOLAR, Range, side_by_side
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputError
 
@@ -43,10 +45,19 @@ class Port:
     """Whether the bits are two's complement."""
     range: Range = UNIPOLAR
     """What the numbers 0 and `steps` stand for. A sum may lie beyond them."""
+    own_ranges: tuple[Range, ...] = ()
+    """The range of each element of an operand, if they differ. Each word is then signed or not by its own."""
 
     @property
     def elements(self) -> int:
         return math.prod(self.shape)
+
+    @cached_property
+    def by_element(self) -> tuple["Port", ...]:
+        """For each element, the port as it would be if all had that one's range."""
+        is_word = self.kind == "word"
+        own = (replace(self, range=ends, signed=is_word and ends.symmetric, own_ranges=()) for ends in self.own_ranges)
+        return tuple(own) or (self,) * self.elements
 
     @property
     def total_width(self) -> int:
@@ -72,9 +83,9 @@ class Port:
         """The bits in which a number differs from what is on the wires: the top bit of a two's complement word."""
         return 1 << self.width - 1 if self.kind == "word" and self.signed else 0
 
-    def values(self, numbers: Any) -> Any:
-        """What the numbers stand for, in the user's units."""
-        return self.range.value(numbers, self.steps)
+    def values(self, numbers: Any, steps: int | None = None) -> Any:
+        """What the numbers `[..., element]` stand for, in the user's units. Counts have N `steps`."""
+        return side_by_side(self.own_ranges, self.range).value(numbers, steps or self.steps)
 
     def to_counts(self, numbers: Any) -> Any:
         """The counts that an operand's numbers become: for a word, `floor(w * N / 2**W + 1/2)`."""
@@ -91,15 +102,19 @@ class Port:
     def pack(self, numbers: Iterable[int], *, padded: bool = False) -> int:
         """The bits of the port, or of its field in `tdata`, where a signed element is padded with its sign."""
         stride = self.padded_width if padded else self.width
-        bits = "".join(f"{(int(number) - self.flipped) % (1 << stride):0{stride}b}"[::-1] for number in numbers)
+        fields = (int(number) - each.flipped for number, each in zip(numbers, itertools.cycle(self.by_element)))
+        bits = "".join(f"{field % (1 << stride):0{stride}b}"[::-1] for field in fields)
         return int(bits[::-1], 2)
 
     def unpack(self, bits: int, *, padded: bool = False) -> list[int]:
         """The inverse of `pack`. It ignores the padding."""
         stride = self.padded_width if padded else self.width
-        sign = 1 << self.width - 1 if self.signed else 0
+        signs = [each.signed << self.width - 1 for each in self.by_element]
         fields = (bits >> place * stride & (1 << self.width) - 1 for place in range(self.elements))
-        return [(field ^ sign) - sign + self.flipped for field in fields]
+        return [
+            (field ^ sign) - sign + each.flipped
+            for field, sign, each in zip(fields, signs, self.by_element, strict=True)
+        ]
 
 
 def value_port(

@@ -57,7 +57,7 @@ def read_operands(m: Module, port: Port, bits: Value) -> list[Operand]:
     if port.kind != "word":
         return list(fields)
     labels = map(label_of, elements(port.name, port.shape))
-    return [_read_word(m, label, port, field) for label, field in zip(labels, fields, strict=True)]
+    return [_read_word(m, *each) for each in zip(labels, port.by_element, fields, strict=True)]
 
 
 def _read_word(m: Module, label: str, port: Port, bits: Value) -> BinaryWord:

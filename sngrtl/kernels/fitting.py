@@ -1,26 +1,29 @@
 """`fit_kernel`: from the user's weights and data to a result, which is tested on data that the fit did not see."""
 
+import dataclasses
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from sngrtl.accuracy.sums import Sums
-from sngrtl.accuracy.windows import model_rows, most_rows, split_windows
+from sngrtl.accuracy.windows import model_rows, most_rows
 from sngrtl.flow.synthesis import synthesize
 from sngrtl.hardware.or_sharing import area_of
+from sngrtl.kernels.held_out import error_figures, missed_inputs
 from sngrtl.kernels.least_squares import Evidence, fit_streams
-from sngrtl.kernels.request import KernelRequest, Source, read_request
+from sngrtl.kernels.request import KernelRequest, Ports, Source, read_request, split_rows
 from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.loading import load_problem
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR
-from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port_ranges
+from sngrtl.result.fitted import FittedResult, fitted_result, port_problem
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result
 from sngrtl.search.budget import Budget
+from sngrtl.summary.figures import Figures
 from sngrtl.summary.fits import fit_summary
 from sngrtl.support.errors import InputError, InputWarning
 
@@ -47,7 +50,7 @@ def fit_kernel(
     seed: int = 0,
     bias: Source | None = None,
     stride: int | tuple[int, int] = 1,
-    range: Mapping[str, Sequence[float]] | None = None,
+    range: Mapping[str, Source] | None = None,
     stream_ports: Iterable[str] = (),
     signed: bool | None = None,
     window: tuple[int, int] | None = None,
@@ -62,9 +65,8 @@ def fit_kernel(
     """
     if (shape if tile else window) is not None:
         raise InputError("a convolution takes `tile` and `window`, and a matrix takes `shape`")
-    problem = port_problem("weights", encoding, range, stream_ports)
     request = read_request(
-        problem,
+        Ports.of("weights", encoding, range, stream_ports),
         weights,
         n,
         Options(effort=effort, seed=seed),
@@ -74,7 +76,6 @@ def fit_kernel(
         bias=bias,
         stride=stride,
         signed=signed,
-        picture_range=port_ranges(problem)[0] if range and "x" in range else None,
     )
     result = run(request)[0]
     fit_summary(result).warn()
@@ -109,7 +110,10 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
         "rows": len(seen),
         "held_out": len(held),
         "errors": errors,
+        "figures": dataclasses.asdict(_summary_figures(weights, held)),
     }
+    if request.data and not even.tile:
+        notes |= missed_inputs(weights, even.in_units(held))
     if even.z_range:
         shares = even.shares_of_range(held)
         notes["saturated"] = {"low": float((shares < 0).mean()), "high": float((shares > 1).mean())}
@@ -129,7 +133,7 @@ def _split(request: KernelRequest) -> tuple[Floats, Floats]:
     even, terms = request.even, request.even.matrix.shape[1]
     if request.data is None or request.pictures is None:
         return np.empty((0, terms)), _modelled(even, 15, _TEST_ROWS)
-    parts = split_windows(request.pictures, even.window if even.tile else (1, terms), most_rows(even.matrix))
+    parts = split_rows(even, request.pictures)
     seen, held = (even.normalized(request.data.in_units(part)) for part in parts)
     if not len(seen):
         message = "is too small both to fit to and to test on, so it is only tested on"
@@ -168,6 +172,18 @@ def _figures(weights: Weights, model: Sums, held: Floats) -> dict[str, float]:
         "worst": weights.worst(rounding=True, model=model)[0],
     }
     return {name: round(value, 12) for name, value in figures.items()}
+
+
+def _summary_figures(weights: Weights, held: Floats) -> Figures:
+    """The errors of one window's or vector's sums, in the user's units."""
+    (layer,), values = weights.float_layers, weights.in_units(held)
+    counts = weights.counts_of(values)
+    found = weights.z_units.value(weights.layers[0].requantize(weights.model.of(counts)), weights.n)
+    meant, at_counts = (
+        layer.activation(each @ layer.matrix.T + layer.bias[:, 0])
+        for each in (values, weights.x_units.value(counts, weights.n))
+    )
+    return error_figures(weights, found, meant, at_counts)
 
 
 def general_multiplier(weights: Weights) -> Result:

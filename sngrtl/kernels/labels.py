@@ -15,7 +15,8 @@ from sngrtl.datafiles.numbers import Array, Numbers
 from sngrtl.datafiles.sources import Source, Text, file_behind, opened
 from sngrtl.datafiles.tabular import Table
 from sngrtl.generators.models import Ints
-from sngrtl.layers.network import FloatNetwork, flattened
+from sngrtl.layers.chain import flattened
+from sngrtl.layers.network import FloatNetwork
 from sngrtl.support.errors import InputError, excerpt, located
 
 

@@ -1,35 +1,44 @@
 """`fit_network`: from an ONNX model and typical inputs to a result, tested on inputs that the fit did not see."""
 
 import dataclasses
+import functools
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+from threadpoolctl import threadpool_limits
 
 from sngrtl.accuracy.windows import held_out, sample_of
 from sngrtl.datafiles.numbers import Numbers
+from sngrtl.design import Design
 from sngrtl.generators.models import Ints
+from sngrtl.kernels.held_out import network_notes
+from sngrtl.kernels.input_ranges import own_ranges
 from sngrtl.kernels.labels import read_examples
-from sngrtl.kernels.layer_fitting import Units, annealed, fit_layers
 from sngrtl.kernels.onnx_model import read_model
-from sngrtl.kernels.request import Source, checked_data, file_flag, port_flags
+from sngrtl.kernels.request import Ports, Source, file_flag
+from sngrtl.kernels.training.mixing import FEW_ROWS
+from sngrtl.kernels.training.stages import TOLERANCE, Limit, train_network
+from sngrtl.kernels.training.start import with_last_clip
 from sngrtl.layers.chain import check_stream_bits
-from sngrtl.layers.network import FloatNetwork, Network, check_products
+from sngrtl.layers.network import MAX_PRODUCTS, Network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
-from sngrtl.problem.ranges import Range
-from sngrtl.result.fitted import FittedResult, fitted_result, port_problem, port_ranges
+from sngrtl.result.fitted import FittedResult, fitted_result, port_ranges
 from sngrtl.result.options import Options, command
 from sngrtl.search.budget import Budget
 from sngrtl.summary.fits import fit_summary
-from sngrtl.support.errors import InputWarning
+from sngrtl.support.errors import InputError, InputWarning, excerpt
+from sngrtl.verilog_out.area import transistors_of
+from sngrtl.verilog_out.module import module_text
 
 _MAX_VALUES = 1 << 24
 """The most activations of one layer, over all rows of the data that are used. The limit bounds time and memory."""
-_FEW_ROWS, _EXAMPLES = 100, 64
+_EXAMPLES = 64
+_MOST_MEASURED = 500_000
+"""The transistors above which a module is not even written to be measured, since Yosys would take minutes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +46,15 @@ class NetworkRequest:
     """What the user gave, read and checked."""
 
     problem: Problem
-    n: int
-    model: FloatNetwork
+    blank: Network
+    """The model and its ranges, with no layers yet."""
     remarks: list[str]
-    """What was left out of the model."""
+    """What was left out of the model, or assumed of it."""
     values: Floats
     """`[row, element]`, in the user's units."""
     labels: Ints | None
     """For each row, the place of its class among the scores."""
+    max_area: float | None
     options: Options
     command: str
     read: tuple[Numbers, ...]
@@ -57,104 +67,130 @@ def fit_network(
     data: Source,
     labels: Source | None = None,
     encoding: str = "unipolar",
-    range: Mapping[str, Sequence[float]] | None = None,
+    range: Mapping[str, Source] | None = None,
     stream_ports: Iterable[str] = (),
     signed: bool | None = None,
+    max_area: float | None = None,
     effort: float = 1.0,
     seed: int = 0,
 ) -> FittedResult:
-    """Fit bitstreams of `n` bits to all weights of `model`, which is an ONNX file or an `onnx.ModelProto`.
+    """Train a network with bitstreams of `n` bits to follow `model`, which is an ONNX file or an `onnx.ModelProto`.
 
     `data` has one typical input in each row, flat or shaped, and `labels` has the class of each. Both are arrays or
-    files. The other keywords are the options of `sngrtl kernel network`. `notes["network"]` has the figures on the
-    rows that were held out.
+    files. `range["x"]` is a pair, the word "data", or an array or a file with a pair for each element. `max_area` is
+    the most transistors of the module that `emit` writes by default. The other keywords are the options of
+    `sngrtl kernel network`. `notes["network"]` has the figures on the rows that were held out.
     """
-    problem = port_problem("network", encoding, range, stream_ports)
-    picture_range = port_ranges(problem)[0] if range and "x" in range else None
-    options = Options(effort=effort, seed=seed)
-    result = run(read_request(problem, model, n, options, data, labels, signed, picture_range))[0]
+    ports, options = Ports.of("network", encoding, range, stream_ports), Options(effort=effort, seed=seed)
+    request = read_request(ports, model, n, options, data=data, labels=labels, signed=signed, max_area=max_area)
+    result = run(request, Design(name=f"network_{request.blank.n}"))[0]
     fit_summary(result).warn()
     return result
 
 
 def read_request(
-    problem: Problem,
+    ports: Ports,
     source: Any,
     n: int,
     options: Options,
+    *,
     data: Source,
     labels: Source | None,
     signed: bool | None,
-    picture_range: Range | None,
+    max_area: float | None,
 ) -> NetworkRequest:
     n = check_length(n)
+    if max_area is not None and not (isinstance(max_area, int | float) and 0 < max_area < math.inf):
+        raise InputError(f"--max-area must be a positive number of transistors, not {excerpt(max_area)}")
     reading = read_model(source)
-    model = reading.network
-    check_products(model.product_count)
+    model = with_last_clip(reading.network)
     check_stream_bits(sum(layer.matrix.size for layer in model.layers), n)
     read, rows, places, remarks = read_examples(data, labels, model, signed)
-    typical, name = checked_data(read[0], port_ranges(problem)[0], picture_range), read[0].name
-    if len(rows) < _FEW_ROWS:
-        message = f"{name} holds only {len(rows)} inputs, and each layer's range is chosen from them"
+    typical = ports.checked_data(read[0], has_elements=True)
+    if len(rows) < FEW_ROWS:
+        message = f"{read[0].name} holds only {len(rows)} inputs, and the network is trained on them"
         warnings.warn(f"{message}: give some hundreds", InputWarning, stacklevel=3)
     used = sample_of(len(rows), _MAX_VALUES // max(rows.shape[1], *(layer.bias.size for layer in model.layers)))
-    classes = None if places is None else places[used]
-    words = [
-        "kernel",
-        "network",
-        *file_flag("--model", source),
-        *file_flag("--data", data),
-        *file_flag("--labels", labels),
-    ]
-    words += ["-n", str(n), *port_flags(problem, picture_range, signed), *options.flags()]
     values = typical.in_units(rows[used])
     reading.check(values)
-    return NetworkRequest(problem, n, model, reading.remarks + remarks, values, classes, options, command(*words), read)
+    if len(model.layers) > len(reading.network.layers):
+        remarks.append(f"The final {model.layers[-2].activation} takes a layer of its own.")
+    if not model.head and (places is not None or (max_area and len(model.order) > 1)):
+        model = dataclasses.replace(model, head="Softmax")
+        if places is None:
+            remarks.append("The model has several outputs, so --max-area takes it as a classifier by their largest.")
+    x_range, z_range = port_ranges(ports.problem)
+    seen, wiring = values[~held_out(len(values))], model.layers[0].wiring
+    blank = Network(
+        n=n,
+        x_range=x_range,
+        z_range=z_range,
+        own_ranges=() if ports.own is None else own_ranges(ports.own, seen, wiring, values.shape[1]),
+        differences_only=bool(max_area and model.head == "Softmax" and len(model.order) > 1),
+        model=model,
+        fitted=(),
+        score_scale=1.0,
+    )
+    words = ["kernel", "network", *file_flag("--model", source), *file_flag("--data", data)]
+    words += [*file_flag("--labels", labels), "-n", str(n), *ports.flags(signed)]
+    words += [*(["--max-area", f"{max_area:.12g}"] if max_area else []), *options.flags()]
+    classes, remarks = None if places is None else places[used], reading.remarks + remarks
+    return NetworkRequest(ports.problem, blank, remarks, values, classes, max_area, options, command(*words), read)
 
 
-def run(request: NetworkRequest) -> tuple[FittedResult, Floats]:
-    """The result, and the inputs that were held out, in the user's units."""
-    n, (x_range, z_range), held = request.n, port_ranges(request.problem), held_out(len(request.values))
+def run(request: NetworkRequest, design: Design) -> tuple[FittedResult, Floats]:
+    """The result, and the inputs that were held out, in the user's units. The limit on the area is for `design`."""
+    held, model = held_out(len(request.values)), request.blank.model
+    seen, values = request.values[~held], request.values[held]
+    seen_labels, labels = (None, None) if request.labels is None else (request.labels[~held], request.labels[held])
     budget = Budget(effort=request.options.effort, seed=request.options.seed)
-    with budget.catching_interrupt():
-        network, units = fit_layers(request.model, request.values[~held], n, x_range, z_range, annealed(n, budget))
-    values, labels = request.values[held], None if request.labels is None else request.labels[held]
-    counts = x_range.nearest_count(values, n).clip(0, n).astype(np.int64)
-    network = dataclasses.replace(network, examples=counts[:: math.ceil(len(counts) / _EXAMPLES)])
-    notes = {"rows": int((~held).sum()), "held_out": len(values)} | _figures(network, units, values, counts, labels)
+    limit = Limit(request.max_area, functools.partial(_area, request, design, budget)) if request.max_area else None
+    # How a product of matrices is rounded depends on the threads that share it.
+    with budget.catching_interrupt(), threadpool_limits(1, "blas"):
+        network, transistors = train_network(request.blank, seen, seen_labels, limit, budget)
+        _check_trained(network, transistors, request.max_area, budget.interrupted)
+        figures = network_notes(network, values, labels)
+    network = dataclasses.replace(network, examples=network.counts_of(values[:: math.ceil(len(values) / _EXAMPLES)]))
+    remarks = request.remarks.copy()
+    if model.product_count > MAX_PRODUCTS:
+        remarks.append(
+            f"The model has {model.product_count} products, and at most {MAX_PRODUCTS} are built: "
+            f"it was pruned to {network.product_count}."
+        )
+    notes = {"rows": len(seen), "held_out": len(values), **figures, "remarks": remarks}
+    notes |= {"classifier": model.head is not None, "differences_only": network.differences_only}
+    notes |= {"products": network.product_count, "model_products": model.product_count}
+    notes |= {"transistors": round(transistors), "max_area": request.max_area}
+    if request.max_area:  # to leave inputs out is then what was asked for
+        notes["lost_inputs"] = []
     result = fitted_result(
         request.problem,
         network,
         source="fit",
         commands=(request.command,),
-        notes={"network": notes | {"remarks": request.remarks}},
+        notes={"network": notes},
         interrupted=budget.interrupted,
     )
     return result, values
 
 
-def decisions(scores: Floats) -> Ints:
-    """The class of each row: the first of its largest scores. A single score is for the second of two classes."""
-    return (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
+def _area(request: NetworkRequest, design: Design, budget: Budget, network: Network, estimate: float) -> float:
+    """The transistors that `cost` will count. Where Yosys would take too long, each lane counts as a whole module."""
+    estimate *= design.lanes
+    if budget.over or estimate > _MOST_MEASURED or not len(network.needed[0]):
+        return estimate
+    verilog = module_text(fitted_result(request.problem, network, source="fit"), design)
+    return transistors_of(design.name, verilog) or estimate
 
 
-def _figures(network: Network, units: list[Units], values: Floats, counts: Ints, labels: Ints | None) -> dict[str, Any]:
-    """How the hardware compares with floating point. A layer's error includes that of the layers before it."""
-    layers, exact, found = [], values, values
-    for meant, layer, each in zip(network.float_layers, network.layers, units, strict=True):
-        exact, counts = meant.apply(exact), layer.compute(counts)
-        found = each.values(counts, network.n)
-        errors = found - exact
-        figures = {
-            "rms": np.sqrt(np.square(errors).mean()),
-            "max": np.abs(errors).max(),
-            "signal": np.sqrt(np.square(exact).mean()),
-        }
-        sizes = {"outputs": meant.bias.size, "products": meant.wiring.product_count(meant.matrix)}
-        layers.append(sizes | {name: float(f"{figure:.9g}") for name, figure in figures.items()})
-    ours, theirs = decisions(found[:, network.order]), decisions(exact[:, network.order])
-    is_classifier = len(network.order) > 1 or labels is not None or bool(network.model.classes)
-    notes = {"layers": layers, "agreement": float(np.mean(ours == theirs)) if is_classifier else None, "accuracy": None}
-    if labels is None:
-        return notes
-    return notes | {"accuracy": {"hardware": float(np.mean(ours == labels)), "float": float(np.mean(theirs == labels))}}
+def _check_trained(network: Network, transistors: float, max_area: float | None, interrupted: bool) -> None:
+    is_empty, is_large = not len(network.needed[0]), max_area and transistors > max_area * (1 + TOLERANCE)
+    if max_area and (is_empty or (is_large and not interrupted)):
+        raise InputError(f"no network of {max_area:g} transistors was found whose z depends on x: raise --max-area")
+    if is_empty:
+        raise InputError(
+            f"at N={network.n} the scores would not depend on x: look at the data, try --range x=data, or raise N"
+        )
+    if is_large:
+        message = f"the training was interrupted at about {transistors:.0f} transistors, which is above --max-area"
+        warnings.warn(message, InputWarning, stacklevel=3)

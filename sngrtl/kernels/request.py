@@ -2,22 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sngrtl.accuracy.windows import most_rows, split_windows
 from sngrtl.datafiles.arrays import read_numbers
 from sngrtl.datafiles.numbers import Numbers
 from sngrtl.design import MAX_MULTIPLIERS, MAX_OPERANDS
+from sngrtl.kernels.input_ranges import own_ranges, split_ranges
 from sngrtl.kernels.least_squares import spread_evenly
 from sngrtl.layers.weights import Weights, check_pair, check_tile, check_weights, nested
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR, Range
-from sngrtl.result.fitted import port_ranges
+from sngrtl.result.fitted import port_problem, port_ranges
 from sngrtl.result.options import Options, command
 from sngrtl.support.errors import InputError, InputWarning, located
 from sngrtl.support.files import PathLike
@@ -31,11 +33,62 @@ class Data:
     """Typical values of `x`. They stay in the file's own type until some are needed, since they may be many."""
 
     numbers: Numbers
-    stretch: Range
-    """What a picture's black and white, or a sound's limits, stand for."""
+    stretch: Range | None
+    """What a picture's black and white, or a sound's limits, stand for, if not what they usually do."""
 
     def in_units(self, part: NDArray[Any]) -> Floats:
         return self.numbers.in_units(self.stretch, part)
+
+
+@dataclass(frozen=True, eq=False)
+class Ports:
+    """The user's options that say what the ports carry."""
+
+    problem: Problem
+    picture_range: Range | None
+    """The range of `x`, if the user gave one. A picture spans it, and otherwise runs from 0 to 1."""
+    own: Any
+    """What gives each element of `x` a range of its own, if anything does."""
+
+    @classmethod
+    def of(cls, name: str, encoding: str, ranges: Mapping[str, Any] | None, streams: Iterable[str]) -> "Ports":
+        pairs, own = split_ranges(ranges)
+        problem = port_problem(name, encoding if own is None else "unipolar", pairs, streams)
+        return cls(problem, port_ranges(problem)[0] if pairs and "x" in pairs else None, own)
+
+    def checked_data(self, numbers: Numbers, *, has_elements: bool) -> Data:
+        """`has_elements` says whether each element of `x` could have its own range."""
+        x_range = port_ranges(self.problem)[0]
+        slack = 1e-6 * x_range.span  # a float's rounding may take a value just outside the range
+        is_inside = x_range.low - slack <= numbers.values.min() <= numbers.values.max() <= x_range.high + slack
+        if self.own is None and not is_inside:
+            try:
+                numbers.check_within(x_range)
+            except InputError as error:
+                each = ". For a range for each element, give --range x=data or --range x=FILE" * has_elements
+                raise InputError(f"{error}{each}") from None
+        if numbers.is_constant and numbers.values.size > 1:
+            message = f"{numbers.name}: every value is {numbers.values.flat[0]:g}, so the reported errors say little"
+            warnings.warn(f"{message}: give typical values of x", InputWarning, stacklevel=4)
+        return Data(numbers, self.picture_range if numbers.is_picture or self.own is not None else x_range)
+
+    def flags(self, signed: bool | None) -> list[str]:
+        """The options again, with the one that says how words are read."""
+        x_range, z_range = port_ranges(self.problem)
+        words = []
+        if self.own is not None:
+            words += ["--range", f"x={file_flag('--ranges', self.own)[1]}"]
+        elif self.picture_range is not None:
+            words += ["--range", x_range.flag("x")]
+        elif x_range == BIPOLAR:
+            words += ["--encoding", "bipolar"]
+        if z_range:
+            words += ["--range", z_range.flag("z")]
+        if self.problem.stream_ports:
+            words += ["--stream-port", "x"]
+        if signed is not None:
+            words.append("--signed" if signed else "--unsigned")
+        return words
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +106,7 @@ class KernelRequest:
 
 
 def read_request(
-    problem: Problem,
+    ports: Ports,
     weights: Source,
     n: int,
     options: Options,
@@ -64,10 +117,9 @@ def read_request(
     bias: Source | None = None,
     stride: int | Size = 1,
     signed: bool | None = None,
-    picture_range: Range | None = None,
 ) -> KernelRequest:
-    """`size` is the window or the matrix's shape, if the user gave it. `picture_range` is as for `checked_data`."""
-    n, (x_range, z_range) = check_length(n), port_ranges(problem)
+    """`size` is the window or the matrix's shape, if the user gave it."""
+    n, (x_range, z_range) = check_length(n), port_ranges(ports.problem)
     tile = None if tile is None else check_pair("tile", tile)
     steps = check_pair("stride", stride if isinstance(stride, tuple | list) else (stride, stride))
     if tile is None and steps != (1, 1):
@@ -78,22 +130,35 @@ def read_request(
         check_weights(values, n, tile is not None)
     tile = tile and check_tile(tile, values.shape)
     fields: dict[str, Any] = {"x_range": x_range, "z_range": z_range, "stride": steps}
+    fields["states_range"] = ports.picture_range in (UNIPOLAR, BIPOLAR) and not z_range
     if bias is not None:
         read.append(read_numbers(bias, "bias", signed=signed))
         fields["bias"] = _bias(read[-1], 1 if tile and values.ndim == 2 else len(values))
     even = spread_evenly(values, n, x_range.symmetric, tile, **fields)
     check_kernel_size(even)
-    if not even.bits.any():
-        raise InputError(f"the range of z, {z_range}, is so wide that no weight adds anything at N={n}: narrow it")
     typical = pictures = None
     if data is not None:
         read.append(read_numbers(data, "data", signed=signed))
-        pictures, typical = _pictures(read[-1], even), checked_data(read[-1], x_range, picture_range)
+        pictures, typical = _pictures(read[-1], even), ports.checked_data(read[-1], has_elements=tile is None)
+    if ports.own is not None:
+        if tile:
+            raise InputError("a window's weights read every element of x, so those have one range: give x=LOW:HIGH")
+        seen = None if typical is None or pictures is None else typical.in_units(split_rows(even, pictures)[0])
+        ranges = own_ranges(ports.own, seen, even.layers[0].wiring, values.shape[1])
+        even = spread_evenly(values, n, False, tile, own_ranges=ranges, **fields)
+    if not even.bits.any():
+        raise InputError(f"the range of z, {z_range}, is so wide that no weight adds anything at N={n}: narrow it")
     words = ["kernel", "conv", *size_flag("--tile", tile)] if tile else ["kernel", "matvec"]
     words += [*size_flag("--window" if tile else "--shape", size), *size_flag("--stride", steps, (1, 1))]
     words += [*file_flag("--weights", weights), *file_flag("--bias", bias), *file_flag("--data", data)]
-    words += ["-n", str(n), *port_flags(problem, picture_range, signed), *options.flags()]
-    return KernelRequest(problem, even, typical, pictures, options, command(*words), tuple(read))
+    words += ["-n", str(n), *ports.flags(signed), *options.flags()]
+    return KernelRequest(ports.problem, even, typical, pictures, options, command(*words), tuple(read))
+
+
+def split_rows(weights: Weights, pictures: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The windows or vectors to fit to, and those to test on."""
+    window = weights.window if weights.tile else (1, weights.shape[1])
+    return split_windows(pictures, window, most_rows(weights.matrix))
 
 
 def check_kernel_size(weights: Weights) -> None:
@@ -104,19 +169,6 @@ def check_kernel_size(weights: Weights) -> None:
             f"a kernel is limited to {MAX_OPERANDS} operands a port and {MAX_MULTIPLIERS} multipliers, "
             f"and this one has {operands} and {products}"
         )
-
-
-def checked_data(numbers: Numbers, x_range: Range, picture_range: Range | None) -> Data:
-    """A picture spans `picture_range`, the range that the user gave for `x`. Without one it runs from 0 to 1."""
-    slack = 1e-6 * x_range.span  # a float's rounding may take a value just outside the range
-    if not x_range.low - slack <= numbers.values.min() <= numbers.values.max() <= x_range.high + slack:
-        numbers.check_within(x_range)
-    if numbers.is_constant and numbers.values.size > 1:
-        message = f"{numbers.name}: every value is {numbers.values.flat[0]:g}, so the reported errors say little"
-        warnings.warn(f"{message}: give typical values of x", InputWarning, stacklevel=4)
-    if numbers.is_picture:
-        return Data(numbers, picture_range or UNIPOLAR)
-    return Data(numbers, x_range)
 
 
 def _read_weights(source: Source, tile: Size | None, size: Size | None, signed: bool | None) -> Numbers:
@@ -168,20 +220,3 @@ def file_flag(flag: str, source: object) -> list[str]:
     if isinstance(source, str | os.PathLike):
         return [flag, os.path.basename(source)]
     return [flag, flag.removeprefix("--").upper()]
-
-
-def port_flags(problem: Problem, picture_range: Range | None, signed: bool | None) -> list[str]:
-    """The options that say what the ports carry, and how words are read."""
-    x_range, z_range = port_ranges(problem)
-    words = []
-    if picture_range is not None:
-        words += ["--range", x_range.flag("x")]
-    elif x_range == BIPOLAR:
-        words += ["--encoding", "bipolar"]
-    if z_range:
-        words += ["--range", z_range.flag("z")]
-    if problem.stream_ports:
-        words += ["--stream-port", "x"]
-    if signed is not None:
-        words.append("--signed" if signed else "--unsigned")
-    return words

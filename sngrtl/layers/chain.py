@@ -13,7 +13,7 @@ from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.models import Ints
 from sngrtl.layers.layer import FloatLayer, Layer, width_for
 from sngrtl.problem.formula import Floats
-from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.problem.ranges import UNIPOLAR, Range, side_by_side
 from sngrtl.support.errors import InputError
 
 MAX_BITS = 1 << 24
@@ -31,6 +31,10 @@ class LayerChain(ABC):
     x_range: Range = UNIPOLAR
     z_range: Range | None = None
     """With a range, each element of `z` is a count on it, which saturates. Without one, it is a sum."""
+    own_ranges: tuple[Range, ...] = ()
+    """A range for each element of `x`, if they do not share `x_range`. Values outside these saturate."""
+    differences_only: bool = False
+    """Whether only the differences between the elements of `z` have a meaning."""
 
     @property
     @abstractmethod
@@ -100,6 +104,20 @@ class LayerChain(ABC):
         return sum(layer.wiring.product_count(layer.matrix) for layer in self.float_layers)
 
     @property
+    def input_ranges(self) -> tuple[Range, ...]:
+        """The range of each element of `x`."""
+        return self.own_ranges or (self.x_range,) * math.prod(self.x_shape)
+
+    @cached_property
+    def x_units(self) -> Range:
+        """It converts `[..., element]` between counts and values. With `own_ranges`, its ends are arrays."""
+        return side_by_side(self.own_ranges, self.x_range)
+
+    def ranges(self) -> tuple[object, ...]:
+        """The ranges of `x` and `z`, for `defined_by`."""
+        return self.own_ranges or self.x_range, self.z_range
+
+    @property
     def z_units(self) -> Range:
         """What the numbers 0 and N on `z` stand for, in the user's units."""
         return self.z_range or Range(0.0, self.scale)
@@ -144,9 +162,19 @@ class LayerChain(ABC):
     def apply(self, x: ArrayLike) -> Floats:
         """As `compute`, from values to values in the user's units. It rounds `x` to counts first."""
         values = as_array(x)
-        check_values(values, self.x_range)
-        counts = self.x_range.nearest_count(values.astype(np.float64), self.n).clip(0, self.n)
-        return np.asarray(self.z_units.value(self.compute(counts), self.n))
+        check_values(values, None if self.own_ranges else self.x_range)
+        if self.own_ranges:
+            values = flattened("x", values, self.x_shape)
+        return np.asarray(self.z_units.value(self.compute(self.counts_of(values)), self.n))
+
+    def counts_of(self, values: NDArray[Any]) -> Ints:
+        """The nearest counts. With `own_ranges`, the values are `[..., element]`."""
+        inside = values.astype(np.float64).clip(*self.x_units)
+        return np.asarray(self.x_units.nearest_count(inside, self.n), np.int64)
+
+    def meaningful(self, outputs: Floats) -> Floats:
+        """What has a meaning in `outputs[..., element]` or their errors: all, or what differs from their mean."""
+        return outputs - outputs.mean(axis=-1, keepdims=True) if self.differences_only else outputs
 
     def _batches(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
         """The rows in parts, so that a large batch needs little memory."""
@@ -189,10 +217,28 @@ def as_array(x: ArrayLike) -> NDArray[Any]:
         raise InputError("x must be an array of numbers, with rows of one length") from None
 
 
-def check_values(values: NDArray[Any], ends: Range) -> None:
+def flattened(what: str, x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """`[..., element]`, from inputs that are flat or have the model's `shape`, in which axes of 1 do not count.
+
+    A model whose input is flat takes inputs of any shape, such as pictures, row by row.
+    """
+    size, sides = math.prod(shape), [side for side in shape if side > 1]
+    if x.shape[-len(shape) :] == shape:
+        return x.reshape(*x.shape[: -len(shape)], size)
+    for first in reversed(range(x.ndim)):
+        given = [side for side in x.shape[first:] if side != 1]
+        if math.prod(given) == size and (given == sides or len(given) == 1 or len(sides) == 1):
+            return x.reshape(*x.shape[:first], size)
+    shaped = f", or of {'x'.join(map(str, shape))}" if len(shape) > 1 else ""
+    raise InputError(f"{what} has the shape {x.shape}, and the model takes inputs of {size} numbers{shaped}")
+
+
+def check_values(values: NDArray[Any], ends: Range | None) -> None:
     """Refuses operands outside their range. A float's rounding may take a value just outside it."""
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biuf" or (ends is None and np.isnan(values).any()):
         raise InputError("expected an array of real numbers")
+    if ends is None:
+        return
     slack = 1e-6 * ends.span
     if values.size and not ends.low - slack <= values.min() <= values.max() <= ends.high + slack:
         raise InputError(

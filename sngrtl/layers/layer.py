@@ -46,6 +46,12 @@ class Wiring:
         """The wiring of a layer in which each weight is the sum of several bitstreams, each a term of its own."""
         return Wiring(self.pool, np.tile(self.windows, parts))
 
+    def widened(self, copies: int, inputs: int) -> "Wiring":
+        """The wiring that reads each of several `copies` of its `inputs`, which follow one another."""
+        pools = [self.pool + copy * inputs for copy in range(copies)]
+        windows = [self.windows + copy * len(self.pool) * (self.windows != PADDING) for copy in range(copies)]
+        return Wiring(np.vstack(pools), np.hstack(windows))
+
     def operands(self, inputs: NDArray[Any]) -> NDArray[Any]:
         """`[operation, operand]` from `[operation, input]`. A last column of zeros stands for the padding."""
         return np.pad(inputs[:, self.pool].max(axis=2), ((0, 0), (0, 1)))
@@ -137,6 +143,10 @@ class Layer:
     def positions(self) -> int:
         return len(self.wiring.windows)
 
+    @property
+    def product_count(self) -> int:
+        return self.wiring.product_count(self.bits.max(axis=2))
+
     @cached_property
     def products(self) -> NDArray[np.int16]:
         """`[term, count, row]`: what an operand of that count adds to that row's sum."""
@@ -185,6 +195,11 @@ class Layer:
         half = 1 << shift - 1 if shift > 0 else 0
         least, greatest = (int(sums[row, position]) + half for sums in self.sum_limits)
         return Accumulator(offset + half, max(width_for(least, greatest, least < 0), shift + 1), least < 0, shift)
+
+    def keeping(self, outputs: Ints) -> "Layer":
+        """The same layer, with no weights in the rows that give none of these outputs."""
+        is_kept = np.isin(np.arange(len(self.signs)), outputs // self.positions)[:, None]
+        return dataclasses.replace(self, signs=self.signs * is_kept, bits=self.bits * is_kept[..., None])
 
     def inputs_read(self, outputs: Ints) -> Ints:
         """The inputs on which any of these outputs depends."""

@@ -7,15 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.models import Ints
-from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, as_array, sample_size, sampled_accuracy
+from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, as_array, flattened, sample_size, sampled_accuracy
 from sngrtl.layers.layer import FloatLayer, Layer
-from sngrtl.problem.ranges import Range
-from sngrtl.support.errors import InputError
 
 MAX_PRODUCTS = 1 << 17
 """The most products that are built."""
@@ -38,10 +36,6 @@ class FloatNetwork:
     @property
     def product_count(self) -> int:
         return sum(layer.wiring.product_count(layer.matrix) for layer in self.layers)
-
-    def defined_by(self, x_range: Range, z_range: Range | None) -> dict[str, object]:
-        """What `LayerChain.defined_by` will be once the model is fitted for these ranges."""
-        return {"model": self.digest(), "ranges": (x_range, z_range)}
 
     def digest(self) -> str:
         """A fingerprint of what the model computes."""
@@ -80,7 +74,7 @@ class Network(LayerChain):
             )
             for each in self.layers
         )
-        return self.x_range, self.z_range, self.scale, self.model.digest(), layers
+        return self.ranges(), self.differences_only, self.scale, self.model.digest(), layers
 
     @property
     def layers(self) -> tuple[Layer, ...]:
@@ -89,6 +83,11 @@ class Network(LayerChain):
     @property
     def float_layers(self) -> tuple[FloatLayer, ...]:
         return self.model.layers
+
+    @property
+    def product_count(self) -> int:
+        """Those that are built. A weight may take several bitstreams, but no more count than the model has."""
+        return min(sum(layer.product_count for layer in self.layers), self.model.product_count)
 
     @property
     def order(self) -> Ints:
@@ -118,34 +117,12 @@ class Network(LayerChain):
 
     def accuracy(self) -> Accuracy:
         """The errors of the scores on a seeded sample of independent, uniform counts. `max` is that of the sample."""
-        shape = sample_size(self.product_count), math.prod(self.x_shape)
+        shape = sample_size(self.model.product_count), math.prod(self.x_shape)
         counts = random_counts(SAMPLE_SEED, shape, self.n + 1)
-        errors = self.z_units.value(self.port_numbers(counts), self.n) - self.exact(self.x_range.value(counts, self.n))
+        errors = self.z_units.value(self.port_numbers(counts), self.n) - self.exact(self.x_units.value(counts, self.n))
+        errors = self.meaningful(errors)
         sizes = np.abs(errors).max(axis=1)
         return sampled_accuracy(errors, float(sizes.max()), counts[sizes.argmax()])
 
     def defined_by(self) -> dict[str, object]:
-        return self.model.defined_by(self.x_range, self.z_range)
-
-
-def flattened(what: str, x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """`[..., element]`, from inputs that are flat or have the model's `shape`, in which axes of 1 do not count.
-
-    A model whose input is flat takes inputs of any shape, such as pictures, row by row.
-    """
-    size, sides = math.prod(shape), [side for side in shape if side > 1]
-    if x.shape[-len(shape) :] == shape:
-        return x.reshape(*x.shape[: -len(shape)], size)
-    for first in reversed(range(x.ndim)):
-        given = [side for side in x.shape[first:] if side != 1]
-        if math.prod(given) == size and (given == sides or len(given) == 1 or len(sides) == 1):
-            return x.reshape(*x.shape[:first], size)
-    shaped = f", or of {'x'.join(map(str, shape))}" if len(shape) > 1 else ""
-    raise InputError(f"{what} has the shape {x.shape}, and the model takes inputs of {size} numbers{shaped}")
-
-
-def check_products(count: int) -> None:
-    if count > MAX_PRODUCTS:
-        raise InputError(
-            f"the model has {count} products, and the limit is {MAX_PRODUCTS}, since each one is built in hardware"
-        )
+        return {"model": self.model.digest(), "ranges": self.ranges()}

@@ -38,6 +38,8 @@ class Weights(LayerChain):
     bias: tuple[float, ...] = ()
     """The constant that is meant in each of those sums, in the user's units. It is empty if there is none."""
     stride: tuple[int, int] = (1, 1)
+    states_range: bool = False
+    """Whether the user gave the range of `x` as one, even if it is that of an encoding."""
 
     @cached_property
     def array(self) -> Floats:
@@ -88,32 +90,32 @@ class Weights(LayerChain):
     @cached_property
     def scale(self) -> float:
         """A sum in the user's units is `z * scale / N`. For unipolar or bipolar `x` it is the largest magnitude."""
-        return float(np.abs(self.array).max()) * self._x_unit
+        return float(np.abs(self._by_sum * self._x_unit).max())
 
     @property
     def has_units(self) -> bool:
         """Whether the user gave a range. Errors are then in the user's units, and otherwise they are those of z/N."""
-        return self.z_range is not None or self.x_range not in (UNIPOLAR, BIPOLAR)
+        return bool(self.states_range or self.z_range or self.own_ranges) or self.x_range not in (UNIPOLAR, BIPOLAR)
 
     @property
     def error_unit(self) -> float:
         return 1.0 if self.has_units else self.scale
 
     @property
-    def _x_unit(self) -> float:
-        return self.x_range.span / self.gain
+    def _x_unit(self) -> Any:
+        return self.x_units.span / self.gain
 
     @property
-    def _x_zero(self) -> float:
-        return 0.0 if self.bipolar else self.x_range.low
+    def _x_zero(self) -> Any:
+        return 0.0 if self.bipolar else self.x_units.low
 
     def normalized(self, values: Floats) -> Floats:
         """Values of `x` in the user's units, as `model` takes them."""
-        return (values - self._x_zero) / self._x_unit
+        return np.asarray(((values.clip(*self.x_units) if self.own_ranges else values) - self._x_zero) / self._x_unit)
 
     def in_units(self, values: Floats) -> Floats:
         """The inverse of `normalized`."""
-        return values * self._x_unit + self._x_zero
+        return np.asarray(values * self._x_unit + self._x_zero)
 
     @cached_property
     def _by_sum(self) -> Floats:
@@ -126,7 +128,7 @@ class Weights(LayerChain):
         """For each sum, the shift that makes it a count of `z`: the largest at which no weight is above 1."""
         if not self.z_range:
             return np.zeros(len(self._by_sum), np.int64)
-        largest = np.abs(self._by_sum).max(axis=1) * self._x_unit / self.z_range.span
+        largest = np.abs(self._by_sum * self._x_unit).max(axis=1) / self.z_range.span
         if largest.max() > 1 << MAX_SHIFT:
             raise InputError(f"the range of z, {self.z_range}, is far too narrow for these weights")
         _, exponents = np.frexp(np.maximum(largest, 0.5**MAX_SHIFT) * (1 - 1e-12))
@@ -145,7 +147,8 @@ class Weights(LayerChain):
     @cached_property
     def constants(self) -> Floats:
         """What each sum over N is meant to be where every normalized operand is 0."""
-        constants = np.array(self.bias or 0.0) + self._x_zero * self._by_sum.sum(axis=1) - self.z_units.low
+        lows = self._by_sum @ self._x_zero if self.own_ranges else self._x_zero * self._by_sum.sum(axis=1)
+        constants = np.array(self.bias or 0.0) + lows - self.z_units.low
         return np.asarray(constants / self.sum_scales)
 
     @cached_property
@@ -276,7 +279,7 @@ class Weights(LayerChain):
 
     def outputs(self, x: Ints) -> tuple[Ints, Floats]:
         """`[operation, element]` of `z`, and what it would be with exact products, from the same of `x`."""
-        return self.port_numbers(x), self.z_units.exact_count(self.exact(self.x_range.value(x, self.n)), self.n)
+        return self.port_numbers(x), self.z_units.exact_count(self.exact(self.x_units.value(x, self.n)), self.n)
 
     def errors(self, values: Floats, model: Sums | None = None) -> Floats:
         """The reported errors `[row, sum]` of `z` for normalized `values[row, term]`. `model` may be a rival's sums."""
@@ -307,7 +310,7 @@ class Weights(LayerChain):
             "weights": self.values,
             "bias": self.bias,
             "stride": self.stride,
-            "ranges": (self.x_range, self.z_range),
+            "ranges": self.ranges(),
         }
 
 

@@ -48,6 +48,11 @@ UNIPOLAR, BIPOLAR = Range(0.0, 1.0), Range(-1.0, 1.0)
 ENCODINGS = {"unipolar": UNIPOLAR, "bipolar": BIPOLAR}
 
 
+def side_by_side(ranges: tuple[Range, ...], otherwise: Range) -> Range:
+    """A range whose ends are arrays, which converts `[..., element]` by each element's own of `ranges`, if any."""
+    return Range(*np.array(ranges).T) if ranges else otherwise
+
+
 def check_range(ends: object) -> Range:
     """The range that a user gave as two numbers."""
     pair = list(ends) if isinstance(ends, list | tuple | np.ndarray) else []

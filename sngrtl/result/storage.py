@@ -21,7 +21,7 @@ from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, generators_of, pinned_generators, restore_generators
 from sngrtl.result.stored_function import restore_function, store_function
-from sngrtl.result.stored_weights import needs_format_3, restore_weights, store_weights
+from sngrtl.result.stored_weights import needs_format_3, needs_format_4, restore_weights, store_weights
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, whole
 from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
@@ -141,6 +141,7 @@ def _needs_format_4(result: Result) -> bool:
     return (
         bool(parts.circuit.parts)
         or any(has_loop_or_curve(text) or _CALLS_IN_4.search(text) for text in formulas if isinstance(text, str))
+        or (isinstance(result, FittedResult) and needs_format_4(result.weights))
         or any(isinstance(generator, Quantiles) for generator in generators_of(result).values())
         or len(parts.operands) > _OPERANDS_IN_3
         or len(parts.streams) > _STREAMS_IN_3

@@ -14,10 +14,11 @@ from sngrtl.generators.models import Ints
 from sngrtl.layers.activation import Activation, Clip, Curve
 from sngrtl.layers.chain import LayerChain, check_stream_bits
 from sngrtl.layers.layer import PADDING, FloatLayer, Layer, Wiring
-from sngrtl.layers.network import FloatNetwork, Network, check_products
+from sngrtl.layers.network import MAX_PRODUCTS, FloatNetwork, Network
 from sngrtl.layers.weights import MAX_OFFSET, MAX_SHIFT, Weights, check_pair, check_tile, check_weights, nested
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem
+from sngrtl.problem.ranges import UNIPOLAR, Range, check_range
 from sngrtl.result.fitted import port_problem, port_ranges
 from sngrtl.support.errors import InputError, excerpt, located, whole
 
@@ -29,7 +30,27 @@ def needs_format_3(chain: LayerChain) -> bool:
     return not isinstance(chain, Weights) or bool(chain.channels or chain.bias or chain.stride != (1, 1))
 
 
+def needs_format_4(chain: LayerChain) -> bool:
+    """Whether a release that reads only format 3 would."""
+    if isinstance(chain, Network):
+        has_curves = any(isinstance(layer.activation, Curve) for layer in chain.float_layers)
+        if has_curves or chain.model.product_count > MAX_PRODUCTS:
+            return True
+    return bool(_units(chain))
+
+
 def store_weights(chain: LayerChain) -> dict[str, Any]:
+    return _store_layers(chain) | _units(chain)
+
+
+def _units(chain: LayerChain) -> dict[str, Any]:
+    """The keys that say more of what the ports mean than the problem does. Each is left out if it does not apply."""
+    table: dict[str, Any] = {"input_ranges": chain.own_ranges, "differences_only": chain.differences_only}
+    table["errors_in_units"] = isinstance(chain, Weights) and chain.states_range
+    return {key: value for key, value in table.items() if value}
+
+
+def _store_layers(chain: LayerChain) -> dict[str, Any]:
     if isinstance(chain, Network):
         layers = [_store_layer(*pair) for pair in zip(chain.float_layers, chain.layers, strict=True)]
         table = {"x_shape": chain.x_shape, "scale": chain.scale, "order": chain.order.tolist()}
@@ -71,7 +92,8 @@ def _restore_kernel(table: dict[str, Any], n: int, problem: Problem) -> Weights:
     if not isinstance(offsets, list) or len(offsets) != sums:
         raise InputError("offsets: there must be one for each channel of a window, or for each row of a matrix")
     x_range, z_range = port_ranges(problem)
-    reach = MAX_OFFSET if len(bias) or problem.range else n * values.size * x_range.symmetric
+    reach = MAX_OFFSET if len(bias) or problem.range or "input_ranges" in table else n * values.size * x_range.symmetric
+    own = _own_ranges(table, problem, 0 if is_window else values.shape[1])
     weights = Weights(
         n=n,
         x_range=x_range,
@@ -82,12 +104,23 @@ def _restore_kernel(table: dict[str, Any], n: int, problem: Problem) -> Weights:
         offsets=tuple(whole("an offset", offset, -reach, reach) for offset in offsets),
         bias=nested(bias),
         stride=check_pair("stride", table.get("stride", (1, 1))),
+        own_ranges=own,
+        states_range=table.get("errors_in_units") is True,
     )
     if _field(table, "scale") != weights.scale:
         raise InputError(f"scale is given as {excerpt(table['scale'])}, but the largest weight is {weights.scale}")
     if weights.bits[weights.signs == 0].any():
         raise InputError("streams: a weight of 0 must have a stream of 0s")
     return weights
+
+
+def _own_ranges(table: dict[str, Any], problem: Problem, size: int) -> tuple[Range, ...]:
+    if "input_ranges" not in table:
+        return ()
+    with located("input_ranges"):
+        if port_ranges(problem)[0] != UNIPOLAR:
+            raise InputError("the problem gives x a range too")
+        return tuple(map(check_range, _floats(table, "input_ranges", (size, 2))))
 
 
 def _store_layer(meant: FloatLayer, layer: Layer) -> dict[str, Any]:
@@ -127,11 +160,15 @@ def _restore_network(table: dict[str, Any], n: int, problem: Problem) -> Network
     (x_range, z_range), stored = port_ranges(problem), _field(table, "layers")
     if not isinstance(stored, list) or not stored or math.prod(shape) > 1 << 16:
         raise InputError("expected a list of layers, on an input of at most 65536 numbers")
-    inputs, meant, layers = math.prod(shape), [], []
+    inputs, meant = math.prod(shape), []
+    layers: list[Layer] = []
     for number, each in enumerate(stored, 1):
         with located(f"layer {number}"):
             meant.append(_restore_float_layer(each, inputs))
-            layers.append(_restore_layer(each, meant[-1], n, gives_counts=number < len(stored) or bool(z_range)))
+            wiring = meant[-1].wiring.widened(layers[-1].offsets.size // inputs if layers else 1, inputs)
+            layers.append(
+                _restore_layer(each, meant[-1], wiring, n, gives_counts=number < len(stored) or bool(z_range))
+            )
         inputs = meant[-1].bias.size
     scale, classes = _field(table, "scale"), _field(table, "classes")
     if not isinstance(scale, int | float) or not 0 < scale < 1e300:
@@ -140,9 +177,18 @@ def _restore_network(table: dict[str, Any], n: int, problem: Problem) -> Network
     model = FloatNetwork(shape, tuple(meant), _ints(table, "order", (None,), 0, inputs - 1), classes)
     examples = _ints(table, "examples", (None, math.prod(shape)), 0, n) if table.get("examples") else None
     network = Network(
-        n=n, x_range=x_range, z_range=z_range, model=model, fitted=tuple(layers), score_scale=scale, examples=examples
+        n=n,
+        x_range=x_range,
+        z_range=z_range,
+        own_ranges=_own_ranges(table, problem, math.prod(shape)),
+        differences_only=table.get("differences_only") is True,
+        model=model,
+        fitted=tuple(layers),
+        score_scale=scale,
+        examples=examples,
     )
-    check_products(network.product_count)
+    if network.product_count > MAX_PRODUCTS:
+        raise InputError(f"it has {network.product_count} products, and the limit is {MAX_PRODUCTS}")
     return network
 
 
@@ -158,17 +204,18 @@ def _restore_float_layer(table: Any, inputs: int) -> FloatLayer:
     return FloatLayer(Wiring(pool, windows), matrix, bias, _restore_activation(table, len(matrix)))
 
 
-def _restore_layer(table: dict[str, Any], meant: FloatLayer, n: int, *, gives_counts: bool) -> Layer:
+def _restore_layer(table: dict[str, Any], meant: FloatLayer, wiring: Wiring, n: int, *, gives_counts: bool) -> Layer:
+    """A curve is built as several clipped lines, so its layer may have each of the model's rows several times."""
     check_stream_bits(meant.matrix.size, n)
-    texts = _array(table, "streams", str, (len(meant.matrix), None))
-    parts, rest = divmod(texts.shape[1], meant.matrix.shape[1])
-    if rest:
+    texts = _array(table, "streams", str, (None if isinstance(meant.activation, Curve) else len(meant.matrix), None))
+    parts, rest = divmod(texts.shape[1], wiring.windows.shape[1])
+    if rest or len(texts) % len(meant.matrix):
         raise InputError("streams: each weight must have the same number of them")
     _check_streams(texts, n, "[-0+]")
     codes = np.frombuffer("".join(texts.flat).encode(), np.uint8).reshape(*texts.shape, n + 1)
     signs = (codes[..., 0] == ord("+")).astype(np.int64) - (codes[..., 0] == ord("-"))
     bits = codes[..., 1:] - np.uint8(ord("0"))
-    if bits[(signs == 0) | np.tile(meant.matrix == 0, parts)].any():
+    if bits[(signs == 0) | np.tile(meant.matrix == 0, np.array(signs.shape) // meant.matrix.shape)].any():
         raise InputError("streams: a weight of 0 must have a stream of 0s")
     least, most = (0, n) if gives_counts else (-MAX_OFFSET, MAX_OFFSET)
     low, high = (
@@ -177,9 +224,9 @@ def _restore_layer(table: dict[str, Any], meant: FloatLayer, n: int, *, gives_co
     )
     if low is not None and high is not None and low > high:
         raise InputError("limits: the lower one comes first")
-    offsets = _ints(table, "offsets", meant.bias.shape, -MAX_OFFSET, MAX_OFFSET)
+    offsets = _ints(table, "offsets", (len(signs), len(wiring.windows)), -MAX_OFFSET, MAX_OFFSET)
     shifts = _ints(table, "shifts", (len(signs),), -MAX_SHIFT, MAX_SHIFT)
-    wiring = meant.wiring.repeated(parts)
+    wiring = wiring.repeated(parts)
     return Layer(wiring=wiring, signs=signs, bits=bits, offsets=offsets, shifts=shifts, low=low, high=high)
 
 

@@ -112,7 +112,10 @@ class Specification:
         # The count is floor(w * N / 2**W + 1/2).
         n = self.result.n
         wide, places = port.width + n.bit_length(), (n - 1).bit_length()
-        words = (wire(f"{field} ^ {_sign_bit(port)}", port.width) for field in fields)
+        words = (
+            wire(f"{field} ^ {_sign_bit(each)}", port.width)
+            for field, each in zip(fields, port.by_element, strict=True)
+        )
         scaled = (wire(f"({word} << {places}) + {literal(1 << port.width - 1, wide)}", wide) for word in words)
         return [wire(f"{each} >> {port.width}", n.bit_length()) for each in scaled]
 

@@ -34,7 +34,7 @@ def _summary(chain: LayerChain, notes: Mapping[str, Any]) -> Summary:
     else:
         figures, operands = _measured(chain)
     return Summary(
-        heading=heading(_subject(chain), {"x": chain.x_range}, chain.n),
+        heading=heading(_subject(chain), {"x": "on its own ranges" if chain.own_ranges else chain.x_range}, chain.n),
         figures=(figures,),
         operands=operands,
         remarks=tuple(_remarks(notes)),
@@ -70,7 +70,7 @@ def _measured(chain: LayerChain) -> tuple[Figures, str]:
     else:
         counts = random_counts(SAMPLE_SEED, (sample_size(chain.product_count), math.prod(chain.x_shape)), chain.n + 1)
         operands = f"a sample of {len(counts)} operands, {UNIFORM}"
-    units, meant = chain.z_units, chain.exact(chain.x_range.value(counts, chain.n))
+    units, meant = chain.z_units, chain.exact(chain.x_units.value(counts, chain.n))
     found = units.value(chain.port_numbers(counts), chain.n)
     rounded = units.value(np.rint(units.exact_count(meant, chain.n)), chain.n)
     return figures_of("z", found, meant, rounded, chain.z_range.span if chain.z_range else None), operands
@@ -81,7 +81,7 @@ def _remarks(notes: Mapping[str, Any]) -> Iterator[str]:
         yield "Only differences between the scores have a meaning, so each row's mean score is taken off."
     if accuracy := notes.get("accuracy"):
         yield f"Accuracy {accuracy['hardware']:.1%}; floating point has {accuracy['float']:.1%}."
-    if notes.get("agreement") is not None:
+    if notes.get("agreement") is not None and notes.get("classifier", True):
         yield f"It agrees with floating point on the class of {notes['agreement']:.1%} of them."
 
 
@@ -110,7 +110,7 @@ def _lost_decisions(notes: Mapping[str, Any]) -> str | None:
     def is_far(loss: float, limit: float) -> bool:
         return loss > limit and loss * int(notes["held_out"]) > _LOST_ROWS
 
-    accuracy, agreement = notes.get("accuracy"), notes.get("agreement")
+    accuracy, agreement = notes.get("accuracy"), notes.get("agreement") if notes.get("classifier", True) else None
     if accuracy and is_far(accuracy["float"] - accuracy["hardware"], _LOST_ACCURACY):
         return f"the accuracy is {accuracy['hardware']:.1%}, far below the {accuracy['float']:.1%} of floating point"
     # Where the model is often wrong itself, a network that is as accurate may well disagree with it.

@@ -163,7 +163,8 @@ def description(weights: Weights) -> dict[str, list[str]]:
     twice = "twice " if weights.bipolar else ""
     circuit = [f"At clock t, a weight adds {twice}its sign if t < x, and bit t of its stream is 1."]
     if any(weights.offsets):
-        circuit.append(f"A sum starts from its value where every x is {weights.x_range.low:g}.")
+        lowest = "its LOW" if weights.own_ranges else f"{weights.x_range.low:g}"
+        circuit.append(f"A sum starts from its value where every x is {lowest}.")
     if weights.z_range:
         circuit.append("Each sum is then rounded by a shift.")
     return {
@@ -202,11 +203,16 @@ def _weight_lines(weights: Weights) -> list[str]:
 def _encoding(chain: LayerChain, meaning: str) -> list[str]:
     """`meaning` is what a sum k on `z` stands for."""
     low, high = chain.limits
+    shared = {} if chain.own_ranges else {"x": chain.x_range}
+    lines = descriptions.encoding_lines(shared | ({"z": chain.z_range} if chain.z_range else {}), chain.n)
+    if chain.own_ranges:
+        listed = (f"x[{place}] {ends.low:.12g}:{ends.high:.12g}" for place, ends in enumerate(chain.own_ranges))
+        rule = f"x: the count k means LOW + (HIGH - LOW) * k/{chain.n}. Saturate each element to its LOW:HIGH, which is"
+        lines = [rule, ", ".join(listed), *lines]
     if chain.z_range:
-        lines = descriptions.encoding_lines({"x": chain.x_range, "z": chain.z_range}, chain.n)
         return [*lines, "z saturates at both ends of its range"]
     sums = f"the sum k means {meaning}; it is {number_format(chain)}, from {low} to {high}"
-    return [*descriptions.encoding_lines({"x": chain.x_range}, chain.n), sums]
+    return [*lines, sums]
 
 
 def number_format(chain: LayerChain) -> str:

@@ -63,6 +63,8 @@ def _contents(computation: Computation, port: Port) -> str:
     shape = "".join(f"[{side}]" for side in port.shape)
     role = "operand" if port.direction == "in" else "result"
     number_format = "two's complement" if port.signed else "unsigned"
+    if any(each.signed != port.signed for each in port.by_element):
+        number_format = "each as its range says"
     match port.kind:
         case "setting":
             return f"0 to {computation.result.progressive}, to halve N so often"
@@ -114,8 +116,12 @@ def word_lines(computation: Computation) -> list[str]:
     if not words:
         return []
     n, steps, lines = words[0].n, words[0].steps, []
-    for ends in dict.fromkeys(port.range for port in words):
-        names = ", ".join(port.name for port in words if port.range == ends)
+    shared = [port for port in words if not port.own_ranges]
+    for port in (port for port in words if port.own_ranges):
+        lines.append(f"{port.name}: the word w means LOW + (HIGH - LOW) * w/{steps}, on each element's range.")
+        lines.append(f"Where LOW is -HIGH, it is two's complement instead, and means HIGH * w/{steps // 2}.")
+    for ends in dict.fromkeys(port.range for port in shared):
+        names = ", ".join(port.name for port in shared if port.range == ends)
         if ends.symmetric:
             lines.append(f"{names}: the two's complement word w means {linear(0, ends.high, 'w', steps // 2)}")
         else:

@@ -91,7 +91,7 @@ def _port_figures(vectors: Vectors, most_steps: int | None = None) -> tuple[Figu
     numbers = {port.name: vectors.operands[port.name][vectors.scored] for port in ports}
     counts = computation.counts_of(numbers)
     meant = computation.exact({port.name: port.values(numbers[port.name]) for port in ports})
-    at_counts = computation.exact({port.name: port.range.value(counts[port.name], port.n) for port in ports})
+    at_counts = computation.exact({port.name: port.values(counts[port.name], port.n) for port in ports})
 
     def figures(port: Port) -> Figures | None:
         known = ~np.isnan(meant[port.name] + at_counts[port.name]).any(axis=1)

@@ -3,9 +3,10 @@
 Name some of the modules in `benchmarks`, such as `solvers`, to run only those.
 """
 
+import argparse
 import importlib
 import pkgutil
-import sys
+from pathlib import Path
 
 import benchmarks
 
@@ -16,9 +17,13 @@ from sngrtl.support.errors import choose
 
 def main() -> int:
     parts = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
-    missed = False
-    for part in [choose("part", name, parts) for name in sys.argv[1:]] or parts:
-        rows = list(importlib.import_module(f"benchmarks.{part}").rows())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--public", type=Path, metavar="FOLDER", help="other people's models and data, for `networks`")
+    given, missed = parser.parse_args(), False
+    for part in [choose("part", name, parts) for name in given.parts] or parts:
+        keywords = {"public": given.public} if part == "networks" else {}
+        rows = list(importlib.import_module(f"benchmarks.{part}").rows(**keywords))
         cells = [[what, target, measured, "yes" if met else "NO"] for what, target, measured, met in rows]
         header = [part.capitalize(), "Target", f"Measured on {available_cores()} cores", "Met"]
         print(to_markdown(Sheet(header, cells)), flush=True)

@@ -156,7 +156,7 @@ def files(tmp_path):
 def test_the_command_shows_what_it_read(sngrtl, files):
     words = "kernel conv --tile 4x4 --weights sobel.mem --operands pixels.npy --range x=0:255 -n 4 --effort 0.01 -o"
     run = sngrtl(f"{words} a --signed --stride 2x1")
-    assert "sobel.mem: 3x3 numbers, least -2, largest 2, sum 0" in run.out
+    assert "sobel.mem: 3x3 numbers, least -2, largest 2, sum 0" in run.err
     assert "2 sums" in run.out
     assert "Fitted to 0" not in run.out
     assert "--signed" in sngrtl(f"{words} b").err

@@ -63,7 +63,7 @@ class _Script:
         self.result, self.design, self.budget, self.rng = result, design, clocks, rng
         self.n, self.steps, self.core = result.n, longest(result, design), design.part == "core"
         self.on_bus, self.ports = design.interface == "axis", operand_ports(result, design)
-        self.elements = [port for port in self.ports if port.kind != "setting" for _ in range(port.elements)]
+        self.elements = [each for port in self.ports if port.kind != "setting" for each in port.by_element]
         """For each value in the operands, its port."""
         self.events, self.spent, self.mode = first_reset(design), 0, ARMED
         self.running = 0 if self.core else GO

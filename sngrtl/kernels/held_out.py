@@ -1,0 +1,104 @@
+"""What a fit's result notes of the rows that were held out: its errors, its decisions, and inputs that it misses."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from sngrtl.generators.models import Ints
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.layer import FloatLayer
+from sngrtl.layers.network import Network
+from sngrtl.problem.formula import Floats
+from sngrtl.summary.figures import Figures, figures_of
+
+_NARROW_COUNTS = 2
+_MATTERS = 0.1
+"""An input matters if it moves the outputs by this share of their standard deviation."""
+_TRIED_INPUTS, _TRIED_ROWS = 32, 200
+"""Only so many suspects are tried, those with the largest weighted spread, and on only so many rows."""
+
+
+def error_figures(chain: LayerChain, found: Floats, meant: Floats, at_counts: Floats) -> Figures:
+    """The summary's figures. `at_counts` are the exact outputs for the operands as they are rounded to counts."""
+    units = chain.z_units
+    rounded = units.value(np.rint(units.exact_count(at_counts, chain.n)), chain.n)
+    found, meant, rounded = (chain.meaningful(each) for each in (found, meant, rounded))
+    return figures_of("z", found, meant, rounded, chain.z_range.span if chain.z_range else None)
+
+
+def network_notes(network: Network, values: Floats, labels: Ints | None) -> dict[str, Any]:
+    """How the hardware compares with floating point on `values[row, element]`."""
+    counts = network.counts_of(values)
+    found, meant = network.apply(values), network.exact(values)
+    figures = error_figures(network, found, meant, network.exact(network.x_units.value(counts, network.n)))
+    ours, theirs = decisions(found), decisions(meant)
+    notes: dict[str, Any] = {"figures": dataclasses.asdict(figures), "layers": [], "agreement": None, "accuracy": None}
+    if len(network.order) > 1 or network.model.head:
+        notes["agreement"] = float(np.mean(ours == theirs))
+    if labels is not None:
+        notes["accuracy"] = {"hardware": float(np.mean(ours == labels)), "float": float(np.mean(theirs == labels))}
+    exact = values
+    for float_layer, layer in zip(network.float_layers, network.layers, strict=True):
+        exact, counts = float_layer.apply(exact), layer.compute(counts)
+        is_last = layer is network.layers[-1]
+        errors = network.meaningful(found - meant) if is_last else _unexplained(float_layer, exact, counts)
+        sizes = {"rms": _rms(errors), "max": np.abs(errors).max(), "signal": _rms(exact)}
+        built = {"outputs": float_layer.bias.size, "products": layer.product_count}
+        notes["layers"].append(built | {name: float(f"{size:.9g}") for name, size in sizes.items()})
+    return notes | missed_inputs(network, values)
+
+
+def decisions(scores: Floats) -> Ints:
+    """The class of each row: the first of its largest scores. A single score is for the second of two classes."""
+    return (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
+
+
+def missed_inputs(chain: LayerChain, values: Floats) -> dict[str, Any]:
+    """The inputs that matter and span only a count or two, and those that matter and are not built."""
+    values, first, n = values[:_TRIED_ROWS], chain.float_layers[0], chain.n
+    rounded, meant = chain.x_units.value(chain.counts_of(values), n), chain.exact(values)
+    spans = np.ptp(chain.x_units.exact_count(np.quantile(values, [0.02, 0.98], axis=0), n), axis=0)
+    reach = np.zeros(values.shape[1] + 1)
+    np.add.at(
+        reach,
+        np.vstack([first.wiring.pool, [-1] * first.wiring.pool.shape[1]])[first.wiring.windows],
+        np.abs(first.matrix).sum(axis=0)[:, None],
+    )
+    suspects = np.argsort(-reach[:-1] * values.std(axis=0), kind="stable")
+    spread, error = _rms(meant - meant.mean(axis=0)), _rms(chain.meaningful(chain.apply(values) - meant))
+
+    def matter(elements: Ints, stand_ins: Floats, least: float) -> list[int]:
+        """Those of the elements whose stand-ins move the outputs by more than `least`."""
+        places = np.arange(values.shape[1])
+        moved = {
+            element: _rms(chain.meaningful(chain.exact(np.where(places == element, stand_ins, values)) - meant))
+            for element in elements[:_TRIED_INPUTS].tolist()
+        }
+        return sorted(element for element, size in moved.items() if size > least)
+
+    narrow = matter(
+        suspects[(spans[suspects] <= _NARROW_COUNTS) & (spans[suspects] > 0)], rounded, _MATTERS / 2 * spread
+    )
+    # An input that others make up for is no loss, so one counts only where the hardware's error is large.
+    unbuilt = (
+        suspects[~np.isin(suspects, [*chain.needed[0], *narrow])] if error > 2 * _MATTERS * spread else suspects[:0]
+    )
+    return {
+        "narrow_inputs": [{"element": element, "counts": round(float(spans[element]), 2)} for element in narrow],
+        "lost_inputs": matter(unbuilt, values.mean(axis=0), max(2 * _MATTERS * spread, error / 2)),
+    }
+
+
+def _unexplained(layer: FloatLayer, exact: Floats, counts: Ints) -> Floats:
+    """What is left of a hidden layer's outputs, once each unit's counts are taken on the range that suits them best."""
+    rows, positions = layer.bias.shape
+    wanted = exact.reshape(-1, rows, positions).swapaxes(0, 1).reshape(rows, -1, 1)
+    lines = counts.reshape(len(counts), -1, rows, positions).transpose(2, 0, 3, 1).reshape(rows, wanted.shape[1], -1)
+    wanted, lines = (each - each.mean(axis=1, keepdims=True) for each in (wanted, lines))
+    return np.asarray(wanted - lines @ (np.linalg.pinv(lines) @ wanted))
+
+
+def _rms(values: Floats) -> float:
+    return math.sqrt(np.square(values).mean())
