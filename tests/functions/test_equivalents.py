@@ -62,6 +62,16 @@ SPELLINGS = {
         "1/(1 + exp(-(2a-1)(2p-1))*exp(-(2b-1)(2q-1)))",
     ),
     "cosine": (SIDES, "cos(atan2(b, a) - atan2(d, c))", "(a*c + b*d)/(hypot(a, b)*hypot(c, d))"),
+    "cosine in space": (
+        SIDES,
+        "r = sqrt(a*a + b*b + c*c); s = sqrt(u*u + v*v + w*w); z = 1 - ((a/r-u/s)^2 + (b/r-v/s)^2 + (c/r-w/s)^2)/2",
+        "(a*u + b*v + c*w)/sqrt((a^2 + b^2 + c^2)*(u^2 + v^2 + w^2))",
+    ),
+    "covariance": (
+        (0, 1),
+        "0.5 + sum((x[i] - x[j])*(y[i] - y[j]) for i in range(3) for j in range(i))/4",
+        "0.5 + (3*sum(x[i]*y[i] for i in range(3)) - sum(x[i] for i in range(3))*sum(y[i] for i in range(3)))/4",
+    ),
     "harmonic mean": (SIDES, "4/(1/a + 1/b + 1/c + 1/d)", "4a*b*c*d/(a*b*c + a*b*d + a*c*d + b*c*d)"),
 }
 

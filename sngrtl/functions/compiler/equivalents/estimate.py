@@ -106,7 +106,12 @@ class _Trial:
         if leaf and (isinstance(leaf, Operand) or not isinstance(value, Product)):
             return (leaf,)
         cuts = self._cuts.worth_trying(value) if isinstance(value, Quotient) else []
-        return next((cut for cut in cuts if len(cut) < 3 and all(isinstance(each, Operand) for each in cut)), ())
+        return next((cut for cut in cuts if self._is_one_block(value, cut)), ())
+
+    def _is_one_block(self, quotient: Value, cut: Cut) -> bool:
+        """A quotient of three operands is better built by a divider, unless its divisor is itself a function."""
+        is_plain = len(cut) < 3 or isinstance(unscaled(quotient.args[1]), Function)
+        return is_plain and all(isinstance(each, Operand) for each in cut)
 
     def _function(self, value: Value, cut: Cut) -> Any:
         args = [self._terms(leaf) for leaf in cut]

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,6 +13,10 @@ import numpy as np
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.functions.compiler.values import Operand, Shifted, Value, cone
 from sngrtl.problem.formula import Floats
+
+Forms = Iterator[tuple[str, Value | None]]
+"""What a rule proposes, each with its title. None of them is yet known to be equal."""
+Groups = Sequence[Sequence[int]]
 
 _SPARE_POINTS, _SEED = 48, 27
 _STEP = 1e-6
@@ -79,10 +83,25 @@ class Probe:
         ahead, behind = (self.function(self.points[:, None] + sign * moves) for sign in (1, -1))
         return np.asarray(np.nan_to_num((ahead - behind) / (2 * steps), posinf=0, neginf=0))
 
+    @functools.cached_property
+    def translations(self) -> Groups:
+        """The groups of leaves to all of which a number can be added, which adds a fixed multiple of that number."""
+        return null_groups(self.gradient - self.gradient.mean(axis=1, keepdims=True))
+
     def equals(self, value: Value) -> bool:
         """Whether a value on the same leaves is this function."""
         miss = np.abs(Probe.of(value, self.leaves).function(self.points) - self.values).mean()
         return bool(miss <= AGREEMENT * self.values.std())
+
+
+def null_groups(rows: Floats) -> Groups:
+    """The groups of two or more rows that add up to 0, and that no other rows are tied to."""
+    directions, sizes, _ = np.linalg.svd(rows, full_matrices=False)
+    null = directions[:, sizes < AGREEMENT * sizes[0]]
+    groups = dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in np.abs(null @ null.T) > AGREEMENT)
+    is_null = {each: np.linalg.norm(rows[list(each)].sum(axis=0)) < AGREEMENT * sizes[0] for each in groups}
+    found = [each for each in groups if len(each) > 1 and is_null[each]]
+    return found if len(set().union(*found)) == sum(map(len, found)) else []
 
 
 def tidy(number: float, scale: float) -> float:

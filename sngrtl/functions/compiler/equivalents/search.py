@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sngrtl.functions.compiler.equivalents import symmetries
+from sngrtl.functions.compiler.equivalents import quadratics, symmetries
 from sngrtl.functions.compiler.equivalents.estimate import Estimator
 from sngrtl.functions.compiler.equivalents.probes import Probe, leaves_of
 from sngrtl.functions.compiler.equivalents.separable import Separator
@@ -94,8 +94,8 @@ class _Rewriter:
             symmetries.ridge(reader, probe),
             symmetries.translations(reader, value, probe),
             symmetries.scalings(reader, value, probe),
-            symmetries.quadratics(reader, probe),
-            symmetries.exponentials(reader, probe),
+            quadratics.quadratics(reader, probe),
+            quadratics.exponentials(reader, probe),
         )
         found = {title: reader.finished(form) for title, form in forms if form and probe.equals(form)}
         if nearly := symmetries.main_effects(reader, value, probe, self._estimator.rows):

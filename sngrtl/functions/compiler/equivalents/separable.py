@@ -5,14 +5,14 @@ A function of one operand is nearly free, since it is the quantiles of that oper
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
-from sngrtl.functions.compiler.equivalents.probes import AGREEMENT, Probe, leaves_of, tidy
+from sngrtl.functions.compiler.equivalents.probes import AGREEMENT, Forms, Probe, leaves_of, tidy
 from sngrtl.functions.compiler.graph import ValueGraph
 from sngrtl.functions.compiler.values import Sum, Value, cone, offset_of, terms_of
 from sngrtl.problem.arithmetic import Interpolation
@@ -52,7 +52,7 @@ class Separator:
         self._shares = np.linspace(0, 1, n * math.ceil(_LEAST_PLACES / n) + 1)
         """Where a function of one leaf is tabulated. An operand's counts are among these places."""
 
-    def forms(self, probe: Probe) -> Iterator[tuple[str, Value | None]]:
+    def forms(self, probe: Probe) -> Forms:
         """The function as a Möbius transformation of a sum or a product, as `1/(1/a + 1/b)` and `p/(p + q)` are."""
         graph, poles = self._graph, _poles(probe)
         if poles is None:
@@ -126,14 +126,14 @@ class Separator:
         places, values = ends.value(self._shares, 1), table.round(7) + 0.0
         return self._graph.function(Interpolation(tuple(places.tolist()), tuple(values.tolist())), [leaf])
 
-    def shares(self, value: Value, probe: Probe) -> Iterator[tuple[str, Value | None]]:
+    def shares(self, value: Value, probe: Probe) -> Forms:
         """A product's share of a sum of products, as in a softmax. All are divided by the largest, in logarithms."""
         for total in cone(value):
             is_wide = len(total.args) > 1 and len(leaves_of(total)) >= len(probe.leaves) - 1
             if isinstance(total, Sum) and is_wide and min(*total.weights, total.offset) >= 0:
                 yield from self._shares_of(total, probe)
 
-    def _shares_of(self, total: Sum, probe: Probe) -> Iterator[tuple[str, Value | None]]:
+    def _shares_of(self, total: Sum, probe: Probe) -> Forms:
         graph, whole = self._graph, Probe.of(total, probe.leaves).function
         terms = [graph.sum([term]) for term in terms_of(total).items()]
         for is_odds in (False, True):  # the sum may leave out the product itself
