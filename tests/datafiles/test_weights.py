@@ -1,6 +1,8 @@
 """Weights and data keep the sign, the shape and the scale that their file gives them."""
 
+import contextlib
 import io
+import itertools
 import random
 import struct
 import sys
@@ -10,12 +12,14 @@ import wave
 import zipfile
 
 import numpy as np
-import onnx
+import onnx.parser
 import openpyxl
 import pytest
 import scipy.io
+import tifffile
 from onnx import helper, numpy_helper
 from PIL import Image
+from support import seeds
 
 from sngrtl import InputError, InputWarning
 from sngrtl.datafiles.arrays import read_numbers
@@ -129,6 +133,7 @@ def test_a_doubtful_file_is_read_with_a_warning(read, name, text, expected, doub
         ("w.h", "int k[2] = {Q15(0.5), 1};", r"'Q15\(0.5\)' is not a number"),
         ("w.h", "int k[999999][999999] = {1};", "cannot fill"),
         ("w.py", "k = [1, 2] * 3", "is not worked out"),
+        ("w.py", "k = np.array([1, 2], [3, 4])", "several lists stand side by side"),
         ("w.mat", OCTAVE, "holds 'w', 'q', 'r': say which"),
         ("w.csv", "restype,fir\nfs,8000\nntaps,3\ntaps,1,2,1\n", "w.csv:taps"),
     ],
@@ -167,7 +172,7 @@ def test_the_file_behind_a_choice(tmp_path):
 def test_damaged_files_are_read_or_refused_and_nothing_else(read):
     warnings.simplefilter("ignore", InputWarning)
     rng, accepted = random.Random(6), 0
-    for name, (text, _) in rng.choices([*UNSTATED.items(), *STATED.items()], k=1500):
+    for name, (text, _) in rng.choices([*UNSTATED.items(), *STATED.items()], k=(tries := len(seeds(400, 1500)))):
         place = rng.randrange(len(text))
         damage = rng.choice(["", "1e999", "99999999999", "0x", *",;'[]{}()@-./*=:0\n#"])
         try:
@@ -175,7 +180,7 @@ def test_damaged_files_are_read_or_refused_and_nothing_else(read):
             accepted += 1
         except InputError:
             pass
-    assert 300 < accepted < 1300
+    assert 0.2 * tries < accepted < 0.87 * tries
 
 
 def test_bytes_stay_bytes(tmp_path):
@@ -216,6 +221,24 @@ def test_a_matlab_object_is_refused_by_name_and_hides_no_other_variable(tmp_path
     assert read_numbers(f"{tmp_path}/w.mat:w").values.tolist() == GRID
     with pytest.raises(InputError, match=r"q is an object of the class embedded.fi.*double\(q\)"):
         read_numbers(f"{tmp_path}/w.mat:q")
+
+
+@pytest.mark.parametrize(
+    ("text", "turned", "doubt"),
+    [
+        ("c = Cast<to=1>(w)  z = MatMul(x, c)", True, None),
+        ("c = Transpose(w)  z = MatMul(x, c)", False, None),
+        ("c = Identity(w)  t = Transpose<perm=[1, 0]>(c)  z = Gemm<transB=1>(x, t)", True, None),
+        ("c = DequantizeLinear(w, k)  z = MatMul(x, c)", True, "a scale and a zero point"),
+        ("c = Mul(k, w)  z = MatMul(x, c)", True, "Mul changes this tensor"),
+    ],
+)
+def test_a_tensor_is_followed_to_its_product(tmp_path, text, turned, doubt):
+    graph = f"g (float[1, 2] x) => (float[] z) <int8[2, 2] w = {{1, 2, 3, 4}}, float k = {{2}}> {{{text}}}"
+    onnx.save(onnx.parser.parse_model(f'<opset_import: ["": 19]> {graph}'), tmp_path / "net.onnx")
+    with pytest.warns(InputWarning, match=doubt) if doubt else contextlib.nullcontext():
+        found = read_numbers(f"{tmp_path}/net.onnx:w").values.tolist()
+    assert found == ([[1, 3], [2, 4]] if turned else [[1, 2], [3, 4]])
 
 
 def test_a_tensor_of_an_onnx_model_has_its_outputs_first(tmp_path, monkeypatch):
@@ -270,6 +293,22 @@ def tiff(bits, photometric, sample_format, samples):
 def test_a_tiff_has_the_white_that_its_tags_give_or_none(tmp_path, data, expected):
     (tmp_path / "p.tif").write_bytes(data)
     assert read_numbers(tmp_path / "p.tif").in_units().tolist() == [expected]
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "i8", "f2", "f4", "f8"])
+def test_a_tiff_of_any_samples_is_read_rightly_or_refused_by_them(tmp_path, dtype):
+    samples, outcomes = (np.array([[100, 1], [3, 4]]) * [1 if dtype[0] == "u" else -1, 1]).astype(dtype), set()
+    packings = [{}, {"compression": "zlib"}, {"compression": "zlib", "tile": (16, 16)}, {"bigtiff": True}]
+    packings += [{"compression": "zlib", "predictor": True}] if dtype[0] != "f" and dtype != "i8" else []
+    for order, packing in itertools.product("<>", packings):
+        tifffile.imwrite(tmp_path / "p.tif", samples, byteorder=order, **packing)
+        try:
+            assert read_numbers(tmp_path / "p.tif").values.tolist() == samples.tolist(), (order, packing)
+        except InputError as error:
+            assert f"{8 * samples.itemsize}-bit" in str(error) or "BigTIFF" in str(error), (order, packing)
+        else:
+            outcomes.add(order)
+    assert outcomes == {"<", ">"} or dtype in ("u4", "i8", "f2", "f8")
 
 
 def test_a_picture_is_upright_and_on_white_and_has_no_preview(tmp_path):

@@ -2,6 +2,7 @@
 
 import array
 import dataclasses
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -166,6 +167,8 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[N
                 if depths - {len(shape)}:
                     raise refuse("a list holds both numbers and lists")
                 sizes = [shape[depth] for depth in sorted(shape)]
+                if math.prod(sizes) != len(numbers):
+                    raise refuse("several lists stand side by side, with no brackets around them")
                 if rows > 1 and len(sizes) == 1 and len(numbers) != length:
                     sizes = [rows, -1]
                 return _as_array(numbers, widths, sizes), token.end()

@@ -68,8 +68,9 @@ def _arrays(name: str, value: Any) -> Iterator[tuple[str, Numbers | InputError]]
     from scipy.io.matlab import MatlabOpaque
 
     if isinstance(value, MatlabOpaque):
-        own_name, _, kind = (bytes(text).decode("latin-1") for text in value.item()[:3])
-        name = own_name or name
+        # The record is the name, the type system, the class and the data. From SciPy 1.18 it has no name.
+        *named, _, kind = (each if isinstance(each, str) else each.decode("latin-1") for each in value.item()[:-1])
+        name = "".join(named) or name
         if kind != "string":  # a label, which is passed over as an array of characters is
             yield name, InputError(f"{name} is an object of the class {kind}, not an array: save double({name})")
         return

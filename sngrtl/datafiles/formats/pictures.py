@@ -1,5 +1,6 @@
 """Reads a picture as the grey values that a viewer shows."""
 
+import contextlib
 import io
 from typing import Any
 
@@ -15,6 +16,9 @@ _FORMATS = ["PNG", "JPEG", "BMP", "PPM", "TIFF", "GIF", "WEBP"]
 # Tags of TIFF 6.0, and the values of them that matter here.
 _NEW_SUBFILE_TYPE, _BITS_PER_SAMPLE, _PHOTOMETRIC_INTERPRETATION, _SAMPLE_FORMAT = 254, 258, 262, 339
 _THUMBNAIL_OR_MASK, _WHITE_IS_ZERO, _UNSIGNED, _SIGNED = 0b101, 0, 1, 2
+_SAMPLES = {_UNSIGNED: "unsigned", _SIGNED: "signed", 3: "floating-point"}
+_NATIVE = {"I;16BS": "I;16NS", "I;32BS": "I;32NS", "F;32BF": "F;32NF"}
+"""Pillow's raw modes for big-endian samples, and for the same in this machine's order."""
 
 
 def read_picture(data: bytes, limit: int) -> Numbers:
@@ -25,7 +29,7 @@ def read_picture(data: bytes, limit: int) -> Numbers:
         try:
             Image.open(io.BytesIO(data), formats=_FORMATS).verify()  # decoding alone ignores a PNG's checksums
         except UnidentifiedImageError:
-            raise InputError("not a readable picture file") from None
+            raise InputError(_why_unreadable(data)) from None
         picture = Image.open(io.BytesIO(data), formats=_FORMATS)
         if picture.format == "MPO":  # a camera's JPEG, whose other frames are previews
             check_size(8 * picture.width * picture.height, limit)
@@ -43,9 +47,30 @@ def read_picture(data: bytes, limit: int) -> Numbers:
     return frames[0].arranged(lambda _: np.stack([frame.values for frame in frames]))
 
 
+def _why_unreadable(data: bytes) -> str:
+    """Pillow takes a TIFF whose samples it has no mode for, such as doubles, as no picture at all."""
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    if data.startswith(b"MM\0+"):
+        return "a big-endian BigTIFF is not read: save the array with np.save"
+    with contextlib.suppress(Exception):  # a file that is no TIFF fails in many ways
+        tags = ImageFileDirectory_v2(data[: 16 if data.startswith(b"II+") else 8])
+        (file := io.BytesIO(data)).seek(tags.next)
+        tags.load(file)
+        bits, kind = tags[_BITS_PER_SAMPLE], _SAMPLES.get(tags.get(_SAMPLE_FORMAT, (_UNSIGNED,))[0], "complex")
+        order = "big-endian " if data.startswith(b"MM") else ""
+        channels = f" in {len(bits)} channels" if len(bits) > 1 else ""
+        return f"a TIFF of {order}{bits[0]}-bit {kind} samples{channels} is not read: save the array with np.save"
+    return "not a readable picture file"
+
+
 def _grey(frame: Any) -> Numbers:
     from PIL import Image, ImageOps
 
+    # libtiff gives samples in this machine's byte order, and Pillow would unpack these in the file's.
+    for place, tile in enumerate(frame.tile):
+        if tile[0] == "libtiff" and tile[3][0] in _NATIVE:
+            frame.tile[place] = tile._replace(args=(_NATIVE[tile[3][0]], *tile[3][1:]))
     if frame.mode == "F" or frame.mode.startswith("I") or _tag(frame, _SAMPLE_FORMAT, _UNSIGNED) == _SIGNED:
         return _deep_grey(frame, np.asarray(ImageOps.exif_transpose(frame)))
     upright: Any = ImageOps.exif_transpose(frame)
