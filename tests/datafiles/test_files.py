@@ -4,6 +4,7 @@ import random
 import numpy as np
 import pytest
 from support import PAPER_MUL as Y
+from support import seeds
 
 from sngrtl.datafiles.export import FORMATS, format_sequence
 from sngrtl.datafiles.sequences import read_sequence
@@ -140,7 +141,7 @@ def test_an_npy_file_cannot_run_code_or_claim_memory(tmp_path):
 def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
     rng, accepted = random.Random(3), 0
     forms = FORMS | {f"y.{form}": format_sequence(Y, "y", form) for form in FORMATS}
-    for name, text in rng.choices(list(forms.items()), k=1200):
+    for name, text in rng.choices(list(forms.items()), k=(tries := len(seeds(300, 1200)))):
         data = bytearray(text.encode())
         for _ in range(rng.randint(1, 3)):
             place = rng.randrange(len(data))
@@ -153,4 +154,4 @@ def test_damaged_files_are_read_or_refused_and_nothing_else(tmp_path):
             accepted += 1
         except InputError:
             pass
-    assert 100 < accepted < 1000
+    assert 0.08 * tries < accepted < 0.84 * tries

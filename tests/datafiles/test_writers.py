@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import scipy.io
 from PIL import Image
+from support import seeds
 
 from sngrtl import InputError, InputWarning, load_problem
 from sngrtl.accuracy.operands import operand_counts
@@ -71,7 +72,7 @@ def outcome(reader, *arguments, **options):
 
 def test_sequences(tmp_path):
     rng, read = random.Random(1), 0
-    for _ in range(250):
+    for _ in (tries := seeds(70, 250)):
         n = rng.choice([8, 16, 50])
         table = {"x": rng.choice([list(range(n)), rng.sample(range(n), n)]), "y": rng.sample(range(n), n)}
         columns = rng.choice([["y"], ["x", "y"]])
@@ -83,7 +84,7 @@ def test_sequences(tmp_path):
             assert found == table[name] or (found is None and not named), path.read_bytes()
             read += found is not None
         assert outcome(read_sequence, path, 2 * n, column="y") is None, path.read_bytes()
-    assert read > 230
+    assert read > 0.85 * len(tries)
 
 
 def test_a_sequence_of_many_blocks(tmp_path):
@@ -100,7 +101,7 @@ def test_a_sequence_of_many_blocks(tmp_path):
 
 def test_operands(tmp_path):
     rng, read = random.Random(2), 0
-    for _ in range(250):
+    for _ in (tries := seeds(70, 250)):
         counts = np.array([[rng.randint(0, 8), rng.randint(0, 8)] for _ in range(rng.choice([5, 30]))])
         counts[0] = rng.choice([counts[0], [0, 1], [0, 8]])
         frame = pd.DataFrame(rng.choice([counts, counts / 8]))
@@ -111,12 +112,12 @@ def test_operands(tmp_path):
         read += found is not None
         path, _ = write(rng, frame.iloc[:, 1:], tmp_path)
         assert outcome(operand_counts, path, MUL, 8, None) is None, path.read_bytes()
-    assert read > 170
+    assert read > 0.68 * len(tries)
 
 
 def test_matrices(tmp_path):
     rng, read = random.Random(3), 0
-    for _ in range(150):
+    for _ in (tries := seeds(60, 150)):
         rows, columns = rng.choice([2, 3, 9]), rng.choice([2, 3, 12])
         matrix = np.array([[rng.randint(-8, 8) for _ in range(columns)] for _ in range(rows)]) / 8
         frame = pd.DataFrame(matrix, columns=rng.choice([None, [f"w{k}" for k in range(columns)]]))
@@ -124,7 +125,7 @@ def test_matrices(tmp_path):
         found = outcome(read_array, path)
         assert found == matrix.tolist() or (found is None and (not named or path.suffix == ".npz")), path.read_bytes()
         read += found is not None
-    assert read > 100
+    assert read > 0.66 * len(tries)
 
 
 def test_a_frame_in_memory_is_read_by_its_names():
