@@ -40,6 +40,8 @@ class Numbers:
     """Whether the file holds inputs x outputs, which were turned into outputs x inputs."""
     words: Words | None = None
     """It is set if the file writes numbers as words. Until `with_signs` has chosen, `values` reads them as unsigned."""
+    on_request: bool = False
+    """Whether it is passed over, unless the user names it or its file holds nothing else."""
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     """The notes are shown, and the doubts become warnings, only if the user takes this array from its file."""
@@ -75,16 +77,16 @@ class Numbers:
             values += low
         return values
 
-    def check_within(self, ends: Ends, port: str = "x") -> None:
-        """Refuse values that lie outside the range of the input `port`, and suggest a range that holds them."""
+    def check_within(self, ends: Ends) -> None:
+        """Refuse values that lie outside the range of the input `x`, and suggest a range that holds them."""
         least, largest = float(self.values.min()), float(self.values.max())
         if self.full_scale is not None or ends[0] - 1e-9 <= least <= largest <= ends[1] + 1e-9:
             return
-        remedy = f"--range {port}={suggested_range(least, largest)}"
+        remedy = f"--range x={suggested_range(least, largest)}"
         if ends == (0, 1) and least >= -1 and largest <= 1:
             remedy = f"--encoding bipolar, or {remedy}"
         raise InputError(
-            f"{self.name}: the values run from {least:g} to {largest:g}, and {port} takes {ends[0]:g} to {ends[1]:g}: "
+            f"{self.name}: the values run from {least:g} to {largest:g}, and x takes {ends[0]:g} to {ends[1]:g}: "
             f"give their range, as in {remedy}"
         )
 

@@ -69,7 +69,9 @@ def _may_hold_data(part: Part) -> bool:
     """A sheet of notes does not, nor does a variable that holds one number, such as N."""
     if isinstance(part, Text):
         return bool(re.search(r"(?m)(^|\t)-?[\d.,]+(\t|$)", part.text))
-    return isinstance(part, InputError) or (part.values.size != 1 and part.values.dtype.kind not in "OSU")
+    if isinstance(part, InputError):
+        return True
+    return part.values.size != 1 and part.values.dtype.kind not in "OSU" and not part.on_request
 
 
 def _side_by_side(parts: Mapping[str, Part]) -> Part:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.datafiles.formats import binary, matlab, memories, pictures, sound, tensors, workbooks
+from sngrtl.datafiles.formats import binary, matlab, memories, pictures, sound, systemverilog, tensors, workbooks
 from sngrtl.datafiles.formats.declarations import parse_declarations
 from sngrtl.datafiles.formats.delimited import find_delimiter
 from sngrtl.datafiles.formats.lists import parse_lists, parse_lone_list
@@ -27,6 +27,7 @@ from sngrtl.support.files import MEGABYTE, PathLike, decode, read_bytes
 MAX_TEXT, MAX_ARRAY = 32 * MEGABYTE, 512 * MEGABYTE
 _MEDIA = (*pictures.SUFFIXES, ".wav")
 _BINARY = (".npy", ".npz", ".mat", ".onnx", *_MEDIA)
+_C = (".h", ".hpp", ".c", ".cc", ".cpp")
 _REMEDIES = {
     **dict.fromkeys([".xls", ".xlsb", ".ods", ".numbers"], "save it as .xlsx or .csv"),
     **dict.fromkeys([".pt", ".pth", ".pkl", ".pickle", ".h5", ".hdf5", ".safetensors"], "save the array with np.save"),
@@ -181,10 +182,13 @@ def _parsed_text(text: str, suffix: str, length: int | None, as_array: bool) -> 
         return memories.read_memory(text, suffix, as_array=as_array)
     if matlab.is_octave_text(text):
         return matlab.read_octave_text(text)
-    declared = parse_declarations(text) if as_array else {}
+    is_verilog = suffix in systemverilog.SUFFIXES or (
+        suffix not in _C and "{" in text and systemverilog.is_systemverilog(text)
+    )
+    declared = (systemverilog.read_constants if is_verilog else parse_declarations)(text) if as_array else {}
     if any(isinstance(part, Numbers) for part in declared.values()):
         return declared
-    if declared and suffix in (".h", ".hpp", ".c", ".cc", ".cpp", ".sv", ".svh", ".vh"):
+    if declared and suffix in (*_C, *systemverilog.SUFFIXES):
         return declared
     if length is not None and (lone := parse_lone_list(text, length)):
         return lone

@@ -1,15 +1,19 @@
-"""Reads the arrays that C, C++ and SystemVerilog source declares, with their declared shape and sign."""
+"""Reads the arrays that C and C++ source declares, with their declared shape and sign."""
 
-import functools
+import dataclasses
 import math
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
+from sngrtl.datafiles.formats.c_constants import Literal, Type, declared_type, evaluate
 from sngrtl.datafiles.numbers import Array, Numbers, from_words, outputs_first
-from sngrtl.support.errors import InputError, excerpt, located
+from sngrtl.support.errors import InputError, located
+
+Arrays = dict[str, Numbers | InputError]
+"""One that cannot be read has the error to raise if the user picks it."""
 
 _MAX_ENTRIES, _MAX_DEPTH = 1 << 24, 8
 _COMMENT = re.compile(r"(?s)/\*.*?\*/|//[^\n]*")
@@ -21,44 +25,71 @@ _DECLARATOR = re.compile(r"(?s)(?P<type>.*[\w>\]][\s*&]+|\s*,\s*)(?P<name>\w+)\s
 _CONSTANT = re.compile(
     r"(?m)(?:^[ \t]*[#`][ \t]*define[ \t]+(\w+)[ \t]+|\b(\w+) *= *)\(?(\d{1,9})[uU]?\)?[ \t]*(?:;|$)"
 )
-_CAST = re.compile(r"\(\s*[A-Za-z_][\w\s:]*\)|static_cast\s*<[^<>]*>")
-_REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _HLS4ML_SHAPE = re.compile(r"// ?Numpy array shape \[(\d{1,9}(?:, *\d{1,9}){0,3})\]")
+_MACRO = re.compile(r"(?m)^[ \t]*#[ \t]*define[ \t]+(\w+)[ \t]+(\{.*)")
+_ALIAS = re.compile(
+    r"(?m)\btypedef\s+([\w \t:<>]{1,80}?)\s+(\w+)\s*;"
+    r"|(?:\busing\s+(\w+)\s*=|^[ \t]*#[ \t]*define[ \t]+(\w+)[ \t])[ \t]*([A-Za-z_][\w \t:<>]{0,80});?[ \t]*$"
+)
 
 
-class _Literal(NamedTuple):
-    value: float
-    bits: int = 0
-    """The width that a hexadecimal or binary literal is written in, and 0 for any other."""
-    signed: bool = False
-    """Whether it is one of Verilog's signed literals, such as 8'shfd."""
-
-
-def parse_declarations(text: str) -> dict[str, Numbers | InputError]:
-    """The arrays by name. One that cannot be read has the error to raise if the user picks it."""
+def parse_declarations(text: str) -> Arrays:
+    """The arrays by name, and the macros that stand for a list, as CMSIS-NN's do."""
     if "{" not in text:
         return {}
-    code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    code = _with_types_spelled_out(_without_comments(text.replace("\\\n", " ")))
+    arrays = _with_hls4ml_shape(scan(code, evaluate), text)
+    macros = scan("".join(f"macro {name} = {body};" for name, body in _MACRO.findall(code)), evaluate)
+    for name, found in macros.items():
+        if isinstance(found, Numbers):
+            arrays.setdefault(name, dataclasses.replace(found, on_request=True))
+    return arrays or macros
+
+
+def _without_comments(text: str) -> str:
+    return _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+
+
+def _with_types_spelled_out(code: str) -> str:
+    """The code with the type that each `typedef`, `using` or `#define` names, where it names only one."""
+    types: defaultdict[str, set[str]] = defaultdict(set)
+    for meant, name, using, macro, other in _ALIAS.findall(code):
+        meant = re.sub(r"\w+", lambda word: min(types.get(word[0], [word[0]])), meant or other)
+        types[name or using or macro].add(meant)
+    known = {
+        name: min(found) for name, found in types.items() if len(found) == 1 and declared_type(min(found)) != Type()
+    }
+    known = {name: meant for name, meant in known.items() if declared_type(name) == Type()}
+    return re.sub(rf"\b(?:{'|'.join(known)})\b", lambda word: known[word[0]], code) if known else code
+
+
+def scan(text: str, literal: Callable[[str], Literal], skipped: frozenset[str] = frozenset()) -> Arrays:
+    """Each list in braces that is given to a name that is not `skipped`. `literal` works out one entry."""
+    code = _without_comments(text)
     constants = _constants(code)
-    arrays: dict[str, Numbers | InputError] = {}
-    end = 0
+    arrays: Arrays = {}
+    end, declared = 0, Type()
     while opening := _INITIALISER.search(code, end):
         before = re.split(r"(?m)[;{}]|^[ \t]*[#`].*", code[max(end, opening.start() - 400) : opening.start()])[-1]
         declarator = _DECLARATOR.fullmatch(_ATTRIBUTE.sub(" ", before))
         end = opening.end()
-        if not declarator or not (declarator["sizes"] or "\n" not in before.strip()):
+        if not declarator or not (declarator["sizes"] or "\n" not in before.strip()) or re.search(r"\benum\b", before):
             continue
         name = declarator["name"]
+        if name in skipped:
+            continue
+        if not declarator["type"].lstrip().startswith(","):  # a further declarator has the type of the one before
+            declared = declared_type(declarator["type"])
         try:
             with located(name):
                 if name in arrays:
                     raise InputError("it is declared more than once: keep the declaration that you mean")
-                literals, places, end = _initialiser(code, opening.end() - 1)
+                literals, places, end = _initialiser(code, opening.end() - 1, literal)
                 sizes = [_size(size, constants) for size in re.findall(r"\[([^]]*)\]", declarator["sizes"])]
-                arrays[name] = _shaped(_typed(literals, declarator["type"]), places, sizes)
+                arrays[name] = _shaped(_typed(literals, declared), places, sizes)
         except InputError as error:
             arrays[name] = error
-    return _with_hls4ml_shape(arrays, text)
+    return arrays
 
 
 def _constants(code: str) -> dict[str, int]:
@@ -69,9 +100,9 @@ def _constants(code: str) -> dict[str, int]:
     return {name: min(found) for name, found in values.items() if len(found) == 1}
 
 
-def _initialiser(code: str, start: int) -> tuple[list[_Literal], Array, int]:
+def _initialiser(code: str, start: int, literal: Callable[[str], Literal]) -> tuple[list[Literal], Array, int]:
     """The literals in the braces at `start`, the index of each at every level of braces, and where the braces end."""
-    literals: list[_Literal] = []
+    literals: list[Literal] = []
     places: list[tuple[int, ...]] = []
     index: list[int] = []
     for token in re.compile(r"'?\{|[},]|(?:[^{},']|'(?!\{))+").finditer(code, start):
@@ -89,30 +120,9 @@ def _initialiser(code: str, start: int) -> tuple[list[_Literal], Array, int]:
                     raise InputError("a list holds both numbers and lists" if places else "there are no numbers")
                 return literals, np.array(places), token.end()
         elif piece:
-            literals.append(_literal(piece))
+            literals.append(literal(piece))
             places.append(tuple(index))
     raise InputError("a brace is not closed")
-
-
-@functools.lru_cache(1 << 12)
-def _literal(item: str) -> _Literal:
-    """A number with any casts and suffixes, or the quotient of two."""
-    text = re.sub(r"[\s()]+", " ", _CAST.sub(" ", item)).strip().lower()
-    text = re.sub(r" ?([-+/]) ?", r"\1", text).removeprefix("+")
-    if text.startswith("-") and text[1:2] != "-":
-        return _Literal(-_literal(text[1:]).value)
-    if re.fullmatch(r"0[0-7]+[ul]*", text):
-        return _Literal(int(text.rstrip("ul"), 8))
-    if real := re.fullmatch(rf"({_REAL})[ulf]*(?:/({_REAL})[ulf]*)?", text):
-        if divisor := float(real[2] or 1):
-            return _Literal(float(real[1]) / divisor)
-    elif word := re.fullmatch(r"0x([\da-f]{1,16})[ul]*|0b([01]{1,64})[ul]*", text):
-        return _Literal(int(word[1], 16), 4 * len(word[1])) if word[1] else _Literal(int(word[2], 2), len(word[2]))
-    elif based := re.fullmatch(r"([1-9]\d?)?'(s?)(h[\da-f]{1,16}|b[01]{1,64}|d\d{1,19})", text.replace("_", "")):
-        radix, digits = {"h": 16, "b": 2, "d": 10}[based[3][0]], based[3][1:]
-        bits = int(based[1] or len(digits) * (4 if radix == 16 else 1))
-        return _Literal(int(digits, radix), 0 if radix == 10 else bits, bool(based[2]))
-    raise InputError(f"{excerpt(item)} is not a number, and is not worked out")
 
 
 def _size(text: str, constants: dict[str, int]) -> int | None:
@@ -124,30 +134,24 @@ def _size(text: str, constants: dict[str, int]) -> int | None:
     return abs(numbers[0] - numbers[-1]) + 1 if ":" in text else math.prod(numbers)
 
 
-def _declared_type(text: str) -> tuple[int | None, bool | None]:
-    """The width and the signedness that a type fixes. `int`, `long` and plain `char` depend on the compiler."""
-    if sized := re.search(r"\b(?:ap_)?(u?)int(?:_least|_fast)?(?:\s*<\s*)?([1-9]\d?)(?:_t\b|\b)", text, re.IGNORECASE):
-        return int(sized[2]), not sized[1]
-    if fraction := re.search(r"\bq(7|15|31|63)_t\b", text):  # the fixed-point types of CMSIS-DSP
-        return int(fraction[1]) + 1, True
-    words = set(re.findall(r"\w+", text))
-    if packed := re.search(r"\[\s*(\d{1,2})\s*:\s*0\s*\]", text):
-        return int(packed[1]) + 1, True if "signed" in words else None
-    if words & {"short", "shortint"}:
-        return 16, "unsigned" not in words
-    if "char" in words and words & {"signed", "unsigned"}:
-        return 8, "signed" in words
-    return None, False if "unsigned" in words else None
-
-
-def _typed(literals: list[_Literal], type_name: str) -> Numbers:
-    entries, widths = [each.value for each in literals], [each.bits for each in literals]
-    if not any(widths):
-        return Numbers(np.array(entries, np.float64))
-    bits, signed = _declared_type(type_name)
-    if signed is None and all(each.signed for each in literals if each.bits):
-        bits, signed = None, True
-    return from_words(entries, bits or max(widths), signed, [width > 0 for width in widths])
+def _typed(literals: list[Literal], declared: Type) -> Numbers:
+    """The entries as the type holds them. Words stay words, since the user may say that they have another sign."""
+    if declared.is_whole and declared.bits and declared.signed is None:  # whether a plain char is signed is open
+        literals = [each._replace(bits=8) if each.value > 127 else each for each in literals]
+    as_word = declared._replace(signed=False)
+    entries = [(as_word if each.bits else declared).holding(each.value) for each in literals]
+    numbers, widths = Numbers(np.array(entries, np.float64)), [each.bits for each in literals]
+    if any(widths):
+        numbers = from_words(entries, declared.bits or max(widths), declared.signed, [width > 0 for width in widths])
+    for each, entry in zip(literals, entries, strict=True):
+        is_twos_complement = entry < 0 and each.value == entry + (1 << (declared.bits or 0))
+        if (each.value != entry and not is_twos_complement) or (declared.signed is False and entry < 0):
+            return numbers.doubting(f"its type cannot hold {each.value:g}, which was read as {entry:g}")
+        if each.is_char and entry > 127 and declared.bits != 8:
+            return numbers.doubting(f"(char){entry:g} is {entry - 256:g} for some compilers, and was read as {entry:g}")
+        if each.rounded and not declared.is_whole:
+            return numbers.doubting(f"a division of whole numbers gives {entry:g}, since C drops the remainder")
+    return numbers
 
 
 def _shaped(numbers: Numbers, places: Array, sizes: list[int | None]) -> Numbers:
@@ -184,7 +188,7 @@ def _shaped(numbers: Numbers, places: Array, sizes: list[int | None]) -> Numbers
     return numbers
 
 
-def _with_hls4ml_shape(arrays: dict[str, Numbers | InputError], text: str) -> dict[str, Numbers | InputError]:
+def _with_hls4ml_shape(arrays: Arrays, text: str) -> Arrays:
     """hls4ml writes each layer's weights as one flat array, and states their shape in a comment.
 
     Its Resource strategy reorders the array, and nothing in the file shows which strategy wrote it.
