@@ -117,9 +117,9 @@ def typical_inputs(chain: LayerChain) -> Floats:
     """Values for a whole port `x`: a network's own examples, or seeded uniform ones, as for our designs' energy."""
     examples = getattr(chain, "examples", None)
     if examples is not None:
-        return np.asarray(chain.x_range.value(examples, chain.n), np.float64)
+        return np.asarray(chain.x_units.value(examples, chain.n), np.float64)
     shares = random_counts(6, (2 * OPERATIONS, math.prod(chain.x_shape)), 1 << 16)
-    return np.asarray(chain.x_range.value(shares, 1 << 16))
+    return np.asarray(chain.x_units.value(shares, 1 << 16))
 
 
 def sample_rows(chain: LayerChain, values: Floats) -> Floats:
@@ -132,8 +132,8 @@ def sample_rows(chain: LayerChain, values: Floats) -> Floats:
 def kernel_errors(chain: LayerChain, values: Floats) -> Floats:
     """Our errors `[row, output]` on rows of inputs or of windows, in the user's units."""
     tiles, scored = kernels.as_tiles(chain, values)
-    counts = chain.x_range.nearest_count(tiles, chain.n).clip(0, chain.n)
-    return np.asarray((chain.z_units.value(chain.port_numbers(counts), chain.n) - chain.exact(tiles))[:, scored])
+    found = chain.z_units.value(chain.port_numbers(chain.counts_of(tiles)), chain.n)
+    return chain.meaningful(found - chain.exact(tiles))[:, scored]
 
 
 def kernel_designs(result: FittedResult, values: Floats) -> Iterator[Baseline]:
@@ -142,7 +142,7 @@ def kernel_designs(result: FittedResult, values: Floats) -> Iterator[Baseline]:
     limit, (tiles, scored) = float(np.square(kernel_errors(chain, values)).mean()), kernels.as_tiles(chain, values)
     exact, typical = chain.exact(tiles), typical_inputs(chain)
     for program in dict.fromkeys(kernels.programs(chain, values, limit, "x" in result.problem.stream_ports)):
-        errors = (program.values(tiles) - exact)[:, scored]
+        errors = chain.meaningful(program.values(tiles) - exact)[:, scored]
         if meets(float(np.square(errors).mean()), limit):
             clocks = len(chain.layers) * (chain.n + 1) - 1
             yield from designs_of(program, summary(errors / chain.error_unit), typical, clocks)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
 from sngrtl.baselines.plan import Scale
 from sngrtl.baselines.pruned import pruned_layers
 from sngrtl.baselines.windows import Filter, is_filter
+from sngrtl.layers.activation import Clip
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.layer import FloatLayer, Wiring
-from sngrtl.layers.network import Network
+from sngrtl.layers.network import MAX_PRODUCTS, Network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import Range
 
@@ -51,39 +52,56 @@ def programs(chain: LayerChain, values: Floats, limit: float, pulses: bool) -> I
             return
     for layer in scored:
         target = layer.apply(target)
-    for inputs in _readings(chain.x_range, chain.n, pulses):
-        if fixed := layers.quantise(scored, chain.z_range, Reference("mse", values, target), inputs, limit):
-            yield layers.program_of(fixed, chain.float_layers, chain.x_shape, chain.order, chain.n * pulses)
+    n, counts = chain.n, chain.x_units.exact_count(values, chain.n).clip(0, chain.n)
+    reference = Reference("mse", counts, target, differences_only=chain.differences_only)
+
+    def quantised(fitted: Sequence[FloatLayer], whole: Sequence[FloatLayer], shifts: bool) -> Iterator[FixedProgram]:
+        for inputs in _readings(n, pulses):
+            if fixed := layers.quantise(fitted, chain.z_range, reference, inputs, limit, shifts):
+                yield _on_ranges(layers.program_of(fixed, whole, chain.x_shape, chain.order, n * pulses), chain)
+
+    if _can_be_copied(chain):
+        yield from quantised(_from_counts(scored, chain), _from_counts(chain.float_layers, chain), shifts=False)
     if isinstance(chain, Network):
-        yield from _pruned_programs(chain, values, target, limit, pulses)
+        pruned = pruned_layers(chain, chain.counts_of(values), target)
+        yield from quantised(pruned, pruned, shifts=True)
 
 
-def _pruned_programs(
-    chain: Network, values: Floats, target: Floats, limit: float, pulses: bool
-) -> Iterator[FixedProgram]:
-    """The network that ours was trained to be, with its shifts for weights. It is fitted in counts of `x`."""
-    n, ends = chain.n, chain.x_range
-    pruned = pruned_layers(chain, ends.nearest_count(values, n).clip(0, n), target)
-    reference = Reference("mse", (values - ends.low) / ends.span * n, target)
-    for inputs in _readings(Range(0.0, n), n, pulses):
-        if fixed := layers.quantise(pruned, chain.z_range, reference, inputs, limit, shifts=True):
-            program = layers.program_of(fixed, pruned, chain.x_shape, chain.order, n * pulses)
-            scale = fixed.reading.port
-            scale = Scale(ends.value(scale.zero, n), scale.step * ends.span / n, scale.top)
-            yield dataclasses.replace(
-                program, inputs=tuple(dataclasses.replace(port, scale=scale) for port in program.inputs)
-            )
+def _can_be_copied(chain: LayerChain) -> bool:
+    """Whether binary can take the user's own layers: they only clip, are few enough, and each weight has one range."""
+    given, wiring = chain.float_layers, chain.float_layers[0].wiring
+    if chain.own_ranges and (len(wiring.windows) > 1 or wiring.pool.shape[1] > 1):
+        return False
+    products = sum(layer.wiring.product_count(layer.matrix) for layer in given)
+    return products <= MAX_PRODUCTS and all(isinstance(layer.activation, Clip) for layer in given)
 
 
-def _readings(ends: Range, n: int, pulses: bool) -> Iterator[tuple[Knob, Callable[[int], Reading]]]:
+def _from_counts(given: Sequence[FloatLayer], chain: LayerChain) -> list[FloatLayer]:
+    """The same layers, of which the first reads counts of `x` in place of its values."""
+    first, units = given[0], chain.x_units
+    lows, spans = (np.broadcast_to(each, (1, len(chain.input_ranges))) for each in (units.low, units.span))
+    matrix = first.matrix * first.wiring.terms(spans)[0].max(axis=0) / chain.n
+    return [dataclasses.replace(first, matrix=matrix, bias=first.sums(lows)[0].T), *given[1:]]
+
+
+def _on_ranges(program: FixedProgram, chain: LayerChain) -> FixedProgram:
+    """A program that reads counts of `x`, with ports that say what they stand for in the user's units."""
+    inputs = []
+    for port, ends in zip(program.inputs, chain.input_ranges, strict=True):
+        scale = Scale(ends.value(port.scale.zero, chain.n), port.scale.step * ends.span / chain.n, port.scale.top)
+        inputs.append(dataclasses.replace(port, scale=scale))
+    return dataclasses.replace(program, inputs=tuple(inputs))
+
+
+def _readings(n: int, pulses: bool) -> Iterator[tuple[Knob, Callable[[int], Reading]]]:
     """A port of pulses has our counts. A binary one may have any number of bits."""
-    counts, width = Scale(ends.low, ends.span / n, n), (n - 1).bit_length()
+    counts, width = Scale(0.0, 1.0, n), (n - 1).bit_length()
 
     def top_bits(highest: int, bits: int) -> Reading:
         return Reading(counts, width - bits, highest >> width - bits)
 
     def word(kind: int, bits: int) -> Reading:
-        return Reading(word_scales(ends, bits)[kind], 0, (1 << bits) - 1)
+        return Reading(word_scales(Range(0.0, n), bits)[kind], 0, (1 << bits) - 1)
 
     yield Knob(0, width, width), functools.partial(top_bits, n)
     if pulses:

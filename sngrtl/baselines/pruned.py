@@ -8,7 +8,7 @@ import numpy as np
 from sngrtl.generators.models import Ints
 from sngrtl.layers.activation import Clip
 from sngrtl.layers.chain import LayerChain
-from sngrtl.layers.layer import FloatLayer, Layer
+from sngrtl.layers.layer import FloatLayer, Layer, Wiring
 from sngrtl.problem.formula import Floats
 
 
@@ -32,9 +32,12 @@ def pruned_layers(chain: LayerChain, counts: Ints, target: Floats) -> list[Float
 def _ideal(layer: Layer, counts: Ints) -> FloatLayer:
     """The layer without its rounding. Its sums have the same means, since training has relied on those."""
     steps = 2.0 ** -layer.shifts[:, None]
-    matrix = layer.gain * layer.signs * layer.bits.mean(axis=2) * steps
+    # A weight above 1 has several bitstreams, each a term of its own on the same operand.
+    windows, merged = np.unique(layer.wiring.windows, axis=1, return_inverse=True)
+    matrix = np.zeros((len(steps), windows.shape[1]))
+    np.add.at(matrix.T, merged, (layer.gain * layer.signs * layer.bits.mean(axis=2) * steps).T)
     ends = Clip(-math.inf if layer.low is None else layer.low, math.inf if layer.high is None else layer.high)
-    ideal = FloatLayer(layer.wiring, matrix, layer.offsets * steps, ends)
+    ideal = FloatLayer(Wiring(layer.wiring.pool, windows), matrix, layer.offsets * steps, ends)
     sums = dataclasses.replace(layer, shifts=0 * layer.shifts, low=None, high=None).compute(counts)
     means = sums.reshape(len(counts), *layer.offsets.shape).mean(axis=(0, 2)) * steps[:, 0]
     missing = means - ideal.sums(counts.astype(np.float64)).mean(axis=(0, 1))

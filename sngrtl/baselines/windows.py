@@ -36,7 +36,7 @@ def is_filter(chain: LayerChain) -> bool:
     wiring = layer.wiring
     if others or len(layer.matrix) > 1 or wiring.pool.shape[1] > 1 or PADDING in wiring.windows or np.ptp(layer.bias):
         return False
-    if layer.activation not in (IDENTITY, Clip(*(chain.z_range or ()))):
+    if chain.own_ranges or layer.activation not in (IDENTITY, Clip(*(chain.z_range or ()))):
         return False
     windows = _windows(chain)
     return all([ref.moved(*_offset(window, windows[0])) for ref in windows[0]] == window for window in windows)

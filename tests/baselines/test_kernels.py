@@ -1,7 +1,9 @@
 """Kernels and networks in fixed point."""
 
 import numpy as np
+import onnx_models
 import pytest
+from onnx_models import step
 from support import ROOT, seeds
 
 import sngrtl
@@ -96,6 +98,30 @@ def test_a_network_with_padding_and_pooling_keeps_to_floating_point():
     assert [title for title, _ in plans].count("MAC units") > 1
     for _, plan in plans:
         check_gates(plan, fixed.reading.port.encode(values))
+
+
+@pytest.mark.parametrize(
+    ("activation", "keys"),
+    [
+        ("Relu", {"max_area": 3000, "stream_ports": ["x"]}),
+        ("Tanh", {"range": {"x": "data"}}),
+        ("Relu", {"range": {"x": "data"}}),
+    ],
+    ids=["pruned, on pulses", "a curve", "own ranges"],
+)
+def test_a_trained_network_has_rivals_that_are_as_accurate(activation, keys):
+    values = np.random.default_rng(2).uniform(0, 1, (300, 5)) * ([1, 3, 0.2, 2, 1] if "range" in keys else 1)
+    model = onnx_models.chain((5,), step("Gemm", (5, 4), (4,)), step(activation), step("Gemm", (4, 3), (3,)))
+    result = sngrtl.fit_network(model, 8, data=values, effort=0.05, **keys)
+    chain = result.weights
+    limit = np.square(baselines.kernel_errors(chain, values)).mean()
+    found = best_of_each_kind(baselines.rivals_of(result, values=values))
+    assert any(design.title.endswith("bit-serial units") for design in found)
+    for design in found:
+        numbers = design.encode(values)
+        check_gates(design.plan, numbers)
+        errors = chain.meaningful(design.decode(design.plan.outputs(numbers)) - chain.exact(values))
+        assert np.square(errors).mean() <= limit * (1 + 1e-9), design.title
 
 
 @pytest.mark.parametrize("seed", seeds(3, 40))
