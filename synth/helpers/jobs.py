@@ -43,6 +43,8 @@ SETTINGS = {"binary": (), "pulses": ("x",), "streams": ("x", "z")}
 TILE = (8, 8)
 EFFORTS = {"blur": 0.05, "median": 0.03, "blur_cross": 0.15}
 """The effort with which each formula is designed."""
+NETWORK_AREA = 30_000
+"""The transistors to which the network is pruned."""
 _WINDOWS = 6000
 
 FORMULAS = {
@@ -122,7 +124,8 @@ def _designed(name: str, n: int, ports: tuple[str, ...]) -> Result:
     """A kernel has no stream port for `z`, so the blur with pulses out is a formula."""
     if name == "digits":
         images = classifiers.digits()
-        return fit_network(classifiers.perceptron(images, 32, 0), n, data=images.seen, stream_ports=ports)
+        model = classifiers.perceptron(images, 32, 0)
+        return fit_network(model, n, data=images.seen, stream_ports=ports, max_area=NETWORK_AREA)
     (blur,) = workloads.blur().layers
     if name == "blur" and "z" not in ports:
         return fit_kernel(blur.weights, n, tile=TILE, data=blur.seen, stream_ports=ports)

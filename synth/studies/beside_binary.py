@@ -1,7 +1,7 @@
 """Our designs beside the strongest binary ones of no worse accuracy, in a cell library. Prints Markdown.
 
-`cores` are the single operations and functions. The others are the jobs of `jobs.py`, each with binary operands, with
-pulses in, and with pulses in and out. A first run takes about half an hour, nearly all of it in Yosys.
+The jobs of `jobs.py` are each measured with binary operands and with pulses in, and a formula also with pulses in and
+out. `cores` are single operations and functions. Nearly all of the time is Yosys's.
 """
 
 import argparse
@@ -27,11 +27,10 @@ from sngrtl.report.tables import Sheet, figure, to_markdown
 from sngrtl.result.storage import cases_of
 
 CORES = [("mul", 64), ("mul", 256), ("tanh(4*x)", 256)]
+LENGTHS = {"blur": 64, "median": 64, "blur_cross": 64, "digits": 16}
 HERTZ = 100e6
 RUNNERS_UP = 2
-"""A network has none, since Yosys takes a minute on each."""
-SLOW_TRANSISTORS = 30_000
-"""A further rival of this estimate is not mapped once binary has won on energy. The ratio is then a lower bound."""
+"""So many more rivals of the smallest kind are mapped for one window of a formula, for which Yosys is quick."""
 LANES, MAX_LANED_AREA = (16, 8, 4, 2), 250_000
 """For its energy, a design gets the most of these lanes at which its area times the lanes is within that bound."""
 
@@ -82,25 +81,15 @@ class Bench:
 def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: Path | None) -> list[str]:
     """Each side's smallest design, and each side's design of least energy."""
     job = jobs.make_job(name, n, setting, tiled, folder)
-    ours, rivals, skipped = bench.ours(job), list[Measured](), False
-    for design in shortlist(job.rivals(), 0 if name == "digits" else RUNNERS_UP):
-        is_decided = any(rival.picojoules < min(each.picojoules for each in ours) for rival in rivals)
-        if is_decided and design.estimate > SLOW_TRANSISTORS:
-            skipped = True
-        else:
-            rivals.append(bench.rival(design))
-    sides = ours, rivals
-    small, rival = (min(side, key=lambda each: each.area) for side in sides)
-    frugal, frugal_rival = (min(side, key=lambda each: each.picojoules) for side in sides)
+    rivals = shortlist(job.rivals(), RUNNERS_UP if name in jobs.FORMULAS and not tiled else 0)
+    sides = bench.ours(job), [bench.rival(design) for design in rivals]
+    small = [min(side, key=lambda each: each.area) for side in sides]
+    frugal = [min(side, key=lambda each: each.picojoules) for side in sides]
     return [
-        jobs.TITLES[name] + ("" if tiled else ", one window"),
-        str(n),
-        setting,
-        job.error(),
-        *(f"{each.area:.0f} ({each.title}, {each.clocks:.0f} clocks)" for each in (small, rival)),
-        f"{small.area / rival.area:.3f}",
-        *(f"{figure(each.picojoules, 3)} ({each.title})" for each in (frugal, frugal_rival)),
-        f"{frugal.picojoules / frugal_rival.picojoules:.3f}{' or more' if skipped else ''}",
+        *(jobs.TITLES[name], str(n), setting, job.error()),
+        *(f"{each.area:.0f}" for each in small),
+        *(figure(each.picojoules, 3) for each in frugal),
+        *(f"{each.title}, {each.clocks:.0f} clocks" for each in (small[1], *frugal)),
     ]
 
 
@@ -121,7 +110,8 @@ def main() -> None:
     parser.add_argument("--liberty", required=True, help="the cell library")
     parser.add_argument("--only", action="append", choices=parts, help="measure this, and not everything")
     parser.add_argument("--setting", action="append", choices=list(jobs.SETTINGS), help="the jobs' setting")
-    parser.add_argument("-n", action="append", type=int, help="the jobs' stream length, in place of 16 and 64")
+    parser.add_argument("-n", action="append", type=int, help="the jobs' stream length, in place of each one's own")
+    parser.add_argument("--tiled", action="store_true", help="a formula on an 8x8 tile, and not on one window")
     parser.add_argument("--keep", type=Path, help="a folder that keeps results and figures for the next run")
     args = parser.parse_args()
     targets, chosen = make_targets((), args.liberty, HERTZ / 1e6, fmax=False, delay=False), args.only or parts
@@ -131,12 +121,15 @@ def main() -> None:
     if "cores" in chosen:
         header = ["Core", "Design", "MAE", "Transistors", "Area", "Clocks", "pJ"]
         print(to_markdown(Sheet(header, [row for core in CORES for row in core_rows(*core, targets)])), flush=True)
-    header = ["Job", "N", "Setting", "Error", "Our area", "Binary area", "Ratio", "Our pJ", "Binary pJ", "Ratio"]
+    header = ["Job", "N", "Setting", "Error", "Our area", "Binary area", "Our pJ", "Binary pJ"]
+    header += ["Smallest binary", "Our most frugal", "Most frugal binary"]
     bench = Bench(targets.library, args.keep)
     for name in filter(jobs.TITLES.__contains__, chosen):
-        settings = [each for each in args.setting or jobs.SETTINGS if (name, each) != ("digits", "streams")]
-        cells = itertools.product(settings, args.n or (16, 64), (True, False) if name in jobs.FORMULAS else (True,))
-        rows = [job_row(bench, name, n, setting, tiled, args.keep) for setting, n, tiled in cells]
+        settings = args.setting or (jobs.SETTINGS if name in jobs.FORMULAS else ("binary", "pulses"))
+        cells = itertools.product(
+            [each for each in settings if (name, each) != ("digits", "streams")], args.n or [LENGTHS[name]]
+        )
+        rows = [job_row(bench, name, n, setting, args.tiled or name == "blur", args.keep) for setting, n in cells]
         print(to_markdown(Sheet(header, rows)), flush=True)
 
 
