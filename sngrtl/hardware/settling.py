@@ -90,7 +90,9 @@ def _forced_outputs(circuit: Circuit, settled: Mapping[str, int], flush: int) ->
     state: dict[str, int] = {}
     for clock in range(flush + circuit.latency + 1):
         forced = _forced_signals(circuit, {**settled, **state} if clock <= flush else state)
-        state = {flop.name: forced[flop.d] for flop in circuit.flops if flop.d in forced}
+        before, state = state, {flop.name: forced[flop.d] for flop in circuit.flops if flop.d in forced}
+        if clock > flush and state == before:  # every later clock is the same as this one
+            break
     if not all(name in forced for name in circuit.outputs):
         return None
     return {name: forced[name] for name in circuit.outputs}

@@ -7,7 +7,8 @@ from sngrtl.problem.ranges import Range, check_range
 from sngrtl.support.errors import InputError, excerpt, located, whole
 
 MAX_N = 4096
-MAX_LATENCY = 256
+MAX_LATENCY = MAX_N
+"""Enough for a second pass at any N."""
 
 
 def frozen(key: str, value: Any) -> Any:

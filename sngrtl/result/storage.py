@@ -33,7 +33,7 @@ _OWN_NOTES = {"staged", "held_out", "designed", "fit", "network"}
 # A file has the oldest format that can hold it. In an older one, a later format's key is the user's own.
 _ADDED_IN_2 = {"shortened", "weights"}
 # The limits of the releases that read no further than format 3.
-_OPERANDS_IN_3, _STREAMS_IN_3, _GATES_IN_3 = 32, 64, 5_000
+_OPERANDS_IN_3, _STREAMS_IN_3, _GATES_IN_3, _LATENCY_IN_3 = 32, 64, 5_000, 256
 _CALLS_IN_4 = re.compile(r"(?<![A-Za-z_])a(rc)?(sin|cos|tan)h\s*\(")
 _KEYS = {"format", *(field.name for field in dataclasses.fields(Result))} - {"extra"} - _ADDED_IN_2
 
@@ -143,6 +143,7 @@ def _needs_format_4(result: Result) -> bool:
         or any(has_loop_or_curve(text) or _CALLS_IN_4.search(text) for text in formulas if isinstance(text, str))
         or (isinstance(result, FittedResult) and needs_format_4(result.weights))
         or any(isinstance(generator, Quantiles) for generator in generators_of(result).values())
+        or problem.latency > _LATENCY_IN_3
         or len(parts.operands) > _OPERANDS_IN_3
         or len(parts.streams) > _STREAMS_IN_3
         or len(parts.circuit.gates) + len(parts.circuit.flops) > _GATES_IN_3

@@ -151,3 +151,9 @@ def test_a_users_key_in_format_1_stays_theirs_when_a_later_format_takes_its_name
 def test_the_recorded_command_names_the_file_that_was_read(tmp_path):
     (tmp_path / "q 1.toml").write_text('name = "other"\ninputs = ["x"]\nfunction = "x"\ncircuit = "z = x"')
     assert sngrtl.synthesize(tmp_path / "q 1.toml", 4).commands == ("sngrtl synth 'q 1.toml' -n 4",)
+
+
+@pytest.mark.parametrize(("latency", "version"), [(256, 1), (257, 4)])
+def test_a_latency_beyond_older_releases_needs_format_4(latency, version):
+    problem = sngrtl.Problem(inputs=["x"], function="x", circuit="z = x", latency=latency)
+    assert to_json(sngrtl.evaluate(problem, 4, {"x": "ramp"}))["format"] == version
