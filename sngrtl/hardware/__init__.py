@@ -1,7 +1,8 @@
 """Amaranth components, for use in your own designs. They work in the `sync` domain.
 
 The names below are public. The modules behind them are not. To read those, start with `ports`, which describes the
-values, then `operation`, which adds the handshake or the bus, and then `core`.
+values, then `operation`, which adds the handshake or the bus, and then `core`. A kernel's or a network's logic is in
+`layer` and `sums`.
 """
 
 from sngrtl.hardware.blocks import Comparator, Counter, OutputCounter

@@ -16,7 +16,11 @@ from sngrtl.hardware.fitted import kernel_of
 from sngrtl.hardware.or_sharing import disjoint_groups, mask_of
 from sngrtl.kernels.fitting import as_result
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
+from sngrtl.layers.layer import PADDING, FloatLayer, Layer, Wiring
+from sngrtl.layers.network import FloatNetwork, Network
+from sngrtl.result.fitted import fitted_result, port_problem
 from sngrtl.verilog_out.fitted import operations
+from sngrtl.verilog_out.module import module_text
 from sngrtl.verilog_out.ports import computation_of
 from sngrtl.verilog_out.vectors import given_vectors, pack
 
@@ -186,3 +190,34 @@ def test_a_fitted_kernel_ends_as_early_on_pulses_as_on_counts():
         design = Design(name="k", kernel=kernel_of(result.weights), early=True)
         clocks.append(computation_of(result, design).clocks({"x": x}).tolist())
     assert clocks == [[2, 5, 9]] * 2
+
+
+def random_network(seed):
+    """What a file may hold and no fit makes: any pooling, padding, shifts, gain and clips, and sums of nothing."""
+    rng = np.random.default_rng(seed)
+    n, size, meant, layers = int(rng.choice([2, 6, 8])), 4, [], []
+    for is_last in (False, True):
+        rows, positions, terms = rng.integers(1, 4, 3) * [1, 1, rng.choice([1, 25])]
+        pool = rng.integers(size, size=(3, 2)) if rng.random() < 0.4 else np.arange(size)[:, None]
+        wiring = Wiring(pool, rng.integers(PADDING, len(pool), size=(positions, terms)))
+        signs = rng.integers(-1, 2, (rows, terms))
+        bits = (rng.random((rows, terms, n)) < rng.random((rows, terms, 1)) * abs(signs)[..., None]).astype(np.uint8)
+        wiring.windows[0, 0], signs[0, 0], bits[0, 0, 0] = 0, 1, 1
+        low, high = [(None, None), (-3, 5), (2, None), (None, -1)][seed % 4] if is_last else (0, n)
+        numbers = {"offsets": rng.integers(-n, n, (rows, positions)), "shifts": rng.integers(-2, 4, rows)}
+        meant.append(FloatLayer(wiring, signs * 1.0, np.zeros((rows, positions))))
+        layers.append(Layer(wiring=wiring, signs=signs, bits=bits, gain=1 + seed % 2, low=low, high=high, **numbers))
+        size = rows * positions
+    model = FloatNetwork((4,), tuple(meant), rng.permutation(size))
+    network = Network(n=n, model=model, fitted=tuple(layers), score_scale=1.0)
+    return fitted_result(port_problem("network"), network, source="given")
+
+
+@pytest.mark.parametrize("seed", seeds(8, 40))
+def test_any_layers_agree_with_the_model_and_are_lint_clean(tmp_path, seed):
+    result, rng = random_network(seed), random.Random(seed)
+    options, weights = random_options(rng, result.n) | {"early": False}, result.weights
+    x, design = np.random.default_rng(seed).integers(result.n + 1, size=(6, 4)), Design(name="m", **options)
+    check(FittedKernel(result, **options), result, design, {"x": x}, weights.compute(x), weights.sum_width)
+    (tmp_path / "m.v").write_text(module_text(result, design))
+    assert verilator_lint(tmp_path / "m.v") == ""
