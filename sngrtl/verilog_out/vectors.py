@@ -65,10 +65,10 @@ class Vectors:
         }
 
 
-def make_vectors(result: Result, design: Design, limit: int, seed: int = 0) -> Vectors:
+def make_vectors(result: Result, design: Design, limit: int) -> Vectors:
     """Every combination of operands if there are at most `limit`, and otherwise the corners and a seeded sample."""
     computation = computation_of(result, design)
-    sample = computation.numbers(limit, seed)
+    sample = computation.numbers(limit, seed=0)
     return Vectors(computation, sample.counts, sample.scored, sample.weight, sample.exhaustive)
 
 
@@ -86,8 +86,3 @@ def kernel_errors(result: Result, design: Design) -> dict[str, float]:
 def pack(elements: Ints, width: int) -> int:
     """The bits of a port of counts or sums: element 0 is lowest, and a negative element is two's complement."""
     return sum(element % (1 << width) << place * width for place, element in enumerate(elements.tolist()))
-
-
-def unpack(word: int, width: int, count: int, signed: bool = False) -> list[int]:
-    sign = signed << width - 1
-    return [((word >> place * width & (1 << width) - 1) ^ sign) - sign for place in range(count)]

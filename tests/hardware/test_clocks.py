@@ -18,7 +18,7 @@ from sngrtl.hardware.timing import clocks
 from sngrtl.problem.problem import parsed, to_mapping
 from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.module import build, check_design, computation_of, to_verilog
-from sngrtl.verilog_out.vectors import pack, unpack
+from sngrtl.verilog_out.vectors import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 
@@ -34,6 +34,10 @@ MASKS = [
     "z = r & dff(dff({0}), init=1)",
     "z = r & (x | {0})",
 ]
+
+
+def unpack(word, width, count):
+    return [word >> place * width & (1 << width) - 1 for place in range(count)]
 
 
 def random_source(rng, n):

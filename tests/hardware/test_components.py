@@ -19,7 +19,11 @@ from sngrtl.hardware import (
     OutputCounter,
     SequenceGenerator,
 )
-from sngrtl.verilog_out.vectors import pack, unpack
+from sngrtl.verilog_out.vectors import pack
+
+
+def unpack(word, width, count):
+    return [word >> place * width & (1 << width) - 1 for place in range(count)]
 
 
 def simulate(component, bench, clocked=True):
