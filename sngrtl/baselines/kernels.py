@@ -11,7 +11,7 @@ from sngrtl.baselines.fixed_point.layers import Reading, word_scales
 from sngrtl.baselines.fixed_point.program import FixedProgram
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Reference
 from sngrtl.baselines.plan import Scale
-from sngrtl.baselines.pruned import pruned_layers
+from sngrtl.baselines.pruned import pruned_layers, refitted
 from sngrtl.baselines.windows import Filter, is_filter
 from sngrtl.layers.activation import Clip
 from sngrtl.layers.chain import LayerChain
@@ -65,6 +65,10 @@ def programs(chain: LayerChain, values: Floats, limit: float, pulses: bool) -> I
     if isinstance(chain, Network):
         pruned = pruned_layers(chain, chain.counts_of(values), target)
         yield from quantised(pruned, pruned, shifts=True)
+        if len(pruned[-1].wiring.windows) == 1:
+            pruned = refitted(pruned, reference)
+            for shifts in (True, False):
+                yield from quantised(pruned, pruned, shifts)
 
 
 def _can_be_copied(chain: LayerChain) -> bool:

@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from sngrtl.baselines.fixed_point.word_lengths import Reference
 from sngrtl.generators.models import Ints
 from sngrtl.layers.activation import Clip
 from sngrtl.layers.chain import LayerChain
@@ -27,6 +29,25 @@ def pruned_layers(chain: LayerChain, counts: Ints, target: Floats) -> list[Float
     if not chain.z_range:
         bias += (target - units.value(values, chain.n)).mean(axis=0).reshape(bias.shape).mean(axis=1, keepdims=True)
     return [*layers, FloatLayer(last.wiring, last.matrix * units.span / chain.n, bias, ends)]
+
+
+def refitted(layers: Sequence[FloatLayer], reference: Reference) -> list[FloatLayer]:
+    """The same, with the weights that the last layer has kept fitted again, by least squares.
+
+    Ours were trained to make up for the rounding of bitstreams, which binary does not have.
+    """
+    *earlier, last = layers
+    values = reference.values
+    for layer in earlier:
+        values = layer.apply(values)
+    errors, terms = reference.errors(last.apply(values)), last.wiring.terms(values)[:, 0]
+    matrix, bias = last.matrix.copy(), last.bias.copy()
+    for row, weights in enumerate(matrix):
+        kept = np.flatnonzero(weights)
+        change = np.linalg.lstsq(np.column_stack([terms[:, kept], np.ones(len(terms))]), -errors[:, row])[0]
+        weights[kept] += change[:-1]
+        bias[row] += change[-1]
+    return [*earlier, dataclasses.replace(last, matrix=matrix, bias=bias)]
 
 
 def _ideal(layer: Layer, counts: Ints) -> FloatLayer:

@@ -124,6 +124,25 @@ def test_a_trained_network_has_rivals_that_are_as_accurate(activation, keys):
         assert np.square(errors).mean() <= limit * (1 + 1e-9), design.title
 
 
+def test_weights_that_are_shifts_stay_so_and_a_dead_unit_costs_nothing():
+    random = np.random.default_rng(3)
+    first, second = (random.choice([-1, -0.5, 0, 0.25, 0.5, 1], shape) for shape in ((4, 6), (2, 4)))
+    first[0] = 0
+    chain = [
+        FloatLayer(Wiring.direct(6, np.arange(6)[None]), first, np.array([[1e6], [3], [5], [4]]), Clip(0, 16)),
+        FloatLayer(Wiring.direct(4, np.arange(4)[None]), 0.37 * second, np.zeros((2, 1))),
+    ]
+    values = random.integers(0, 17, (200, 6)).astype(float)
+    reference = Reference("mse", values, chain[1].apply(chain[0].apply(values)))
+    inputs = Knob(0, 4, 4), lambda bits: layers.Reading(Scale(0, 1, 16), 0, 16)
+    program = layers.program_of(
+        layers.quantise(chain, None, reference, inputs, 0.01, True), chain, (6,), np.arange(2), 0
+    )
+    totals = [stage for stage in program.stages if isinstance(stage, Total)]
+    assert all(abs(addend.factor).bit_count() <= 1 for total in totals for addend in total.addends)
+    assert not totals[0].addends and max(total.sum_width for total in totals) < 12
+
+
 @pytest.mark.parametrize("seed", seeds(3, 40))
 def test_bit_serial_units_compute_any_sums_in_turn(seed):
     """Signed operands, factors of several digits, saturation, and a last unit with turns to spare."""

@@ -1,5 +1,6 @@
 """Post-training quantisation of a chain of layers: the fewest bits for the input, the weights and the activations."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sngrtl.baselines.fixed_point.operations import Addend, Operand, Operation, Rank, Ref, Total
+from sngrtl.baselines.fixed_point.operations import Addend, Operand, Operation, Rank, Ref, Total, addend_bounds
 from sngrtl.baselines.fixed_point.program import FixedProgram, Port, Stages
+from sngrtl.baselines.fixed_point.totals import saturating
 from sngrtl.baselines.fixed_point.word_lengths import Knob, Lengths, Reference, minimise
-from sngrtl.baselines.integers import Bounds, hull, sum_bounds
+from sngrtl.baselines.integers import BIT, Bounds, hull
 from sngrtl.baselines.plan import Scale
 from sngrtl.generators.models import Ints
 from sngrtl.layers.layer import PADDING, FloatLayer, as_outputs
@@ -235,20 +237,17 @@ def _add_layer(
         pooled = tuple(dict.fromkeys(inputs[member] for member in members))
         largest = Rank(pooled, hull(stages[ref.stage].bounds for ref in pooled), len(pooled) - 1)
         operands.append(stages.add(largest) if len(pooled) > 1 else pooled[0])
-    sums = []
+    totals, is_read = [], fixed.weights.any(axis=0)
     for row, position in np.ndindex(constants.shape):
-        present = np.flatnonzero((layer.wiring.windows[position] != PADDING) & fixed.weights.any(axis=0))
+        present = np.flatnonzero((layer.wiring.windows[position] != PADDING) & is_read & fixed.weights[row].any())
         read = tuple(operands[operand] for operand in layer.wiring.windows[position, present]) or (operands[0],)
-        sums.append((row, read, fixed.weights[row, present].tolist(), int(constants[row, position])))
-    reach = hull(
-        sum_bounds(
-            ((stages[ref.stage].bounds, factor) for ref, factor in zip(read, factors, strict=False)), constant
-        ).shifted(int(fixed.dropped[row]))
-        for row, read, factors, constant in sums
-    )
+        addends = tuple(Addend(place, factor) for place, factor in enumerate(fixed.weights[row, present].tolist()))
+        constant, dropped = int(constants[row, position]), int(fixed.dropped[row])
+        reach = addend_bounds(addends, [stages[ref.stage].bounds for ref in read], constant).shifted(dropped)
+        totals.append((row, Total(read, reach, addends, constant, dropped, reach)))
+    shared = hull([total.reach for _, total in totals if total.addends] or [BIT])
     outputs = []
-    for row, read, factors, constant in sums:
-        bounds = Bounds(*(int(np.clip(end[row], *reach)) for end in (fixed.lows, fixed.highs)))
-        addends = tuple(Addend(place, factor) for place, factor in enumerate(factors))
-        outputs.append(stages.add(Total(read, bounds, addends, constant, int(fixed.dropped[row]), reach)))
+    for row, total in totals:
+        widened = dataclasses.replace(total, reach=shared) if total.addends else total
+        outputs.append(stages.add(saturating(widened, fixed.lows[row], fixed.highs[row])))
     return outputs

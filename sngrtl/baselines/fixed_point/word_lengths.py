@@ -31,11 +31,14 @@ class Reference:
     differences_only: bool = False
     """Whether an error that all outputs of a row share does not count, as with a classifier's scores."""
 
-    def error(self, outputs: Floats) -> float:
+    def errors(self, outputs: Floats) -> Floats:
         errors = outputs[: len(self.target)] - self.target
         if self.differences_only:
             errors -= errors.mean(axis=1, keepdims=True)
-        return error_of(errors, self.weight, self.objective)
+        return errors
+
+    def error(self, outputs: Floats) -> float:
+        return error_of(self.errors(outputs), self.weight, self.objective)
 
     def thinned(self, most: int) -> "Reference":
         """A seeded sample of at most so many scored rows, each as likely as its weight, and of some of the others."""
