@@ -21,7 +21,6 @@ from sngrtl.result.options import OBJECTIVES
 
 _CLOSE, _MOST_SMALL = 1.25, 2
 """So many kinds of design are kept for their area, if their estimates are within this factor of the least."""
-_CLOSE_IN_KIND = 1.1
 _MAX_TRANSISTORS = 150_000
 """A larger design is not kept for its energy alone, since Yosys would take minutes on it."""
 
@@ -100,23 +99,9 @@ def estimated_energy(design: Baseline) -> float:
     return protocol.estimate_energy(design.plan, design.encode(design.typical))
 
 
-def shortlist(designs: Iterable[Baseline], runners_up: int = 0) -> list[Baseline]:
-    """The designs that are likely to be the smallest, and the one that is likely to take the least energy.
-
-    `runners_up` adds so many more of the smallest kind, whose estimates are close enough that Yosys must decide.
-    """
-    ranked = sorted(designs, key=lambda design: design.estimate)
-    if not ranked:
-        return []
-    kinds, least = best_of_each_kind(ranked), ranked[0].estimate
-
-    def others_like(design: Baseline) -> list[Baseline]:
-        alike = {each.estimate: each for each in reversed(ranked) if each.title == design.title}
-        return [alike[size] for size in sorted(alike)[1:] if size <= _CLOSE_IN_KIND * design.estimate]
-
-    small = [design for design in kinds[:_MOST_SMALL] if design.estimate <= _CLOSE * least]
-    energy = functools.cache(estimated_energy)
-    frugal = min([*small, *(each for each in kinds if each.estimate <= _MAX_TRANSISTORS)], key=energy)
-    if runners_up:
-        frugal = min([frugal, *others_like(frugal)], key=energy)
-    return list(dict.fromkeys([*small, *others_like(ranked[0])[:runners_up], frugal]))
+def shortlist(designs: Iterable[Baseline]) -> list[Baseline]:
+    """The designs that are likely to be the smallest, and the one that is likely to take the least energy."""
+    kinds = best_of_each_kind(designs)
+    small = [design for design in kinds[:_MOST_SMALL] if design.estimate <= _CLOSE * kinds[0].estimate]
+    affordable = dict.fromkeys([*small, *(each for each in kinds if each.estimate <= _MAX_TRANSISTORS)])
+    return list(dict.fromkeys([*small, min(affordable, key=estimated_energy)])) if kinds else []

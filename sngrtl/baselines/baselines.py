@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sngrtl.accuracy.cases import Cases, build_cases, random_counts
+from sngrtl.accuracy.cases import Cases, random_counts
 from sngrtl.accuracy.operands import tally
-from sngrtl.accuracy.score import score
 from sngrtl.baselines import formulas, kernels
 from sngrtl.baselines.baseline import Baseline, designs_of, shortlist, summary
 from sngrtl.baselines.plan import meets
@@ -20,7 +19,6 @@ from sngrtl.problem.formula import Floats
 from sngrtl.problem.layout import Layout, Size
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.fitted import FittedResult
-from sngrtl.result.result import Result, arrays_of
 from sngrtl.result.storage import cases_of
 from sngrtl.support.cores import map_on_cores
 
@@ -49,35 +47,13 @@ def for_function(
     for error, designs in zip(errors, found, strict=True):
         # A special design for two operands, or a serial one, leaves a general design nothing to gain.
         if not any(len(each.inputs) <= 2 or each.plan.clocks > 1 for each in designs):
-            designs += _checked(shortlist(_formula_designs(Layout(problem, tile), cases, objective, error, clocks)))
+            designs += _checked(shortlist(formula_designs(Layout(problem, tile), cases, objective, error, clocks)))
     return found
 
 
 def for_kernel(result: FittedResult, values: Floats) -> list[Baseline]:
     """The best designs that are as accurate as a kernel or a network on `values`, with their gates checked."""
     return _checked(shortlist(kernel_designs(result, values)))
-
-
-def rivals_of(result: Result, tile: Size | None = None, values: Floats | None = None) -> Iterator[Baseline]:
-    """Every general design that is as accurate as a result, neither mapped nor checked. `shortlist` picks among them.
-
-    `values` are the rows to score both on, in the user's units: a problem's operands, or a kernel's inputs or windows.
-    A problem's own cases are the default.
-    """
-    if isinstance(result, FittedResult):
-        return kernel_designs(result, typical_inputs(result.weights) if values is None else values)
-    problem, n = result.problem, result.n
-    cases = cases_of(problem, n, result.operands) if values is None else cases_on(result, values)
-    error = getattr(score(cases, arrays_of(result)), result.objective)
-    layout, clocks = Layout(problem, tile), n + problem.latency
-    return _formula_designs(layout, _in_binary_counts(problem, cases), result.objective, error, clocks)
-
-
-def cases_on(result: Result, values: Floats) -> Cases:
-    """The cases of a result's problem for the rows `values[row, operand]`, each rounded to counts."""
-    ranges = map(parsed(result.problem).range_of, parsed(result.problem).operands)
-    counts = np.stack([ends.nearest_count(values[:, k], result.n) for k, ends in enumerate(ranges)], axis=1)
-    return build_cases(result.problem, result.n, tally(counts))
 
 
 def _in_binary_counts(problem: Problem, cases: Cases) -> Cases:
@@ -104,7 +80,8 @@ def _typical(layout: Layout, cases: Cases) -> Floats:
     return formulas.operand_values(problem, np.stack([column[rows] for column in cases.operands.values()], axis=1), n)
 
 
-def _formula_designs(layout: Layout, cases: Cases, objective: str, error: float, clocks: int) -> Iterator[Baseline]:
+def formula_designs(layout: Layout, cases: Cases, objective: str, error: float, clocks: int) -> Iterator[Baseline]:
+    """Every general design that is within `error` on the cases, neither mapped nor checked."""
     if not parsed(layout.problem).function:  # a Python callable has no expression to build
         return
     reference, typical = formulas.reference_of(layout.problem, cases, objective), _typical(layout, cases)

@@ -51,11 +51,11 @@ def errors_of(accuracy: Accuracy) -> dict[str, float]:
 
 
 def faster(
-    title: str, result: Result, error: Accuracy, targets: Targets, plain: bool = False, tile: Size | None = None
+    title: str, result: Result, error: Accuracy, targets: Targets, tile: Size | None = None
 ) -> list[Implementation]:
     """Our core in fewer clocks: with early termination, with a few lanes, and with the least area times clocks.
 
-    If `plain`, the core itself comes first. A stream port carries one bit in each clock, so it rules out lanes.
+    A stream port carries one bit in each clock, so it rules out lanes.
     """
     divisors = [count for count in range(1, result.n + 1) if result.n % count == 0]
     core = dataclasses.replace(CORE, tile=tile)
@@ -68,8 +68,6 @@ def faster(
     tried = dict.fromkeys(max(count for count in divisors if count <= most) for most in limits)
     forms = (dataclasses.replace(core, lanes=k, early=early_ending(result, k) is not None) for k in tried)
     designs = [design for design in forms if design != core]
-    if plain:
-        designs.insert(0, core)
     subjects = {title + flags_of(design): subject_of(result, design) for design in designs}
     found = _measured([(name, False, errors_of(error), subject) for name, subject in subjects.items()], targets)
     best = min(found, key=lambda each: each.area.size * each.area.clocks, default=None)

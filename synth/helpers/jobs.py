@@ -12,10 +12,11 @@ from scripts import classifiers
 
 from helpers import workloads
 from sngrtl import Result, fit_kernel, load_result, save_result, synthesize
-from sngrtl.accuracy.cases import random_counts
+from sngrtl.accuracy.cases import Cases, build_cases, random_counts
+from sngrtl.accuracy.operands import tally
 from sngrtl.accuracy.score import score
 from sngrtl.baselines.baseline import Baseline
-from sngrtl.baselines.baselines import cases_on, kernel_errors, rivals_of
+from sngrtl.baselines.baselines import formula_designs, kernel_designs, kernel_errors
 from sngrtl.cost.estimate import Subject
 from sngrtl.cost.workload import OPERATIONS, Workload, pins_for
 from sngrtl.design import Design
@@ -25,8 +26,9 @@ from sngrtl.hardware.timing import early_ending
 from sngrtl.kernels.networks import fit_network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.from_formula import function_problem
-from sngrtl.problem.layout import Size, window_of
+from sngrtl.problem.layout import Layout, Size, window_of
 from sngrtl.problem.problem import amended
+from sngrtl.problem.ranges import UNIPOLAR
 from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import arrays_of
 from sngrtl.verilog_out.module import module_text
@@ -78,7 +80,13 @@ class Job:
         """Our error on `scored`. A formula's is taken on the rounded operands, and a kernel's on the exact ones."""
         if isinstance(self.result, FittedResult):
             return f"RMS {np.square(kernel_errors(self.result.weights, self.scored)).mean() ** 0.5:.3g}"
-        return f"MAE {score(cases_on(self.result, self.scored), arrays_of(self.result)).mae:.3g}"
+        return f"MAE {score(self.cases, arrays_of(self.result)).mae:.3g}"
+
+    @property
+    def cases(self) -> Cases:
+        """A formula's cases for the rows `scored`, each rounded to counts."""
+        n = self.result.n
+        return build_cases(self.result.problem, n, tally(UNIPOLAR.nearest_count(self.scored, n)))
 
     @property
     def counts(self) -> Ints:
@@ -95,7 +103,12 @@ class Job:
 
     def rivals(self) -> list[Baseline]:
         """Every binary design that is as accurate on `scored`. `baseline.shortlist` picks the best few."""
-        found = rivals_of(self.result, self.tile, self.scored)
+        result = self.result
+        if isinstance(result, FittedResult):
+            found = kernel_designs(result, self.scored)
+        else:
+            layout, clocks = Layout(result.problem, self.tile), result.n + result.problem.latency
+            found = formula_designs(layout, self.cases, "mae", score(self.cases, arrays_of(result)).mae, clocks)
         return [replace(each, typical=self.inputs) for each in found]
 
 

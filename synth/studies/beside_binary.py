@@ -1,36 +1,32 @@
 """Our designs beside the strongest binary ones of no worse accuracy, in a cell library. Prints Markdown.
 
 The jobs of `jobs.py` are each measured with binary operands and with pulses in, and a formula also with pulses in and
-out. `cores` are single operations and functions. Nearly all of the time is Yosys's.
+out. Nearly all of the time is Yosys's.
 """
 
 import argparse
 import hashlib
 import itertools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from helpers import jobs
 
-from sngrtl import synthesize
 from sngrtl.baselines.baseline import Baseline, shortlist
 from sngrtl.cost.cells import Library
-from sngrtl.cost.estimate import Subject, Targets, make_targets, map_to_library
+from sngrtl.cost.estimate import Subject, make_targets, map_to_library
 from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import energy, measure_activity
-from sngrtl.flow.alternatives import faster, flags_of, in_binary
-from sngrtl.problem.from_formula import function_problem
+from sngrtl.flow.alternatives import flags_of
 from sngrtl.report.tables import Sheet, figure, to_markdown
-from sngrtl.result.storage import cases_of
 
-CORES = [("mul", 64), ("mul", 256), ("tanh(4*x)", 256)]
 LENGTHS = {"blur": 64, "median": 64, "blur_cross": 64, "digits": 16}
 HERTZ = 100e6
 RUNNERS_UP = 2
-"""So many more rivals of the smallest kind are mapped for one window of a formula, for which Yosys is quick."""
+"""So many more rivals of the best kinds are mapped for one window of a formula, for which Yosys is quick."""
 LANES, MAX_LANED_AREA = (16, 8, 4, 2), 250_000
 """For its energy, a design gets the most of these lanes at which its area times the lanes is within that bound."""
 
@@ -81,7 +77,12 @@ class Bench:
 def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: Path | None) -> list[str]:
     """Each side's smallest design, and each side's design of least energy."""
     job = jobs.make_job(name, n, setting, tiled, folder)
-    rivals = shortlist(job.rivals(), RUNNERS_UP if name in jobs.FORMULAS and not tiled else 0)
+    designs = sorted(job.rivals(), key=lambda each: each.estimate)
+    rivals = shortlist(designs)
+    if name in jobs.FORMULAS and not tiled:
+        for title in {rivals[0].title, rivals[-1].title}:
+            alike = {each.estimate: each for each in designs if each.title == title}
+            rivals += list(alike.values())[1 : 1 + RUNNERS_UP]
     sides = bench.ours(job), [bench.rival(design) for design in rivals]
     small = [min(side, key=lambda each: each.area) for side in sides]
     frugal = [min(side, key=lambda each: each.picojoules) for side in sides]
@@ -93,38 +94,23 @@ def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: 
     ]
 
 
-def core_rows(text: str, n: int, targets: Targets) -> Iterator[list[str]]:
-    """A core plain and in fewer clocks, and its rivals, as `sngrtl compare` builds them."""
-    result = synthesize(text, n, generator="gates") if text.isalpha() else synthesize(function_problem(text), n)
-    (binary,) = in_binary(result, cases_of(result.problem, n, None), [result.error.mae], targets)
-    for each in (*faster("sngrtl", result, result.error, targets, plain=True), *binary):
-        area = each.area
-        assert area.energy_pj
-        costs = str(area.transistors), figure(area.size), figure(area.clocks, 3), figure(area.energy_pj["total"], 3)
-        yield [f"`{text}`, N={n}", each.title, figure(each.error["mae"], 3), *costs]
-
-
 def main() -> None:
-    parts = ["cores", *jobs.TITLES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--liberty", required=True, help="the cell library")
-    parser.add_argument("--only", action="append", choices=parts, help="measure this, and not everything")
+    parser.add_argument("--only", action="append", choices=list(jobs.TITLES), help="measure this, and not everything")
     parser.add_argument("--setting", action="append", choices=list(jobs.SETTINGS), help="the jobs' setting")
     parser.add_argument("-n", action="append", type=int, help="the jobs' stream length, in place of each one's own")
     parser.add_argument("--tiled", action="store_true", help="a formula on an 8x8 tile, and not on one window")
     parser.add_argument("--keep", type=Path, help="a folder that keeps results and figures for the next run")
     args = parser.parse_args()
-    targets, chosen = make_targets((), args.liberty, HERTZ / 1e6, fmax=False, delay=False), args.only or parts
+    targets = make_targets((), args.liberty, HERTZ / 1e6, fmax=False, delay=False)
     assert targets.library
     if args.keep:
         args.keep.mkdir(parents=True, exist_ok=True)
-    if "cores" in chosen:
-        header = ["Core", "Design", "MAE", "Transistors", "Area", "Clocks", "pJ"]
-        print(to_markdown(Sheet(header, [row for core in CORES for row in core_rows(*core, targets)])), flush=True)
     header = ["Job", "N", "Setting", "Error", "Our area", "Binary area", "Our pJ", "Binary pJ"]
     header += ["Smallest binary", "Our most frugal", "Most frugal binary"]
     bench = Bench(targets.library, args.keep)
-    for name in filter(jobs.TITLES.__contains__, chosen):
+    for name in args.only or jobs.TITLES:
         settings = args.setting or (jobs.SETTINGS if name in jobs.FORMULAS else ("binary", "pulses"))
         cells = itertools.product(
             [each for each in settings if (name, each) != ("digits", "streams")], args.n or [LENGTHS[name]]

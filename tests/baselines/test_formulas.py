@@ -186,9 +186,6 @@ def test_a_result_gets_mapped_rivals_that_are_as_accurate(monkeypatch):
     (found,) = baselines.for_function(problem, build_cases(problem, 8), "mae", [result.error.mae])
     assert found and all(design.error["mae"] <= result.error.mae for design in found)
     assert "// x: a pulse in clocks 1 to 8, which stands for its ones * 0.125\n" in found[0].verilog
-    rows = np.array([[0.5, 0.25], [1.0, 0.375]])
-    assert parsed(problem).operands == ("x", "y")
-    assert all(design.error["max"] == 0 for design in baselines.rivals_of(result, values=rows))
 
 
 def test_bits_go_where_they_cost_the_least():

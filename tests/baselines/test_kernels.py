@@ -64,7 +64,7 @@ def test_every_output_of_every_architecture_is_as_accurate_as_the_kernel(weights
     result = sngrtl.fit_kernel(weights, 16, effort=0.001, **keys)
     tiles = baselines.typical_inputs(result.weights)[:200]
     limit = np.square(baselines.kernel_errors(result.weights, tiles)).mean()
-    found = best_of_each_kind(baselines.rivals_of(result, values=tiles))
+    found = best_of_each_kind(baselines.kernel_designs(result, tiles))
     assert set(kinds) <= {design.title for design in found}
     for design in found:
         numbers = design.encode(tiles)
@@ -115,7 +115,7 @@ def test_a_trained_network_has_rivals_that_are_as_accurate(activation, keys):
     result = sngrtl.fit_network(model, 8, data=values, effort=0.05, **keys)
     chain = result.weights
     limit = np.square(baselines.kernel_errors(chain, values)).mean()
-    found = best_of_each_kind(baselines.rivals_of(result, values=values))
+    found = best_of_each_kind(baselines.kernel_designs(result, values))
     assert any(design.title.endswith("bit-serial units") for design in found)
     for design in found:
         numbers = design.encode(values)
@@ -176,7 +176,7 @@ def test_the_blur_has_a_baseline_of_half_a_bit_serial_one():
     weights = np.loadtxt(ROOT / "synth/examples/blur.csv", delimiter=",")
     result = sngrtl.fit_kernel(weights, 32, tile=(8, 8), effort=0.01)
     windows = model_rows(1, (200, 25), alike=True, bipolar=False)
-    smallest = best_of_each_kind(baselines.rivals_of(result, values=windows))[0]
+    smallest = best_of_each_kind(baselines.kernel_designs(result, windows))[0]
     assert (smallest.title, smallest.plan.clocks) == ("raster scan", 33) and smallest.estimate < 12_500
 
 

@@ -249,5 +249,5 @@ def _add_layer(
     outputs = []
     for row, total in totals:
         widened = dataclasses.replace(total, reach=shared) if total.addends else total
-        outputs.append(stages.add(saturating(widened, fixed.lows[row], fixed.highs[row])))
+        outputs.append(stages.add(saturating(widened, float(fixed.lows[row]), float(fixed.highs[row]))))
     return outputs
