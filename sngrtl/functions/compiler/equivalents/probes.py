@@ -3,15 +3,14 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
-from sngrtl.functions.compiler.values import Operand, Shifted, Value, cone
+from sngrtl.functions.compiler.values import Operand, Shifted, Value, cone, evaluate
 from sngrtl.problem.formula import Floats
 
 Forms = Iterator[tuple[str, Value | None]]
@@ -30,17 +29,6 @@ def leaves_of(value: Value) -> tuple[Value, ...]:
     return tuple(each for each in cone(value) if isinstance(each, Operand | Shifted))
 
 
-def value_at(value: Value, leaves: Mapping[Value, Any]) -> Any:
-    known = dict(leaves)
-
-    def visit(each: Value) -> Any:
-        if each not in known:
-            known[each] = each.apply(*map(visit, each.args))
-        return known[each]
-
-    return visit(value)
-
-
 @dataclass(frozen=True, eq=False)
 class Probe:
     leaves: Sequence[Value]
@@ -50,7 +38,7 @@ class Probe:
     @classmethod
     def of(cls, value: Value, leaves: Sequence[Value] = ()) -> "Probe":
         leaves = leaves or leaves_of(value)
-        return cls(leaves, lambda at: np.zeros(at.shape[1:]) + value_at(value, dict(zip(leaves, at, strict=True))))
+        return cls(leaves, lambda at: np.zeros(at.shape[1:]) + evaluate(value, dict(zip(leaves, at, strict=True))))
 
     def through(self, link: Callable[[Floats], Floats]) -> "Probe":
         return dataclasses.replace(self, function=lambda points: link(self.function(points)))
