@@ -44,10 +44,13 @@ def for_function(
     found: list[list[Baseline]] = [[] for _ in errors]
     if not (tile or problem.stream_ports) and len(parsed(problem).outputs) == 1:
         found = special_designs(problem, cases, objective, errors, _typical(Layout(problem), cases), FINALISTS)
-    for error, designs in zip(errors, found, strict=True):
+    general: list[Baseline] = []
+    for error, designs in sorted(zip(errors, found, strict=True), key=lambda level: level[0]):
         # A special design for two operands, or a serial one, leaves a general design nothing to gain.
         if not any(len(each.inputs) <= 2 or each.plan.clocks > 1 for each in designs):
-            designs += _checked(shortlist(formula_designs(Layout(problem, tile), cases, objective, error, clocks)))
+            # The search for word lengths is greedy, so a design for a tighter error may well be the smaller.
+            general = shortlist([*general, *formula_designs(Layout(problem, tile), cases, objective, error, clocks)])
+            designs += _checked(general)
     return found
 
 

@@ -4,6 +4,7 @@ Each is designed on some data, and scored and measured on other data: scikit-ima
 """
 
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,8 @@ EFFORTS = {"blur": 0.05, "median": 0.03, "blur_cross": 0.15}
 """The effort with which each formula is designed."""
 NETWORK_AREA = 30_000
 """The transistors to which the network is pruned."""
+_SHARES = (1, 0.95, 0.9)
+"""A formula's rivals are sought at these shares of our error, since a greedy search may do better at a lower one."""
 _WINDOWS = 6000
 
 FORMULAS = {
@@ -108,7 +111,8 @@ class Job:
             found = kernel_designs(result, self.scored)
         else:
             layout, clocks = Layout(result.problem, self.tile), result.n + result.problem.latency
-            found = formula_designs(layout, self.cases, "mae", score(self.cases, arrays_of(result)).mae, clocks)
+            errors = {share * score(self.cases, arrays_of(result)).mae for share in _SHARES}
+            found = chain(*(formula_designs(layout, self.cases, "mae", error, clocks) for error in sorted(errors)))
         return [replace(each, typical=self.inputs) for each in found]
 
 

@@ -188,6 +188,14 @@ def test_a_result_gets_mapped_rivals_that_are_as_accurate(monkeypatch):
     assert "// x: a pulse in clocks 1 to 8, which stands for its ones * 0.125\n" in found[0].verilog
 
 
+def test_a_design_for_a_tighter_error_serves_a_looser_one_too(monkeypatch):
+    problem, search = function_problem("a*b*c"), baselines.formula_designs
+    monkeypatch.setattr(baselines, "_checked", list)
+    monkeypatch.setattr(baselines, "formula_designs", lambda *given: search(*given) if given[3] < 0.1 else ())
+    loose, tight = baselines.for_function(problem, build_cases(problem, 4), "mae", [0.2, 0.05])
+    assert tight and loose == tight
+
+
 def test_bits_go_where_they_cost_the_least():
     def trial(lengths):
         return 20 * lengths[0] + lengths[1], 2.0 ** -lengths[0] + 2.0 ** -lengths[1]
