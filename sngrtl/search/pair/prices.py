@@ -5,6 +5,7 @@ here needs to be trusted: any prices give a bound, which `Strips.bound` evaluate
 """
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sngrtl.search.pair.strips import Strips, Trellis
 TEMPERATURES = (0.7, 0.42, 0.25, 0.15, 0.09, 0.05, 0.03)
 _SLACK = 30.0
 _SWEEPS = 7
+_PRICE_BITS = 12
 
 
 def likely_states(height: int) -> int:
@@ -44,4 +46,7 @@ def _change(strips: Strips, trellis: Trellis, temperature: float, budget: Budget
                 sweep(trellis.edges, trellis.first_state, trellis.first_edge, likely, gains)
 
     budget.map("Bounding", ascend, [_SWEEPS])
-    return -temperature * np.log(gains)
+    # The last bits of exp() depend on the processor. Left in, they would decide which of several optima is found.
+    step = 2.0 ** (math.frexp(temperature)[1] - _PRICE_BITS)
+    change: Floats = np.rint(-temperature * np.log(gains) / step) * step
+    return change
