@@ -1,7 +1,15 @@
 import highspy
 import numpy as np
 import pytest
-from support import brute_force, ignore_every_limit, random_pair_problem, random_problem, random_weights, task_for
+from support import (
+    brute_force,
+    ignore_every_limit,
+    random_pair_problem,
+    random_problem,
+    random_weights,
+    seeds,
+    task_for,
+)
 
 from sngrtl.flow.synthesis import synthesize, write_model
 from sngrtl.problem.loading import load_problem
@@ -24,7 +32,7 @@ def solve_here(task, method):
     return rows[-1], bounds[-1]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(6, 24))
 def test_the_papers_mip_agrees_with_brute_force(seed):
     problem = random_problem(seed, inputs=1 + seed % 2)
     task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
@@ -34,7 +42,7 @@ def test_the_papers_mip_agrees_with_brute_force(seed):
     assert best - 1e-3 <= bound <= best
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", seeds(6, 21))
 def test_the_strong_mip_and_its_lp_agree_with_brute_force(seed):
     problem = random_pair_problem(seed // 7 * 8 + seed % 7)
     task = task_for(problem, 6, OBJECTIVES[seed % 3], random_weights(seed, 6) if seed % 2 else None)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from random_systems import OPERANDS, random_system
-from support import brute_force, quiet_problem, task_for
+from support import brute_force, quiet_problem, seeds, task_for
 
 import sngrtl
 from sngrtl.accuracy.model import count_errors
@@ -24,9 +24,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 OBJECTIVES = ["mae", "mse", "max"]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(12, 30))
 def test_incremental_simulation_follows_the_pooled_error(seed):
-    task = task_for(random_system(seed), 12, OBJECTIVES[seed % 3], progressive=seed // 15)
+    task = task_for(random_system(seed), 12, OBJECTIVES[seed % 3], progressive=seed // 3 % 2)
     program, rng, power = compile_program(task, task.cases), np.random.default_rng(seed), POWERS[task.objective]
     trace, slack = simulation_loops.new_trace(program), -1 if power == 2 else 0
     old = stack(task, [rng.permutation(12) for _ in task.free])
@@ -42,7 +42,7 @@ def test_incremental_simulation_follows_the_pooled_error(seed):
     assert found == pytest.approx(task.cost(task.sequences(old[: len(task.free)])), rel=5e-3)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(10, 30))
 def test_the_floor_and_the_papers_mip_agree_with_brute_force(seed):
     n = 4 if seed % 5 in (1, 4) else 3
     task = task_for(random_system(seed), n, OBJECTIVES[seed % 3], progressive=int(n == 4 and seed % 2))
@@ -57,21 +57,21 @@ def test_the_floor_and_the_papers_mip_agree_with_brute_force(seed):
     assert best - 1e-3 <= bounds[-1] <= best + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(6, 18))
 def test_the_path_through_runs_is_optimal_for_several_outputs(seed):
     task = task_for(random_system(seed, [("x", "x[2]")[seed % 2]], stateful=True), 5, OBJECTIVES[seed % 3])
     assert previous_bit.applies(task)
     assert task.cost({"x": previous_bit.solve(task)}) == pytest.approx(brute_force(task))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(6, 18))
 def test_the_last_free_sequence_is_solved_exactly_for_several_outputs(seed):
     task = task_for(random_system(seed, OPERANDS[seed % 2 * 3], stateful=False), 5, OBJECTIVES[seed % 3])
     assert last_sequence.applies(task)
     assert task.cost(task.sequences(last_sequence.solve(task))) == pytest.approx(brute_force(task))
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(8, 15))
 def test_a_search_reaches_the_optimum_and_claims_no_more(seed):
     problem, objective = random_system(100 + seed), OBJECTIVES[seed % 3]
     task = task_for(problem, 4, objective)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import random_pair_problem, random_weights, task_for
+from support import random_pair_problem, random_weights, seeds, task_for
 
 import sngrtl
 from sngrtl.result.result import generators_of
@@ -24,7 +24,7 @@ def random_task(seed):
     return task, np.array([rng.permutation(n), rng.permutation(n)])
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(8, 16))
 def test_the_fixed_point_cost_follows_the_model(seed):
     task, rows = random_task(seed)
     lengths = lengths_of(task)

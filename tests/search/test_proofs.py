@@ -3,7 +3,7 @@
 import dataclasses
 
 import pytest
-from support import brute_force, quiet_problem, random_pair_problem, random_problem, random_weights, task_for
+from support import brute_force, quiet_problem, random_pair_problem, random_problem, random_weights, seeds, task_for
 
 from sngrtl.flow.synthesis import synthesize
 from sngrtl.problem.loading import load_problem
@@ -14,25 +14,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarn
 OBJECTIVES = ["mae", "mse", "max"]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(12, 30))
 def test_the_floor_is_never_above_the_optimum(seed):
     problem = random_problem(seed, inputs=1 + seed % 2)
     task = task_for(problem, 3 if len(problem.inputs) + len(problem.constants) > 1 else 5, OBJECTIVES[seed % 3])
     assert rounding_floor(task.cases, task.objective) <= brute_force(task) + 1e-9
 
 
-@pytest.mark.parametrize("truth_table", range(16))
-@pytest.mark.parametrize("objective", OBJECTIVES)
-def test_the_path_through_runs_is_optimal_for_every_gate_on_a_bit_and_its_delay(truth_table, objective):
+@pytest.mark.parametrize("seed", seeds(16, 48))
+def test_the_path_through_runs_is_optimal_for_every_gate_on_a_bit_and_its_delay(seed):
+    truth_table, objective = seed % 16, OBJECTIVES[seed % 3]
     a, b, c, d = f"{truth_table:04b}"
     circuit = f"q = dff(x, init={truth_table % 3 % 2})\nz = mux(x, mux(q, {a}, {b}), mux(q, {c}, {d}))"
-    function = ["x**2", "2*x*(1 - x)", "sqrt(x)"][truth_table % 3]
+    function = ["x**2", "2*x*(1 - x)", "sqrt(x)"][truth_table // 3 % 3]
     task = task_for(quiet_problem(inputs=["x"], function=function, circuit=circuit), 5 + truth_table % 2, objective)
     assert previous_bit.applies(task)
     assert task.cost({"x": previous_bit.solve(task)}) == pytest.approx(brute_force(task))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(6, 18))
 def test_auto_never_claims_more_than_brute_force_finds(seed):
     problem = random_problem(100 + seed, inputs=1 + seed % 2)
     if seed % 6 == 5:
@@ -47,12 +47,12 @@ def test_auto_never_claims_more_than_brute_force_finds(seed):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 def test_stateless_two_input_problems_are_proved_at_16_by_default(seed, objective):
     assert synthesize(random_pair_problem(seed), 16, objective=objective).optimal
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(8, 24))
 def test_the_last_free_sequence_is_solved_exactly(seed):
     problem = dataclasses.replace(random_problem(seed, inputs=2 + seed % 2, stateful=False), shared=[])
     others = [*problem.inputs[:-1], *problem.constants]

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import brute_force, plain_output, quiet_problem, random_rich_problem, task_for
+from support import brute_force, plain_output, quiet_problem, random_rich_problem, seeds, task_for
 
 import sngrtl
 from sngrtl.accuracy.model import output_counts, plain_counts, word_bits
@@ -20,7 +20,7 @@ from sngrtl.search.floor import rounding_floor
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(16, 40))
 def test_every_model_agrees_with_one_bit_at_a_time(seed):
     problem, rng, n = random_rich_problem(seed, most=5), np.random.default_rng(seed), (4, 6, 8, 12)[seed % 4]
     cases, shift = task_for(problem, n).cases, seed // 4 % 2
@@ -40,7 +40,7 @@ def test_the_compiled_model_agrees_over_many_blocks():
     assert np.array_equal(output_counts(*given), plain_counts(*given, 600))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(12, 24))
 def test_the_annealers_simulator_follows_the_model(seed):
     task = task_for(random_rich_problem(seed, most=5), 8, ("mae", "mse")[seed % 2], progressive=seed % 3)
     program, rng, power = compile_program(task, task.cases), np.random.default_rng(seed), 1 + seed % 2
@@ -53,14 +53,14 @@ def test_the_annealers_simulator_follows_the_model(seed):
     assert before / program.scale**power == pytest.approx(task.cost(task.sequences(rows)), rel=2e-3, abs=0.05)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6, 12))
 def test_the_floor_and_the_optimum_agree_with_brute_force(seed):
     problem, progressive = random_rich_problem(seed, inputs=1, most=2), seed % 3 == 0
-    objective = ("mae", "max", "mse")[seed // 3 % 3]
+    objective = ("mae", "max", "mse")[seed // 2 % 3]
     task = task_for(problem, 4, objective, progressive=int(progressive))
     least = brute_force(task)
     assert rounding_floor(task.cases, objective) <= least + 1e-9
-    method = "mip" if seed < 4 else "search"
+    method = "mip" if seed % 4 < 2 else "search"
     result = sngrtl.synthesize(
         problem, 4, objective=objective, method=method, progressive=int(progressive), effort=0.02
     )
@@ -68,7 +68,7 @@ def test_the_floor_and_the_optimum_agree_with_brute_force(seed):
     assert result.optimal or progressive or method == "search"
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_gates_are_found_for_them_and_the_result_reads_back(seed, tmp_path):
     problem = random_rich_problem(seed)
     result = sngrtl.synthesize(problem, 8, generator="gates", progressive=seed % 3, effort=0.002)

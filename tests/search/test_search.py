@@ -4,7 +4,7 @@ import math
 import numba
 import numpy as np
 import pytest
-from support import random_pair_problem, random_problem, random_weights, task_for
+from support import random_pair_problem, random_problem, random_weights, seeds, task_for
 
 from sngrtl.accuracy.model import count_errors
 from sngrtl.flow import synthesis
@@ -28,7 +28,7 @@ from sngrtl.support.errors import InputError
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.support.errors.InputWarning")
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(8, 20))
 def test_incremental_simulation_follows_the_model(seed):
     task, rng = task_for(random_problem(seed), 11), np.random.default_rng(seed)
     program = compile_program(task, task.cases)
@@ -47,7 +47,7 @@ def test_incremental_simulation_follows_the_model(seed):
         assert cost / program.scale == pytest.approx(np.abs(found).sum())
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(7, 14))
 def test_the_fixed_point_pair_cost_follows_the_model(seed):
     n, objective = 32 + seed, ["mae", "mse", "max"][seed % 3]
     problem = dataclasses.replace(random_pair_problem(seed % 7), encoding="unipolar")
