@@ -26,6 +26,9 @@ from sngrtl.search.task import Incumbent, Task
 
 PROTOTYPE_MUL = {64: 1298.66, 128: 5480.96, 256: 22968.21, 512: 95692.74, 1024: 399651.14}
 PROTOTYPE_DIV = {16: 0.016287, 32: 0.011580, 64: 0.008816}
+PROOF_EFFORT = 24
+"""That of the catalogue's multipliers."""
+LONGEST_PROVED = 68
 
 
 def fresh(name: str, n: int, design: str = "table", **options: Any) -> tuple[Result, dict[str, Any]]:
@@ -41,16 +44,34 @@ def total(result: Result) -> float:
     return result.error.mae * result.n * result.error.combinations
 
 
-def proofs() -> Iterator[Row]:
-    for n, optimum, seconds in ((16, 70.5, 10), (32, 306.125, 10)):
-        result, took = fresh("mul", n)
-        met = result.optimal and abs(total(result) - optimum) < 1e-6 and took["seconds"] <= seconds
+def multiplier_proofs() -> Iterator[Row]:
+    proved, slowest = 0, 0.0
+    for n in range(2, 49):
+        began = time.perf_counter()
+        proved += synthesize("mul", n, fresh=True).optimal
+        slowest = max(slowest, time.perf_counter() - began)
+    yield "`mul`, fresh, N=2 to 48", "all 47 proved", f"{proved}, the slowest in {slowest:.1f} s", proved == 47
+    for n, optimum, effort, seconds in ((16, 70.5, 1, 3), (32, 306.125, 1, 3), (64, 1298.4375, PROOF_EFFORT, 120)):
+        result, took = fresh("mul", n, effort=float(effort))
+        within = took["seconds"] <= seconds and took["megabytes"] <= 10_000
         yield (
-            f"`mul` N={n}, fresh",
-            f"{optimum}, proved, in {seconds} s",
-            f"{total(result):g}, {result.status}, {took['seconds']:.1f} s",
-            met,
+            f"`mul` N={n}, fresh, effort {effort}",
+            f"{optimum}, proved, in {seconds} s and 10 GB",
+            f"{total(result):.10g}, {_proof(result, took)}",
+            result.optimal and abs(total(result) - optimum) < 1e-6 and within,
         )
+    for n, objective in ((64, "mse"), (LONGEST_PROVED, "mae")):
+        result, took = fresh("mul", n, objective=objective, effort=float(PROOF_EFFORT))
+        measured = f"{figure(getattr(result.error, objective))}, {_proof(result, took)}"
+        yield f"`mul` N={n}, {objective}, fresh, effort {PROOF_EFFORT}", "none", measured, True
+
+
+def _proof(result: Result, took: dict[str, Any]) -> str:
+    outcome = "proved" if result.optimal else f"a gap of {certified_gap(result):.2%}"
+    return f"{outcome}, {took['seconds']:.1f} s, {took['megabytes']} MB"
+
+
+def squarer_proofs() -> Iterator[Row]:
     began = time.perf_counter()
     proved = sum(synthesize("square", n, fresh=True).proof == "rounding floor" for n in range(2, 1025))
     seconds_each = (time.perf_counter() - began) / 1023
@@ -66,7 +87,7 @@ def catalogue() -> Iterator[Row]:
     for n, prototype in PROTOTYPE_MUL.items():
         found = total(synthesize("mul", n))
         yield f"`mul` N={n}, catalogue", f"below {prototype}", f"{found:.2f}", found < prototype
-    for n, limit in ((64, 0.03), (128, 0.055), (256, 0.10)):
+    for n, limit in ((64, 0.0), (128, 0.02), (256, 0.05)):
         gap = certified_gap(synthesize("mul", n))
         yield f"Certified gap, N={n}, catalogue", f"at most {limit:.1%}", f"{gap:.2%}", gap <= limit
 
@@ -141,5 +162,5 @@ def longest() -> Iterator[Row]:
 def rows() -> Iterator[Row]:
     for name, generator in (("mul", "table"), ("div", "table"), ("mul", "gates")):  # compile before any timing
         synthesize(name, 32, generator=generator, fresh=True, effort=0.05)
-    for part in (proofs, catalogue, searches, against_the_paper, longest):
+    for part in (multiplier_proofs, squarer_proofs, catalogue, searches, against_the_paper, longest):
         yield from part()
