@@ -48,7 +48,7 @@ def test_the_multiplier_beats_the_reference_figures(n, reference):
     assert count_errors(sngrtl.synthesize("mul", n)) < reference - 0.01
 
 
-@pytest.mark.parametrize(("n", "gap"), [(32, 0), (64, 0.03), (128, 0.055), (256, 0.1)])
+@pytest.mark.parametrize(("n", "gap"), [(32, 0), (64, 0), (128, 0.02), (256, 0.05)])
 def test_the_multipliers_gap_is_certified(n, gap):
     assert certified_gap(sngrtl.synthesize("mul", n)) <= gap
 
