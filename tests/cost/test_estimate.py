@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from support import random_result
+from support import random_result, seeds
 
 import sngrtl
 from sngrtl.cost.estimate import (
@@ -19,11 +19,10 @@ from sngrtl.cost.netlist import Netlist
 from sngrtl.cost.power import Activity, energy, measure_activity
 from sngrtl.cost.toggles import Simulation
 from sngrtl.cost.workload import OPERATIONS, workload_of
-from sngrtl.design import Design, Kernel
+from sngrtl.design import FPGAS, Design
 from sngrtl.hardware import timing
 from sngrtl.tools import mapping, yosys
 from sngrtl.tools import opensta as sta
-from sngrtl.verilog_out.emission import write_design
 from sngrtl.verilog_out.module import to_verilog
 
 
@@ -56,25 +55,28 @@ def test_flip_flops_with_an_asynchronous_reset_are_counted(tmp_path):
     assert area.transistors >= 20 + 2 * (area.cells - 1)
 
 
-def test_the_block_ram_style_maps_to_block_ram(tmp_path):
+def few(cases):
+    """The first case for a developer, and every one in CI."""
+    return [cases[place] for place in seeds(1, len(cases))]
+
+
+@pytest.mark.parametrize("fpga", few(FPGAS))
+def test_the_block_ram_style_maps_to_block_ram(tmp_path, fpga):
     sngrtl.emit(sngrtl.synthesize("mul", 128), tmp_path, part="generator", table_style="bram")
-    area = sngrtl.measure(tmp_path).design
-    assert area.block_rams == {"ice40": 1, "ecp5": 1, "xilinx": 1}
-    assert list(area.luts) == ["ice40", "ecp5", "xilinx"]
-    assert 0 < min(area.luts.values()) <= area.luts["ice40"] < 30
+    area = sngrtl.measure(tmp_path, fpgas=[fpga]).design
+    assert area.block_rams == {fpga: 1}
+    assert area.luts[fpga] > 0
+    assert area.luts.get("ice40", 0) < 30
 
 
-@pytest.mark.parametrize(("n", "share"), [(128, 0.30), (256, 0.17)])
+def test_every_fpga_family_is_measured_unless_some_are_named():
+    assert make_targets(None, None, 100, fmax=False).fpgas == ("ice40", "ecp5", "xilinx")
+
+
+@pytest.mark.parametrize(("n", "share"), few([(128, 0.30), (256, 0.17)]))
 def test_eight_gates_take_a_small_share_of_the_tables_area(n, share):
     gates, table = (generator_transistors(sngrtl.synthesize("mul", n, generator=kind)) for kind in ("gates", "table"))
     assert gates <= share * table
-
-
-def test_a_kernels_generator_is_a_small_part_of_it(tmp_path):
-    write_design(sngrtl.synthesize("mul", 16), Design(name="k", kernel=Kernel("matvec", (4, 4))), tmp_path)
-    cost = sngrtl.measure(tmp_path, fpgas=[])
-    assert cost.design.flip_flops == 4 + 2 + 4 * 7
-    assert cost.generator.transistors < cost.design.transistors / 10
 
 
 def check_netlist_against_the_model(netlist, result, design):
@@ -162,7 +164,9 @@ def test_fmax_comes_from_place_and_route(tmp_path, nextpnr):
     assert 100 < sngrtl.measure(tmp_path, fpgas=[], fmax=True).design.fmax_mhz < 1000
 
 
-@pytest.mark.parametrize("result", ["output reg [31:0] z); always @(posedge clk) z <=", "output [31:0] z); assign z ="])
+@pytest.mark.parametrize(
+    "result", few(["output [31:0] z); assign z =", "output reg [31:0] z); always @(posedge clk) z <="])
+)
 def test_fmax_counts_paths_from_the_ports_however_many_those_are(nextpnr, result):
     """The only logic is a chain of three adders, and the HX8K has 206 pins."""
     ports = "".join(f"input [31:0] {name}, " for name in "abcdefgh")

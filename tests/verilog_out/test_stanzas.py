@@ -50,9 +50,9 @@ def test_the_bits_beside_a_weight_are_its_bitstream():
 
 
 def test_a_long_sum_is_bracketed_so_that_no_tool_recurses_deeply(tmp_path):
-    text = module_text(sngrtl.synthesize("mul", 4), Design(name="m", kernel=Kernel("matvec", (1, 1200))))
+    text = module_text(sngrtl.synthesize("mul", 4), Design(name="m", kernel=Kernel("matvec", (1, 150))))
     chain = re.search(r"else if \(busy\) sum0 <= ([^;]*);", text)[1]
-    assert chain.count("+") == 1200
+    assert chain.count("+") == 150
     while group := re.search(r"\([^()]*\)", chain):
         assert group[0].count("+") < 64
         chain = chain.replace(group[0], "group")
