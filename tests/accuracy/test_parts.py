@@ -80,7 +80,7 @@ def test_every_model_agrees_and_the_result_is_stored_in_format_4(seed):
     assert (document["format"], from_json(document)) == (4, result)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 12))
+@pytest.mark.parametrize("seed", seeds(1, 12))
 @pytest.mark.parametrize("method", ["auto", "mip"])
 def test_a_search_finds_the_optimum_and_claims_no_more(seed, method):
     problem = random_split_system(seed, ["x"], copies=False)
@@ -91,7 +91,7 @@ def test_a_search_finds_the_optimum_and_claims_no_more(seed, method):
 
 
 def random_module(seed):
-    rng, n = random.Random(seed), 6 if seed % 3 == 0 else 8
+    rng, n = random.Random(seed), 6 if seed % 3 == 2 else 8
     result = random_split_result(seed, n, progressive=rng.choice([0, 0, 1]))
     rows, columns = window_of(result.problem)
     options = {
@@ -110,7 +110,7 @@ def random_module(seed):
         return emitted(result, **options)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 30))
+@pytest.mark.parametrize("seed", seeds(1, 30))
 def test_a_random_mix_of_options_is_simulated_and_proved(tmp_path, icarus, seed):
     made = random_module(seed)
     outcome = verify_emitted(made, formal=None, samples=100)
