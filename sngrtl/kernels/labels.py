@@ -66,9 +66,7 @@ def _rows(numbers: Numbers, model: FloatNetwork) -> Array:
 def _names(source: Source, count: int) -> list[str] | None:
     """The labels if they are words, and None if they are numbers."""
     if isinstance(source.content, Text):
-        with contextlib.suppress(InputError):  # the reader of numbers says what is wrong with a table
-            return _column_of_words(source.content, source.columns, count) or None
-        return None
+        return _column_of_words(source.content, source.columns, count) or None
     array = source.content.values
     if array.dtype.names and len(array.dtype.names) == 1:
         array = array[array.dtype.names[0]]
@@ -92,12 +90,17 @@ def _column_of_words(content: Text, choice: str | None, count: int) -> list[str]
     if len(rows) == 1 and not choice:
         rows = [[cell] for cell in rows[0]]
     width, header = len(rows[-1]), rows[-count - 1] if len(rows) > count else rows[0]
-    columns = list(range(width))
+    columns = [] if choice else list(range(width))
     if choice:
-        columns = Table(np.empty((0, width)), [""] * (width - len(header)) + header, lambda *_: ("", "")).picked(choice)
+        with contextlib.suppress(InputError):  # the reader of numbers knows more headers, and says what is wrong
+            columns = Table(np.empty((0, width)), [""] * (width - len(header)) + header, lambda *_: ("", "")).picked(
+                choice
+            )
     elif width == 2 and len({row[0] for row in rows}) == len(rows):
         columns = [1]
     if len(columns) != 1:
+        if not choice and all(map(_is_word, rows[-1])):
+            raise InputError(f"it has {width} columns: pick the labels' by its name or number, as in FILE:{width}")
         return []
     cells = [row[columns[0]] if columns[0] < len(row) else "" for row in rows]
     classes = set(cells[-count:])

@@ -11,6 +11,7 @@ import numpy as np
 from sngrtl.kernels.onnx_curves import CURVES
 from sngrtl.kernels.onnx_graph import Graph, attributes
 from sngrtl.kernels.onnx_operators import OPERATORS
+from sngrtl.support.errors import InputError
 
 WEIGHTED = ("Gemm", "MatMul", "Conv", "LinearRegressor")
 MOVES = (
@@ -40,8 +41,10 @@ def with_scores(graph: Graph) -> Graph:
         if node.op_type == "LinearClassifier":
             given = attributes(node)
             rows = len(given.get("intercepts", class_names(node)))
+            if not rows or not given.get("coefficients") or len(given["coefficients"]) % rows:
+                raise InputError("its LinearClassifier does not have a row of coefficients for each class")
             parts = (
-                np.reshape(given.get("coefficients", []), (rows, -1)),
+                np.reshape(given["coefficients"], (rows, -1)),
                 np.array(given.get("intercepts", [0.0] * rows)),
             )
             if rows == 2 and not any(part.sum(axis=0).any() for part in parts):  # one score and its negative

@@ -79,7 +79,7 @@ def _computing_part(graph: Graph) -> tuple[Graph, list[str]]:
         subject = "the operator" if len(refused) == 1 else "the operators"
         raise InputError(f"{subject} {', '.join(refused)} cannot be built. {_SUPPORTED}")
     sums = [node.output[0] for node in nodes if node.op_type in heads.WEIGHTED and node.output[0] in varying]
-    if not sums:
+    if not graph.following(sums).intersection([*graph.outputs, *hidden]):
         raise InputError("no output comes from a layer with weights: Gemm, MatMul or Conv")
     live = graph.following(name for node in graph.needed_for(sums) for name in node.input if name in graph.inputs)
     outputs = [name for name in graph.outputs if name in live]

@@ -252,7 +252,9 @@ def _port(name: str, tensor: Any, is_batch: bool) -> Port:
     shape = [side.dim_value for side in tensor.shape.dim]
     if is_batch and len(shape) > 1:
         shape[0] = 1
-    if not shape or min(shape) < 1 or not tensor.elem_type:
+    if tensor.elem_type not in set(helper.get_all_tensor_dtypes()) - {helper.TensorProto.STRING}:
+        raise InputError(f"its input {excerpt(name)} is no tensor of numbers")
+    if not shape or min(shape) < 1:
         raise InputError(f"its input {excerpt(name)} has no fixed size: only the batch axis may be open")
     return Port(tuple(shape), helper.tensor_dtype_to_np_dtype(tensor.elem_type))
 

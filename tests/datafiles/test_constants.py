@@ -61,8 +61,8 @@ def test_an_array_has_the_values_that_its_language_gives_it(read, text):
         ("w.h", "char h[] = {200, 1};", [200, 1], "--signed or --unsigned"),
         ("w.sv", "localparam logic [7:0] h [2] = '{-2, 1};", [254, 1], "--signed or --unsigned"),
         ("w.txt", "localparam logic [1:0][7:0] h = '{8'hFE, 1};", [1, 254], "--signed or --unsigned"),
-        ("w.sv", "import p::*; localparam coef_t h [N] = '{012, -8'd3};", [12, -3], "in the order written"),
-        ("w.v", "parameter [15:0] h = {8'd1, 8'd2};", [1, 2], "in the order written"),
+        ("w.sv", "import p::*; localparam coef_t h [N-1:0] = '{012, -8'd3};", [-3, 12], "as written"),
+        ("w.v", "parameter [15:0] h = {8'd1, 8'd2};", [1, 2], "as written"),
     ],
 )
 def test_a_value_that_may_not_be_meant_has_a_warning(read, name, text, expected, doubt):

@@ -1,6 +1,7 @@
 """Reads the arrays that C and C++ source declares, with their declared shape and sign."""
 
 import dataclasses
+import functools
 import math
 import re
 from collections import defaultdict
@@ -25,6 +26,7 @@ _DECLARATOR = re.compile(r"(?s)(?P<type>.*[\w>\]][\s*&]+|\s*,\s*)(?P<name>\w+)\s
 _CONSTANT = re.compile(
     r"(?m)(?:^[ \t]*[#`][ \t]*define[ \t]+(\w+)[ \t]+|\b(\w+) *= *)\(?(\d{1,9})[uU]?\)?[ \t]*(?:;|$)"
 )
+_FALLS = re.compile(r":\s*0\s*$")
 _HLS4ML_SHAPE = re.compile(r"// ?Numpy array shape \[(\d{1,9}(?:, *\d{1,9}){0,3})\]")
 _MACRO = re.compile(r"(?m)^[ \t]*#[ \t]*define[ \t]+(\w+)[ \t]+(\{.*)")
 _ALIAS = re.compile(
@@ -85,8 +87,11 @@ def scan(text: str, literal: Callable[[str], Literal], skipped: frozenset[str] =
                 if name in arrays:
                     raise InputError("it is declared more than once: keep the declaration that you mean")
                 literals, places, end = _initialiser(code, opening.end() - 1, literal)
-                sizes = [_size(size, constants) for size in re.findall(r"\[([^]]*)\]", declarator["sizes"])]
-                arrays[name] = _shaped(_typed(literals, declared), places, sizes)
+                ranges = re.findall(r"\[([^]]*)\]", declarator["sizes"])
+                numbers = _shaped(_typed(literals, declared), places, [_size(each, constants) for each in ranges])
+                # In SystemVerilog's [N-1:0], the last number written is element 0.
+                falling = tuple(axis for axis, each in enumerate(ranges[: len(numbers.shape)]) if _FALLS.search(each))
+                arrays[name] = numbers.arranged(functools.partial(np.flip, axis=falling))
         except InputError as error:
             arrays[name] = error
     return arrays

@@ -29,7 +29,7 @@ def read_constants(text: str) -> Arrays:
     A list that slang cannot place, as when its type is declared in another file, is taken as it is written.
     """
     elaborated = _elaborated(text)
-    doubt = "this file does not declare it in full as an array, so its numbers were taken in the order written"
+    doubt = "this file does not declare it in full as an array, so its numbers were taken as written"
     arrays = scan(text, _literal, frozenset(elaborated))
     written = {name: each.doubting(doubt) if isinstance(each, Numbers) else each for name, each in arrays.items()}
     return written | elaborated
@@ -58,7 +58,8 @@ def _elaborated(text: str) -> Arrays:
                     arrays[symbol.name] = InputError(f"{symbol.name} has more than one value: keep the one you mean")
         return pyslang.ast.VisitAction.Skip
 
-    compilation.getRoot().visit(take)
+    with contextlib.suppress(RuntimeError):  # pyslang has no value for some faulty declarations
+        compilation.getRoot().visit(take)
     return arrays
 
 
