@@ -181,21 +181,8 @@ class Activations:
 
     def finished(self) -> tuple[tuple[FloatLayer, ...], Ints]:
         """The layers, and for each element of the tensor the output of the last layer that it is."""
-        plain = self._folded_into_curve()
-        if not plain.are_operands() or plain.pool.shape[1] > 1:
-            plain = self._as_layer()
+        plain = self if self.are_operands() and self.pool.shape[1] == 1 else self._as_layer()
         return plain.layers, plain.pool[plain.sources[plain.entries.ravel(), 0], 0]
-
-    def _folded_into_curve(self) -> "Activations":
-        """The same tensor, with its gains and constants in the last layer's curve, as for a final `2 * tanh(x)`."""
-        last, shares = self.layers[-1], self.shares[self.entries]
-        bare = dataclasses.replace(self, shares=np.ones_like(self.shares), constants=np.zeros_like(self.constants))
-        if not isinstance(last.activation, Curve) or last.bias.shape[1] > 1 or not bare.are_operands():
-            return self
-        if len(np.unique(self.sources[self.entries])) < self.entries.size:
-            return self
-        gains, shifts = (bare.by_row(each).reshape(-1, 1) for each in (shares[..., 0], self.constants[self.entries]))
-        return bare._ending_in(dataclasses.replace(last.activation, values=last.activation.values * gains + shifts))
 
     def are_operands(self) -> bool:
         """Whether each element is just an output of a layer, or the largest of some.

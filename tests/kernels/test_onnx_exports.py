@@ -80,10 +80,10 @@ def test_a_clip_that_is_spelled_otherwise_is_still_a_clip():
     assert reading.network.layers[0].activation == RELU
 
 
-def test_a_last_curve_takes_in_its_scale():
+def test_a_sigmoid_that_is_scaled_is_no_classifiers():
     reading, found = read(model("a = Gemm(x, w, b)  p = Sigmoid(a)  q = Mul(p, b)  z = Add(q, one)", one=1.0))
     assert found == pytest.approx(special.expit(SUMS) * B + 1, abs=1e-3)
-    assert (len(reading.network.layers), reading.network.head) == (1, None)
+    assert reading.network.head is None
 
 
 @pytest.mark.parametrize(("operator", "function", "layers"), [("Tanh", np.tanh, 2), ("Gelu", gelu, 3)])
