@@ -58,8 +58,7 @@ def numbers_of(source: Source, signed: bool | None = None, rows: int | None = No
     if not np.isfinite([array.min(), array.max()]).all():  # unlike a test of each entry, this takes no memory
         place = np.argwhere(~np.isfinite(array))[0]
         raise InputError(f"the entry at {place.tolist()} is {array[*place]}, which is not a finite number")
-    name = source.reference if source.columns is None else f"{source.reference}:{source.columns}"
-    return dataclasses.replace(numbers, name=name)
+    return dataclasses.replace(numbers, name=source.chosen)
 
 
 def _from_text(source: Source, content: Text, rows: int | None) -> Numbers:

@@ -54,6 +54,11 @@ class Source:
         """What the user writes before a choice of columns."""
         return self.name if self.part is None else f"{self.name}:{self.part}"
 
+    @property
+    def chosen(self) -> str:
+        """The file with all of the user's choices."""
+        return self.reference if self.columns is None else f"{self.reference}:{self.columns}"
+
     def tell(self, choice: str) -> None:
         progress.note(f"{self.name}: took {choice}.")
 

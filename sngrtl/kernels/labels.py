@@ -45,7 +45,7 @@ def read_examples(data: Any, labels: Any, model: FloatNetwork, signed: bool | No
             read = numbers_of(source, rows=len(rows))
             return Examples((numbers, read), rows, _numbered(read.in_units(), len(rows), model), [])
         places, remarks = _named(names, len(rows), model)
-    return Examples((numbers, Numbers(places, source.reference)), rows, places, remarks)
+    return Examples((numbers, Numbers(places, source.chosen)), rows, places, remarks)
 
 
 def _rows(numbers: Numbers, model: FloatNetwork) -> Array:

@@ -66,7 +66,7 @@ class Model:
         """Refuse the model if our reading differs from it on these inputs, `[row, element]` in the user's units."""
         with located(self.name):
             feeds = self._feeds(rows[:: math.ceil(len(rows) / _MAX_ROWS)])
-            runner, theirs, labels = self._run(feeds)
+            runner, theirs, outputs = self._run(feeds)
             x = np.hstack([feed[: len(theirs)].astype(np.float64) for feed in feeds.values()])
             ours = self._ours(x, 0)
             # Cancellation can make much of a small error, so the allowance for rounding is found by experiment.
@@ -82,7 +82,7 @@ class Model:
                     f"on a row of the data, {runner} gives {theirs[row, score]:.6g} for score {score}, and our reading "
                     f"of the model gives {ours[row, score]:.6g}: {cause}, so nothing was built"
                 )
-            self._check_labels(ours, labels)
+            self._check_head(ours, outputs)
         if is_rounded:
             change = f"{np.sqrt(np.square(errors).mean()):.2g}"
             self.remarks.append(f"QuantizeLinear's rounding is left out, which moves the scores by {change} RMS.")
@@ -109,7 +109,7 @@ class Model:
         return x[:, self.network.order]
 
     def _run(self, feeds: dict[str, Array]) -> tuple[str, Floats, dict[str, Array]]:
-        """What ran the model, its scores `[row, score]`, and its outputs that hold one label for each row."""
+        """What ran the model, its scores `[row, score]`, and its outputs `[row, element]`."""
         from onnx import helper
 
         names = list(dict.fromkeys([*(each.name for each in self.scores), *self.graph.outputs]))
@@ -131,12 +131,12 @@ class Model:
         if self.batch is None:
             self._check_batch(run, results)
         scores = [np.hstack([_by_row(result[each.name], each, batch) for each in self.scores]) for result in results]
-        labels = {
-            name: np.concatenate([result[name].ravel() for result in results])[:count]
-            for name, first in results[0].items()
-            if first.dtype.kind in "biuOU" and first.size == batch
+        outputs = {
+            name: np.concatenate([result[name].reshape(batch, -1) for result in results])[:count]
+            for name in self.graph.outputs
+            if batch == 1 or results[0][name].shape[:1] == (batch,)
         }
-        return runner.name, np.vstack(scores)[:count].astype(np.float64), labels
+        return runner.name, np.vstack(scores)[:count].astype(np.float64), outputs
 
     def _check_batch(self, run: Callable[[Iterable[int]], dict[str, Any]], alone: list[dict[str, Any]]) -> None:
         """An open first axis may be a sequence's. Over a batch, two rows together give what each gives alone."""
@@ -153,17 +153,19 @@ class Model:
                     "it mixes the rows of its input's first axis, so that is no batch: give it a fixed size"
                 )
 
-    def _check_labels(self, scores: Floats, labels: dict[str, Array]) -> None:
-        """A label must be the class of the largest score, or say whether a single score is above 0."""
-        if self.network.head is None:
-            return
+    def _check_head(self, scores: Floats, outputs: dict[str, Array]) -> None:
+        """Labels and probabilities must pick the class of the largest score, or of a single score's sign."""
         places = (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
         classes = np.array(self.network.classes or range(max(scores.shape[1], 2)))
-        for name, theirs in labels.items():
-            if min(np.mean(theirs != places), np.mean(theirs != classes.take(places, mode="clip"))) > _MAX_DISSENT:
-                raise InputError(
-                    f"its output {excerpt(name)} is not the class of the largest score, and cannot be built"
-                )
+        for name, theirs in outputs.items():
+            if theirs.dtype.kind == "f" and theirs.shape[1] == max(scores.shape[1], 2):
+                dissent = np.mean(theirs[np.arange(len(theirs)), places] < theirs.max(axis=1))
+            elif theirs.dtype.kind in "biuOU" and theirs.shape[1] == 1:
+                dissent = min(np.mean(theirs[:, 0] != each) for each in (places, classes.take(places, mode="clip")))
+            else:
+                continue
+            if self.network.head and dissent > _MAX_DISSENT:
+                raise InputError(f"its output {excerpt(name)} does not pick the class of the largest score")
 
 
 def _by_row(tensor: Array, scores: Scores, batch: int) -> Array:

@@ -57,7 +57,7 @@ def _between(graph: Graph, start: str, end: str) -> list[Any]:
 
 def name_of(nodes: Sequence[Any]) -> str:
     kinds = list(dict.fromkeys(node.op_type for node in nodes))
-    return kinds[0] if len(nodes) == 1 else f"a curve of {' and '.join([k for k in kinds if k in CURVES] or kinds)}"
+    return kinds[0] if len(nodes) == 1 else f"{'-'.join([kind for kind in kinds if kind in CURVES] or kinds)} curve"
 
 
 def as_function(

@@ -75,8 +75,10 @@ def head_values(graph: Graph, varying: set[str]) -> set[str]:
     labelled, nodes = is_labelled(graph), [node for node in graph.nodes if node.output[0] in varying]
     sums = [node.output[0] for node in nodes if node.op_type in WEIGHTED]
     late, starts = graph.following(sums) - {node.output[0] for node in graph.needed_for(sums)}, []
+    exponents = {node.input[0] for node in nodes if node.op_type == "Exp"}  # as in a Sigmoid that is spelled out
     for node in nodes:
         is_late, is_traced = node.output[0] in late, node.op_type in TRACED and node.op_type not in _NORMALISING
+        is_traced = is_traced and not (node.op_type in ("Mul", "Neg") and node.output[0] in exponents)
         if node.op_type in (*SOFTMAX, *LABELLING) or (labelled and is_late and not is_traced):
             starts += node.output
         elif node.op_type == "Sigmoid" and is_late:

@@ -1,4 +1,9 @@
-"""Reads an ONNX model as a chain of layers in floating point."""
+"""Reads an ONNX model as a chain of layers in floating point.
+
+`onnx_graph` loads it, and `onnx_heads` sets a classifier's probabilities and labels aside. `onnx_tracing` runs the
+rest on the symbolic tensor of `activations`, by the rules in `onnx_operators` and `onnx_curves`. `onnx_check` then
+holds the layers to onnxruntime.
+"""
 
 import contextlib
 import dataclasses

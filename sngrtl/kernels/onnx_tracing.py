@@ -69,7 +69,8 @@ class Tracer:
         shape = next(iter(self.ports.values())).shape if len(sizes) == 1 else x.shape
         head: Literal["Softmax", "Sigmoid"] | None = None
         is_one_set = len(scores) == 1 or len(self.classes) == len(order)
-        if self.dropped and is_one_set:
+        is_per_position = np.count_nonzero(np.array(scores[0].shape) > 1) > 1  # as in a segmentation
+        if self.dropped and is_one_set and ("Sigmoid" in self.dropped.values() or not is_per_position):
             has_one_class = any(node.op_type in ("ArgMax", "TopK", "LinearClassifier") for node in self.graph.nodes)
             is_sigmoid = "Sigmoid" in self.dropped.values() and not has_one_class
             head = "Sigmoid" if is_sigmoid or len(order) == 1 else "Softmax"
@@ -228,13 +229,8 @@ class Tracer:
         return found
 
     def _remarks(self, scores: tuple[Scores, ...], is_one_set: bool) -> list[str]:
-        remarks = [
-            f"The final {name} is dropped: z holds the scores before it."
-            for name in dict.fromkeys(self.dropped.values())
-            if name != "LinearClassifier"
-        ]
-        if "LinearClassifier" in self.dropped.values():
-            remarks.append("The classifier's labels and probabilities are dropped: z holds its scores.")
+        kinds = [kind if kind in (*heads.PROBABILITIES, "ArgMax") else "labelling" for kind in self.dropped.values()]
+        remarks = [f"The final {kind} is dropped: z holds the scores before it." for kind in dict.fromkeys(kinds)]
         given = [self.values[name] for name in self.graph.outputs]
         picks = [each.places.size for each in given if isinstance(each, _Dropped) and each.places is not None]
         if len(scores) == 1 and picks and max(picks) < len(scores[0].places):

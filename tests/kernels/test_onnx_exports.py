@@ -104,6 +104,13 @@ OUTPUTS = {
         "Softmax is dropped",
     ),
     "a final sigmoid": (model(LAYERS + "z = Sigmoid(s)"), SCORES, "Sigmoid is dropped"),
+    "a sigmoid spelled out before a label": (
+        model(
+            LAYERS + "p = Neg(s)  q = Exp(p)  r = Add(q, k)  t = Reciprocal(r)  z = ArgMax<axis=1>(t)", z="z t", k=1.0
+        ),
+        SCORES,
+        "labelling is dropped",
+    ),
     "scores and probabilities": (model(LAYERS + "z = Identity(s)  p = Softmax(s)", z="z p"), SCORES, "Softmax"),
     "two slices": (
         model(LAYERS + "m, d = Split<axis=1>(s, sizes)", z="d m", sizes=[1, 2]),
@@ -238,7 +245,11 @@ def test_quantization_is_read_as_its_saturation():
             model(LAYERS + "z = ai.onnx.ml.ArrayFeatureExtractor(s, i)  l = ArgMax(h)", z="z l", i=[0]),
             "different layers",
         ),
-        (model(LAYERS + "p = Sigmoid(s)  q = Sub(k, p)  z = ArgMax<axis=1>(q)", k=1.0), "not the class of the largest"),
+        (
+            model(LAYERS + "p = Sigmoid(s)  q = Sub(k, p)  z = ArgMax<axis=1>(q)", k=1.0),
+            "does not pick the class of the largest",
+        ),
+        (model(LAYERS + "p = Softmax(s)  q = Neg(p)  z = ArgMax<axis=1>(s)", z="z q"), "'q' does not pick"),
         (model(LAYERS + "z = Reciprocal(s)"), "pole"),
         (model("a = MatMul(x, u)  z = MatMul(y, u)  y = Add(a, z)", u=W[:, :4]), "form a loop"),
         (model("u = ConstantOfShape(k)  z = MatMul(x, u)", k=[4, 1 << 40]), "4398046511104 numbers, and the limit"),
