@@ -11,7 +11,7 @@ import numpy as np
 
 from sngrtl.datafiles.numbers import Array
 from sngrtl.generators.models import Ints
-from sngrtl.kernels.onnx_graph import FLOAT_TYPES, Graph, Runner, attributes
+from sngrtl.kernels.onnx_graph import FLOAT_TYPES, OnnxGraph, Runner, attributes
 from sngrtl.layers.activation import Curve
 from sngrtl.layers.network import FloatNetwork
 from sngrtl.problem.formula import Floats
@@ -26,7 +26,7 @@ _MAX_DISSENT = 0.1
 """The share of labels that may differ, as they do where probabilities saturate and tie."""
 
 
-class Port(NamedTuple):
+class ModelInput(NamedTuple):
     """One of the model's inputs, as one row of data fills it."""
 
     shape: tuple[int, ...]
@@ -47,8 +47,8 @@ class Model:
     network: FloatNetwork
     remarks: list[str]
     """What was left out of the model, or decided for it. `check` may add to them."""
-    graph: Graph
-    ports: dict[str, Port]
+    graph: OnnxGraph
+    ports: dict[str, ModelInput]
     batch: int | None
     """How many rows the model takes at once, or None for any number."""
     scores: list[Scores]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.datafiles.numbers import Array
-from sngrtl.kernels.onnx_graph import FLOAT_TYPES, Graph, Runner, attributes, operands
+from sngrtl.kernels.onnx_graph import FLOAT_TYPES, OnnxGraph, Runner, attributes, operands
 from sngrtl.layers.activation import Activation, Clip, Curve
 from sngrtl.problem.formula import Floats
 from sngrtl.support.errors import InputError
@@ -33,7 +33,7 @@ PROBES = np.concatenate([-_MAGNITUDES[::-1], [0], _MAGNITUDES])
 """The numbers of eight significant bits from 2**-24 to 2**14. They hold the usual corners, such as 0, 3 and 2.5."""
 
 
-def find_runs(graph: Graph, varying: set[str]) -> dict[str, tuple[str, list[Any]]]:
+def find_runs(graph: OnnxGraph, varying: set[str]) -> dict[str, tuple[str, list[Any]]]:
     """For each value that ends a curve: the value of which it is a function, and the nodes between the two."""
     sources: dict[str, list[str]] = {}  # the values of which each is a function alone, from the earliest to itself
     starts: dict[str, str] = {}
@@ -50,7 +50,7 @@ def find_runs(graph: Graph, varying: set[str]) -> dict[str, tuple[str, list[Any]
     return {name: (start, _between(graph, start, name)) for name, start in starts.items()}
 
 
-def _between(graph: Graph, start: str, end: str) -> list[Any]:
+def _between(graph: OnnxGraph, start: str, end: str) -> list[Any]:
     after = graph.following([start]) - {start}
     return [node for node in graph.needed_for([end]) if node.output[0] in after]
 

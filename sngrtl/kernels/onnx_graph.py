@@ -31,7 +31,7 @@ _SMALL = 64
 
 
 @dataclass(frozen=True)
-class Graph:
+class OnnxGraph:
     nodes: list[Any]
     """Each comes after those that it reads."""
     constants: dict[str, Array]
@@ -69,7 +69,7 @@ def attributes(node: Any) -> dict[str, Any]:
     return {each.name: helper.get_attribute_value(each) for each in node.attribute}
 
 
-def load(source: Any, name: str) -> Graph:
+def load(source: Any, name: str) -> OnnxGraph:
     """The graph of a file, or of an `onnx.ModelProto`, which is left as it is. Errors call it `name`."""
     import onnx
 
@@ -84,7 +84,7 @@ def load(source: Any, name: str) -> Graph:
         return _plain(model, folder)
 
 
-def _plain(model: Any, folder: str) -> Graph:
+def _plain(model: Any, folder: str) -> OnnxGraph:
     import onnx.inliner
     import onnx.version_converter
 
@@ -108,7 +108,7 @@ def _plain(model: Any, folder: str) -> Graph:
     constants = {tensor.name: _array(tensor, folder) for tensor in graph.initializer}
     inputs = {each.name: each.type.tensor_type for each in graph.input if each.name not in constants}
     opsets = {"": _OLDEST_OPSET} | {each.domain: each.version for each in model.opset_import}
-    return Graph(list(graph.node), constants, inputs, [each.name for each in graph.output], opsets)
+    return OnnxGraph(list(graph.node), constants, inputs, [each.name for each in graph.output], opsets)
 
 
 def _with_aligned_axes(model: Any) -> Any:

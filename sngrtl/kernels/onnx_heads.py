@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.kernels.onnx_curves import CURVES
-from sngrtl.kernels.onnx_graph import Graph, attributes
+from sngrtl.kernels.onnx_graph import OnnxGraph, attributes
 from sngrtl.kernels.onnx_operators import OPERATORS
 from sngrtl.support.errors import InputError
 
@@ -32,7 +32,7 @@ _BINARY = ("Sub", "Concat", "Abs", "ReduceSum", "Div")
 """skl2onnx makes the probabilities of two classes from a Sigmoid with these."""
 
 
-def with_scores(graph: Graph) -> Graph:
+def with_scores(graph: OnnxGraph) -> OnnxGraph:
     """The graph in which each LinearClassifier also reads its scores, from a node that it would otherwise hide."""
     from onnx import helper
 
@@ -66,11 +66,11 @@ def class_names(node: Any) -> list[Any]:
     return next((value for name, value in attributes(node).items() if name.startswith("classlabels")), [])
 
 
-def is_labelled(graph: Graph) -> bool:
+def is_labelled(graph: OnnxGraph) -> bool:
     return any(node.op_type in LABELLING for node in graph.nodes)
 
 
-def head_values(graph: Graph, varying: set[str]) -> set[str]:
+def head_values(graph: OnnxGraph, varying: set[str]) -> set[str]:
     """The values that come after the scores. In a model that gives labels, they may start at any final operator."""
     labelled, nodes = is_labelled(graph), [node for node in graph.nodes if node.output[0] in varying]
     sums = [node.output[0] for node in nodes if node.op_type in WEIGHTED]

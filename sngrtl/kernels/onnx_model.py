@@ -17,7 +17,7 @@ import numpy as np
 from sngrtl.kernels import onnx_heads as heads
 from sngrtl.kernels.activations import check_size
 from sngrtl.kernels.onnx_check import Model
-from sngrtl.kernels.onnx_graph import Graph, load
+from sngrtl.kernels.onnx_graph import OnnxGraph, load
 from sngrtl.kernels.onnx_tracing import Tracer
 from sngrtl.support.errors import InputError, excerpt, located
 
@@ -52,7 +52,7 @@ def read_model(source: Any) -> Model:
         raise
 
 
-def _read(name: str, graph: Graph, remarks: list[str], batch: int | None, is_batch: bool) -> Model:
+def _read(name: str, graph: OnnxGraph, remarks: list[str], batch: int | None, is_batch: bool) -> Model:
     with located(name), np.errstate(all="ignore"):  # what is not finite is refused at the end
         tracer = Tracer(graph, batch or 1, is_batch)
         network, scores, more = tracer.read()
@@ -65,7 +65,7 @@ def _read(name: str, graph: Graph, remarks: list[str], batch: int | None, is_bat
     return model
 
 
-def _computing_part(graph: Graph) -> tuple[Graph, list[str]]:
+def _computing_part(graph: OnnxGraph) -> tuple[OnnxGraph, list[str]]:
     """The graph without what no output reads, and without outputs that have nothing to do with its layers."""
     graph = heads.with_scores(graph)
     varying = graph.following(graph.inputs)

@@ -18,7 +18,7 @@ BEFORE_A_BIAS = "before a bias"
 
 
 @dataclass(frozen=True)
-class Node:
+class OnnxNode:
     """One operator with its inputs, of which exactly one depends on the model's input. The rest are arrays or None."""
 
     inputs: list[Any]
@@ -51,7 +51,7 @@ def _product(left: Any, right: Any) -> Activations:
     return sums.moved(sums.entries.T.reshape(*left.shape[:-1], *right.shape[1:]))
 
 
-def _gemm(node: Node) -> Activations:
+def _gemm(node: OnnxNode) -> Activations:
     factors = []
     for factor, flag in zip(node.inputs, ("transA", "transB"), strict=False):
         if node.get(flag):
@@ -63,7 +63,7 @@ def _gemm(node: Node) -> Activations:
     return _product(*factors).scaled(node.get("alpha", 1.0), node.get("beta", 1.0) * node.get("C", 0.0, 2))
 
 
-def _windows(node: Node, kernel: tuple[int, ...]) -> Ints:
+def _windows(node: OnnxNode, kernel: tuple[int, ...]) -> Ints:
     """`[batch, channel, position..., member]`: the places in the flattened input that a sliding window covers."""
     shape, axes = node.x.shape, len(kernel)
     if len(shape) != axes + 2:
@@ -94,7 +94,7 @@ def _windows(node: Node, kernel: tuple[int, ...]) -> Ints:
     return windows.reshape(*windows.shape[: 2 + axes], -1)
 
 
-def _conv(node: Node) -> Activations:
+def _conv(node: OnnxNode) -> Activations:
     x, weights, groups = node.x, node.inputs[1], node.get("group", 1)
     places = np.moveaxis(_windows(node, weights.shape[2:]), 1, -2)
     if weights.shape[1] * groups != x.shape[1]:
@@ -110,13 +110,13 @@ def _conv(node: Node) -> Activations:
     return sums.moved(np.moveaxis(sums.entries.reshape(len(matrix), *places.shape[:-2]), 0, 1))
 
 
-def _average_pool(node: Node) -> Activations:
+def _average_pool(node: OnnxNode) -> Activations:
     windows = _windows(node, tuple(node.get("kernel_shape")))
     counted = (windows >= (_PADDED if node.get("count_include_pad") else 0)).sum(axis=-1)
     return node.x.averaged(windows.clip(_PADDED), np.maximum(counted, 1))
 
 
-def _max_pool(node: Node) -> Activations:
+def _max_pool(node: OnnxNode) -> Activations:
     return node.x.maximum(_windows(node, tuple(node.get("kernel_shape"))))
 
 
@@ -135,7 +135,7 @@ def _sum(x: Activations, windows: Ints) -> Activations:
     return x.averaged(windows, np.ones(windows.shape[:-1], np.int64))
 
 
-def _reduce(node: Node, combine: Callable[[Activations, Ints], Activations]) -> Activations:
+def _reduce(node: OnnxNode, combine: Callable[[Activations, Ints], Activations]) -> Activations:
     axes = [int(axis) for axis in node.get("axes", [], 1)]
     if not axes and not node.get("noop_with_empty_axes"):
         axes = list(range(len(node.x.shape)))
@@ -143,11 +143,11 @@ def _reduce(node: Node, combine: Callable[[Activations, Ints], Activations]) -> 
     return reduced if node.get("keepdims", 1) else reduced.moved(reduced.entries.squeeze(tuple(axes)))
 
 
-def _global_pool(node: Node, combine: Callable[[Activations, Ints], Activations]) -> Activations:
+def _global_pool(node: OnnxNode, combine: Callable[[Activations, Ints], Activations]) -> Activations:
     return combine(node.x, _along(node.x, list(range(2, len(node.x.shape)))))
 
 
-def _batch_normalization(node: Node) -> Activations:
+def _batch_normalization(node: OnnxNode) -> Activations:
     if node.get("training_mode"):
         raise InputError("it is in training mode: export the model for inference")
     per_channel = (-1, *[1] * (len(node.x.shape) - 2))
@@ -156,42 +156,42 @@ def _batch_normalization(node: Node) -> Activations:
     return node.x.scaled(gain, bias - mean * gain)
 
 
-def _clip(node: Node) -> Activations:
+def _clip(node: OnnxNode) -> Activations:
     """Some exporters write the largest float for an end that is open."""
     low, high = (np.asarray(end).item() for end in (node.get("min", -math.inf, 1), node.get("max", math.inf, 2)))
     return node.x.clipped(low if low > -1e30 else -math.inf, high if high < 1e30 else math.inf)
 
 
-def _varying_first(node: Node) -> tuple[Activations, Any]:
+def _varying_first(node: OnnxNode) -> tuple[Activations, Any]:
     if "axis" in node.attributes:
         raise InputError("it broadcasts as operator set 6 does, and could not be converted: export the model again")
     first, second = node.inputs if isinstance(node.inputs[0], Activations) else node.inputs[::-1]
     return first, second.astype(np.float64)
 
 
-def _add(node: Node) -> Activations:
+def _add(node: OnnxNode) -> Activations:
     x, constant = _varying_first(node)
     return x.scaled(shift=constant)
 
 
-def _mul(node: Node) -> Activations:
+def _mul(node: OnnxNode) -> Activations:
     x, constant = _varying_first(node)
     return x.scaled(constant)
 
 
-def _sub(node: Node) -> Activations:
+def _sub(node: OnnxNode) -> Activations:
     x, constant = _varying_first(node)
     return x.scaled(shift=-constant) if x is node.inputs[0] else x.scaled(-1.0, constant)
 
 
-def _div(node: Node) -> Activations:
+def _div(node: OnnxNode) -> Activations:
     if node.inputs[1].dtype.kind in "iu":
         raise InputError("it divides whole numbers, and so rounds: cast the input to floating point first")
     x, constant = _varying_first(node)
     return x.scaled(1 / constant)
 
 
-def _linear(node: Node) -> Activations:
+def _linear(node: OnnxNode) -> Activations:
     """scikit-learn's linear models."""
     if node.get("post_transform", b"NONE") != b"NONE":
         raise InputError(f"it ends in {node.get('post_transform').decode()}: export it without its post_transform")
@@ -199,7 +199,7 @@ def _linear(node: Node) -> Activations:
     return _product(node.x.moved(np.atleast_2d(node.x.entries)), matrix.T).scaled(shift=node.get("intercepts", 0.0))
 
 
-def _quantization(node: Node) -> tuple[Any, Any]:
+def _quantization(node: OnnxNode) -> tuple[Any, Any]:
     """The scale and the zero point, shaped for their axis."""
     if node.get("block_size"):
         raise InputError("it quantizes in blocks, which only weights may be")
@@ -207,7 +207,7 @@ def _quantization(node: Node) -> tuple[Any, Any]:
     return node.inputs[1].astype(np.float64).reshape(shape), np.reshape(node.get("", 0, 2), shape).astype(np.float64)
 
 
-def _quantize(node: Node) -> Activations:
+def _quantize(node: OnnxNode) -> Activations:
     """The rounding is left out. Saturation is kept where a layer can take it in, since it often stands for a ReLU."""
     from onnx import helper
 
@@ -220,23 +220,23 @@ def _quantize(node: Node) -> Activations:
     return x.scaled(1 / scale, zero)
 
 
-def _dequantize(node: Node) -> Activations:
+def _dequantize(node: OnnxNode) -> Activations:
     scale, zero = _quantization(node)
     return node.x.scaled(scale, -zero * scale)
 
 
-def _scaler(node: Node) -> Activations:
+def _scaler(node: OnnxNode) -> Activations:
     gain = np.array(node.get("scale", [1.0]))
     return node.x.scaled(gain, -gain * node.get("offset", [0.0]))
 
 
-def _dropout(node: Node) -> Activations:
+def _dropout(node: OnnxNode) -> Activations:
     if node.get("training_mode", False, 2):
         raise InputError("it is in training mode: export the model for inference")
     return node.x
 
 
-OPERATORS: dict[str, Callable[[Node], Activations]] = {
+OPERATORS: dict[str, Callable[[OnnxNode], Activations]] = {
     "Gemm": _gemm,
     "MatMul": lambda node: _product(*node.inputs),
     "Conv": _conv,

@@ -12,9 +12,9 @@ from sngrtl.generators.models import Ints
 from sngrtl.kernels import onnx_curves as curves
 from sngrtl.kernels import onnx_heads as heads
 from sngrtl.kernels.activations import MAX_MODEL_PRODUCTS, MAX_TENSOR, Activations, check_size, joined
-from sngrtl.kernels.onnx_check import Port, Scores
-from sngrtl.kernels.onnx_graph import FLOAT_TYPES, Graph, Runner, attributes, operands, output_size
-from sngrtl.kernels.onnx_operators import BEFORE_A_BIAS, OPERATORS, Node
+from sngrtl.kernels.onnx_check import ModelInput, Scores
+from sngrtl.kernels.onnx_graph import FLOAT_TYPES, OnnxGraph, Runner, attributes, operands, output_size
+from sngrtl.kernels.onnx_operators import BEFORE_A_BIAS, OPERATORS, OnnxNode
 from sngrtl.layers.network import FloatNetwork
 from sngrtl.support.errors import InputError, excerpt, located
 
@@ -34,7 +34,7 @@ class _Dropped(NamedTuple):
 class Tracer:
     """A value is a constant array, `Activations`, or `_Dropped`."""
 
-    def __init__(self, graph: Graph, batch: int, is_batch: bool) -> None:
+    def __init__(self, graph: OnnxGraph, batch: int, is_batch: bool) -> None:
         self.graph = graph
         self.batch = batch
         """The batch size that the model was exported with, which its constant shapes may hold."""
@@ -130,7 +130,7 @@ class Tracer:
         return x.curved(node.op_type, function_of)
 
     def _trace(self, node: Any, inputs: list[Any]) -> list[Any]:
-        kind, step = node.op_type, Node([_widened(value) for value in inputs], attributes(node))
+        kind, step = node.op_type, OnnxNode([_widened(value) for value in inputs], attributes(node))
         varying = [value for value in inputs if isinstance(value, Activations)]
         if kind == "Concat" and len(varying) == len(inputs):
             return [joined(varying, lambda entries: np.concatenate(entries, step.get("axis", 1)))]
@@ -241,7 +241,7 @@ class Tracer:
         return remarks
 
 
-def _port(name: str, tensor: Any, is_batch: bool) -> Port:
+def _port(name: str, tensor: Any, is_batch: bool) -> ModelInput:
     """With `is_batch`, the first of several axes is given the length 1."""
     from onnx import helper
 
@@ -252,7 +252,7 @@ def _port(name: str, tensor: Any, is_batch: bool) -> Port:
         raise InputError(f"its input {excerpt(name)} is no tensor of numbers")
     if not shape or min(shape) < 1:
         raise InputError(f"its input {excerpt(name)} has no fixed size: only the batch axis may be open")
-    return Port(tuple(shape), helper.tensor_dtype_to_np_dtype(tensor.elem_type))
+    return ModelInput(tuple(shape), helper.tensor_dtype_to_np_dtype(tensor.elem_type))
 
 
 def _places(shape: tuple[int, ...]) -> Ints:
