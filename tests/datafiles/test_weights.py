@@ -16,7 +16,6 @@ import onnx.parser
 import openpyxl
 import pytest
 import scipy.io
-import tifffile
 from onnx import helper, numpy_helper
 from PIL import Image
 from support import seeds
@@ -297,6 +296,7 @@ def test_a_tiff_has_the_white_that_its_tags_give_or_none(tmp_path, data, expecte
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "i8", "f2", "f4", "f8"])
 def test_a_tiff_of_any_samples_is_read_rightly_or_refused_by_them(tmp_path, dtype):
+    tifffile = pytest.importorskip("tifffile")  # it comes with the `examples` extra
     samples, outcomes = (np.array([[100, 1], [3, 4]]) * [1 if dtype[0] == "u" else -1, 1]).astype(dtype), set()
     packings = [{}, {"compression": "zlib"}, {"compression": "zlib", "tile": (16, 16)}, {"bigtiff": True}]
     packings += [{"compression": "zlib", "predictor": True}] if dtype[0] != "f" and dtype != "i8" else []

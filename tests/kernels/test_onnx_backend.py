@@ -15,14 +15,14 @@ from sngrtl.design import MAX_OPERANDS
 from sngrtl.kernels.onnx_heads import TRACED
 from sngrtl.kernels.onnx_model import read_model
 
-OURS = {name.lower() for name in TRACED} | {"batchnorm"}
+OURS = {name.lower() for name in TRACED}
 MODULES = [each.name for each in pkgutil.iter_modules(shipped.__path__) if each.name.replace("_", "") in OURS]
 NEVER_READ = {"and_", "or_", "not_", "equal", "greater", "less", "greater_or_equal", "less_or_equal", "where"}
 NEVER_READ |= {"prelu", "reciprocal", "concat", "mish"}
 """All of their cases have constants that vary by position, a pole, or more numbers than a port takes."""
-SLOW = {"averagepool", "maxpool", "cast", "castlike"}
-"""ONNX takes seconds to work out their cases, so only a run of everything has them."""
-CHOSEN = sorted(set(MODULES) - (set() if os.environ.get("SNGRTL_TEST_EVERYTHING") else SLOW | NEVER_READ))
+FEW = ["batch_normalization", "conv", "div", "hardswish", "reducemean", "unsqueeze"]
+"""Only a run of everything has the others."""
+CHOSEN = MODULES if os.environ.get("SNGRTL_TEST_EVERYTHING") else FEW
 
 
 def cases_of(module):
