@@ -1,7 +1,7 @@
 """The forms of `part / (part + rest)` that take the terms of the two sums as they are, without scaling them down."""
 
 from sngrtl.functions.compiler.kinds import HIGH, LOW
-from sngrtl.functions.compiler.netlist import FINE, ChoiceNetlist
+from sngrtl.functions.compiler.netlist import FINE, ChoiceNetlist, weighted
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.sums import Linear
 from sngrtl.functions.compiler.tallies import Terms
@@ -44,7 +44,7 @@ def _balance(sources: Sources, ones: Terms, zeros: Terms) -> int:
     for digits in range(min(_MOST_DITHER_BITS, len(word) // 2) + 1):
         states = level + (1 << digits) - 1 + _total(ones)
         bits = netlist.register(range(states), level - 1 + (1 << digits) // 3, "balance")
-        dither = [(bit, 1 << place) for place, bit in enumerate(word[len(word) - digits :])]
+        dither = weighted(word[len(word) - digits :])
         output = sources.is_below(bits, netlist.binary_sum([*dither, (HIGH, level)])) ^ 1
         _accumulate(netlist, bits, output, _negated(netlist, zeros, len(bits)), netlist.binary_sum(ones))
         forms[f"dither of {digits} bits" if digits else ""] = output
@@ -68,7 +68,7 @@ def _accumulate(netlist: ChoiceNetlist, bits: list[int], select: int, one: list[
     """Adds one of two numbers to a register in each cycle, and drops the carry."""
     one, zero = ([*number, *[LOW] * len(bits)] for number in (one, zero))
     added = [(netlist.mux(select, one[place], zero[place]), 1 << place) for place in range(len(bits))]
-    following = netlist.binary_sum([*added, *((bit, 1 << place) for place, bit in enumerate(bits))])
+    following = netlist.binary_sum([*added, *weighted(bits)])
     for bit, each in zip(bits, following, strict=False):
         netlist.drive(bit, each)
 

@@ -35,6 +35,8 @@ from sngrtl.support.errors import InputError, located
 
 _SAMPLES = 2048
 _MENU_STEPS = 24
+_PROMISING = 1.5
+"""A formula whose estimate is so many times the best one's is unlikely to give the default design."""
 
 
 class Compilation:
@@ -128,7 +130,9 @@ class Compilation:
             return writer.blueprint(rewritten=labels[0].partition("|")[0])
 
         power = 2 if self._objective == "mse" else 1
-        found = FormulaSearch(space, cases, self._objective, budget, aims).run()
+        estimates = [formulas[int(label.partition("|")[2])].estimate for label in forms]
+        promising = sum(each <= _PROMISING * estimates[0] for each in estimates)
+        found = FormulaSearch(space, cases, self._objective, budget, aims, promising).run()
         written = [Candidate(blueprint(each), (each.objective * cases.unit) ** power, each.area) for each in found]
         distinct = {repr(each.blueprint): each for each in written}.values()
         if fitting := [each for each in distinct if len(each.blueprint.generators) <= MAX_STREAMS]:

@@ -227,3 +227,8 @@ class ChoiceNetlist:
             if self.nodes[number].kind == FLOP:
                 self.drive(new[number], moved(self.nodes[number].inputs[1]))
         return moved(root)
+
+
+def weighted(bits: Iterable[int]) -> list[tuple[int, int]]:
+    """A number's bits, lowest first, as terms for `binary_sum`."""
+    return [(bit, 1 << place) for place, bit in enumerate(bits)]

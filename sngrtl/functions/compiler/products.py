@@ -68,7 +68,7 @@ class Products:
         if not any(factor.bounds.low < 0 < factor.bounds.high for factor in value.args):
             return None
         netlist, met = self._netlist, Counter[int]()
-        negative, magnitude, reach = LOW, HIGH, 1.0
+        negative, magnitude, reach, has_steady_sign = LOW, HIGH, 1.0, True
         for factor in value.args:
             signed = self._signed(factor)
             if signed is None or (met[signed.magnitude] and not signed.has_steady_sign):
@@ -78,9 +78,11 @@ class Products:
                 stream = self.decorrelated(factor, stream, met[stream])
             met[signed.magnitude] += 1
             negative, magnitude = netlist.xor(negative, signed.negative), netlist.both(magnitude, stream)
-            reach *= signed.reach
+            reach, has_steady_sign = reach * signed.reach, has_steady_sign and signed.has_steady_sign
         block = Block(None, "product", Range(0.0, reach), "sign and magnitude", self._graph.magnitude(value))
         magnitude = netlist.block(magnitude, block)
+        if has_steady_sign and negative > HIGH:  # a negative magnitude is its complement less 1
+            return Linear(0.0, ((netlist.xor(magnitude, negative), reach), (negative, -reach)))
         rails = (netlist.both(magnitude, negative ^ 1), reach), (netlist.both(magnitude, negative), -reach)
         return Linear(0.0, rails)
 

@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from sngrtl.functions.compiler.kinds import HIGH, LOW
+from sngrtl.functions.compiler.netlist import weighted
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.tallies import Tally
 from sngrtl.generators.models import (
@@ -87,7 +88,7 @@ def _is_reached(sources: Sources, tally: Tally, levels: Ints, extra_bits: int, o
     # What is subtracted from the count is added to the level. A top bit on either side keeps them above 0.
     top = 1 << len(tally.values).bit_length()
     entry = _rom(sources, levels - sum(weight for _, weight in tally.subtracted) + top, order)
-    threshold = netlist.binary_sum([*((bit, 1 << place) for place, bit in enumerate(entry)), *tally.subtracted])
+    threshold = netlist.binary_sum([*weighted(entry), *tally.subtracted])
     return sources.is_below(netlist.binary_sum([*tally.added, (HIGH, top)]), threshold) ^ 1
 
 

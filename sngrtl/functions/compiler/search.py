@@ -37,6 +37,8 @@ MOST_ACCURATE = (Aim(price=0.03, share=1.0, entrants=8, is_default=True),)
 
 
 class FormulaSearch(FrontSearch):
+    """Only the first `promising` of the equivalent formulas are tried where accuracy counts for more than area."""
+
     activity, shortest_run = "Compiling the formula", 2e7
     rounds = (
         AnnealingRound(share=0.35, divisor=1, first_temperature=0.06, last_temperature=0.012, rows=2 * BLOCK),
@@ -45,9 +47,11 @@ class FormulaSearch(FrontSearch):
         AnnealingRound(share=0.15, divisor=6, first_temperature=0.006, last_temperature=0.001, rows=16 * BLOCK),
     )
 
-    def __init__(self, space: Space, cases: Cases, objective: str, budget: Budget, aims: Sequence[Aim]) -> None:
+    def __init__(
+        self, space: Space, cases: Cases, objective: str, budget: Budget, aims: Sequence[Aim], promising: int = 1
+    ) -> None:
         super().__init__(budget, aims)
-        self._space = space
+        self._space, self._promising = space, promising
         self._rows = space.sampled_rows(cases, objective, self.rounds[-1].rows // BLOCK, 1)
         self._check_rows = space.sampled_rows(cases, objective, _CHECK_BLOCKS, 2)
         self._work = _WORK * (len(cases.operands) / 4) ** 0.6 * (cases.n / 64) ** 0.5
@@ -69,7 +73,8 @@ class FormulaSearch(FrontSearch):
     def starts(self, aim: Aim, count: int) -> list[Genome]:
         """The entrants take turns at the equivalent formulas, best first, and at starting with the fine forms."""
         space = self._space
-        styles = list(itertools.product([True, False] if space.has_fine_forms else [False], range(space.formulas)))
+        formulas = space.formulas if aim.price > 1 else min(self._promising, space.formulas)
+        styles = list(itertools.product([True, False] if space.has_fine_forms else [False], range(formulas)))
         turns = zip(range(max(count, 2)), itertools.cycle(styles), strict=False)
         return [space.start(self.budget.random, k < len(styles), *style) for k, style in turns]
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sngrtl.functions.compiler.kinds import BIT, HIGH, LOW, SECOND_PASS, STREAM
-from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene, NetlistNode
+from sngrtl.functions.compiler.kinds import BIT, HIGH, LOW, MUX, SECOND_PASS, STREAM, ZERO
+from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene, NetlistNode, weighted
 from sngrtl.generators.models import Generator, Ramp, word_width
 from sngrtl.logic.digits import REST, TOP, Part
 from sngrtl.logic.elements import array_of
@@ -141,8 +141,26 @@ class Sources:
         """The bits of the number of ones that some bitstreams have in the first pass, each times a whole weight."""
         netlist, most = self.netlist, self.n * sum(weight for _, weight in terms)
         bits = [netlist.flop(LOW) for _ in range(most.bit_length())]
-        added = [netlist.both(digit, self.first_pass) for digit in netlist.binary_sum(terms)]
-        places = [(each, 1 << place) for number in (added, bits) for place, each in enumerate(number)]
-        for bit, following in zip(bits, netlist.binary_sum(places), strict=False):
+        added = [netlist.both(digit, self.first_pass) for digit in netlist.binary_sum(self._in_turns(terms))]
+        for bit, following in zip(bits, netlist.binary_sum([*weighted(added), *weighted(bits)]), strict=False):
             netlist.drive(bit, following)
         return bits
+
+    def _in_turns(self, terms: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Two terms that never change, such as signs, take turns at twice their weight: a multiplexer for an adder."""
+        netlist, wires, others = self.netlist, list[tuple[int, int]](), list[tuple[int, int]]()
+        for literal, weight in terms:
+            nodes = (netlist.nodes[number] for number in netlist.cone([literal]))
+            leaves = (node for node in nodes if node.kind not in (MUX, ZERO))
+            is_wire = all(node.kind == STREAM and node.detail.source is COUNTER for node in leaves)
+            (wires if is_wire else others).append((literal, weight))
+        for tick in self.bits(COUNTER)[: (self.n & -self.n).bit_length() - 1]:
+            waiting: dict[int, int] = {}
+            paired = []
+            for literal, weight in wires:
+                if weight in waiting:
+                    paired.append((netlist.mux(tick, waiting.pop(weight), literal), 2 * weight))
+                else:
+                    waiting[weight] = literal
+            wires, others = paired, [*others, *((literal, weight) for weight, literal in waiting.items())]
+        return [*others, *wires]
