@@ -131,7 +131,8 @@ class Mapper:
         """The forms that give the range at once, with no sum after them. None if there are none."""
         cuts = self._cuts(value)
         forms: dict[str, int] = {}
-        if not any(isinstance(each, Function) for cut in cuts for each in inside(value, cut)):
+        may_divide = isinstance(value, Quotient) and all(len(cut) > 1 for cut in cuts) and not self._sources.textbook
+        if may_divide or not any(isinstance(each, Function) for cut in cuts for each in inside(value, cut)):
             opened = [cut[0] for cut in cuts if len(cut) == 1]
             self._open_leaves += opened
             forms = self._forms_from_parts(value, ends, bool(cuts))
