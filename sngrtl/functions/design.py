@@ -44,13 +44,11 @@ def design(
     return exploration.choose(max_error)
 
 
-def design_front(
-    problem: Problem, n: int, options: Options, counts: Ints | None = None, cores: int | None = None
-) -> list[Point]:
+def design_front(problem: Problem, n: int, options: Options, counts: Ints | None = None) -> list[Point]:
     """The default design, and those that `--max-error` picks at a range of limits. The smallest core is first."""
     from sngrtl.functions.exploration import Exploration
 
-    exploration = Exploration(problem, n, options, counts, None, cores)
+    exploration = Exploration(problem, n, options, counts)
     exploration.search()
     picks = {limit: exploration.pick(limit) for limit in (None, *exploration.levels())}
     points = [

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
@@ -28,6 +29,8 @@ SECOND_PASS_PRICE = 1.6
 _DOUBT = 90
 """The transistors by which an estimate may well be wrong."""
 _LEVELS = 10
+_KIN_PRICE = 0.05
+"""The estimates of kindred designs err alike, so each further one of a kind is ranked as this much worse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +106,16 @@ def error_levels(errors: Sequence[float], objective: str) -> list[float]:
     return sorted({float(rounded(level)) for level in (min(errors), *spread)})
 
 
+def _varied(ranked: Sequence[Candidate], merit_of: Callable[[Candidate], tuple[float, int]]) -> list[Candidate]:
+    """The ranking, with the best designs of other kinds moved up among the finalists."""
+    met, figures = Counter[tuple[int, str]](), {}
+    for design in ranked:
+        kind = design.blueprint.latency, design.blueprint.rewritten
+        figures[design] = merit_of(design)[0] * (1 + _KIN_PRICE * met[kind])
+        met[kind] += 1
+    return sorted(ranked, key=figures.__getitem__)
+
+
 @dataclass
 class Finalists:
     """The front of one search.
@@ -134,6 +147,7 @@ class Finalists:
             return merit(design, self.objective)
 
         within = sorted((each for each in self.candidates if each.area <= allowance + _DOUBT / 4), key=merit_of)
+        within = _varied(within, merit_of)
         if to_beat < math.inf:
             hopeful = [each for each in within[: self.count] if merit_of(each)[0] * (1 - _DOUBT / each.area) < to_beat]
             fitting = [each for each in self._first(hopeful, self.count, allowance) if merit_of(each)[0] < to_beat]
