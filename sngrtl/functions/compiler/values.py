@@ -16,6 +16,7 @@ from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import UNIPOLAR, Range
 
 TOLERANCE = 1e-9
+_STEPS_OF_A_RANGE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +160,15 @@ class Function(Value):
 
     def apply(self, *args: Any) -> Any:
         return self.function(*args)
+
+    @functools.cached_property
+    def bounds(self) -> Range:
+        """A function of several values is the least accurate of blocks, so it wastes none of its range."""
+        ends, finite = round_range(self.samples), np.asarray(self.samples)[np.isfinite(self.samples)]
+        if sum(not is_constant(arg) for arg in self.args) < 2 or not finite.size or not np.ptp(finite):
+            return ends
+        step = ends.span / _STEPS_OF_A_RANGE
+        return Range(step * math.floor(finite.min() / step), step * math.ceil(finite.max() / step))
 
 
 @dataclass(frozen=True, eq=False)

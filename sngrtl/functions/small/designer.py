@@ -1,6 +1,7 @@
 """Runs the search for a function's circuit, and hands on its designs as candidates."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 
@@ -24,6 +25,8 @@ from sngrtl.search.methods import Plan, solve
 from sngrtl.search.task import Incumbent, Task
 
 _CHECK_ROWS = 70_000
+_OTHER_BLOCKS = slice(0, 18, 3)
+"""Which of the runs' ends, best first, a block may take too. Neighbours in that order are often kin."""
 _TABLE_GATES, _TABLE_SHARE = 16, 0.3
 _BLOCK_PRICES = (0.0008, 0.0002, 0.003)
 """The prices of a transistor at which a block's circuits are picked from its front. The first gives the default."""
@@ -105,6 +108,13 @@ def block_designs(
     """A few circuits for one block of a compiled formula. `ports` are the operands that arrive as bitstreams."""
     streams = plan_streams(list(cases.operands), cases.n, ports, ports)
     space = Space(cases, objective, streams, tables, gates, generator_area)
-    found = SmallSearch(space, budget, math.inf).run()
-    best = (min(found, key=lambda each: math.log(each.error + 0.2) + price * each.area) for price in _BLOCK_PRICES)
-    return [decode(space, each.genome) for each in dict.fromkeys(best)]
+    search = SmallSearch(space, budget, math.inf)
+    found = search.run()
+
+    def figure(design: Found, price: float = _BLOCK_PRICES[0]) -> float:
+        return math.log(design.error + 0.2) + price * design.area
+
+    best = [min(found, key=functools.partial(figure, price=price)) for price in _BLOCK_PRICES]
+    # How evenly a circuit spreads its ones in time is left to chance, and the next block needs a choice.
+    others = sorted(search.ends, key=figure)[_OTHER_BLOCKS]
+    return [decode(space, each.genome) for each in dict.fromkeys([*best, *others])]
