@@ -19,6 +19,8 @@ from sngrtl.support.errors import InputError, excerpt, located
 
 _MAX_ROWS, _SLOW_ROWS = 1024, 16
 """How many rows are checked by onnxruntime, and by the reference evaluator."""
+_MAX_VALUES = 1 << 22
+"""The most values of one layer over all those rows, which bounds the memory."""
 _TOLERANCE, _QUANTIZED_TOLERANCE = 1e-3, 0.15
 """Shares of each score's spread on the data, beyond what rounding in floating point explains."""
 _CURVE_ERROR = 1e-4
@@ -65,7 +67,8 @@ class Model:
     def check(self, rows: Floats) -> None:
         """Refuse the model if our reading differs from it on these inputs, `[row, element]` in the user's units."""
         with located(self.name):
-            feeds = self._feeds(rows[:: math.ceil(len(rows) / _MAX_ROWS)])
+            widest = max(max(layer.wiring.pool.size, layer.bias.size) for layer in self.network.layers)
+            feeds = self._feeds(rows[:: math.ceil(len(rows) / min(_MAX_ROWS, _MAX_VALUES / widest))])
             runner, theirs, outputs = self._run(feeds)
             x = np.hstack([feed[: len(theirs)].astype(np.float64) for feed in feeds.values()])
             ours = self._ours(x, 0)

@@ -18,6 +18,8 @@ from sngrtl.kernels.onnx_operators import BEFORE_A_BIAS, OPERATORS, OnnxNode
 from sngrtl.layers.network import FloatNetwork
 from sngrtl.support.errors import InputError, excerpt, located
 
+_MAX_VARYING = 2 * MAX_MODEL_PRODUCTS
+"""The most numbers in a tensor that depends on the input. Each takes several entries in its tables."""
 _MAX_MADE = 4 * MAX_TENSOR
 """The most numbers that all of a model's nodes give, for one row of data."""
 
@@ -196,7 +198,7 @@ class Tracer:
         """Refuse a node that would give too many numbers, and return its inputs by name."""
         given = {name: value for name, value in zip(node.input, inputs, strict=True) if name}
         size = output_size(node, given, self.graph.opsets)
-        check_size(size, "it gives {} numbers")
+        check_size(size, "it gives {} numbers", _MAX_VARYING if node.output[0] in self.varying else MAX_TENSOR)
         self.made += size
         check_size(self.made, "with it the model's operators give {} numbers", _MAX_MADE)
         return given
