@@ -1,6 +1,7 @@
 """Kernels fitted to their weights, on data that the fit never saw, and the size of their Verilog."""
 
 import functools
+import gc
 import json
 import statistics
 import subprocess
@@ -133,6 +134,7 @@ def printing() -> Iterator[Row]:
 
     def seconds(shape: tuple[int, int]) -> float:
         result = as_result(spread_evenly(np.random.default_rng(0).normal(size=shape), 16, False, None))
+        gc.collect()  # or the design before would be collected in this one's time
         began = time.process_time()
         module_text(result, Design(name="kernel", kernel=own_kernel(result)))
         return time.process_time() - began
