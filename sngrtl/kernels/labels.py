@@ -84,9 +84,10 @@ def _column_of_words(content: Text, choice: str | None, count: int) -> list[str]
     text, delimiter = content.text, content.delimiter
     if delimiter is None and not (choice and re.search(r"\d", text)):  # a name may hold spaces
         delimiter = next((mark for mark in "\t;," if mark in text), "\t")
-    rows = [row.cells for block in blocks(text, delimiter) for row in block.rows()]
-    if not rows:
-        return []
+    parts = list(blocks(text, delimiter))
+    if not any(map(_is_word, {cell for block in parts[-2:] for row in block.rows() for cell in row.cells})):
+        return []  # a large table of numbers is never held as cells
+    rows = [row.cells for block in parts for row in block.rows()]
     if len(rows) == 1 and not choice:
         rows = [[cell] for cell in rows[0]]
     width, header = len(rows[-1]), rows[-count - 1] if len(rows) > count else rows[0]

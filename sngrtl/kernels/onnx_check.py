@@ -98,7 +98,8 @@ class Model:
             feeds[name] = (np.rint(columns) if is_whole else columns).astype(port.dtype)
             if is_whole and (strays := columns[np.abs(feeds[name] - columns) > 1e-3]).size:
                 raise InputError(
-                    f"its input {excerpt(name)} is of the type {port.dtype}, and the data has {strays[0]:g}"
+                    f"its input {excerpt(name)} is of the type {port.dtype}, and the data has {strays[0]:g}: "
+                    "give whole numbers, or for a picture their range, as in --range x=0:255"
                 )
         return feeds
 
