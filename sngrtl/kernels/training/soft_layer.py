@@ -23,6 +23,8 @@ _MOMENTUM, _MEMORY = 0.9, 0.99
 """Adam's two rates of decay."""
 _FINE_STEP = 2**0.25
 """The factor between two gains of a layer whose sums are not shifted."""
+_CLIPPING = 1.25
+"""A plain copy of a row is most accurate if its largest weight is clipped by about this factor."""
 _LEAST_GAIN = 0.5
 """A unit with a smaller one has hardly any steps between its ends."""
 _KNEE = 0.15
@@ -146,10 +148,11 @@ class SoftLayer:
         self.parameters[:, :-1] *= self._kept
 
     def guess_gains(self) -> None:
-        """The gains at which the weight that adds most on the data is about one bitstream of ones."""
-        largest = (np.abs(self.weights) * np.sqrt(12 * self.variances)).max(axis=1)
-        largest[:] = largest if self.gives_counts else largest.max()
-        self.gains = np.exp2(-np.rint(np.log2(largest.clip(2.0**-8, 2.0**MAX_SHIFT))))
+        """The gains at which the largest of the weights that add much on the data is about one bitstream of ones."""
+        sizes, axis = np.abs(self.weights), 1 if self.gives_counts else None
+        effects = sizes * np.sqrt(self.variances)
+        largest = (sizes * (effects >= effects.max(axis=axis, keepdims=True) / 4)).max(axis=axis)
+        self.gains[:] = _CLIPPING / largest.clip(2.0**-8, 2.0**MAX_SHIFT)
 
     def choose_gains(self, price: float) -> None:
         """Moves each gain up or down a step, if that lowers the sum of the area's price and the errors' cost."""

@@ -31,6 +31,10 @@ _SHRINKING = 0.6
 """The share of the training in which the area comes down to its limit."""
 _PROPORTIONAL, _INTEGRAL, _MOST_PRESSURE = 3.0, 1.0, 8.0
 """The gains of the feedback loop, and the logarithm of the most by which it raises the price."""
+_GENTLE_PRESSURE = 1.0
+"""The same where there is no limit, and the network is larger than a plain copy of the model's weights."""
+_LOOKS = 8
+"""The batches that are looked at before any gain is chosen."""
 _MOST_LOSS = 0.02
 """A larger loss does not raise the price, so that a network that follows its model poorly is not pruned away."""
 _FAN_KNEE = 3.0
@@ -65,6 +69,8 @@ class Trainer:
         self.price = self.pressure = self.running_loss = 0.0
         widest = max(layer.wiring.windows.size for layer in layers)
         self.batch = min(max(_BATCH_VALUES // widest, _LEAST_BATCH), _BATCH)
+        self.plain_area = math.inf
+        """That of the model's weights as they are, with the largest of each row about one bitstream of ones."""
         self._calibrate()
 
     def copy(self) -> "Trainer":
@@ -85,10 +91,14 @@ class Trainer:
             self._observe(rows, max(1 / turn, 0.1))
             self._set_price(np.full(2, np.inf))
             for layer in self.layers:
-                if turn == 8:
+                if turn == _LOOKS:
                     layer.guess_gains()
-                elif turn > 8:
+                elif turn > _LOOKS:
                     layer.choose_gains(self.price)
+            if turn == _LOOKS:
+                self.plain_area = self.size().transistors
+                for layer in self.layers:
+                    layer.gains = np.exp2(np.rint(np.log2(layer.gains)))
 
     def descend(self, label: str, steps: int, limit: float, budget: Budget) -> None:
         """Trains the layers that are not frozen, and brings the area down to `limit`, and the products to theirs."""
@@ -169,9 +179,11 @@ class Trainer:
     def _set_price(self, limits: Floats) -> None:
         """A proportional-integral controller, on the logarithm of the elasticity."""
         size = self.size()
-        excess = math.log(max((np.array(size) / limits).max(), 0.5))
-        self.pressure = min(max(self.pressure + _INTEGRAL * excess, 0), _MOST_PRESSURE)
-        elasticity = self.elasticity * math.exp(min(max(self.pressure + _PROPORTIONAL * excess, 0), _MOST_PRESSURE))
+        excess, most = math.log(max((np.array(size) / limits).max(), 0.5)), _MOST_PRESSURE
+        if math.isinf(limits[0]) and size.products < 0.9 * limits[1]:
+            excess, most = math.log(max(size.transistors / self.plain_area, 0.5)), _GENTLE_PRESSURE
+        self.pressure = min(max(self.pressure + _INTEGRAL * excess, 0), most)
+        elasticity = self.elasticity * math.exp(min(max(self.pressure + _PROPORTIONAL * excess, 0), most))
         self.price = elasticity * min(max(self.running_loss, 1e-12), _MOST_LOSS) / size.transistors
 
     def _rows(self) -> Ints:
