@@ -1,5 +1,6 @@
 """The errors of weighted sums in which each product is a table of its operand's count."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,10 +40,7 @@ class Sums:
 
     def of(self, counts: NDArray[Any]) -> NDArray[Any]:
         """The sums `[..., sum]` for the counts `[..., term]`."""
-        total = np.zeros((*counts.shape[:-1], len(self.matrix)), np.promote_types(self.products.dtype, np.int32))
-        for term, table in enumerate(self.products):
-            total += table.take(counts[..., term], axis=0)
-        return np.asarray(total + self.offsets)
+        return np.asarray(added_products(self.products, np.moveaxis(counts, -1, 0)) + self.offsets)
 
     def exact(self, values: Floats) -> Floats:
         """The values `[row, sum]` that exact arithmetic gives for `values[row, term]`."""
@@ -69,6 +67,15 @@ class Sums:
                 largest = float(errors.max(axis=1).sum()) + side * starts[row]
                 found.append((largest * unit, errors.argmax(axis=1)))
         return max(found, key=lambda each: each[0])
+
+
+def added_products(products: NDArray[Any], terms: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    """The sums `[..., sum]` of `products[term, count, sum]`, for an array of counts `[...]` for each term."""
+    found = (table.take(counts, axis=0) for table, counts in zip(products, terms, strict=True))
+    total = next(found).astype(np.promote_types(products.dtype, np.int32))
+    for each in found:
+        total += each
+    return np.asarray(total)
 
 
 def product_table(heights: NDArray[Any], signs: Ints, gain: int) -> NDArray[np.int16]:

@@ -11,6 +11,7 @@ In hardware each weight is a sign and a bitstream. The operands are compared wit
 """
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sngrtl.accuracy.sums import product_table
+from sngrtl.accuracy.sums import added_products, product_table
 from sngrtl.generators.models import Ints
 from sngrtl.layers.activation import IDENTITY, Activation, Clip
 from sngrtl.problem.formula import Floats
@@ -156,10 +157,11 @@ class Layer:
     def compute(self, inputs: Ints) -> Ints:
         """The outputs `[operation, output]` for the counts `[operation, input]`."""
         operands = self.wiring.operands(inputs)
-        total = np.zeros((len(inputs), self.positions, len(self.signs)), np.int32)
-        for table, places in zip(self.products, self.wiring.windows.T, strict=True):
-            total += table.take(operands[:, places], axis=0)
-        return as_outputs(self.requantize(total + self.offsets.T))
+        return as_outputs(self.of_terms((operands[:, places] for places in self.wiring.windows.T), self.offsets.T))
+
+    def of_terms(self, terms: Iterable[NDArray[Any]], offsets: Ints) -> Ints:
+        """The outputs `[..., row]`, for an array of counts `[...]` for each term."""
+        return self.requantize(added_products(self.products, terms) + offsets)
 
     def requantize(self, sums: NDArray[Any]) -> Ints:
         """The outputs for the sums `[..., row]`."""

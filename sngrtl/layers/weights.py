@@ -223,38 +223,21 @@ class Weights(LayerChain):
         """`[output, term]`: the element of the port `x` that each term of each element of `z` reads."""
         return np.tile(self._wiring.windows, (len(self.matrix), 1))
 
-    @property
-    def rows(self) -> Ints:
-        """For each element of `z`, its row of `matrix`, `signs`, `bits` and `offsets`."""
-        return self.order // len(self._wiring.windows)
-
-    @property
-    def used(self) -> Ints:
-        """The elements of `x` that some sum depends on."""
-        return self.needed[0]
-
     @cached_property
     def model(self) -> Sums:
         """The sums of one window or vector, before any range of `z` is applied."""
         return Sums(self.products, np.array(self.offsets, np.int64), self.matrix, self.bipolar, self.constants)
-
-    def sums(self, terms: NDArray[Any]) -> Ints:
-        """The sums `[..., sum]` for the counts `[..., term]` of whole windows or vectors."""
-        return self.model.of(terms)
 
     def compute(self, x: ArrayLike) -> Ints:
         """The numbers on `z`, for counts of any size: a picture, a stack of them, a signal, or vectors in rows."""
         counts = as_array(x)
         pictures = self._checked_counts(self.with_channels("x", counts))
         if self.tile is None:
-            return self.layers[0].requantize(self.sums(counts))
+            return self.layers[0].of_terms(np.moveaxis(counts, -1, 0), np.array(self.offsets))
         windows = self._windows(pictures)
-        total = np.zeros((*windows.shape[:-5], *windows.shape[-4:-2], len(self.matrix)), np.int32)
-        for table, (channel, row, column) in zip(
-            self.products, np.ndindex(pictures.shape[-3], *self.window), strict=True
-        ):
-            total += table.take(windows[..., channel, :, :, row, column], axis=0)
-        outputs = self.layers[0].requantize(total + np.array(self.offsets))
+        places = np.ndindex(pictures.shape[-3], *self.window)
+        terms = (windows[..., channel, :, :, row, column] for channel, row, column in places)
+        outputs = self.layers[0].of_terms(terms, np.array(self.offsets))
         if self.channels:
             return np.moveaxis(outputs, -1, -3)
         return outputs[0, :, 0] if counts.ndim == 1 else outputs[..., 0]

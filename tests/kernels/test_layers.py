@@ -67,7 +67,7 @@ def test_pulses_give_the_same_sums_as_counts():
 def test_a_word_is_rounded_from_the_sum(bits):
     weights = fit_kernel([0.25, 0.1, 0.2], 8, range={"z": (0, 0.5)}).weights
     counts = RNG.integers(0, 9, (200, 3))
-    shares = weights.sums(counts) * weights.sum_scales / 8 / 0.5
+    shares = weights.model.of(counts) * weights.sum_scales / 8 / 0.5
     assert (weights.port_numbers(counts, bits) == np.minimum(np.floor(shares * 2**bits + 0.5), 2**bits - 1)).all()
 
 
