@@ -25,7 +25,7 @@ Heights = NDArray[np.int32]
 
 _BLOCK = 6400
 """The stairs that are fitted together. Their Gram matrix takes 160 MB."""
-_WINDOW_MOVES, _MOST_SWEEPS, MATRIX_SWEEPS = 4e7, 20_000, 400
+_WINDOW_MOVES, _MOST_SWEEPS, _MATRIX_SWEEPS = 4e7, 20_000, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +63,10 @@ def even_heights(sizes: Floats, n: int) -> Heights:
     return np.floor(sizes[:, None, :] * np.arange(n + 1)[:, None] + 0.5 + 1e-9).astype(np.int32)
 
 
-def bits_of(heights: Heights) -> NDArray[np.uint8]:
-    """`[sum, stream, clock]`."""
-    return np.diff(heights, axis=1).astype(np.uint8).transpose(0, 2, 1)
-
-
 def with_heights(weights: Weights, heights: Heights) -> Weights:
     """The kernel with these bitstreams, one for each term."""
-    packed = np.packbits(bits_of(heights).reshape(-1, weights.n), axis=1, bitorder="little")
+    bits = np.diff(heights, axis=1).astype(np.uint8).transpose(0, 2, 1)
+    packed = np.packbits(bits.reshape(-1, weights.n), axis=1, bitorder="little")
     streams = np.array([int.from_bytes(stream.tobytes(), "little") for stream in packed], object)
     return dataclasses.replace(weights, streams=nested(streams.reshape(weights.shape)))
 
@@ -78,37 +74,21 @@ def with_heights(weights: Weights, heights: Heights) -> Weights:
 def fit_streams(
     even: Weights, evidence: Sequence[Evidence], pull: float, budget: Budget, *, grouped: bool = False
 ) -> Weights:
-    """The kernel with the bitstreams that `fit_heights` finds for it."""
-    leaders, sweeps = _leaders(even), float(MATRIX_SWEEPS)
-    if even.tile:  # a window's few streams serve many sums, so they get more work, which its channels share
-        sweeps = min(_WINDOW_MOVES / (len(set(leaders)) * even.n), _MOST_SWEEPS)
-        sweeps = max(sweeps / len(even.matrix), min(sweeps, MATRIX_SWEEPS))
-    return with_heights(even, fit_heights(even.model, evidence, pull, sweeps, budget, leaders=leaders, grouped=grouped))
-
-
-def fit_heights(
-    model: Sums,
-    evidence: Sequence[Evidence],
-    pull: float,
-    sweeps: float,
-    budget: Budget,
-    *,
-    leaders: Ints | None = None,
-    grouped: bool = False,
-) -> Heights:
     """Minimises the sums' squared error on `evidence`, and on `pull` rows of independent operands for each count.
 
-    `leaders` gives, for each term, the term whose bitstream it takes. By default each has its own.
     With `grouped`, the bitstreams are fitted in groups whose ones do not meet, so that each group needs one OR gate.
     """
-    leaders = np.arange(model.matrix.shape[1]) if leaders is None else leaders
-    fit = _Fit(model, leaders, evidence, pull, grouped)
+    leaders, sweeps = _leaders(even), float(_MATRIX_SWEEPS)
+    if even.tile:  # a window's few streams serve many sums, so they get more work, which its channels share
+        sweeps = min(_WINDOW_MOVES / (len(set(leaders)) * even.n), _MOST_SWEEPS)
+        sweeps = max(sweeps / len(even.matrix), min(sweeps, _MATRIX_SWEEPS))
+    fit = _Fit(even.model, leaders, evidence, pull, grouped)
     clocks = max(_BLOCK // fit.streams, 1)
     with budget.excluding_compilation():
-        for first in range(1, model.n + 1, clocks):
+        for first in range(1, even.n + 1, clocks):
             if not budget.over:
-                fit.improve(first, min(first + clocks, model.n + 1), round(sweeps * budget.effort), budget)
-    return fit.heights[:, :, fit.owners]
+                fit.improve(first, min(first + clocks, even.n + 1), round(sweeps * budget.effort), budget)
+    return with_heights(even, fit.heights[:, :, fit.owners])
 
 
 class _Fit:
