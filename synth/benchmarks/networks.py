@@ -104,7 +104,8 @@ def plain_jobs(public: Path | None) -> Iterator[Job]:
         yield perceptron("Pen digits, 16-16-10", table(public / "pendigits.csv"), 16)
         yield perceptron("Cardiotocography, 21-8-3", table(public / "cardio.csv"), 8)
     rows, labels = load_breast_cancer(return_X_y=True)
-    yield perceptron("Breast cancer, 10-4-1", classifiers.split(classifiers.in_four_bits(rows[:, :10]), labels), 4)
+    means = classifiers.split(classifiers.in_four_bits(rows[:, :10]), labels)
+    yield perceptron("Breast cancer, 10-4-1", means, 4, rate=0.01)  # at the default rate it has not converged
 
 
 def without_a_limit(job: Job) -> Row:

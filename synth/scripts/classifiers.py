@@ -76,8 +76,10 @@ def chain(shape: tuple[int, ...], steps: list[Step]) -> Any:
     return helper.make_model(helper.make_graph(nodes, "classifier", [x], [z], constants))
 
 
-def perceptron(images: Images, hidden: int, seed: int, activation: str = "Relu", *, scaled: bool = False) -> Any:
-    """One hidden layer, trained by scikit-learn with its default settings. A StandardScaler may come first."""
+def perceptron(
+    images: Images, hidden: int, seed: int, activation: str = "Relu", *, scaled: bool = False, rate: float = 0.001
+) -> Any:
+    """One hidden layer, trained by scikit-learn at its default `rate`. A StandardScaler may come first."""
     from sklearn.neural_network import MLPClassifier
     from sklearn.preprocessing import StandardScaler
 
@@ -87,7 +89,7 @@ def perceptron(images: Images, hidden: int, seed: int, activation: str = "Relu",
         scaler = StandardScaler().fit(rows)
         rows, scaling = scaler.transform(rows), [("Sub", [scaler.mean_], {}), ("Div", [scaler.scale_], {})]
     with warnings.catch_warnings(action="ignore"):
-        model = MLPClassifier((hidden,), activation.lower(), max_iter=300, random_state=seed)
+        model = MLPClassifier((hidden,), activation.lower(), learning_rate_init=rate, max_iter=300, random_state=seed)
         trained = model.fit(rows, images.seen_labels)
     first, second = ([*pair] for pair in zip(trained.coefs_, trained.intercepts_, strict=True))
     head: list[Step] = [("Sigmoid", [], {})] if trained.n_outputs_ == 1 else []
