@@ -8,7 +8,7 @@ import numpy as np
 
 from sngrtl.generators.models import Ints
 from sngrtl.layers.chain import LayerChain
-from sngrtl.layers.layer import FloatLayer
+from sngrtl.layers.layer import PADDING, FloatLayer
 from sngrtl.layers.network import Network
 from sngrtl.problem.formula import Floats
 from sngrtl.summary.figures import Figures, figures_of
@@ -57,16 +57,10 @@ def decisions(scores: Floats) -> Ints:
 
 def missed_inputs(chain: LayerChain, values: Floats) -> dict[str, Any]:
     """The inputs that matter and span only a count or two, and those that matter and are not built."""
-    values, first, n = values[:_TRIED_ROWS], chain.float_layers[0], chain.n
+    values, n = values[:_TRIED_ROWS], chain.n
     rounded, meant = chain.x_units.value(chain.counts_of(values), n), chain.exact(values)
     spans = np.ptp(chain.x_units.exact_count(np.quantile(values, [0.02, 0.98], axis=0), n), axis=0)
-    reach = np.zeros(values.shape[1] + 1)
-    np.add.at(
-        reach,
-        np.vstack([first.wiring.pool, [-1] * first.wiring.pool.shape[1]])[first.wiring.windows],
-        np.abs(first.matrix).sum(axis=0)[:, None],
-    )
-    suspects = np.argsort(-reach[:-1] * values.std(axis=0), kind="stable")
+    suspects = np.argsort(-_weights_on(chain.float_layers[0], values.shape[1]) * values.std(axis=0), kind="stable")
     spread, error = _rms(meant - meant.mean(axis=0)), _rms(chain.meaningful(chain.apply(values) - meant))
 
     def matter(elements: Ints, stand_ins: Floats, least: float) -> list[int]:
@@ -78,17 +72,22 @@ def missed_inputs(chain: LayerChain, values: Floats) -> dict[str, Any]:
         }
         return sorted(element for element, size in moved.items() if size > least)
 
-    narrow = matter(
-        suspects[(spans[suspects] <= _NARROW_COUNTS) & (spans[suspects] > 0)], rounded, _MATTERS / 2 * spread
-    )
-    # An input that others make up for is no loss, so one counts only where the hardware's error is large.
-    unbuilt = (
-        suspects[~np.isin(suspects, [*chain.needed[0], *narrow])] if error > 2 * _MATTERS * spread else suspects[:0]
-    )
+    is_narrow = (spans > 0) & (spans <= _NARROW_COUNTS)
+    narrow, lost = matter(suspects[is_narrow[suspects]], rounded, _MATTERS / 2 * spread), []
+    if error > 2 * _MATTERS * spread:  # otherwise the other inputs make up for any that is left out
+        unbuilt = suspects[~np.isin(suspects, [*chain.needed[0], *narrow])]
+        lost = matter(unbuilt, values.mean(axis=0), max(2 * _MATTERS * spread, error / 2))
     return {
         "narrow_inputs": [{"element": element, "counts": round(float(spans[element]), 2)} for element in narrow],
-        "lost_inputs": matter(unbuilt, values.mean(axis=0), max(2 * _MATTERS * spread, error / 2)),
+        "lost_inputs": lost,
     }
+
+
+def _weights_on(layer: FloatLayer, inputs: int) -> Floats:
+    """For each input, the sum of the magnitudes of the weights that read it."""
+    positions, terms = np.nonzero(layer.wiring.windows != PADDING)
+    members = layer.wiring.pool[layer.wiring.windows[positions, terms]]
+    return np.bincount(members.ravel(), np.abs(layer.matrix).sum(axis=0)[terms].repeat(members.shape[1]), inputs)
 
 
 def _unexplained(layer: FloatLayer, exact: Floats, counts: Ints) -> Floats:

@@ -19,6 +19,7 @@ from sngrtl.kernels.input_ranges import own_ranges
 from sngrtl.kernels.labels import read_examples
 from sngrtl.kernels.onnx_model import read_model
 from sngrtl.kernels.request import Ports, Source, file_flag
+from sngrtl.kernels.training.area import estimated_area
 from sngrtl.kernels.training.mixing import FEW_ROWS
 from sngrtl.kernels.training.stages import TOLERANCE, Limit, train_network
 from sngrtl.kernels.training.start import with_last_clip
@@ -174,9 +175,9 @@ def run(request: NetworkRequest, design: Design) -> tuple[FittedResult, Floats]:
     return result, values
 
 
-def _area(request: NetworkRequest, design: Design, budget: Budget, network: Network, estimate: float) -> float:
+def _area(request: NetworkRequest, design: Design, budget: Budget, network: Network) -> float:
     """The transistors that `cost` will count. Where Yosys would take too long, each lane counts as a whole module."""
-    estimate *= design.lanes
+    estimate = estimated_area(network) * design.lanes
     if budget.over or estimate > _MOST_MEASURED or not len(network.needed[0]):
         return estimate
     verilog = module_text(fitted_result(request.problem, network, source="fit"), design)

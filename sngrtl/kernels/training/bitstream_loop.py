@@ -33,12 +33,12 @@ def _addends(ones: Array, heights: Array) -> float:
 
 @compiled
 def choose_streams(
-    counts: Array, targets: Array, worth: Array, weights: Array, n: int, most: int, prices: Array, addend: Array
+    counts: Array, targets: Array, worth: Array, weights: Array, n: int, most: Array, prices: Array, addend: Array
 ) -> tuple[Array, Array, int]:
     """The levels, the phases and the offset for which `worth @ errors**2`, plus the price of the area, is least.
 
     `counts` is `[term, sample]`, and the search starts from the real `weights`, none of which is 0. No weight passes
-    `most`. `prices[term, k]` is that of a bitstream with a period of `2**k`, and `addend[term]` of an adder's input.
+    its `most`. `prices[term, k]` is for a bitstream with a period of `2**k`, and `addend[term]` for an adder's input.
     """
     period, total = 1 << prices.shape[1] - 1, worth.sum()
     levels, phases = np.zeros(len(weights), np.int64), np.zeros(len(weights), np.int64)
@@ -59,10 +59,10 @@ def choose_streams(
                 pulls[count] += worth[sample] * errors[sample]
             centred = ramp - (masses * ramp).sum() / total
             slope = sign * (pulls * centred).sum() / max((masses * centred * centred).sum(), 1e-30)
-            slope, least = min(max(slope, 0.0), most), np.inf
+            slope, least = min(max(slope, 0.0), most[term]), np.inf
             for doublings in range(prices.shape[1]):
                 cycle = 1 << doublings
-                for steps in range(max(int(slope * cycle) - 1, 0), min(int(slope * cycle) + 2, most * cycle) + 1):
+                for steps in range(max(int(slope * cycle) - 1, 0), min(int(slope * cycle) + 2, most[term] * cycle) + 1):
                     if doublings and steps % 2 == 0:
                         continue
                     for phase in range(0, period, period // min(cycle, _MOST_PHASES)):

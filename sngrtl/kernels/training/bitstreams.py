@@ -20,19 +20,22 @@ _EVEN_SHARE = 0.2
 """The share of the curvature that is spread over all samples, since the later layers are still to change."""
 
 
-def frozen(soft: SoftLayer, counts: NDArray[Any], curvature: Singles, price: float, budget: Budget) -> Layer:
+def frozen(
+    soft: SoftLayer, counts: NDArray[Any], curvature: Singles, price: float, budget: Budget, *, may_grow: bool
+) -> Layer:
     """The layer whose sums come closest to those of `soft` on the operands `counts[term, sample]`.
 
-    `curvature[row, sample]` is how much an error counts there.
+    `curvature[row, sample]` is how much an error counts there. If `may_grow`, a weight may take a further bitstream.
     """
     price *= _PRICE_SHARE
     n, scales = soft.n, soft.n * soft.gains.astype(np.float64)
     weights = np.copysign(soft.magnitudes, soft.weights).astype(np.float64)
+    most = np.where(may_grow, soft.most_parts, np.ceil(np.abs(weights)).clip(0, soft.most_parts)).astype(np.int64)
     cycles = 1 << np.arange((n - 1).bit_length() + 1)
+    # The weights are taken to be spread evenly over the periods, and over the bitstreams that each period has.
     sharers = np.maximum(np.count_nonzero(weights) / len(cycles) / (cycles * np.minimum(cycles, 8) / 2), 1)
-    prices = price * (
-        np.outer(soft.uses, area.PRODUCT + _SPLITTING * np.log2(cycles).clip(0, 3)) + area.table_area(cycles) / sharers
-    )
+    gates = np.outer(soft.uses, area.PRODUCT + _SPLITTING * np.log2(cycles).clip(0, 3))
+    prices = price * (gates + area.table_area(cycles) / sharers)
     shifts = np.rint(np.log2(soft.gains) * soft.gives_counts).astype(np.int64)
     # A shift rounds half up, which adds half a count of the sum on average.
     starts = (soft.offsets + soft.origins[:, None]) * scales[:, None] - 0.5 * (shifts > 0)[:, None]
@@ -47,7 +50,7 @@ def frozen(soft: SoftLayer, counts: NDArray[Any], curvature: Singles, price: flo
         worth = worth.astype(np.float64) * soft.bias.shape[1] / (2 * len(worth) * scales[row] ** 2)
         addend = price * area.ADDEND * soft.uses[terms].astype(np.float64)
         levels[row, terms], phases[row, terms], offset = choose_streams(
-            counts[terms], targets, worth, weights[row, terms], n, soft.most_parts, prices[terms], addend
+            counts[terms], targets, worth, weights[row, terms], n, most[row, terms], prices[terms], addend
         )
         offsets[row] += offset
 

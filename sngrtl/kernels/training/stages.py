@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sngrtl.generators.models import Ints
+from sngrtl.kernels.training.area import estimated_area
 from sngrtl.kernels.training.loss import NO_LABEL, Loss
 from sngrtl.kernels.training.mixing import mixed_rows
 from sngrtl.kernels.training.start import starting_layers
@@ -33,8 +34,8 @@ _MOST_VALUES, _BATCH_VALUES = 1 << 27, 1 << 23
 
 class Limit(NamedTuple):
     transistors: float
-    measure: Callable[[Network, float], float]
-    """The area of a network's module. It is also given the estimate."""
+    measure: Callable[[Network], float]
+    """The area of a network's module."""
 
 
 class Trained(NamedTuple):
@@ -50,18 +51,19 @@ def train_network(blank: Network, values: Floats, labels: Ints | None, limit: Li
     aim = limit.transistors * (1 - TOLERANCE) if limit else math.inf
     trainer.descend("Training the network", steps, aim, budget)
     if not limit:
-        return _finished(blank, trainer, steps, aim, budget)
+        network = _finished(blank, trainer, steps, aim, budget)
+        return Trained(network, estimated_area(network))
     attempts: list[Trained] = []
     while True:
-        network, estimate = _finished(blank, trainer.copy(), steps, aim, budget)
-        attempts.append(Trained(network, area := limit.measure(network, estimate)))
+        network = _finished(blank, trial := trainer.copy(), steps, aim, budget)
+        attempts.append(Trained(network, area := limit.measure(network)))
         fitting = [each for each in attempts if each.transistors <= limit.transistors]
         fills_it = area >= limit.transistors * (1 - TOLERANCE) or not trainer.is_held_back(aim)
         if (area <= limit.transistors and fills_it) or budget.over:
             break
         if len(attempts) >= (_ATTEMPTS if fitting else _MOST_ATTEMPTS):
             break
-        aim = min(aim, estimate * (1 + TOLERANCE)) * limit.transistors * (1 - TOLERANCE / 2) / area
+        aim = min(aim, trial.size().transistors * (1 + TOLERANCE)) * limit.transistors * (1 - TOLERANCE / 2) / area
         trainer.descend("Correcting the area", math.ceil(steps * _STEPS_OF_A_CORRECTION), aim, budget)
     if fitting:
         return max(fitting, key=lambda each: each.transistors)
@@ -90,7 +92,7 @@ def _starting_trainer(
     return Trainer(layers, counts, loss, outputs, unit, elasticity, budget.random)
 
 
-def _finished(blank: Network, trainer: Trainer, steps: int, aim: float, budget: Budget) -> Trained:
+def _finished(blank: Network, trainer: Trainer, steps: int, aim: float, budget: Budget) -> Network:
     """Freezes each layer in turn. Those after it are then trained on what its bitstreams really give."""
     for number in range(1, len(trainer.layers)):
         trainer.freeze(budget)
@@ -101,4 +103,4 @@ def _finished(blank: Network, trainer: Trainer, steps: int, aim: float, budget: 
     scale = trainer.unit if blank.z_range else trainer.unit / float(trainer.layers[-1].gains[0])
     network = dataclasses.replace(blank, fitted=tuple(trainer.frozen), score_scale=scale)
     layers = [layer.keeping(outputs) for layer, outputs in zip(network.layers, network.needed[1:], strict=True)]
-    return Trained(dataclasses.replace(network, fitted=tuple(layers)), trainer.size().transistors)
+    return dataclasses.replace(network, fitted=tuple(layers))

@@ -85,7 +85,7 @@ class Trainer:
 
     def _calibrate(self) -> None:
         """Takes the running figures, and from them the gains at which the training starts."""
-        for turn in range(1, 33):
+        for turn in range(1, 4 * _LOOKS + 1):
             rows = self._rows()
             self.running_loss, _ = self.loss.gradient(self._forward(rows), rows)
             self._observe(rows, max(1 / turn, 0.1))
@@ -147,7 +147,8 @@ class Trainer:
             taken = self.random.permutation(soft.terms.shape[1])[: 2 * _SAMPLES // batches]
             counts.append(np.rint(soft.terms[:, taken] * self.n).astype(np.int16))
             curvatures.append(np.mean(squares, axis=0)[:, taken])
-        layer = frozen(soft, np.hstack(counts), np.hstack(curvatures), self.price, budget)
+        has_room = self.size().products < 0.9 * MAX_PRODUCTS
+        layer = frozen(soft, np.hstack(counts), np.hstack(curvatures), self.price, budget, may_grow=has_room)
         self.frozen.append(layer)
         parts = (layer.signs * layer.bits.mean(axis=2)).reshape(len(layer.signs), -1, soft.weights.shape[1])
         soft.weights[:] = parts.sum(axis=1) / soft.gains[:, None]
