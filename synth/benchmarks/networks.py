@@ -60,13 +60,16 @@ class Job(NamedTuple):
 
 
 COPIED = {
-    "Digits, 64-32-10": Scores(0, 9, 1e9),
-    "MNIST at 14x14, 196-32-10": Scores(0, 9, 1e9),
-    "Pen digits, 16-16-10": Scores(0, 9, 1e9),
-    "Cardiotocography, 21-8-3": Scores(0, 9, 1e9),
-    "Breast cancer, 10-4-1": Scores(0, 9, 1e9),
+    "Digits, 64-32-10": Scores(95.66, 0.322, 110_422),
+    "MNIST at 14x14, 196-32-10": Scores(91.31, 0.865, 236_166),
+    "Pen digits, 16-16-10": Scores(95.89, 1.170, 25_887),
+    "Cardiotocography, 21-8-3": Scores(89.92, 0.275, 12_678),
+    "Breast cancer, 10-4-1": Scores(92.79, 0.497, 4_045),
 }
-"""What release 0.3 gives for the same models. It copied each layer's weights, and annealed their bitstreams."""
+"""What release 0.3 gives for the same models. It copied each layer's weights, and annealed their bitstreams.
+
+The first two areas are those of one model, and all else is a mean.
+"""
 
 
 def scores_of(result: FittedResult, images: Images, *, with_area: bool) -> Scores:
