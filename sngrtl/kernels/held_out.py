@@ -87,7 +87,8 @@ def _weights_on(layer: FloatLayer, inputs: int) -> Floats:
     """For each input, the sum of the magnitudes of the weights that read it."""
     positions, terms = np.nonzero(layer.wiring.windows != PADDING)
     members = layer.wiring.pool[layer.wiring.windows[positions, terms]]
-    return np.bincount(members.ravel(), np.abs(layer.matrix).sum(axis=0)[terms].repeat(members.shape[1]), inputs)
+    sizes = np.abs(layer.matrix).sum(axis=0)[terms].repeat(members.shape[1])
+    return np.asarray(np.bincount(members.ravel(), sizes, inputs), np.float64)
 
 
 def _unexplained(layer: FloatLayer, exact: Floats, counts: Ints) -> Floats:

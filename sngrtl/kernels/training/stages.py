@@ -61,7 +61,7 @@ def train_network(blank: Network, values: Floats, labels: Ints | None, limit: Li
         fills_it = area >= limit.transistors * (1 - TOLERANCE) or not trainer.is_held_back(aim)
         if (area <= limit.transistors and fills_it) or budget.over:
             break
-        if len(attempts) >= (_ATTEMPTS if fitting else _MOST_ATTEMPTS):
+        if not area or len(attempts) >= (_ATTEMPTS if fitting else _MOST_ATTEMPTS):
             break
         aim = min(aim, trial.size().transistors * (1 + TOLERANCE)) * limit.transistors * (1 - TOLERANCE / 2) / area
         trainer.descend("Correcting the area", math.ceil(steps * _STEPS_OF_A_CORRECTION), aim, budget)
