@@ -31,8 +31,8 @@ _SHRINKING = 0.6
 """The share of the training in which the area comes down to its limit."""
 _PROPORTIONAL, _INTEGRAL, _MOST_PRESSURE = 3.0, 1.0, 8.0
 """The gains of the feedback loop, and the logarithm of the most by which it raises the price."""
-_GENTLE_PRESSURE = 1.0
-"""The same where there is no limit, and the network is larger than a plain copy of the model's weights."""
+_GENTLE_PRESSURE, _SHARE_OF_PLAIN = 1.0, 0.88
+"""The same where there is no limit, and the network takes more than this share of a plain copy of its weights."""
 _LOOKS = 8
 """The batches that are looked at before any gain is chosen."""
 _MOST_LOSS = 0.02
@@ -67,7 +67,7 @@ class Trainer:
         self.elasticity, self.random, self.n, self._inputs = elasticity, random, layers[0].n, counts.shape[1]
         self.frozen: list[Layer] = []
         self.price = self.pressure = self.running_loss = 0.0
-        widest = max(layer.wiring.windows.size for layer in layers)
+        widest = max(max(layer.wiring.windows.size, layer.wiring.pool.size) for layer in layers)
         self.batch = min(max(_BATCH_VALUES // widest, _LEAST_BATCH), _BATCH)
         self.plain_area = math.inf
         """That of the model's weights as they are, with the largest of each row about one bitstream of ones."""
@@ -153,7 +153,9 @@ class Trainer:
         parts = (layer.signs * layer.bits.mean(axis=2)).reshape(len(layer.signs), -1, soft.weights.shape[1])
         soft.weights[:] = parts.sum(axis=1) / soft.gains[:, None]
         if len(self.frozen) < len(self.layers):
-            pieces = np.array_split(self.counts, len(self.counts) * soft.bias.size // _BATCH_VALUES + 1)
+            pieces = np.array_split(
+                self.counts, len(self.counts) * max(soft.bias.size, soft.wiring.pool.size) // _BATCH_VALUES + 1
+            )
             self.counts = np.concatenate([layer.compute(each).astype(np.int16) for each in pieces])
 
     def size(self) -> Size:
@@ -182,7 +184,7 @@ class Trainer:
         size = self.size()
         excess, most = math.log(max((np.array(size) / limits).max(), 0.5)), _MOST_PRESSURE
         if math.isinf(limits[0]) and size.products < 0.9 * limits[1]:
-            excess, most = math.log(max(size.transistors / self.plain_area, 0.5)), _GENTLE_PRESSURE
+            excess, most = math.log(max(size.transistors / (_SHARE_OF_PLAIN * self.plain_area), 0.5)), _GENTLE_PRESSURE
         self.pressure = min(max(self.pressure + _INTEGRAL * excess, 0), most)
         elasticity = self.elasticity * math.exp(min(max(self.pressure + _PROPORTIONAL * excess, 0), most))
         self.price = elasticity * min(max(self.running_loss, 1e-12), _MOST_LOSS) / size.transistors
