@@ -24,6 +24,7 @@ from sngrtl.kernels.training.mixing import FEW_ROWS
 from sngrtl.kernels.training.stages import TOLERANCE, Limit, train_network
 from sngrtl.kernels.training.start import with_last_clip
 from sngrtl.layers.chain import check_stream_bits
+from sngrtl.layers.layer import widest_of
 from sngrtl.layers.network import MAX_PRODUCTS, Network
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import Problem, check_length
@@ -111,7 +112,7 @@ def read_request(
     if len(rows) < FEW_ROWS:
         message = f"{read[0].name} holds only {len(rows)} inputs, and the network is trained on them"
         warnings.warn(f"{message}: give some hundreds", InputWarning, stacklevel=3)
-    used = sample_of(len(rows), _MAX_VALUES // max(rows.shape[1], *(layer.bias.size for layer in model.layers)))
+    used = sample_of(len(rows), _MAX_VALUES // max(rows.shape[1], widest_of(model.layers)))
     values = typical.in_units(rows[used])
     reading.check(values)
     if len(model.layers) > len(reading.network.layers):

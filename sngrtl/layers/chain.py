@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.models import Ints
-from sngrtl.layers.layer import FloatLayer, Layer, width_for
+from sngrtl.layers.layer import FloatLayer, Layer, widest_of, width_for
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import UNIPOLAR, Range, side_by_side
 from sngrtl.support.errors import InputError
@@ -178,8 +178,7 @@ class LayerChain(ABC):
 
     def _batches(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
         """The rows in parts, so that a large batch needs little memory."""
-        widest = max(max(layer.bias.size, layer.wiring.pool.size) for layer in self.float_layers)
-        return np.array_split(rows, len(rows) * widest // _BATCH_VALUES + 1)
+        return np.array_split(rows, len(rows) * widest_of(self.float_layers) // _BATCH_VALUES + 1)
 
     def _checked_counts(self, counts: NDArray[Any]) -> NDArray[Any]:
         if counts.dtype.kind not in "iu" or counts.min(initial=0) < 0 or counts.max(initial=0) > self.n:

@@ -108,6 +108,11 @@ class FloatLayer:
         return ", ".join(filter(None, [*parts, str(self.activation)]))
 
 
+def widest_of(layers: Iterable[FloatLayer]) -> int:
+    """The most values that computing one operation holds at once."""
+    return max(max(layer.bias.size, layer.wiring.pool.size) for layer in layers)
+
+
 class Accumulator(NamedTuple):
     """The register that holds one sum."""
 

@@ -13,6 +13,7 @@ from sngrtl.kernels.training.loss import NO_LABEL, Loss
 from sngrtl.kernels.training.mixing import mixed_rows
 from sngrtl.kernels.training.start import starting_layers
 from sngrtl.kernels.training.trainer import Trainer
+from sngrtl.layers.layer import widest_of
 from sngrtl.layers.network import Network
 from sngrtl.problem.formula import Floats
 from sngrtl.search.budget import Budget
@@ -74,7 +75,7 @@ def _starting_trainer(
     blank: Network, values: Floats, labels: Ints | None, steps: int, budget: Budget, *, has_limit: bool
 ) -> Trainer:
     model, n, units = blank.model, blank.n, blank.x_units
-    widest = max(values.shape[1], *(layer.bias.size for layer in model.layers))
+    widest = max(values.shape[1], widest_of(model.layers))
     count = max(min(_MOST_ROWS, _MOST_VALUES // widest, _ROWS_A_STEP * steps), len(values))
     shares, sources = mixed_rows(units.exact_count(values, 1).clip(0, 1).astype(np.float32), count, budget.random)
     batches = np.array_split(shares, math.ceil(count / min(_BATCH_VALUES // widest, _START_ROWS)))
