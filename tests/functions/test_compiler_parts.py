@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from support import seeds
 
 from sngrtl import InputError
 from sngrtl.functions.compiler.driver import Compilation
@@ -47,7 +48,7 @@ def read(text, encoding=None):
 
 @pytest.mark.parametrize("encoding", ["unipolar", "bipolar"])
 def test_the_graph_has_the_formulas_values_within_its_bounds(encoding):
-    for seed in range(60):
+    for seed in seeds(25, 60):
         text = random_formula(random.Random(seed), 3)
         reader, wanted = read(text, encoding)
         assert np.allclose(reader.outputs["z"].samples, wanted["z"], atol=1e-6), text
@@ -134,6 +135,8 @@ SYSTEMS = [
     ("b = mean(x[0][0], x[0][1], x[1][0]); z = abs(b[0][1] - b[1][0])", 12, "mse", {"stream_ports": ["x"]}),
     ("re = a*c - b*d; im = a*d + b*c; m = re*im", 8, "max", {"encoding": "bipolar", "ranges": {"m": (-2, 2)}}),
     ("p = a*b/3; q = where(a*c > b, sqrt(d), p); r = 5*a; s = 2", 32, "mse", {"ranges": {"r": (0, 5), "s": (0, 3)}}),
+    ("m = x[0]*w[0] - x[1]*w[1]; z = tanh(m[0] + m[1])*sin(k)", 16, "mae", {"encoding": "bipolar"}),
+    ("s = exp(a) + exp(b) + exp(2*c); p = exp(a)/s; q = sin(5*(a - b))^2", 12, "mae", {}),
     ("tick = seq*r1; sum1 = (tick + z_q1)/2; z = sum1^3", 2, "mae", {}),
 ]
 
@@ -149,7 +152,7 @@ def test_the_loop_scores_as_the_written_circuit_does(monkeypatch, text, n, objec
 def test_every_form_of_random_formulas_is_written_as_it_is_scored(monkeypatch):
     monkeypatch.setattr(FormulaSearch, "run", random_designs)
     latencies = set()
-    for seed in range(16):
+    for seed in seeds(6, 16):
         problem = function_problem(random_formula(random.Random(seed), 2), ["unipolar", "bipolar"][seed % 2])
         latencies |= {each.blueprint.latency for each in assert_scored_as_written(problem, 16, "mae")}
     assert latencies == {0, 16}

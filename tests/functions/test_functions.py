@@ -46,6 +46,7 @@ def test_a_formula_that_gives_no_problem_is_refused(text, message):
 
 @pytest.mark.parametrize("text", ["exp(x)", "x + y", "2*sin(7*x)", "x - 0.25", "-3 - x", "100*x*x/3"])
 @pytest.mark.parametrize("encoding", ["unipolar", "bipolar"])
+@pytest.mark.filterwarnings("ignore:.*the function is constant")
 def test_a_function_outside_the_range_is_told_what_would_fit(text, encoding):
     with pytest.raises(InputError, match="takes values from") as refusal:
         design(function_problem(text, encoding), 64, QUICK)
