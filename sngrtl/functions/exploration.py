@@ -38,7 +38,7 @@ _SEARCH_SHARE = 0.8
 """The share of a time limit that goes to the searches. The rest is for Yosys."""
 _COMPILER_SHARE, _UNTUNED_SHARE = 0.35, 0.1
 """The compiler's share of the effort or of the time: beside the other search, and for a design to test against."""
-_MANY_OPERANDS = 12
+_MANY_OPERANDS = 20
 """Yosys takes seconds for a core with so many operands, so it measures fewer finalists."""
 _FINALISTS = 12
 _CLEAR_WIN = 0.94
