@@ -159,6 +159,20 @@ def test_every_form_of_random_formulas_is_written_as_it_is_scored(monkeypatch):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "d*f*(1 + tanh(a/(b - c + 0.001)))/2",
+        "d*f*tanh((a*g + 0.1)/(b*c))",
+        "q = (1.01/(a + 0.01) - 1)*(b + c + d); z = 1/(1 + q)",
+        "top = (2*rest - 1)*(2*tick2 - 1)*(2*c - 1); z = (1 + top)/2; y = sqrt(d)",
+    ],
+)
+def test_a_part_that_cannot_be_built_in_one_way_is_built_in_another(monkeypatch, text):
+    monkeypatch.setattr(FormulaSearch, "run", random_designs)
+    assert assert_scored_as_written(function_problem(text), 8, "mae")
+
+
+@pytest.mark.parametrize(
     ("text", "part", "reason"),
     [
         ("clip(a/b - c*d, 0, 1) if b > 0 else 0", "a / b", "infinite"),

@@ -86,7 +86,8 @@ class Approximations:
         sources, forms = self.sources, {}
         binary = binary_tally(sources, leaf, self.readers)
         found = {FINE: [binary]} if binary else {}
-        if sources.may_take_two_passes and (self.is_lenient or not arguments.is_too_quick):
+        is_countable = not np.isinf(leaf.samples).any() and (self.is_lenient or not arguments.is_too_quick)
+        if is_countable and sources.may_take_two_passes:
             precise, natural = (self.terms(leaf, policy) for policy in (PRECISE, NATURAL))
             found["|counted" if binary else FINE] = counted_tallies(precise, sources.n)
             found["|natural"] = counted_tallies(natural, sources.n) if natural != precise else []

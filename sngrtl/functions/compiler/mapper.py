@@ -4,9 +4,10 @@ The mapping is driven by demand: `stream` builds a value on the range that its r
 its own for each part, so `terms` gives a value as a weighted sum of bitstreams, for its reader to add up.
 """
 
+import contextlib
 import functools
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -43,6 +44,7 @@ from sngrtl.functions.compiler.values import (
 )
 from sngrtl.logic.elements import Index, array_of, element, index_of, moved
 from sngrtl.problem.ranges import UNIPOLAR, Range
+from sngrtl.support.errors import InputError
 
 _MOST_NODES = 400_000
 
@@ -131,15 +133,19 @@ class Mapper:
         """The forms that give the range at once, with no sum after them. None if there are none."""
         cuts = self._cuts(value)
         forms: dict[str, int] = {}
+        refusals: list[InputError] = []
         may_divide = isinstance(value, Quotient) and all(len(cut) > 1 for cut in cuts) and not self._sources.textbook
         if may_divide or not any(isinstance(each, Function) for cut in cuts for each in inside(value, cut)):
             opened = [cut[0] for cut in cuts if len(cut) == 1]
             self._open_leaves += opened
-            forms = self._forms_from_parts(value, ends, bool(cuts))
+            with _noted(refusals):
+                forms = self._forms_from_parts(value, ends, bool(cuts))
             del self._open_leaves[len(self._open_leaves) - len(opened) :]
-        if not (forms and self._sources.textbook):
-            for number, cut in enumerate(cuts):
+        for number, cut in enumerate([] if forms and self._sources.textbook else cuts):
+            with _noted(refusals):
                 forms |= {f"{label}|{number}": each for label, each in self._functions.forms(value, cut, ends).items()}
+        if refusals and not forms:
+            raise refusals[0]
         if forms:
             form = "multiplexer" if isinstance(value, Blend) and not cuts else ""
             block = Block(self._graph.names.get(value), _operation(value), ends, form, value)
@@ -206,7 +212,7 @@ class Mapper:
             for number, top in enumerate(dict.fromkeys(top for top in tops if top > 0)):
                 built = build(self.stream(part, Range(0.0, top)), self.stream(other, Range(0.0, top)))
                 forms |= {f"{label}|{number}": literal for label, literal in built.items()}
-        if not self._sources.textbook:
+        if not self._sources.textbook and not np.isinf(plain.samples).any():
             for label, sides in {"|blended": (part, rest), "": (plain, graph.difference(whole, plain))}.items():
                 built = dividers(self._sources, *(self.terms(side, PRECISE) for side in sides))
                 forms |= {f"{title}{label}": literal for title, literal in built.items()}
@@ -236,6 +242,15 @@ class Mapper:
 
         copy = self._netlist.copied(base, replacement) if offset else base
         return self._netlist.add(WIRE, [copy], Shift(base, offset))
+
+
+@contextlib.contextmanager
+def _noted(refusals: list[InputError]) -> Iterator[None]:
+    """One way of building a value may be refused, and another may do."""
+    try:
+        yield
+    except InputError as refusal:
+        refusals.append(refusal)
 
 
 def _label(policy: int) -> str:

@@ -17,6 +17,7 @@ from sngrtl.problem.formula import Floats
 _DIGITS = {1: (4, 5, 6, 7, 8, 3, 2), 2: (2, 3, 1)}
 """For one operand and for two, the numbers of top bits that are tried."""
 _TALLY_DIGITS = (6, 7, 8, 5, 4)
+_TALLY_POINTS = 4097
 _POINTS = {1: 256, 2: 32}
 """The ends are fitted on a grid with at most so many steps along each operand."""
 
@@ -40,10 +41,11 @@ def tally_segments(sources: Sources, tally: Tally, ones: Floats) -> int | None:
     """The segments cover every count that the tally could reach. Those in which the function is flat take no gates."""
     n, forms, count = sources.n, {}, tally.bits(sources)
     word, dither = sources.new_word(), sources.bits(sources.new_word())
+    grid = np.linspace(0, len(ones) - 1, min(len(ones), _TALLY_POINTS)).round().astype(np.int64)
     for digits in (each for each in _TALLY_DIGITS if 0 <= len(count) - each <= word_width(n)):
         low = len(count) - digits
         rest = sources.is_below(dither[len(dither) - low :], count[:low])
-        ends = _fitted_ends(ones, np.arange(len(ones)) / (1 << low), n)
+        ends = _fitted_ends(ones[grid], grid / (1 << low), n)
         label = f"segments of {1 << low} counts, on {tally.title}"
         forms[label] = sources.compared(word, _end_picked(sources, [(count[low:], rest)], ends))
     return sources.netlist.choose(forms) if forms else None

@@ -22,6 +22,8 @@ Terms = tuple[tuple[int, int], ...]
 """Literals with whole weights."""
 
 _MOST_ROUNDINGS = 2
+_LARGEST_COUNT = 1 << 20
+_HEAVIEST_BINARY_TERM = 8
 _MOST_BINARY_ADDERS = 3
 """Beyond so many, counting bitstreams is far smaller."""
 
@@ -65,7 +67,8 @@ def counted_tallies(linear: Linear, n: int) -> list[Tally]:
     """The ways to count a sum of bitstreams, which differ in how its weights are rounded."""
     constant, terms = Linear.total([(linear, 1.0)])
     weights, found = np.array([weight for _, weight in terms]), []
-    for rounding in roundings(weights / weights.max(), None, n, False, False)[:_MOST_ROUNDINGS] if terms else ():
+    rounded = roundings(weights / weights.max(), None, n, is_mean=False, dyadic=False) if terms else []
+    for rounding in [each for each in rounded if sum(each.weights) * n <= _LARGEST_COUNT][:_MOST_ROUNDINGS]:
         whole = np.array(rounding.weights)
         step, counts = whole @ weights / (whole @ whole) / n, np.arange(whole.sum() * n + 1)
         added = tuple((literal, weight) for (literal, _), weight in zip(terms, rounding.weights, strict=True) if weight)
@@ -85,7 +88,8 @@ def binary_tally(sources: Sources, value: Value, readers: Counter[Value]) -> Tal
     step = min(map(abs, terms.values())) * -np.sign(terms[max(terms, key=lambda term: readers[term])])
     whole = [round(weight / step) for weight in terms.values()]
     is_exact = np.allclose(np.array(whole) * step, list(terms.values()), rtol=1e-6)
-    if not is_exact or max(map(abs, whole)) > 8 or sum(each.bit_count() for each in whole) > _MOST_BINARY_ADDERS + 1:
+    adders = sum(each.bit_count() for each in whole) - 1
+    if not is_exact or max(map(abs, whole)) > _HEAVIEST_BINARY_TERM or adders > _MOST_BINARY_ADDERS:
         return None
     sides: dict[bool, list[tuple[int, int]]] = {True: [], False: []}
     for bits, weight in zip(counts, whole, strict=True):
