@@ -1,11 +1,13 @@
 """The checker itself: does it catch what Yosys's `mutate` breaks?
 
 Each mutant is a Verilog file of its own, with its inner names hidden, and goes through the very simulation and proof
-that `sngrtl verify` runs. Where either lets one pass, it is compared with the unbroken netlist. Run as a script, it
-takes words that pick some of the designs by their titles.
+that `sngrtl verify` runs. Where either lets one pass, it is compared with the unbroken netlist. Wide sums and networks
+also get the faults of `helpers.rare_faults`. Run as a script, it takes words that pick some of the designs by their
+titles.
 """
 
 import dataclasses
+import random
 import re
 import sys
 from collections import Counter
@@ -14,8 +16,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from helpers.rare_faults import RARE_FAULTS
+from scripts import classifiers
+
 from benchmarks import Row
-from sngrtl import Problem, Result, evaluate, load_problem, synthesize
+from sngrtl import Problem, Result, evaluate, fit_network, load_problem, load_result, synthesize
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import fit_kernel
@@ -27,11 +33,13 @@ from sngrtl.verification.proof.elaboration import UndecidedError
 from sngrtl.verification.proof.formal import prove_module
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import Emitted
-from sngrtl.verilog_out.module import to_verilog
+from sngrtl.verilog_out.module import module_text
 from sngrtl.verilog_out.ports import data_ports
 
-EACH = 21
-_PREPARE = ["read_verilog design.v", "proc; opt -keepdc; memory -nordff; opt -keepdc -fast"]
+EACH, RARE_EACH = 21, 3
+# Left to itself, `opt` would split a sum's register by the values to which its bits are reset.
+_OPTIMISE = "opt -keepdc -nosdff -nodffe"
+_PREPARE = ["read_verilog design.v", f"proc; {_OPTIMISE}; memory -nordff; {_OPTIMISE} -fast"]
 # Under `parallel_case`, a mutant that selects two entries at once would be written as one that selects the first.
 _WRITE = "write_verilog -noattr -noparallelcase"
 _MITER = """
@@ -44,6 +52,15 @@ assign differs = begun && gold[{pins} - 1:0] != found[{pins} - 1:0];
 endmodule
 """
 _NOISE = "logic:module=noise,width=4,text=q0=dff(~(q3^q2)); q1=dff(q0); q2=dff(q1); q3=dff(q2)"
+
+
+def wide_designs() -> dict[str, tuple[Result, dict[str, Any]]]:
+    """Fitted sums that are too wide to be proved bit by bit."""
+    wide = fit_kernel(np.random.default_rng(0).uniform(0.3, 1, (2, 60)) * np.resize([1, -1, 1], 60), 8, effort=0.05)
+    images = classifiers.digits()
+    network = fit_network(classifiers.perceptron(images, 3, 0), 8, data=images.seen, effort=0.05)
+    assert wide.weights
+    return {"wide sums": (wide, {"kernel": kernel_of(wide.weights)}), "network": (network, {})}
 
 
 def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
@@ -109,7 +126,8 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
         "stream ports": (evaluate(pulses, 8, {"y": "vdc"}), {"lanes": 2}),
         "tile of signed words": (windows, {"tile": (1, 3), "bits": 4}),
         "layer on pulses": (layer, {"kernel": kernel_of(layer.weights), "bits": 4}),
-    }
+        "wide matrix on ports": (mul, {"kernel": Kernel("matvec", (1, 40))}),
+    } | wide_designs()
 
 
 def mutants(emitted: Emitted, seed: int) -> dict[str, str]:
@@ -140,54 +158,69 @@ def differs(mutant: Emitted, original: str) -> bool:
     return not abc.run(commands, files, ["status.txt"], before=script)["status.txt"].startswith("snl_UNSAT")
 
 
-def judge(mutant: Emitted, original: str) -> str:
-    simulated = not verify_emitted(mutant, samples=1000).passed
+def proof_of(mutant: Emitted) -> str:
     try:
-        refuted = prove_module(mutant, 60) is not None
+        return "refuted" if prove_module(mutant, 60, is_patient=False) else "proved"
     except UndecidedError:
-        return "undecided"
-    if simulated and refuted:
-        return "caught by both"
-    if not differs(mutant, original):
-        return "equivalent, and rejected" if simulated or refuted else "equivalent"
-    if simulated:
-        return "missed by the proof"
-    return "missed by simulation" if refuted else "missed by both"
+        return "not proved"
 
 
-def rows(titles: Sequence[str] = ()) -> Iterator[Row]:
+def judge(mutant: Emitted, original: str) -> tuple[bool, bool, str]:
+    """Whether the mutant differs, whether the simulation fails it, and what the proof says."""
+    fails, proof = not verify_emitted(mutant, samples=1000).passed, proof_of(mutant)
+    return (fails and proof != "proved") or differs(mutant, original), fails, proof
+
+
+def emitted(result: Result, options: dict[str, Any]) -> Emitted:
+    design = Design(name="m", **options)
+    return Emitted(result, design, Path("m.v"), module_text(result, design))
+
+
+def mutation(titles: Sequence[str]) -> Iterator[Row]:
     """With `titles`, only the designs whose titles hold one of those words are mutated."""
-    tally: Counter[str] = Counter()
-    every = designs()
+    verdicts, every = [], designs()
     chosen = {title: each for title, each in every.items() if not titles or any(word in title for word in titles)}
     with ThreadPoolExecutor(available_cores()) as pool:
         for title, (result, options) in chosen.items():
-            design = Design(name="m", **options)
-            emitted = Emitted(result, design, Path("m.v"), to_verilog(result, design))
-            texts = mutants(emitted, list(every).index(title) + 1)
-            files = [dataclasses.replace(emitted, verilog=text) for text in texts.values()]
-            control, *verdicts = pool.map(judge, files, [files[0].verilog] * len(files))
-            if control != "equivalent":
-                raise SystemExit(f"{title}: the unbroken netlist is {control}")
-            tally.update(verdicts)
-            for command, verdict in zip(list(texts)[1:], verdicts, strict=True):
-                if verdict not in ("caught by both", "equivalent"):
+            whole = emitted(result, options)
+            texts = mutants(whole, list(every).index(title) + 1)
+            files = [dataclasses.replace(whole, verilog=text) for text in texts.values()]
+            control, *found = pool.map(judge, files, [files[0].verilog] * len(files))
+            if control != (False, False, "proved"):
+                raise SystemExit(f"{title}: the unbroken netlist does not pass: {control}")
+            verdicts += found
+            for command, verdict in zip(list(texts)[1:], found, strict=True):
+                if verdict not in (control, (True, True, "refuted")):
                     print(f"{title}: {verdict}: {command}", file=sys.stderr)
-    total = tally.total()
-    broken = total - tally["equivalent"] - tally["equivalent, and rejected"]
-    yield (
-        f"Mutants of {len(chosen)} designs",
-        "at least 500",
-        f"{total}, of which {broken} not equivalent",
-        total >= 500,
-    )
-    for checker, other in (("simulation", "the proof"), ("the proof", "simulation")):
-        caught = tally["caught by both"] + tally[f"missed by {other}"]
-        yield f"Caught by {checker} alone", "all that are not equivalent", f"{caught} of {broken}", caught == broken
-    rejected = tally["equivalent, and rejected"]
-    yield "Equivalent, and rejected by either", "", f"{rejected} of {total - broken}", True
+    broken = [(fails, proof) for is_broken, fails, proof in verdicts if is_broken]
+    simulated, proofs = sum(fails for fails, _ in broken), Counter(proof for _, proof in broken)
+    measured = f"{len(verdicts)}, of which {len(broken)} not equivalent"
+    yield f"Mutants of {len(chosen)} designs", "at least 500", measured, len(verdicts) >= 500
+    yield "Caught by simulation alone", "all that are not equivalent", str(simulated), simulated == len(broken)
+    measured = f"{len(broken) - proofs['proved']}, of which {proofs['refuted']} with a counterexample"
+    yield "Caught by the proof alone", "all that are not equivalent", measured, not proofs["proved"]
+    equivalent = [(fails, proof) for is_broken, fails, proof in verdicts if not is_broken]
+    failed = sum(fails or proof == "refuted" for fails, proof in equivalent)
+    measured = f"{failed} failed and {sum(proof == 'not proved' for _, proof in equivalent)} not proved"
+    yield f"The {len(equivalent)} that are equivalent", "none failed", measured, not failed
+
+
+def rare_faults() -> Iterator[Row]:
+    digits = load_result(Path(__file__).parent / "stored/digits.json")
+    wholes = [emitted(*each) for each in (*wide_designs().values(), (digits, {}))]
+    for title, plant in RARE_FAULTS.items():
+        texts = [(whole, plant(whole.verilog, random.Random(seed))) for whole in wholes for seed in range(RARE_EACH)]
+        files = [dataclasses.replace(whole, verilog=text) for whole, text in texts]
+        simulated, proofs = sum(not verify_emitted(each).passed for each in files), Counter(map(proof_of, files))
+        measured = f"of {len(files)}, {simulated} caught by simulation, {proofs['refuted']} refuted by the proof"
+        yield title.capitalize(), "none proved", f"{measured}, and {proofs['proved']} proved", not proofs["proved"]
+
+
+def rows() -> Iterator[Row]:
+    yield from mutation(())
+    yield from rare_faults()
 
 
 if __name__ == "__main__":
-    for what, _target, measured, _met in rows(sys.argv[1:]):
+    for what, _target, measured, _met in mutation(sys.argv[1:]):
         print(f"{what}: {measured}")

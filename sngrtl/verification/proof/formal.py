@@ -50,11 +50,13 @@ class Proofs:
         try:
             with progress.step(f"Running the {name}"):
                 self.checks[name] = proof()
+        except _TooLargeError:
+            self.outcome = "too large"
         except UndecidedError as error:
             self.undecided[name] = str(error)
 
 
-class _TooLargeError(Exception):
+class _TooLargeError(UndecidedError):
     """The file is not written in words, and its proof bit by bit is not quick."""
 
 
@@ -68,10 +70,7 @@ def prove(emitted: Emitted, asked: bool | None = True, *, is_refuted: bool = Fal
     if not is_quick(emitted) and not asked:
         return Proofs("too large")
     proofs, seconds = Proofs("undecided"), _SECONDS if asked else _UNASKED_SECONDS
-    try:
-        proofs.run(MODULE, lambda: prove_module(emitted, seconds, is_patient=bool(asked) and not is_refuted))
-    except _TooLargeError:
-        return Proofs("too large")
+    proofs.run(MODULE, lambda: prove_module(emitted, seconds, is_patient=bool(asked) and not is_refuted))
     if MODULE in proofs.checks:
         proofs.outcome = "failed" if proofs.checks[MODULE] else "proved"
     if asked and _adds_words(emitted) and not _is_quick_by_bits(emitted):
@@ -147,7 +146,7 @@ def _difference(emitted: Emitted, code: str, seconds: float, is_patient: bool) -
             difference = describe_difference(result, design, answer.found, answer.outputs, answer.given)
             return f"{difference}, {answer.clock} clocks after reset"
         if not is_patient and not _is_quick_by_bits(emitted):
-            raise UndecidedError(answer.reason) if answer.has_shape else _TooLargeError
+            raise (UndecidedError if answer.has_shape else _TooLargeError)(answer.reason)
         doubt = f"{answer.reason}; bit by bit, "
     if not _is_quick_by_bits(emitted):
         progress.note(

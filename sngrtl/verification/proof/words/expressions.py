@@ -9,7 +9,9 @@ from typing import Any
 from sngrtl.verification.proof.words.word_graph import Bits, ShapeError, WordGraph, balanced, constant
 
 Assigned = dict[Any, Bits]
-"""The value that the statements so far have given to each symbol."""
+"""The value that the statements so far have given to each variable of a function, or to each `Target`."""
+Target = tuple[Any, int, int]
+"""A signal, the lowest of some of its bits, and the bit above the highest."""
 
 _MAX_ADDRESS_BITS = 16
 _CHAINS = {"Add": "+", "Subtract": "+", "BinaryAnd": "&", "BinaryOr": "|", "BinaryXor": "^"}
@@ -99,6 +101,14 @@ class Interpreter(ABC):
         if node.value.kind.name != "NamedValue" or low + node.type.bitWidth > width_of(node.value.symbol):
             raise refused(node)
         return low, low + node.type.bitWidth
+
+    def target(self, node: Any) -> Target:
+        if node.kind.name == "NamedValue":
+            return node.symbol, 0, width_of(node.symbol)
+        if node.kind.name not in ("ElementSelect", "RangeSelect"):
+            raise refused(node)
+        low, high = self.selected(node, {})
+        return node.value.symbol, low, high
 
     def _named(self, node: Any, low: int, high: int, local: Assigned | None) -> Bits:
         # A simulator would not evaluate a function again when a signal outside it changes.
@@ -203,7 +213,7 @@ class Interpreter(ABC):
             """A function's variable would keep its value from the call before, which is not modelled."""
             if in_function and symbol not in values:
                 raise refused(node)
-            return values.get(symbol) or self.read(symbol, 0, width_of(symbol))
+            return values.get(symbol) or self.read(*symbol)
 
         match node.kind.name if node else "Empty":
             case "Empty":
@@ -214,10 +224,11 @@ class Interpreter(ABC):
                 for statement in node.list:
                     self.execute(statement, assigned, in_function=in_function)
             case "ExpressionStatement" if is_assignment(node.expr, blocking=in_function):
-                target = node.expr.left
-                if target.kind.name != "NamedValue" or is_local(target.symbol) != in_function:
+                symbol, _, _ = target = self.target(node.expr.left)
+                is_local = symbol.parentScope.isProceduralContext
+                if is_local != in_function or (in_function and node.expr.left.kind.name != "NamedValue"):
                     raise refused(node)
-                assigned[target.symbol] = self.value(node.expr.right, local)
+                assigned[symbol if in_function else target] = self.value(node.expr.right, local)
             case "Conditional":
                 select, one, zero = (
                     self.truth(node.conditions[0].expr, local),
@@ -242,8 +253,3 @@ class Interpreter(ABC):
 def is_assignment(node: Any, *, blocking: bool) -> bool:
     is_plain = node.kind.name == "Assignment" and not node.isCompound and node.timingControl is None
     return is_plain and node.isNonBlocking != blocking
-
-
-def is_local(symbol: Any) -> bool:
-    """Whether a variable belongs to a function."""
-    return bool(symbol.parentScope.isProceduralContext)

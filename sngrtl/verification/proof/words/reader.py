@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sngrtl.verification.proof.words.expressions import Assigned, Interpreter, is_assignment, refused, width_of
+from sngrtl.verification.proof.words.expressions import Assigned, Interpreter, Target, is_assignment, refused, width_of
 from sngrtl.verification.proof.words.word_graph import Bits, ShapeError, Variable, WordGraph, constant
 
 _UNSET = -1
@@ -54,7 +54,7 @@ class _Reader(Interpreter):
         self._waiting: dict[Any, list[_Driver]] = {}
         """For each signal, the drivers that have not been read yet."""
         self._arrays: dict[Any, dict[int, Bits]] = {}
-        self._clocked: list[tuple[Any, dict[Any, Variable], list[Any]]] = []
+        self._clocked: list[tuple[Any, dict[Target, Variable], list[Any]]] = []
         self._port_nets: set[Any] = set()
         self._asynchronous = asynchronous
         # The clock is no variable, so logic that reads it cannot be evaluated.
@@ -109,12 +109,16 @@ class _Reader(Interpreter):
             raise refused(port)
 
     def _assign(self, target: Any, bits: Callable[[], Bits]) -> None:
-        if target.kind.name == "NamedValue":
-            self._drive(target.symbol, 0, width_of(target.symbol), bits)
-        elif target.kind.name in ("ElementSelect", "RangeSelect"):
-            self._drive(target.value.symbol, *self.selected(target), bits)
-        else:
-            raise refused(target)
+        if target.kind.name != "Concatenation":
+            self._drive(*self.target(target), bits)
+            return
+        whole, place = functools.cache(bits), 0
+
+        def piece(start: int, end: int) -> Bits:
+            return whole()[start:end] if len(whole()) == target.type.bitWidth else []
+
+        for part in reversed(target.operands):
+            self._assign(part, functools.partial(piece, place, place := place + part.type.bitWidth))
 
     def _drive(self, symbol: Any, low: int, high: int, bits: Callable[[], Bits]) -> None:
         drivers = self._waiting.setdefault(symbol, [])
@@ -164,13 +168,15 @@ class _Reader(Interpreter):
         events = list(block.timing.events) if block.timing.kind.name == "EventList" else [block.timing]
         if any(each.kind.name != "SignalEvent" or each.iffCondition is not None for each in events):
             raise refused(block)
-        registers = {symbol: self.graph.variable(width_of(symbol), symbol.name) for symbol in _targets(block.stmt)}
-        for symbol, register in registers.items():
-            shown = functools.partial(self._under_reset, block.stmt, symbol, register)
-            self._drive(symbol, 0, len(register.bits), shown if len(events) > 1 else register.bits.copy)
+        registers: dict[Target, Variable] = {}
+        for target in dict.fromkeys(map(self.target, _targets(block.stmt))):
+            symbol, low, high = target
+            registers[target] = register = self.graph.variable(high - low, symbol.name)
+            shown = functools.partial(self._under_reset, block.stmt, target, register)
+            self._drive(*target, shown if len(events) > 1 else register.bits.copy)
         self._clocked.append((block.stmt, registers, events))
 
-    def _under_reset(self, body: Any, symbol: Any, register: Variable) -> Bits:
+    def _under_reset(self, body: Any, target: Target, register: Variable) -> Bits:
         """What a register with an asynchronous reset shows. Its block must be `if (reset) constants else ...`."""
         while body.kind.name == "Block":
             body = body.body
@@ -178,9 +184,9 @@ class _Reader(Interpreter):
         if body.kind.name != "Conditional" or self._level(body.conditions[0].expr) != reset:
             raise refused(body)
         self.execute(body.ifTrue, assigned)
-        if symbol not in assigned or max(assigned[symbol]) > 1:
+        if target not in assigned or max(assigned[target]) > 1:
             raise refused(body)
-        return self.graph.select(reset, assigned[symbol], register.bits)
+        return self.graph.select(reset, assigned[target], register.bits)
 
     def _level(self, node: Any) -> int:
         """A port of one bit, or its inverse. Logic on a clock or a reset could glitch, so none is taken."""
@@ -190,7 +196,7 @@ class _Reader(Interpreter):
             raise refused(node)
         return self.value(node)[0]
 
-    def _read_clocked(self, body: Any, registers: dict[Any, Variable], events: list[Any]) -> None:
+    def _read_clocked(self, body: Any, registers: dict[Target, Variable], events: list[Any]) -> None:
         graph, polarities = self.graph, {"PosEdge": 0, "NegEdge": 1}
         (clock,), (reset,) = graph.ports["clk"], graph.ports["reset"]
         rising = {
@@ -204,19 +210,19 @@ class _Reader(Interpreter):
             graph.ports["edge"] = graph.ports["edge"] or graph.variable(1).bits
             is_clocked = graph.either(reset ^ 1, graph.ports["edge"][0])
         self.execute(body, assigned)
-        for symbol, register in registers.items():
-            register.following = graph.select(is_clocked, assigned[symbol], register.bits)
+        for target, register in registers.items():
+            register.following = graph.select(is_clocked, assigned[target], register.bits)
 
 
 def _is_plain(member: Any) -> bool:
     return member.delay is None and member.driveStrength == (None, None)
 
 
-def _targets(node: Any) -> dict[Any, None]:
-    """The symbols that a statement assigns. `execute` refuses every statement and target that this passes over."""
+def _targets(node: Any) -> list[Any]:
+    """The left sides of a statement's assignments. `execute` refuses every statement that this passes over."""
     match node.kind.name if node else "Empty":
-        case "ExpressionStatement" if node.expr.kind.name == "Assignment" and node.expr.left.kind.name == "NamedValue":
-            return {node.expr.left.symbol: None}
+        case "ExpressionStatement" if node.expr.kind.name == "Assignment":
+            return [node.expr.left]
         case "Block":
             inner = [node.body]
         case "List":
@@ -227,4 +233,4 @@ def _targets(node: Any) -> dict[Any, None]:
             inner = [*(item.stmt for item in node.items), node.defaultCase]
         case _:
             inner = []
-    return {symbol: None for statement in inner for symbol in _targets(statement)}
+    return [target for statement in inner for target in _targets(statement)]
