@@ -5,6 +5,8 @@ import functools
 import re
 from pathlib import Path
 
+from support import seeds
+
 import sngrtl
 from sngrtl.design import Design
 from sngrtl.verification.proof import formal
@@ -130,3 +132,11 @@ FAULTS = {
         "operands, back to back", (r"(circuit_late\w* <= stream_x_0_)2", r"\g<1>1"), problem="window", tile=(1, 4)
     ),
 }
+
+
+def some_faults(first):
+    """One fault for each check of the simulation, its first or its last. A run of everything takes them all."""
+    names = list(FAULTS)[:: -1 if first else 1]
+    few = list({FAULTS[name][0]: name for name in names}.values())
+    ordered = list(dict.fromkeys(few + names))
+    return [ordered[place] for place in seeds(len(few), len(names))]

@@ -1,7 +1,7 @@
 """Faults in a kernel or a network that a simulation seldom or never meets, as edits of its Verilog.
 
 Each edit takes the text and a seeded generator, which picks the place. All are in the first layer, whose operands are
-free, so that some operands always bring the fault about.
+free, so that some operands always change a sum.
 """
 
 import random

@@ -3,8 +3,8 @@ import random
 import warnings
 
 import pytest
-from faults import FAULTS, emitted, failures, result_of, verdict, wrong_entry
-from support import random_design, random_generator_name, random_result, random_rich_problem
+from faults import FAULTS, emitted, failures, result_of, some_faults, verdict, wrong_entry
+from support import random_design, random_generator_name, random_result, random_rich_problem, seeds
 
 import sngrtl
 from sngrtl.design import RESETS
@@ -22,13 +22,13 @@ PAIR = {"x": "ramp", "y": "vdc"}
 BOTH_PROVED = formal.Proofs("proved", {formal.MODULE: None, formal.NETLIST: None})
 
 
-@pytest.mark.parametrize("seed", range(12, 16))
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_both_proofs_hold_for_random_designs(tmp_path, seed):
-    write_design(random_result(seed), random_design(seed), tmp_path)
+    write_design(random_result(12 + seed), random_design(12 + seed), tmp_path)
     assert formal.prove(find_one(tmp_path, None)) == BOTH_PROVED
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_every_option_is_simulated_and_proved(icarus, seed):
     rng, problem = random.Random(seed), random_rich_problem(seed)
     sources = {
@@ -52,7 +52,7 @@ def test_a_kernel_with_fixed_weights_is_simulated_and_proved(icarus, tile, encod
     assert 0 < outcome.error["max"] <= result.error.max + 1e-12
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", some_faults(first=False))
 def test_a_planted_fault_fails_the_proof(fault):
     is_refused = fault in ("a reset that should wait for the clock", "the falling edge")
     assert verdict(FAULTS[fault][1]()).startswith("undecided" if is_refused else "differs")

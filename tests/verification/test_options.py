@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from faults import FAULTS, emitted, failures, result_of, wrong_entry
 from random_systems import random_system
-from support import random_generator_name, verilator_lint
+from support import random_generator_name, seeds, verilator_lint
 
 import sngrtl
 from sngrtl.design import CONVERTERS, RESETS, Design, Kernel
@@ -57,7 +57,7 @@ def run_plain_bench(made, folder, *libraries):
     return done.returncode, done.stdout.splitlines()[-1]
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", seeds(4, 9))
 def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icarus, seed):
     made = random_module(seed)
     outcome = verify_emitted(made, formal=None, samples=100)

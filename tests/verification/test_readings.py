@@ -125,26 +125,30 @@ def rom(low, high):
     return ROM.format(low, high, low, high)
 
 
-@pytest.mark.parametrize(
-    ("declarations", "one", "unknown"),
-    [
-        (rom(0, 7), "rom[x & 7]", "rom[x]"),
-        (rom(1, 13), "rom[x[2:0] + 4'd1]", "rom[x[2:0]]"),
-        ("wire [12:0] ones = ~13'd0;", "ones[x[2:0]]", "ones[x]"),
-        ("wire [15:0] ones = ~16'd0;", "&ones[x[2:0] +: 2]", "&ones[x +: 2]"),
-        ("wire [15:0] most = {1'bx, ~15'd0} >> x;", "most[0] | x == 15", "most[0]"),
-        ("wire [3:0] ones = 4'd15 / (x ^ 4'd13);", "ones != 0 || x == 13", "ones != 0"),
-        ("wire [3:0] rest = 4'd0 % (x ^ 4'd13);", "rest == 0 || x == 13", "rest == 0"),
-        ("reg set; always @* if (x == 13) set = 1'bx; else set = 1;", "set | x == 13", "set"),
-        ("reg kept = 1; reg begun; initial begun = 1;", "1'b1", "kept | begun"),
-    ],
-)
-def test_an_x_that_can_reach_an_output_fails_the_proof_and_no_other_does(declarations, one, unknown):
-    right, wrong = (
-        prove_module(with_product(f"{declarations} assign stream_z = right & ({gate});", table_style="bram"), 60)
-        for gate in (one, unknown)
-    )
-    assert (right, bool(wrong)) == (None, True)
+UNKNOWNS = [
+    (rom(0, 7), "rom[x & 7]", "rom[x]"),
+    (rom(1, 13), "rom[x[2:0] + 4'd1]", "rom[x[2:0]]"),
+    ("wire [12:0] ones = ~13'd0;", "ones[x[2:0]]", "ones[x]"),
+    ("wire [15:0] ones = ~16'd0;", "&ones[x[2:0] +: 2]", "&ones[x +: 2]"),
+    ("wire [15:0] most = {1'bx, ~15'd0} >> x;", "most[0] | x == 15", "most[0]"),
+    ("wire [3:0] ones = 4'd15 / (x ^ 4'd13);", "ones != 0 || x == 13", "ones != 0"),
+    ("wire [3:0] rest = 4'd0 % (x ^ 4'd13);", "rest == 0 || x == 13", "rest == 0"),
+    ("reg set; always @* if (x == 13) set = 1'bx; else set = 1;", "set | x == 13", "set"),
+    ("reg kept = 1; reg begun; initial begun = 1;", "1'b1", "kept | begun"),
+]
+"""Declarations, an expression of them that is always 1, and one that can be X."""
+
+
+@pytest.mark.parametrize(("declarations", "unknown"), [(each[0], each[2]) for each in UNKNOWNS])
+def test_an_x_that_can_reach_an_output_fails_the_proof(declarations, unknown):
+    assert prove_module(with_product(f"{declarations} assign stream_z = right & ({unknown});", table_style="bram"), 60)
+
+
+def test_an_x_that_can_reach_no_output_does_not():
+    names, code = r"\b(rom|k|ones|most|rest|set)\b", "assign stream_z = right & (&all);"
+    for place, (declarations, one, _) in enumerate(UNKNOWNS):
+        code = re.sub(names, rf"\g<1>{place}", f"{declarations} assign all[{place}] = {one}; ") + code
+    assert prove_module(with_product(f"wire [{len(UNKNOWNS) - 1}:0] all; {code}", table_style="bram"), 60) is None
 
 
 @pytest.mark.parametrize(

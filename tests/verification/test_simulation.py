@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 import pytest
-from faults import FAULTS, emitted, failures, result_of, wrong_entry
-from support import ROOT, random_design, random_result
+from faults import FAULTS, emitted, failures, result_of, some_faults, wrong_entry
+from support import ROOT, random_design, random_result, seeds
 
 import sngrtl
 from sngrtl.design import Design, Kernel
@@ -15,7 +15,7 @@ from sngrtl.verilog_out.emission import find_emitted, write_design
 from sngrtl.verilog_out.vectors import make_vectors
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, seed):
     result, design = random_result(seed), random_design(seed)
     write_design(result, design, tmp_path)
@@ -25,7 +25,7 @@ def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, 
         assert outcome.error == pytest.approx({key: getattr(result.error, key) for key in outcome.error}, abs=1e-12)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", some_faults(first=True))
 def test_a_planted_fault_fails_its_check(icarus, fault):
     check, plant = FAULTS[fault]
     outcome = verify_emitted(plant())

@@ -2,17 +2,20 @@
 
 import ast
 import dataclasses
+import re
+import warnings
 
 import pytest
 from faults import emitted, result_of
 from support import ROOT
 
 import sngrtl
-from sngrtl.design import Kernel
+from sngrtl.design import Design, Kernel
 from sngrtl.hardware import rescaling, run, schedule, timing
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.layers import chain, layer
 from sngrtl.support.errors import ToolError
+from sngrtl.verification.miter import side_by_side
 from sngrtl.verification.proof import formal
 
 
@@ -36,6 +39,15 @@ def test_the_specification_takes_nothing_that_a_layer_works_out():
     names = {node.name for node in nodes("specification") if isinstance(node, ast.alias)}
     derived = {"accumulator", "sum_limits", "in_words", "layers_for", "inputs_read", "needed", "sum_width", "width_for"}
     assert derived.isdisjoint(used | names)
+
+
+@pytest.mark.parametrize(("circuit", "deciding"), [("x & y", {"x"}), ("x & w", {"x", "w"}), ("x ^ y", set())])
+def test_only_the_operands_that_decide_an_early_ending_are_assumed_to_be_held(circuit, deciding):
+    problem = sngrtl.Problem(inputs=["x", "y", "w"], function="x*y*w", circuit=f"z = ({circuit}) & (y | w | x)")
+    with warnings.catch_warnings(action="ignore"):
+        result = sngrtl.evaluate(problem, 8, {"x": "ramp", "y": "vdc", "w": "ramp"})
+    pair = side_by_side(result, Design(name="m", early=True), "bits")
+    assert set(re.findall(r"reg \S+ held_(\w+);", pair)) == deciding
 
 
 def fitted(**options):

@@ -55,7 +55,7 @@ def random_options(rng, n):
     }
 
 
-@pytest.mark.parametrize("seed", seeds(8, 60))
+@pytest.mark.parametrize("seed", seeds(6, 60))
 def test_a_fitted_kernel_is_proved_with_any_options(seed):
     rng = random.Random(seed)
     n, weights = rng.choice([8, 8, 12]), np.random.default_rng(seed).uniform(rng.choice([-1, 0]), 1, (3, 3))
@@ -66,7 +66,7 @@ def test_a_fitted_kernel_is_proved_with_any_options(seed):
     assert answer(made) is None
 
 
-@pytest.mark.parametrize("seed", seeds(8, 60))
+@pytest.mark.parametrize("seed", seeds(6, 60))
 def test_a_kernel_of_operands_is_proved_with_any_options(seed):
     rng = random.Random(seed)
     n, circuit = rng.choice([8, 8, 12]), rng.choice(["z = x & y", "z = ~(x ^ y)", "z = x | y"])
@@ -110,6 +110,11 @@ def with_fault(made, fault, seed=0):
 def test_a_rare_fault_has_a_counterexample(fault, seed):
     made = emitted(network()) if seed % 2 else wide_with(reset=RESETS[seed % 3])
     assert isinstance(answer(with_fault(made, fault, seed)), Difference)
+
+
+def test_a_rare_fault_in_a_later_layer_has_a_counterexample():
+    """Only a hidden unit that is at its greatest shows it."""
+    assert isinstance(answer(emitted(network(), (r"(wire l2_x1 = [^;]*);", r"\1 & l2_tick != 7;"))), Difference)
 
 
 def test_the_default_proof_finds_what_the_simulation_misses(icarus):

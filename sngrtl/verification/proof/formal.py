@@ -120,7 +120,7 @@ def _has_wide_sums(emitted: Emitted) -> bool:
 def prove_module(emitted: Emitted, seconds: float, *, is_patient: bool = True) -> str | None:
     """How the file differs from its specification, or None if they agree on every input sequence after a reset.
 
-    Each run of a prover has `seconds`. Unless it `is_patient`, the bit-level prover runs only where it is quick.
+    Each run of the prover of bits has `seconds`. Unless it `is_patient`, that runs only where it is quick.
     """
     result, design = emitted.result, emitted.design
     if reason := emitted.defect or ambiguity(emitted.verilog):
@@ -139,7 +139,7 @@ def _difference(emitted: Emitted, code: str, seconds: float, is_patient: bool) -
     """By words where the file has that shape, and otherwise bit by bit."""
     result, design, doubt = emitted.result, emitted.design, ""
     if _adds_words(emitted):
-        answer = words.decide(_question(emitted, code), seconds)
+        answer = words.decide(_question(emitted, code), _SECONDS)
         if answer is None:
             return None
         if isinstance(answer, Difference):
@@ -148,6 +148,7 @@ def _difference(emitted: Emitted, code: str, seconds: float, is_patient: bool) -
         if not is_patient and not _is_quick_by_bits(emitted):
             raise (UndecidedError if answer.has_shape else _TooLargeError)(answer.reason)
         doubt = f"{answer.reason}; bit by bit, "
+        seconds = min(seconds, _UNASKED_SECONDS) if answer.has_shape else seconds  # It seldom does better there.
     if not _is_quick_by_bits(emitted):
         progress.note(
             f"{design.name} is large, and is proved bit by bit, which may take many minutes and end undecided. "

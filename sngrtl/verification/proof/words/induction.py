@@ -11,11 +11,13 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from sngrtl.verification.proof.words.diagrams import Diagrams, tag_of, tagged
-from sngrtl.verification.proof.words.evaluation import Coefficient, Evaluation, Form, Value
+from sngrtl.verification.proof.words.evaluation import Coefficient, Evaluation, Value
 from sngrtl.verification.proof.words.word_graph import Addition, Bits, Selection, ShapeError, Variable, WordGraph
 
 State = tuple[int | None, ...]
 """Each bit of the control's registers. One that the reset does not set may be None, for any value."""
+Terms = frozenset[tuple[int, Coefficient]]
+"""The items of a linear form."""
 
 _MAX_STATES, _MAX_CONDITIONS = 1 << 15, 4
 _OWN = -1
@@ -35,7 +37,9 @@ class Induction:
         self._following = [bit for each in control for bit in each.following or ()]
         first = tuple(level for each in control for level in self._first_value(each))
         self._numbers: dict[Variable, int] = {}
-        self._twins: dict[frozenset[tuple[int, Coefficient]], dict[State, list[Variable]]] = {}
+        self._twins: dict[tuple[State, Terms], list[Variable]] = {}
+        self.forms: dict[Variable, Terms] = {}
+        """The next value of each sum that stands for its equals."""
         self._always = self._evaluation(self._reachable(first), merged=True)
 
     def holds(self) -> bool:
@@ -43,10 +47,9 @@ class Induction:
         pairs = zip(self.graph.ports["outputs"], self.graph.ports["found"], strict=True)
         return all(self._always.value(a) == self._always.value(b) for a, b in pairs)
 
-    def lone_sums(self) -> list[tuple[Variable, Form]]:
+    def lone_sums(self) -> list[Variable]:
         """The sums that were met and have no equal, each after those that it reads."""
-        groups = ((group, form) for form, by_start in self._twins.items() for group in by_start.values())
-        return [(group[0], dict(form)) for group, form in groups if len(group) == 1]
+        return [group[0] for group in self._twins.values() if len(group) == 1]
 
     def _is_sum(self, register: Variable) -> bool:
         """Whether data, or another such register, is added into a register."""
@@ -143,8 +146,9 @@ class Induction:
             form = self._always.form(register.following)
             self._always.provisional.remove(own)
             terms = frozenset((tagged(f, _OWN) if tag_of(f) == own else f, each) for f, each in form.items())
-            group = self._twins.setdefault(terms, {}).setdefault(first, [])
+            group = self._twins.setdefault((first, terms), [])
             group.append(register)
+            self.forms.setdefault(group[0], terms)
             self._numbers[register] = group[0].number
         return self._numbers[register]
 

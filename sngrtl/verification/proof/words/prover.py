@@ -71,7 +71,7 @@ def answer(send: child.Send, question: Question) -> None:
         if induction.holds():
             send(None)
             return
-        lone = [register.name for register, _ in induction.lone_sums()]
+        lone = [register.name for register in induction.lone_sums()]
         send(Unproved(f"{lone[0] if lone else 'an output'} is not the same on both sides, term by term"))
     except ShapeError as error:
         send(Unproved(str(error)))

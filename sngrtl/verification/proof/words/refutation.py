@@ -8,8 +8,8 @@ import numpy as np
 from sngrtl.logic.aig import ALL, Graph
 from sngrtl.verification.proof.words.diagrams import Diagrams, tag_of, tagged
 from sngrtl.verification.proof.words.evaluation import Form
-from sngrtl.verification.proof.words.induction import Induction
-from sngrtl.verification.proof.words.word_graph import Word, WordGraph
+from sngrtl.verification.proof.words.induction import Induction, Terms
+from sngrtl.verification.proof.words.word_graph import Variable, Word, WordGraph
 
 _RUNS, _BATCHES = 64, 8
 _DENSITIES = (0.5, 0.35, 0.2, 0.05)
@@ -63,14 +63,17 @@ def _gates(words: WordGraph) -> Graph:
 
 def _goals(induction: Induction) -> list[list[int]]:
     """Sets of functions to make true: none, those that take a lone sum to either end, or where it and its like part."""
-    lone = [form for _, form in induction.lone_sums()]
-    if len(lone) < 2:
+    if not (lone := [induction.forms[register] for register in induction.lone_sums()]):
         return [[]]
-    nearest = max(lone[1:], key=lambda form: len(form.items() & lone[0].items()) + len(form.keys() & lone[0].keys()))
-    widest = max(lone[0], nearest, key=lambda form: max(map(len, form.values()), default=0))
-    greatest = [function ^ bool(coefficient[-1]) for function, coefficient in widest.items() if function > 1]
-    parting = _parting(induction.diagrams, lone[0], nearest)
-    return [[], greatest, [function ^ 1 for function in greatest], [parting], [parting]]
+    first, keys = lone[0], dict(lone[0]).keys()
+    nearest = max(lone[1:], key=lambda terms: len(terms & first) + len(dict(terms).keys() & keys), default=first)
+    parting = [_parting(induction.diagrams, dict(first), dict(nearest))]
+    return [[], _towards_an_end(first, 0), _towards_an_end(first, 1), parting, parting]
+
+
+def _towards_an_end(terms: Terms, downwards: int) -> list[int]:
+    """A coefficient's top bit is taken as its sign."""
+    return sorted(function ^ bool(coefficient[-1]) ^ downwards for function, coefficient in terms if function > 1)
 
 
 def _parting(diagrams: Diagrams, a: Form, b: Form) -> int:
@@ -90,8 +93,18 @@ def _parting(diagrams: Diagrams, a: Form, b: Form) -> int:
 def _operands(induction: Induction, goal: list[int], rng: random.Random) -> list[int]:
     """Random bits for the port `operands`, under which as many as may be of the functions in `goal` are true."""
     diagrams, graph, demands = induction.diagrams, induction.graph, dict[int, int]()
-    for function in goal:
-        demands |= _solved(diagrams, diagrams.as_test(function), demands, rng, set()) or {}
+    met = set[Variable]()
+    while goal:
+        for function in goal:
+            demands |= _solved(diagrams, diagrams.as_test(function), demands, rng, set()) or {}
+        # A later layer reads sums, which cannot be set. One of those is pushed some way towards an end.
+        sums = [each for tag in demands if (each := graph.variables[tag - 1]) in induction.forms and each not in met]
+        met.update(sums)
+        share, pushed = (
+            rng.random(),
+            _towards_an_end(induction.forms[rng.choice(sums)], rng.randrange(2)) if sums else [],
+        )
+        goal = [function for function in pushed if rng.random() < share]
     density = rng.choice(_DENSITIES)
     bits = {bit: int(rng.random() < density) for bit in graph.ports["operands"]}
     for tag, function in demands.items():
