@@ -127,7 +127,8 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
         "tile of signed words": (windows, {"tile": (1, 3), "bits": 4}),
         "layer on pulses": (layer, {"kernel": kernel_of(layer.weights), "bits": 4}),
         "wide matrix on ports": (mul, {"kernel": Kernel("matvec", (1, 40))}),
-    } | wide_designs()
+        **wide_designs(),
+    }
 
 
 def mutants(emitted: Emitted, seed: int) -> dict[str, str]:

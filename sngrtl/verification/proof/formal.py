@@ -33,7 +33,9 @@ MODULE, NETLIST = "proof of the module", "proof of the netlist"
 _SECONDS, _UNASKED_SECONDS = 600, 60
 _QUICK_SIZE, _QUICK_BITS = 12_000, 32
 _QUICK_TERMS = 3_000_000
-_NO_NETLIST = "left out for a kernel or a network of this size, since synthesis turns its sums into gates"
+"""Products times N, for the prover of words. That many take it about a minute."""
+_NETLIST_ADDENDS = 12
+_NO_NETLIST = "it is left out, since synthesis turns sums of this size into adders that no prover here can follow"
 
 
 @dataclass
@@ -73,7 +75,7 @@ def prove(emitted: Emitted, asked: bool | None = True, *, is_refuted: bool = Fal
     proofs.run(MODULE, lambda: prove_module(emitted, seconds, is_patient=bool(asked) and not is_refuted))
     if MODULE in proofs.checks:
         proofs.outcome = "failed" if proofs.checks[MODULE] else "proved"
-    if asked and _adds_words(emitted) and not _is_quick_by_bits(emitted):
+    if asked and _has_hard_netlist(emitted):
         proofs.left_out[NETLIST] = _NO_NETLIST
     elif asked:
         proofs.run(NETLIST, lambda: _prove_netlist(emitted))
@@ -81,7 +83,7 @@ def prove(emitted: Emitted, asked: bool | None = True, *, is_refuted: bool = Fal
 
 
 def is_quick(emitted: Emitted) -> bool:
-    """Whether the proof takes about as long as the simulation, or less. It is judged by size, as on every machine."""
+    """Whether the proof takes no longer than the simulation. It is judged by size, so that all machines agree."""
     result, design = emitted.result, emitted.design
     if not _adds_words(emitted):
         return _is_quick_by_bits(emitted)
@@ -91,6 +93,12 @@ def is_quick(emitted: Emitted) -> bool:
 def _adds_words(emitted: Emitted) -> bool:
     """Kernels and networks are written so. Those of releases before 0.4 were not, and nor is every edited file."""
     return bool(emitted.design.kernel or emitted.result.weights)
+
+
+def _has_hard_netlist(emitted: Emitted) -> bool:
+    """Whether the file has a long sum of words, or very many short ones. Synthesis builds those in its own way."""
+    addends = max(text.count(" + ") + text.count(" - ") for text in plain_code(emitted.verilog).split(";"))
+    return _adds_words(emitted) and addends > (_NETLIST_ADDENDS if _size(emitted) <= _QUICK_SIZE else 1)
 
 
 def _is_quick_by_bits(emitted: Emitted) -> bool:
