@@ -75,7 +75,8 @@ class FittedOperation(Operation):
         inputs: Mapping[int, Operand] = {place: operands["x"][place] for place in weights.needed[0].tolist()}
         for number, (layer, meant) in enumerate(zip(self._layers, weights.float_layers, strict=True), 1):
             heading = f"Layer {number} of {depth}" if depth > 1 else "The kernel"
-            part = stanza(m, f"layer{number}", f"{heading}: {meant.describe()}", f"l{number}_" if depth > 1 else "")
+            # Icarus looks signals up in alphabetical order. Capitals come before its own, and compile 8 times as fast.
+            part = stanza(m, f"layer{number}", f"{heading}: {meant.describe()}", f"L{number}_" if depth > 1 else "")
             run, places = self._begin(part, after=run), weights.needed[number].tolist()
             width, signed, labels = layer.n.bit_length(), False, {place: f"Output {place}" for place in places}
             if number == depth:

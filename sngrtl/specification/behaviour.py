@@ -68,7 +68,10 @@ class Total:
 
 
 class Behaviour:
-    """The body of a module that has the wires `clk`, `reset` and `start`, and `in_shift` if it is progressive."""
+    """The body of a module that has the wires `clk`, `reset` and `start`, and `in_shift` if it is progressive.
+
+    Its many signals have capitals: Icarus looks signals up in alphabetical order, and those come before its own.
+    """
 
     def __init__(self, brief: Brief, *, for_yosys: bool = False, ends_early: bool = True) -> None:
         """Without `ends_early`, every run takes its full length.
@@ -85,7 +88,7 @@ class Behaviour:
     def wire(self, value: str, width: int = 1) -> str:
         """The name of a wire that carries `value`. Equal expressions share one."""
         if (value, width) not in self._wires:
-            self._wires[value, width] = name = f"w{len(self._wires)}"
+            self._wires[value, width] = name = f"W{len(self._wires)}"
             self.lines.append(f"wire [{width - 1}:0] {name} = {value};")
         return self._wires[value, width]
 
@@ -119,7 +122,7 @@ class Behaviour:
 
     def run(self, after: "SpecifiedRun | None" = None) -> "SpecifiedRun":
         """A run that begins at `start`, or when the run `after` is done. `start` cancels a run of the second kind."""
-        self.runs.append(SpecifiedRun(self, f"run{len(self.runs)}", after))
+        self.runs.append(SpecifiedRun(self, f"Run{len(self.runs)}", after))
         return self.runs[-1]
 
 

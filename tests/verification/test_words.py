@@ -86,8 +86,8 @@ def test_a_network_is_proved_with_any_options(seed):
 
 def test_no_name_and_no_comment_is_trusted():
     made = emitted(network())
-    swapped = re.sub(r"\bl1_sum([01])\b", lambda name: f"l1_sum{1 - int(name[1])}", made.verilog)
-    assert answer(dataclasses.replace(made, verilog=swapped.replace("l2_", "run0_"))) is None
+    swapped = re.sub(r"\bL1_sum([01])\b", lambda name: f"L1_sum{1 - int(name[1])}", made.verilog)
+    assert answer(dataclasses.replace(made, verilog=swapped.replace("L2_", "Run0_"))) is None
 
 
 @functools.cache
@@ -114,7 +114,7 @@ def test_a_rare_fault_has_a_counterexample(fault, seed):
 
 def test_a_rare_fault_in_a_later_layer_has_a_counterexample():
     """Only a hidden unit that is at its greatest shows it."""
-    assert isinstance(answer(emitted(network(), (r"(wire l2_x1 = [^;]*);", r"\1 & l2_tick != 7;"))), Difference)
+    assert isinstance(answer(emitted(network(), (r"(wire L2_x1 = [^;]*);", r"\1 & L2_tick != 7;"))), Difference)
 
 
 def test_the_default_proof_finds_what_the_simulation_misses(icarus):

@@ -31,11 +31,11 @@ def test_a_network_has_a_heading_for_each_layer_and_a_stanza_for_each_output(tmp
     text = module_text(result, Design(name="m", **options))
     depth, stanzas = len(result.weights.layers), paragraphs(text)
     assert re.findall(r"// Layer (\d) of (\d): ", text) == [(str(k + 1), str(depth)) for k in range(depth)]
-    sums = re.findall(r"reg (?:\[\d+:0\] )?(l\d_sum\d+);", text)
+    sums = re.findall(r"reg (?:\[\d+:0\] )?(L\d_sum\d+);", text)
     assert len(sums) == sum(map(len, result.weights.needed[1:]))
     for index in range(len(result.weights.order)):
         (code,) = (code for comment, code in stanzas.items() if comment.startswith(f"z[{index}]: the "))
-        assert re.search(r"else (l\d_sum\d+) <= \1 [-+] ", code)
+        assert re.search(r"else (L\d_sum\d+) <= \1 [-+] ", code)
         assert "^" not in code, "an adder is spelled out"
     assert lint(tmp_path, text) == ""
 

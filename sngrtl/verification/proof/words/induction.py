@@ -141,7 +141,7 @@ class Induction:
             assert register.following
             self._numbers[register] = own = register.number
             if None in (first := self._first_value(register)):
-                raise ShapeError(f"the reset does not set {register.name}")
+                raise ShapeError(f"the reset does not set {register.name.rpartition('.')[2]}")
             self._always.provisional.add(own)
             form = self._always.form(register.following)
             self._always.provisional.remove(own)

@@ -71,8 +71,8 @@ def answer(send: child.Send, question: Question) -> None:
         if induction.holds():
             send(None)
             return
-        lone = [register.name for register in induction.lone_sums()]
-        send(Unproved(f"{lone[0] if lone else 'an output'} is not the same on both sides, term by term"))
+        lone = [name for register in induction.lone_sums() if (name := register.name.partition(".dut.")[2])]
+        send(Unproved(f"{lone[0] if lone else 'an output'} does not match the specification term by term"))
     except ShapeError as error:
         send(Unproved(str(error)))
     if difference := refute(induction, question.steps):

@@ -171,7 +171,7 @@ class _Reader(Interpreter):
         registers: dict[Target, Variable] = {}
         for target in dict.fromkeys(map(self.target, _targets(block.stmt))):
             symbol, low, high = target
-            registers[target] = register = self.graph.variable(high - low, symbol.name)
+            registers[target] = register = self.graph.variable(high - low, symbol.hierarchicalPath)
             shown = functools.partial(self._under_reset, block.stmt, target, register)
             self._drive(*target, shown if len(events) > 1 else register.bits.copy)
         self._clocked.append((block.stmt, registers, events))
