@@ -25,7 +25,9 @@ def test_an_entry_is_a_built_in_problems_and_names_its_command(path):
     assert path.stem.startswith(f"{entry.problem.name}-{entry.objective}-") and path.stem.endswith(f"-{entry.n}")
 
 
-@pytest.mark.parametrize("name", ["mul-mae-table-16", "mul-mse-table-8", "square-mae-table-64", "add-mae-table-32"])
+@pytest.mark.parametrize(
+    "name", ["mul-mae-table-16", "mul-mse-table-8", "mul-mae-gates16-8", "square-mae-table-64", "add-mae-table-32"]
+)
 def test_an_entrys_command_makes_it_again(sngrtl, name):
     from sngrtl import load_result
 
@@ -48,7 +50,14 @@ def test_the_multiplier_beats_the_reference_figures(n, reference):
     assert count_errors(sngrtl.synthesize("mul", n)) < reference - 0.01
 
 
-@pytest.mark.parametrize(("n", "gap"), [(32, 0), (64, 0), (128, 0.02), (256, 0.05)])
+def test_the_main_jobs_multiplier_is_optimal():
+    """`make bench PARTS=solvers` repeats the proof."""
+    result = sngrtl.synthesize("mul", 64)
+    assert (result.optimal, result.proof) == (True, "subset shortest path")
+    assert count_errors(result) == pytest.approx(1298.4375, rel=1e-12)
+
+
+@pytest.mark.parametrize(("n", "gap"), [(32, 0), (128, 0.02), (256, 0.05)])
 def test_the_multipliers_gap_is_certified(n, gap):
     assert certified_gap(sngrtl.synthesize("mul", n)) <= gap
 
@@ -70,6 +79,7 @@ def test_the_other_entries_meet_their_targets(name, n, generator, mae):
     assert sngrtl.synthesize(name, n, generator=generator).error.mae <= mae
 
 
+@pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")  # random sequences do poorly
 @pytest.mark.parametrize(("name", "factor"), catalogue.BIPOLAR_FACTOR.items())
 def test_a_bipolar_error_is_a_multiple_of_the_unipolar_one_so_a_proof_carries_over(name, factor):
     unipolar, bipolar = (sngrtl.load_problem(name, encoding=encoding) for encoding in ("unipolar", "bipolar"))

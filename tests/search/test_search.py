@@ -73,7 +73,7 @@ def test_a_square_lattice_has_the_quarter_turn_symmetry(n):
 
 @pytest.mark.parametrize(
     ("name", "n", "generator"),
-    [("mul", 70, "table"), ("div", 12, "table"), ("fma", 6, "table"), ("mul", 32, "gates")],
+    [("mul", 41, "table"), ("div", 12, "table"), ("fma", 6, "table"), ("mul", 32, "gates")],
 )
 def test_the_number_of_cores_does_not_change_the_result(name, n, generator):
     options = Options(effort=0.02, seed=3, fresh=True, generator=generator)
@@ -82,13 +82,13 @@ def test_the_number_of_cores_does_not_change_the_result(name, n, generator):
 
 
 def test_a_short_search_beats_the_paper_at_64():
-    assert synthesize("mul", 64, fresh=True, effort=0.1).error.mae < 0.00485
+    assert synthesize("mul", 64, fresh=True, method="search", effort=0.1).error.mae < 0.00485
 
 
 @pytest.mark.parametrize("objective", ["mae", "mse", "max"])
 @pytest.mark.parametrize(("name", "n"), [("mul", 75), ("div", 20)])
 def test_a_short_search_beats_the_tuned_van_der_corput_sequence(name, n, objective):
-    ours = synthesize(name, n, objective=objective, effort=0.05)
+    ours = synthesize(name, n, objective=objective, method="search", effort=0.03)
     rival = known_scheme(load_problem(name), n, "vdc:best", objective)
     assert ours.bound <= getattr(ours.error, objective) < getattr(rival.error, objective)
 
