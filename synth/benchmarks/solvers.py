@@ -60,10 +60,10 @@ def multiplier_proofs() -> Iterator[Row]:
             f"{total(result):.10g}, {_proof(result, took)}",
             result.optimal and abs(total(result) - optimum) < 1e-6 and within,
         )
-    for n, objective in ((64, "mse"), (LONGEST_PROVED, "mae")):
-        result, took = fresh("mul", n, objective=objective, effort=float(PROOF_EFFORT))
+    for n, objective, effort in ((64, "mse", 4), (64, "max", 2), (LONGEST_PROVED, "mae", PROOF_EFFORT)):
+        result, took = fresh("mul", n, objective=objective, effort=float(effort))
         measured = f"{figure(getattr(result.error, objective))}, {_proof(result, took)}"
-        yield f"`mul` N={n}, {objective}, fresh, effort {PROOF_EFFORT}", "none", measured, True
+        yield f"`mul` N={n}, {objective}, fresh, effort {effort}", "none", measured, True
 
 
 def _proof(result: Result, took: dict[str, Any]) -> str:
