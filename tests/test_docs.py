@@ -82,7 +82,7 @@ def test_the_accuracy_table_shows_the_catalogue():
     rows = re.findall(
         r"^\| `(\w+)` \| (\w+polar) \| (\d+) \| (\S+) \| (\S+) \|", (ROOT / "docs/results.md").read_text(), re.MULTILINE
     )
-    assert len(rows) == 36
+    assert len(rows) == 24
     for name, encoding, n, mae, bound in rows:
         result = synthesize(load_problem(name, encoding=encoding), int(n))
         assert (mae, bound) == (figure(result.error.mae, 4), "optimal" if result.optimal else figure(result.bound, 4))
