@@ -24,9 +24,8 @@
 //             Reset alone sets all state.
 //
 // Accuracy    MAE 0.00480191, MSE 3.66717e-05, largest 0.0192871, bias -0.000163
-//             The MAE is not proved optimal, but cannot be lowered by more than 0.7% (strip
-//               relaxation).
-// Made by     sngrtl synth mul -n 64 --effort 24 --fresh
+//             The MAE is proved optimal (subset shortest path).
+// Made by     sngrtl synth mul -n 64 --effort 24 --seed 35 --fresh
 //             sngrtl emit mul_64.json -o . --name mul_64
 
 module mul_64 (
