@@ -41,6 +41,7 @@ def test_counts_pass_in_bytes_whose_padding_is_ignored(tmp_path, icarus, monkeyp
     assert through_the_bus(emitted(result, interface="axis", **options), frames, tmp_path, monkeypatch) == expected
 
 
+@pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 def test_signed_words_and_shift_pass_as_integers(tmp_path, icarus, monkeypatch):
     problem = sngrtl.load_problem("mul", encoding="bipolar")
     result, frames = sngrtl.evaluate(problem, 16, {"x": "vdc", "y": "sobol:dim=2"}, progressive=1), []

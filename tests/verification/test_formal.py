@@ -18,6 +18,7 @@ from sngrtl.verification.proof.elaboration import UndecidedError
 from sngrtl.verification.verifier import SEQUENCES, verify_emitted
 from sngrtl.verilog_out.emission import find_one, write_design
 
+pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 PAIR = {"x": "ramp", "y": "vdc"}
 BOTH_PROVED = formal.Proofs("proved", {formal.MODULE: None, formal.NETLIST: None})
 

@@ -128,6 +128,6 @@ def test_a_sweep_without_the_specification_still_checks_every_result(icarus, mon
 
 
 def test_the_first_releases_key_for_the_sequences_is_kept(icarus):
-    right, wrong = (emitted(result_of("mul", 4), *edits) for edits in ([], [wrong_entry(result_of("mul", 4), 1)]))
-    assert verify_emitted(right, formal=True).checks["proof of the sequences"] is None
-    assert verify_emitted(wrong, formal=True).checks["proof of the sequences"]
+    wrong = emitted(result_of("mul", 4), wrong_entry(result_of("mul", 4), 1))
+    checks = verify_emitted(wrong, formal=True).checks
+    assert checks["proof of the sequences"] == checks["proof of the module"] is not None

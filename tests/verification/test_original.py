@@ -6,7 +6,10 @@ import pytest
 from sngrtl import ToolError, evaluate, load_problem
 from sngrtl.verification.simulation import original, original_bench
 
-pytestmark = pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
+pytestmark = [
+    pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed"),
+    pytest.mark.filterwarnings("ignore::sngrtl.InputWarning"),
+]
 
 
 def check(tmp_path, verilog, head="", keys=""):

@@ -11,7 +11,7 @@ from support import ROOT
 
 import sngrtl
 from sngrtl.design import Design, Kernel
-from sngrtl.hardware import rescaling, run, schedule, timing
+from sngrtl.hardware import rescaling, timing
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.layers import chain, layer
 from sngrtl.support.errors import ToolError
@@ -81,7 +81,6 @@ def test_a_wrong_rescaling_in_the_hardware_is_refuted(monkeypatch):
 
 
 def test_a_wrong_length_in_the_hardware_is_refuted(monkeypatch):
-    right = timing.full_steps
-    for module in (timing, run, schedule):
-        monkeypatch.setattr(module, "full_steps", lambda *given: right(*given) - 1, raising=False)
+    right = timing.Timing.steps
+    monkeypatch.setattr(timing.Timing, "steps", lambda *given: right(*given) - 1)
     assert formal.prove_module(emitted(result_of("mul"), lanes=2), 60).startswith(("done is", "z is"))
