@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import jobs
 
-from sngrtl.baselines.baseline import Baseline, shortlist
+from sngrtl.baselines.baseline import Baseline, best_of_each_kind, estimated_energy, shortlist
 from sngrtl.cost.cells import Library
 from sngrtl.cost.estimate import Subject, make_targets, map_to_library
 from sngrtl.cost.netlist import Netlist
@@ -27,6 +27,8 @@ LENGTHS = {"blur": 64, "median": 64, "blur_cross": 64, "digits": 16}
 HERTZ = 100e6
 RUNNERS_UP = 2
 """So many more rivals of the best kinds are mapped for one window of a formula, for which Yosys is quick."""
+FRUGAL = 3
+"""With pulses in, so many kinds are measured for their energy, since the estimate is poor at glitches."""
 LANES, MAX_LANED_AREA = (16, 8, 4, 2), 250_000
 """For its energy, a design gets the most of these lanes at which its area times the lanes is within that bound."""
 
@@ -80,10 +82,13 @@ def job_row(bench: Bench, name: str, n: int, setting: str, tiled: bool, folder: 
     designs = sorted(job.rivals(), key=lambda each: each.estimate)
     rivals = shortlist(designs)
     if name in jobs.FORMULAS and not tiled:
-        for title in {rivals[0].title, rivals[-1].title}:
+        for title in sorted({rivals[0].title, rivals[-1].title}):
             alike = {each.estimate: each for each in designs if each.title == title}
             rivals += list(alike.values())[1 : 1 + RUNNERS_UP]
-    sides = bench.ours(job), [bench.rival(design) for design in rivals]
+    if setting != "binary":
+        kinds = [each for each in best_of_each_kind(designs) if each.estimate <= 3 * designs[0].estimate]
+        rivals += sorted(kinds, key=estimated_energy)[:FRUGAL]
+    sides = bench.ours(job), [bench.rival(design) for design in dict.fromkeys(rivals)]
     small = [min(side, key=lambda each: each.area) for side in sides]
     frugal = [min(side, key=lambda each: each.picojoules) for side in sides]
     return [
