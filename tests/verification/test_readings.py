@@ -73,6 +73,9 @@ def test_crlf_any_letters_in_comments_and_a_timescale_are_proved(tmp_path, icaru
         "always @(a or b) if (a) c <= b; else begin c <= d[0]; end",
         "reg grid [0:2] [0:2];",
         "reg rom [0:7]; assign a = rom[$signed(b)];",
+        "reg rom [0:7]; assign a = rom[$unsigned(c[0]) ? 2'sd3 : 2'sd2];",
+        "reg rom [0:7]; wire signed [2:0] b; assign a = rom[b];",
+        "reg rom [0:7]; localparam B = 3'sd4; assign a = rom[B];",
     ],
 )
 def test_what_tools_read_differently_is_found(text):
@@ -81,7 +84,8 @@ def test_what_tools_read_differently_is_found(text):
 
 def test_plain_comments_and_hints_for_mapping_are_not_taken_for_directives():
     text = """// synthesis takes a minute; do not use translate_off or (* full_case *)
-    (* rom_style = "block, `x", keep *) reg [3:0] rom [0:3]; always @(*) a = rom[b][3:0]; always @( * ) c = d;"""
+    (* rom_style = "block, `x", keep *) reg [3:0] rom [0:3]; always @(*) a = rom[b][3:0]; always @( * ) c = d;
+    wire e = $signed(a) < 4'sd0;"""
     assert ambiguity(text) is None
 
 

@@ -18,7 +18,7 @@ from sngrtl.design import CONVERTERS, RESETS, Kernel
 from sngrtl.hardware.fitted import kernel_of
 from sngrtl.verification.proof import formal
 from sngrtl.verification.proof.initialisers import without_initialisers
-from sngrtl.verification.proof.readings import plain_code
+from sngrtl.verification.proof.readings import ambiguity, plain_code
 from sngrtl.verification.proof.words import prover
 from sngrtl.verification.proof.words.diagrams import Diagrams
 from sngrtl.verification.proof.words.evaluation import Evaluation
@@ -81,7 +81,8 @@ def test_a_kernel_of_operands_is_proved_with_any_options(seed):
 @pytest.mark.parametrize("seed", seeds(4, 20))
 def test_a_network_is_proved_with_any_options(seed):
     result = network("cnn" if seed % 4 == 0 else "perceptron")
-    assert answer(emitted(result, **random_options(random.Random(seed), 8))) is None
+    made = emitted(result, **random_options(random.Random(seed), 8))
+    assert (ambiguity(made.verilog), answer(made)) == (None, None)
 
 
 def test_no_name_and_no_comment_is_trusted():

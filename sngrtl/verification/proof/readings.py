@@ -26,7 +26,7 @@ _HARMLESS_ATTRIBUTE = re.compile(
 _SENSITIVITY_LIST = re.compile(r"\balways\s*@\s*(\((?!\s*(?:\*|posedge\b|negedge\b))[^()]*\)|\w+)")
 _NAME = re.compile(r"(?<![\w$'])[A-Za-z_][\w$]*+(?!\s*\()")
 _ASSIGNED = re.compile(r"([\w$]+)\s*(?:\[[^\]]*\]\s*)?=(?!=)|(?:[;:)]|begin|else|^)\s*([\w$]+)\s*(?:\[[^\]]*\]\s*)?<=")
-_SIGNED = re.compile(r"\bsigned\b|'[sS]")
+_SIGNED = r"(?:\bsigned\b|'[sS])"
 _SECOND_DIMENSION = re.compile(r"\[[^\[\]?]*:[^\[\]]*\]\s*\[")
 
 
@@ -44,12 +44,19 @@ def ambiguity(verilog: str) -> str | None:
                 return _reason(attributes, f"the attribute {excerpt(name)}")
     if array := _SECOND_DIMENSION.search(code):  # Yosys lets an index that is out of range reach the next row.
         return _reason(array, "an array of more than one dimension")
-    if array_names(code) and (signed := _SIGNED.search(code)):  # Yosys reads a negative index as a positive one.
-        return _reason(signed, "a signed value in a file with an array")
+    if signed := _signed_index(code):  # Yosys reads a negative index as a positive one.
+        return _reason(signed, "a signed value that might index an array")
     for block in _SENSITIVITY_LIST.finditer(code):  # Synthesis ignores the list, and a simulator obeys it.
         if missing := _unlisted_names(block):
             return _reason(block, f"a sensitivity list that lacks {min(missing)}")
     return None
+
+
+def _signed_index(code: str) -> re.Match[str] | None:
+    """In a file with an array, a signed declaration or parameter, or a signed value after it in one statement."""
+    if not (arrays := "|".join(map(re.escape, sorted(array_names(code))))):
+        return None
+    return re.search(rf"(?<!\$)\bsigned\b|(?<![\w$])(?:parameter|localparam|{arrays})(?![\w$])[^;]*{_SIGNED}", code)
 
 
 def _unlisted_names(block: re.Match[str]) -> set[str]:
