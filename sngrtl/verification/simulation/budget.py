@@ -16,6 +16,8 @@ _SCRIPT_OPERATIONS, _LEAST_SCRIPT_CLOCKS, _MOST_SCRIPT_CLOCKS = 60, 500, 4_000
 # However large a design is, those checks together run about so many operations.
 _LEAST_SCRIPT_OPERATIONS = 60
 _SPECIFICATION_SHARE = 0.4
+_FITTED_SHARE = 0.1
+"""Sums of fixed weights take this share of their work's time, as measured on networks. Idle layers take time too."""
 
 
 class Budget:
@@ -24,6 +26,7 @@ class Budget:
         self._operation = self._clock * (self._steps + 1)
         self.compares_every_clock = design.part != "core" or self._operation * _USEFUL_OPERATIONS <= _SWEEP
         """Whether the specification runs during the sweep too. Without it, the model checks each result."""
+        self._pace = _FITTED_SHARE * len(result.weights.layers) if result.weights else 1
         self._swept = self._operation if self.compares_every_clock else self._operation * (1 - _SPECIFICATION_SHARE)
 
     @property
@@ -41,7 +44,8 @@ class Budget:
 
     def warning(self, operations: int) -> str | None:
         """What to tell the user before a long simulation."""
-        seconds = (operations * self._swept + _LEAST_SCRIPT_OPERATIONS * self._operation) / _WORK_PER_SECOND
+        work = operations * self._swept + _LEAST_SCRIPT_OPERATIONS * self._operation
+        seconds = work * self._pace / _WORK_PER_SECOND
         if seconds < _LONG_SECONDS:
             return None
         duration = f"{round(seconds, -1):.0f} seconds" if seconds < 120 else f"{round(seconds / 60)} minutes"
