@@ -16,6 +16,7 @@ from sngrtl.result.fitted import FittedResult
 from sngrtl.specification.behaviour import Behaviour, Source, literal
 from sngrtl.specification.brief import Brief, check_fits
 from sngrtl.specification.layers import specify_layers
+from sngrtl.specification.runs import SpecifiedRun
 
 Operands = Mapping[str, Sequence[Source]]
 """The elements of each operand port."""
@@ -52,7 +53,7 @@ def core_sources(spec: Behaviour, operands: Operands) -> dict[str, Source]:
 def _specify_core(spec: Behaviour, operands: Operands) -> dict[str, list[str]]:
     """Each window has the problem's own circuit, so the proof also checks what the hardware shares."""
     problem, ending, sources = spec.result.problem, spec.ending, core_sources(spec, operands)
-    run, layout, circuit = spec.run(), Layout(problem, spec.design.tile), parsed(problem).circuit
+    run, layout, circuit = SpecifiedRun(spec), Layout(problem, spec.design.tile), parsed(problem).circuit
     results: dict[str, list[str]] = {port.name: [] for port in spec.brief.results}
     for offset in layout.offsets:
         streams = {}
@@ -69,7 +70,7 @@ def _specify_core(spec: Behaviour, operands: Operands) -> dict[str, list[str]]:
 
 def _specify_array(spec: Behaviour, kernel: Kernel, operands: Operands) -> list[str]:
     problem, (z,) = spec.result.problem, spec.brief.results
-    run, circuit, (first, second) = spec.run(), parsed(problem).circuit, problem.inputs
+    run, circuit, (first, second) = SpecifiedRun(spec), parsed(problem).circuit, problem.inputs
     x = [run.stream(first, operand) for operand in operands["x"]]
     y = [run.stream(second, operand) for operand in operands["y"]]
     level, pairs = spec.ending.levels[circuit.output] if spec.ending else 0, _multiplied(kernel)

@@ -7,8 +7,9 @@ import numpy as np
 
 from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.layer import PADDING, Layer
-from sngrtl.specification.behaviour import Behaviour, Lanes, Source, SpecifiedRun, concatenation
+from sngrtl.specification.behaviour import Behaviour, Lanes, Source, concatenation
 from sngrtl.specification.brief import PortLayout, bits_for, check_fits
+from sngrtl.specification.runs import SpecifiedRun
 
 
 def specify_layers(spec: Behaviour, chain: LayerChain, x: Sequence[Source]) -> list[str]:
@@ -20,7 +21,7 @@ def specify_layers(spec: Behaviour, chain: LayerChain, x: Sequence[Source]) -> l
     run = None
     for layer, places in zip(chain.layers, needed[1:], strict=True):
         is_last = len(spec.runs) == len(chain.layers) - 1
-        run = spec.run(after=run)
+        run = SpecifiedRun(spec, after=run)
         writer = _LayerWriter(run, layer, values, spec.brief.results[0] if is_last else None)
         values = outputs = {place: writer.output(place) for place in places}
         run.finish()

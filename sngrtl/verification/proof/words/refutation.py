@@ -15,16 +15,17 @@ _RUNS, _BATCHES = 64, 8
 _DENSITIES = (0.5, 0.35, 0.2, 0.05)
 """Of the ones in the operands that a suggestion leaves open."""
 _MAX_TERMS = 8
+_SHOWN = ("found", "outputs", "given")
 
 
 @dataclass(frozen=True)
 class Difference:
     """The miter's ports in one clock of an operation with steady operands, each from its highest bit."""
 
+    clock: int
     found: str
     outputs: str
     given: str
-    clock: int
 
 
 def refute(induction: Induction, steps: int) -> Difference | None:
@@ -41,11 +42,8 @@ def refute(induction: Induction, steps: int) -> Difference | None:
             inputs[place[ports["reset"][0]]], inputs[place[ports["go"][0]]] = ALL * (time < 0), ALL * (time == 0)
             values = clock(inputs)
             if time >= 0 and (wrong := int(np.bitwise_or.reduce(values[ports["found"]] ^ values[ports["outputs"]]))):
-                shown = (
-                    values[ports[name][::-1]] >> wrong.bit_length() - 1 & 1 for name in ("found", "outputs", "given")
-                )
-                found, outputs, given = ("".join(map(str, bits.tolist())) for bits in shown)
-                return Difference(found, outputs, given, time)
+                bits = values >> wrong.bit_length() - 1 & 1
+                return Difference(time, *("".join(map(str, bits[ports[name][::-1]])) for name in _SHOWN))
     return None
 
 
@@ -92,18 +90,15 @@ def _parting(diagrams: Diagrams, a: Form, b: Form) -> int:
 
 def _operands(induction: Induction, goal: list[int], rng: random.Random) -> list[int]:
     """Random bits for the port `operands`, under which as many as may be of the functions in `goal` are true."""
-    diagrams, graph, demands = induction.diagrams, induction.graph, dict[int, int]()
-    met = set[Variable]()
+    diagrams, graph, demands, met = induction.diagrams, induction.graph, dict[int, int](), set[Variable]()
     while goal:
         for function in goal:
             demands |= _solved(diagrams, diagrams.as_test(function), demands, rng, set()) or {}
         # A later layer reads sums, which cannot be set. One of those is pushed some way towards an end.
         sums = [each for tag in demands if (each := graph.variables[tag - 1]) in induction.forms and each not in met]
         met.update(sums)
-        share, pushed = (
-            rng.random(),
-            _towards_an_end(induction.forms[rng.choice(sums)], rng.randrange(2)) if sums else [],
-        )
+        pushed = _towards_an_end(induction.forms[rng.choice(sums)], rng.randrange(2)) if sums else []
+        share = rng.random()
         goal = [function for function in pushed if rng.random() < share]
     density = rng.choice(_DENSITIES)
     bits = {bit: int(rng.random() < density) for bit in graph.ports["operands"]}
