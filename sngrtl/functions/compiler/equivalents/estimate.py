@@ -34,6 +34,8 @@ _GATE, _RANDOM_GATE = 0.4, 3.2
 """For each bitstream beyond the first that plain gates combine, and at most. Both are at half ones."""
 # Transistors at N=64, likewise.
 _CORE, _OUTPUT, _OPERAND, _TERM, _FACTOR, _FUNCTION, _DIVIDER, _FIRST_PASS = 200, 320, 96, 45, 20, 100, 250, 800
+_SIGNED_FACTOR = 75
+"""What a sign adds to a factor: its XOR gates, a second term for the adder, and often a copy of the operand."""
 _SECOND_PASS_PRICE = 1.6
 
 
@@ -149,6 +151,7 @@ class _Trial:
         found = value.apply(*args)
         if isinstance(value, Product | Blend):
             is_signed = isinstance(value, Product) and ends.symmetric
+            self.area += _SIGNED_FACTOR * len(args) * is_signed
             size = ends.high if is_signed else ends.span
             ones = (np.abs(found) if is_signed else found - ends.low).clip(0, size) / size
             counts = min(_GATE * (_bitstreams(value) - 1), _RANDOM_GATE)
