@@ -51,11 +51,11 @@ class PairBounds:
         """That of the tallest strips so far."""
         self.solved: tuple[Strips, float] | None = None
         """Those strips, and their bound."""
-        self.finished = False
-        """Whether the bound is the optimum, so that no effort can raise it."""
+        self.tried = 0.0
+        """The path is worth another try only with more sets than this. It is infinite once the optimum is known."""
 
     def improve(self, incumbent: Incumbent, effort: float) -> None:
-        if not self.finished:
+        if self.tried < np.inf:
             (self._bound_sum if self.table.power else self._bound_max)(incumbent, effort)
 
     def _bound_sum(self, incumbent: Incumbent, effort: float) -> None:
@@ -64,12 +64,13 @@ class PairBounds:
             strips = Strips.unpriced(table, table.second(incumbent.rows), height)
             if table.n > _UNPRICED_N:
                 strips = with_good_prices(strips, self.budget)
-            self.height, self.solved = height, (strips, strips.bound(self.budget))
+            self.height, self.solved, self.tried = height, (strips, strips.bound(self.budget)), 0.0
             incumbent.prove(self.solved[1] * table.factor, "strip relaxation")
-        if self.solved and table.n <= PATH_N and not (incumbent.settled or self.budget.over):
+        sets = min(_SETS * effort, _MOST_SETS)
+        if self.solved and table.n <= PATH_N and sets > self.tried and not (incumbent.settled or self.budget.over):
             outcome = self._path(*self.solved, incumbent.cutoff / table.factor, incumbent, effort)
             incumbent.prove(outcome.bound * table.factor, "subset shortest path")
-            self.finished = outcome.exact
+            self.tried = np.inf if outcome.exact else sets
 
     def _bound_max(self, incumbent: Incumbent, effort: float) -> None:
         """A cell costs 1 if its error is above a limit, so a positive bound proves that no sequence keeps to it."""
