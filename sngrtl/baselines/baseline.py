@@ -100,8 +100,12 @@ def estimated_energy(design: Baseline) -> float:
 
 
 def shortlist(designs: Iterable[Baseline]) -> list[Baseline]:
-    """The designs that are likely to be the smallest, and the one that is likely to take the least energy."""
+    """The designs that are likely to be the smallest, and the one that is likely to take the least energy.
+
+    With pulses in it is two for energy. The estimate is poor at glitches, and several kinds then come close.
+    """
     kinds = best_of_each_kind(designs)
     small = [design for design in kinds[:_MOST_SMALL] if design.estimate <= _CLOSE * kinds[0].estimate]
     affordable = dict.fromkeys([*small, *(each for each in kinds if each.estimate <= _MAX_TRANSISTORS)])
-    return list(dict.fromkeys([*small, min(affordable, key=estimated_energy)])) if kinds else []
+    most_frugal = 2 if any(design.plan.streams_in for design in kinds) else 1
+    return list(dict.fromkeys([*small, *sorted(affordable, key=estimated_energy)[:most_frugal]]))
