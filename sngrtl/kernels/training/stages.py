@@ -55,6 +55,7 @@ def train_network(blank: Network, values: Floats, labels: Ints | None, limit: Li
         network = _finished(blank, trainer, steps, aim, budget)
         return Trained(network, estimated_area(network))
     attempts: list[Trained] = []
+    start = trainer
     while True:
         network = _finished(blank, trial := trainer.copy(), steps, aim, budget)
         attempts.append(Trained(network, area := limit.measure(network)))
@@ -65,6 +66,9 @@ def train_network(blank: Network, values: Floats, labels: Ints | None, limit: Li
         if not area or len(attempts) >= (_ATTEMPTS if fitting else _MOST_ATTEMPTS):
             break
         aim = min(aim, trial.size().transistors * (1 + TOLERANCE)) * limit.transistors * (1 - TOLERANCE / 2) / area
+        if area > limit.transistors:  # a unit that was pruned does not grow again, so corrections start from above
+            start = trainer
+        trainer = start.copy()
         trainer.descend("Correcting the area", math.ceil(steps * _STEPS_OF_A_CORRECTION), aim, budget)
     if fitting:
         return max(fitting, key=lambda each: each.transistors)

@@ -74,7 +74,7 @@ class Trainer:
         self._calibrate()
 
     def copy(self) -> "Trainer":
-        """A trainer that can be frozen while this one stays as it is."""
+        """A trainer that can go on while this one stays as it is."""
         other = copy.copy(self)
         other.layers, other.frozen = copy.deepcopy(self.layers), self.frozen.copy()
         return other
