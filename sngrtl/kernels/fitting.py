@@ -32,6 +32,8 @@ _PRIOR_ROWS = 50
 _INDEPENDENT_SHARE = 0.02
 """The share of a window's prior in which the operands are independent. In the rest they are alike."""
 _MODEL_ROWS, _TEST_ROWS = 1 << 17, 1 << 14
+_TELLING_ROWS = 5
+"""A constant fits fewer rows too well to be compared with, so the summary is then of uniform operands."""
 _RIVAL_EFFORT = 0.05
 _MOST_LOSS = 1.05
 """The factor by which the RMS error may grow for the sake of area."""
@@ -110,9 +112,10 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
         "rows": len(seen),
         "held_out": len(held),
         "errors": errors,
-        "figures": dataclasses.asdict(_summary_figures(weights, held)),
     }
-    if request.data and not even.tile:
+    if len(held) >= _TELLING_ROWS:
+        notes["figures"] = dataclasses.asdict(_summary_figures(weights, held))
+    if request.data and not even.tile and len(held) >= _TELLING_ROWS:
         notes |= missed_inputs(weights, even.in_units(held))
     if even.z_range:
         shares = even.shares_of_range(held)

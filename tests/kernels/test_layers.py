@@ -80,6 +80,7 @@ def test_a_word_is_rounded_from_the_sum(bits):
         ({"range": {"z": (0.5, 0.75)}}, {"bits": 1, "lanes": 4}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:z is little better")
 def test_a_layer_is_stored_simulated_and_proved(fit, options, icarus, tmp_path):
     result = layer(4, tile=(2, 3), **fit)
     save_result(result, tmp_path / "layer.json")
@@ -157,7 +158,7 @@ def test_the_command_shows_what_it_read(sngrtl, files):
     words = "kernel conv --tile 4x4 --weights sobel.mem --operands pixels.npy --range x=0:255 -n 4 --effort 0.01 -o"
     run = sngrtl(f"{words} a --signed --stride 2x1")
     assert "sobel.mem: 3x3 numbers, least -2, largest 2, sum 0" in run.err
-    assert "2 sums" in run.out
+    assert "2 outputs" in run.out
     assert "Fitted to 0" not in run.out
     assert "--signed" in sngrtl(f"{words} b").err
     run = sngrtl("kernel matvec --weights flat.csv --shape 2x3 -n 4 -o c --unsigned --json")
