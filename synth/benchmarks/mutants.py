@@ -34,9 +34,11 @@ from sngrtl.verification.proof.formal import prove_module
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.module import module_text
-from sngrtl.verilog_out.ports import data_ports
+from sngrtl.verilog_out.ports import computation_of, data_ports
 
 EACH, RARE_EACH = 21, 3
+_WIDE_TERMS = 32
+"""With more, the model check finishes only if the two netlists power up alike, so that it can pair their registers."""
 # Left to itself, `opt` would split a sum's register by the values to which its bits are reset.
 _OPTIMISE = "opt -keepdc -nosdff -nodffe"
 _PREPARE = ["read_verilog design.v", f"proc; {_OPTIMISE}; memory -nordff; {_OPTIMISE} -fast"]
@@ -154,6 +156,8 @@ def differs(mutant: Emitted, original: str) -> bool:
     files = {"mutant.v": mutant.verilog, "original.v": original.replace("module m(", "module original(")}
     files["pair.v"] = pair.replace(".outputs(outputs), ", "").replace(instance, f"{instance}\n{beside}") + miter
     script = [f"read_verilog {' '.join(files)}", "hierarchy -top miter; proc; flatten; memory -nordff; async2sync"]
+    if computation_of(mutant.result, mutant.design).terms > _WIDE_TERMS:
+        script += ["setundef -zero -init"]
     script += ["techmap; dffunmap; setundef -zero; aigmap; opt_clean; write_aiger -zinit miter.aig"]
     commands = ["read miter.aig", "dprove", "write_status status.txt"]
     return not abc.run(commands, files, ["status.txt"], before=script)["status.txt"].startswith("snl_UNSAT")
