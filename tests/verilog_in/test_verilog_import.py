@@ -8,7 +8,8 @@ from support import ROOT, plain_output
 
 from sngrtl import InputError, InputWarning, Problem, evaluate, load_problem, synthesize
 
-pytestmark = pytest.mark.filterwarnings("error::sngrtl.InputWarning")
+# These circuits are made to test the reader, and most are poor at their function.
+pytestmark = pytest.mark.filterwarnings("error::sngrtl.InputWarning", "ignore:.*better than a constant")
 
 
 def imported(tmp_path, verilog, keys="", head="", file="my design; v1.sv"):
