@@ -145,6 +145,6 @@ def test_a_designed_function_in_the_wrong_units_points_to_range(sngrtl, tmp_path
     assert run.status == 0 and warning in run.err and "--range x=LOW:HIGH" in run.err
 
 
-def test_a_designed_output_that_is_constant_gets_a_warning(sngrtl):
+def test_a_poor_designed_circuit_gets_a_warning(sngrtl):
     run = sngrtl("synth", "--function", "floor(a*b*c*d*9) % 2", "-n16", "--effort=0.01")
-    assert run.status == 0 and "no effect on the hardware" in run.err
+    assert run.status == 0 and "better than a constant" in run.err
