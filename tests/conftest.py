@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,9 @@ import pytest
 from sngrtl import cli
 
 OSU018 = Path(os.environ.get("SNGRTL_TEST_LIBERTY", "/usr/share/qflow/tech/osu018/osu018_stdcells.lib"))
+
+# A shell starts a background job with Ctrl-C ignored, and the tests that press it would then run for minutes and fail.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def require(present, what):
