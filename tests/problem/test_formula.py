@@ -1,3 +1,4 @@
+import ast
 import math
 import operator
 import random
@@ -65,7 +66,6 @@ def test_an_undefined_value_is_not_finite(text):
         ("1" + "0" * 400, "larger than the limit"),
         ("(" * 500 + "x" + ")" * 500, "nested deeper"),
         ("-" * 9000 + "x", "nested deeper"),
-        ("x+" * 9000 + "x", "put groups of them in brackets"),
         ("x**" * 200 + "x", "nested deeper"),
         ("x" * 30000, "longer than the limit"),
         ("min(0,5*x, y)", "may be a decimal comma"),
@@ -126,3 +126,14 @@ def test_random_text_is_evaluated_or_refused_and_nothing_else():
         except InputError:
             pass
     assert 0.02 < accepted / len(trials) < 0.4
+
+
+def test_a_sum_of_thousands_of_terms_is_read_where_python_can_parse_it():
+    text = "x+" * 9000 + "x"
+    try:
+        ast.parse(text)
+    except (RecursionError, MemoryError):  # before Python 3.14
+        with pytest.raises(InputError, match="put groups of them in brackets"):
+            Formula(text, ["x"])
+    else:
+        assert Formula(text, ["x"])({"x": np.array([0.5])}) == 4500.5
