@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sngrtl.datafiles.formats.cells import PREFIXED, Floats, stands_for_a_number, values, written_bits
 from sngrtl.datafiles.formats.delimited import Row, blocks
 from sngrtl.datafiles.header import is_word, matching
-from sngrtl.datafiles.numbers import Numbers, from_words, with_signs
+from sngrtl.datafiles.numbers import Numbers, as_written, with_signs
 from sngrtl.datafiles.sources import Source, Text, opened
 from sngrtl.datafiles.tabular import Table, from_array, from_rows, from_text, one_column
 from sngrtl.support.errors import InputError, excerpt
@@ -64,7 +64,7 @@ def numbers_of(source: Source, signed: bool | None = None, rows: int | None = No
 def _from_text(source: Source, content: Text, rows: int | None) -> Numbers:
     if source.columns and (row := _labelled_row(content, source.columns)):
         turned = from_rows([row], len(row.cells) - 1)
-        return _with_words(Numbers(_cells(turned, [0]).T), [written_bits(cell) for cell in row.cells[1:]])
+        return as_written(_cells(turned, [0]).T, [written_bits(cell) for cell in row.cells[1:]])
     doubt = _other_radix(source, content)
     table = _table(content, rows)
     columns = _columns(source, table)
@@ -87,15 +87,7 @@ def _from_text(source: Source, content: Text, rows: int | None) -> Numbers:
     # Reading the table again, with each word raised by its own width, shows the widths in the cells that were taken.
     raised = _PREFIXED_WORD.sub(lambda word: f"{int(word[0], 0) + written_bits(word[0])}.", content.text)
     widths = from_text(raised, content.delimiter).values[-len(table.values) :, columns] - numbers.values
-    return _with_words(numbers, widths.astype(int).ravel().tolist())
-
-
-def _with_words(numbers: Numbers, widths: list[int]) -> Numbers:
-    """`widths` has the written width of each entry such as 0xfd, and 0 for each of the others."""
-    if not any(widths):
-        return numbers
-    flat = from_words(numbers.values.ravel().tolist(), max(widths), None, [width > 0 for width in widths])
-    return dataclasses.replace(numbers, words=flat.arranged(lambda array: array.reshape(numbers.shape)).words)
+    return dataclasses.replace(numbers, words=as_written(numbers.values, widths.astype(int)).words)
 
 
 def _labelled_row(content: Text, label: str) -> Row | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sngrtl.support.errors import InputError
 
@@ -127,15 +127,18 @@ class Numbers:
         return f"; to take one column as a signal, give {self.name}:2"
 
 
-def from_words(entries: Sequence[float], bits: int, signed: bool | None, are_words: Sequence[bool] = ()) -> Numbers:
+def from_words(entries: ArrayLike, bits: int, signed: bool | None, are_words: ArrayLike = True) -> Numbers:
     """Entries that may be two's complement in `bits` bits: all of them, or those that `are_words` marks."""
-    modulus = 1 << bits
-    marks = are_words or [True] * len(entries)
-    twos_complement = [
-        entry - modulus if is_word and modulus <= 2 * entry < 2 * modulus else entry
-        for entry, is_word in zip(entries, marks, strict=True)
-    ]
-    return Numbers(np.array(entries, np.float64), words=Words(np.array(twos_complement, np.float64), bits, signed))
+    exact, modulus = np.array(entries, object), 1 << bits  # a word may be too wide for a float
+    is_negative = (modulus <= 2 * exact) & (exact < modulus) & np.asarray(are_words, np.bool_)
+    twos_complement = np.where(is_negative, exact - modulus, exact).astype(np.float64)
+    return Numbers(exact.astype(np.float64), words=Words(twos_complement, bits, signed))
+
+
+def as_written(values: Array, widths: ArrayLike) -> Numbers:
+    """`widths` has the written width of each entry such as 0xfd, and 0 for each of the others."""
+    bits = int(np.max(widths, initial=0))
+    return from_words(values, bits, None, np.reshape(widths, values.shape)) if bits else Numbers(values)
 
 
 def with_signs(numbers: Numbers, signed: bool | None) -> Numbers:

@@ -147,7 +147,7 @@ def _typed(literals: list[Literal], declared: Type) -> Numbers:
     entries = [(as_word if each.bits else declared).holding(each.value) for each in literals]
     numbers, widths = Numbers(np.array(entries, np.float64)), [each.bits for each in literals]
     if any(widths):
-        numbers = from_words(entries, declared.bits or max(widths), declared.signed, [width > 0 for width in widths])
+        numbers = from_words(entries, declared.bits or max(widths), declared.signed, widths)
     for each, entry in zip(literals, entries, strict=True):
         is_twos_complement = entry < 0 and each.value == entry + (1 << (declared.bits or 0))
         if (each.value != entry and not is_twos_complement) or (declared.signed is False and entry < 0):

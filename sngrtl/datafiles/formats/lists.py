@@ -5,12 +5,11 @@ import dataclasses
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
 from sngrtl.datafiles.formats.cells import FACTOR, factor_value, values, written_bits
-from sngrtl.datafiles.numbers import Numbers, from_words
+from sngrtl.datafiles.numbers import Numbers, as_written
 from sngrtl.support.errors import InputError, excerpt
 
 ELIDED = "the middle was left out when this was printed: save the array itself, with np.save or np.savetxt"
@@ -104,12 +103,8 @@ def _stacked(lists: list[Numbers]) -> Numbers:
     """Several lists with one name, or with none, are the rows of one array."""
     if len(lists) == 1:
         return lists[0]
-    array = np.stack([each.values for each in lists])
-    bits = max(each.words.bits if each.words else 0 for each in lists)
-    if not bits:
-        return Numbers(array)
-    are_words = np.repeat([each.has_words for each in lists], array[0].size).tolist()
-    return from_words(array.ravel().tolist(), bits, None, are_words).arranged(lambda flat: flat.reshape(array.shape))
+    widths = [np.full(each.shape, each.words.bits if each.words else 0) for each in lists]
+    return as_written(np.stack([each.values for each in lists]), widths)
 
 
 def _without_noise(text: str) -> str:
@@ -171,7 +166,7 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[N
                     raise refuse("several lists stand side by side, with no brackets around them")
                 if rows > 1 and len(sizes) == 1 and len(numbers) != length:
                     sizes = [rows, -1]
-                return _as_array(numbers, widths, sizes), token.end()
+                return as_written(np.array(numbers).reshape(sizes), widths), token.end()
         elif not _BETWEEN.fullmatch(piece):
             if "..." in piece or "\u2026" in piece:
                 piece = _continued(piece, assigned)
@@ -186,12 +181,6 @@ def _parse(text: str, start: int, assigned: bool, length: int | None) -> tuple[N
             if len(pending) > 1 << 16:
                 convert()
     raise InputError("a bracket is not closed")
-
-
-def _as_array(entries: Sequence[float], widths: Sequence[int], sizes: list[int]) -> Numbers:
-    bits = int(np.max(widths, initial=0))
-    flat = from_words(entries, bits, None, [width > 0 for width in widths]) if bits else Numbers(np.array(entries))
-    return flat.arranged(lambda values: values.reshape(sizes))
 
 
 def _continued(piece: str, assigned: bool) -> str:

@@ -81,9 +81,7 @@ def _array(symbol: Any, value: Any) -> Numbers | InputError | None:
         return InputError(f"{symbol.name} holds an x or a z, or lists of unequal lengths")
     numbers, written = Numbers(values), str(symbol.initializer.syntax)
     if element.isIntegral and (_WORD.search(written) or (not element.isSigned and re.search(r"[{,]\s*-", written))):
-        unsigned = [entry % (1 << element.bitWidth) for entry in array.ravel().tolist()]
-        numbers = from_words(unsigned, element.bitWidth, element.isSigned or None)
-        numbers = numbers.arranged(lambda flat: flat.reshape(values.shape))
+        numbers = from_words(array % (1 << element.bitWidth), element.bitWidth, element.isSigned or None)
     numbers = dataclasses.replace(numbers, on_request="{" not in written or not values.any())
     return numbers.noting("its range counts down, so the last number written is element 0") if falling else numbers
 
