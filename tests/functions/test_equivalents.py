@@ -10,17 +10,18 @@ from sngrtl.problem.problem import parsed
 
 N, ROWS = 64, 1024
 ODDS, SCORES, SIDES = (0.05, 0.95), (-4, 4), (0.1, 1)
+BILATERAL = "p = exp(-(a-c)^2/0.02); q = exp(-(b-c)^2/0.02); z = (c + p*a + q*b)/(1 + p + q)"
 
 
-def forms_of(text, ends=(0, 1), output=(0, 1)):
+def forms_of(text, ends=(0, 1), output=(0, 1), n=N):
     """The reader, and the forms with the best first."""
     parts = parsed(function_problem(text))
     ranges = dict.fromkeys(parts.streams, ends) | dict.fromkeys(parts.outputs, output)
     parts = parsed(function_problem(text, ranges=ranges))
-    counts = np.random.default_rng(0).integers(0, N + 1, (len(parts.operands), ROWS))
-    samples = {name: parts.range_of(name).value(row, N) for name, row in zip(parts.operands, counts, strict=True)}
+    counts = np.random.default_rng(0).integers(0, n + 1, (len(parts.operands), ROWS))
+    samples = {name: parts.range_of(name).value(row, n) for name, row in zip(parts.operands, counts, strict=True)}
     reader = Reader(parts.function, samples, parts.ranges)
-    return reader, equivalents(reader, parts.ranges, N, ROWS)
+    return reader, equivalents(reader, parts.ranges, n, ROWS)
 
 
 def miss(reader, form):
@@ -106,9 +107,16 @@ def test_a_guard_in_a_divisor_hides_no_form():
 
 
 def test_a_bilateral_filter_becomes_small_corrections_of_its_centre():
-    reader, (best, *_) = forms_of("p = exp(-(a-c)^2/0.02); q = exp(-(b-c)^2/0.02); z = (c + p*a + q*b)/(1 + p + q)")
+    reader, (best, *_) = forms_of(BILATERAL)
     assert best.title == "as functions of differences"
     assert miss(reader, best) < 0.003
+
+
+@pytest.mark.parametrize("n", [256, 1024])
+def test_a_longer_stream_keeps_the_nearly_equal_form_beside_the_best_equal_one(n):
+    _, (first, second, *_) = forms_of(BILATERAL, n=n)
+    assert {form.title.endswith("as functions of differences") for form in (first, second)} == {False, True}
+    assert first.estimate == second.estimate
 
 
 @pytest.mark.parametrize(

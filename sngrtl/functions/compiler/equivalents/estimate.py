@@ -27,12 +27,14 @@ from sngrtl.functions.compiler.values import (
 )
 from sngrtl.problem.ranges import Range
 
-# The mean error that a block adds, in counts of its own range. These are typical of compiled designs at N=64.
+TYPICAL_N = 64
+"""The figures below are typical of compiled designs at this N."""
+# The mean error that a block adds, in counts of its own range.
 _ROUNDING, _SUM, _SYNCHRONIZER, _QUOTIENT, _ONE_PASS_FUNCTION = 0.25, 0.3, 0.5, 0.8, 1.0
 _FUNCTION_OF_OPERANDS = {1: _ROUNDING, 2: 0.6, 3: 1.8}
 _GATE, _RANDOM_GATE = 0.4, 3.2
 """For each bitstream beyond the first that plain gates combine, and at most. Both are at half ones."""
-# Transistors at N=64, likewise.
+# Transistors.
 _CORE, _OUTPUT, _OPERAND, _TERM, _FACTOR, _FUNCTION, _DIVIDER, _FIRST_PASS = 200, 320, 96, 45, 20, 100, 250, 800
 _SIGNED_FACTOR = 75
 """What a sign adds to a factor: its XOR gates, a second term for the adder, and often a copy of the operand."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sngrtl.functions.compiler.equivalents import quadratics, symmetries
-from sngrtl.functions.compiler.equivalents.estimate import Estimator
+from sngrtl.functions.compiler.equivalents.estimate import TYPICAL_N, Estimator
 from sngrtl.functions.compiler.equivalents.probes import Probe, leaves_of
 from sngrtl.functions.compiler.equivalents.separable import Separator
 from sngrtl.functions.compiler.reading import Reader
@@ -37,29 +37,39 @@ class Equivalent(NamedTuple):
 
 def equivalents(reader: Reader, ranges: Mapping[str, Range], n: int, typical: int) -> list[Equivalent]:
     """The formula as typed, and a few equal ones, the best first. The first `typical` samples are the user's cases."""
+    separator, rows = Separator(reader.graph, n), np.linspace(0, typical - 1, _ROWS).astype(np.int64)
     with np.errstate(all="ignore"):
-        rewriter = _Rewriter(reader, ranges, n, typical)
-        typed = rewriter.scored(reader.outputs, "")
-        found = rewriter.rewritings(typed)
-        found += [each for form in found[:_MOST_FORMS] for each in rewriter.rewritings(form)]
-    found.sort(key=lambda each: each.estimate)
-    distinct = {f"{each.estimate:.4g}": each for each in reversed(found)}  # equal forms have equal figures
-    best = [each for each in found if each in distinct.values() and each.estimate <= _DOUBT * found[0].estimate]
-    return sorted([*best[:_MOST_FORMS], typed], key=lambda each: each.estimate)
+        forms = _Rewriter(reader, ranges, separator, Estimator(n, rows)).best_forms()
+        if n > TYPICAL_N:
+            # The estimate has each block's error fall as 1/N, and many fall far more slowly. So a form that is only
+            # nearly equal seems to lose at a large N, and may still win.
+            shorter = _Rewriter(reader, ranges, separator, Estimator(TYPICAL_N, rows))
+            rival = shorter.best_forms()[0]
+            if all(rival.estimate < _GAIN * shorter.scored(form.outputs, "").estimate for form in forms):
+                forms.insert(1, rival._replace(estimate=forms[0].estimate))
+    return forms
 
 
 class _Rewriter:
-    def __init__(self, reader: Reader, ranges: Mapping[str, Range], n: int, typical: int) -> None:
-        self._reader, self._ranges, self._separator = reader, ranges, Separator(reader.graph, n)
-        self._estimator = Estimator(n, np.linspace(0, typical - 1, _ROWS).astype(np.int64))
+    def __init__(self, reader: Reader, ranges: Mapping[str, Range], separator: Separator, estimator: Estimator) -> None:
+        self._reader, self._ranges, self._separator, self._estimator = reader, ranges, separator, estimator
         self._better = functools.cache(self._find_better)
+
+    def best_forms(self) -> list[Equivalent]:
+        typed = self.scored(self._reader.outputs, "")
+        found = self._rewritings(typed)
+        found += [each for form in found[:_MOST_FORMS] for each in self._rewritings(form)]
+        found.sort(key=lambda each: each.estimate)
+        distinct = {f"{each.estimate:.4g}": each for each in reversed(found)}  # equal forms have equal figures
+        best = [each for each in found if each in distinct.values() and each.estimate <= _DOUBT * found[0].estimate]
+        return sorted([*best[:_MOST_FORMS], typed], key=lambda each: each.estimate)
 
     def scored(self, outputs: dict[str, Value], title: str) -> Equivalent:
         meant = self._reader.outputs
         forms = {meant[name]: (value, self._ranges[name]) for name, value in outputs.items()}
         return Equivalent(outputs, title, self._estimator.estimate(forms).merit)
 
-    def rewritings(self, form: Equivalent) -> list[Equivalent]:
+    def _rewritings(self, form: Equivalent) -> list[Equivalent]:
         """For each rule, the form with that rule applied to every outermost part that gains by it. The best first."""
         changes: dict[str, dict[Value, Value]] = {}
         levels = itertools.zip_longest(*map(cone, form.outputs.values()))
