@@ -170,11 +170,11 @@ def _check_bits(problem: "Problem", given: dict[str, Any]) -> None:
 
 
 def _kernel_destination(problem: "Problem", weights: "Weights", given: dict[str, Any]) -> Destination:
-    from sngrtl.hardware.fitted import check_options, kernel_of
+    from sngrtl.hardware.fitted import check_options
 
     check_options(weights.product_count, 1, given["lanes"], given["early"])
     _check_bits(problem, given)
-    return Destination(problem, weights.n, given, kernel_of(weights), weights.defined_by())
+    return Destination(problem, weights.n, given, weights.kernel, weights.defined_by())
 
 
 def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destination, read: "Sequence[Numbers]") -> None:

@@ -39,12 +39,12 @@ def emit(**given: Any) -> None:
     The module goes to DIR/NAME.v, and what it was made from to DIR/NAME.json.
     """
     from sngrtl.result.storage import load_result
-    from sngrtl.verilog_out.emission import own_kernel, write_design
+    from sngrtl.verilog_out.emission import write_design
 
     result = load_result(given["source"])
     checks.warn_of_idle_flags(given)
     checks.warn_of_idle_style(result)
-    design = given_design(result.problem, result.n, given, own_kernel(result))
+    design = given_design(result.problem, result.n, given, result.kernel)
     files = write_design(result, design, given["folder"], given["extras"], **options.pick(given, "force", "clock_mhz"))
     record = report_summary(result, design, files, given)
     if given["as_json"]:

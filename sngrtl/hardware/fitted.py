@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from amaranth import Module, Value
 
-from sngrtl.design import Design, Kernel, component_design
+from sngrtl.design import Design, component_design
 from sngrtl.generators.models import Ramp
 from sngrtl.hardware.layer import LayerBuilder
 from sngrtl.hardware.operation import Operation
@@ -13,7 +13,6 @@ from sngrtl.hardware.ports import Port, value_port
 from sngrtl.hardware.stanza import stanza
 from sngrtl.hardware.timing import layer_timing
 from sngrtl.hardware.words import Operand
-from sngrtl.layers.chain import LayerChain
 from sngrtl.logic.elements import elements
 from sngrtl.problem.ranges import Range
 from sngrtl.result.fitted import FittedResult
@@ -22,11 +21,6 @@ from sngrtl.support.errors import InputError
 
 MAX_LANE_PRODUCTS = 1 << 17
 """Products in all lanes together. More would take minutes and gigabytes to print."""
-
-
-def kernel_of(weights: LayerChain) -> Kernel | None:
-    """The sizes that name a single fitted layer. A network has none."""
-    return Kernel(*sizes, fixed=True) if (sizes := weights.kernel_sizes) else None
 
 
 def check_options(products: int, layers: int, lanes: int, early: bool) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sngrtl.accuracy.score import Accuracy
+from sngrtl.design import Kernel
 from sngrtl.generators.models import Ints
 from sngrtl.layers.layer import FloatLayer, Layer, widest_of, width_for
 from sngrtl.problem.formula import Floats
@@ -85,8 +86,8 @@ class LayerChain(ABC):
         return (math.prod(self.x_shape),)
 
     @property
-    def kernel_sizes(self) -> tuple[str, tuple[int, int], tuple[int, int] | None] | None:
-        """The kind, the tile or the matrix, and any window, which name a single kernel. A network has none."""
+    def kernel(self) -> Kernel | None:
+        """The sizes that name a single kernel. A network has none."""
         return None
 
     @property

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.accuracy.score import Accuracy
 from sngrtl.accuracy.sums import Sums
+from sngrtl.design import Kernel
 from sngrtl.generators.models import Ints
 from sngrtl.layers.activation import Clip
 from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, as_array, check_stream_bits, sample_size, sampled_accuracy
@@ -68,8 +69,10 @@ class Weights(LayerChain):
         return self.x_shape
 
     @property
-    def kernel_sizes(self) -> tuple[str, tuple[int, int], tuple[int, int] | None]:
-        return ("conv", self.tile, self.window) if self.tile else ("matvec", self.window, None)
+    def kernel(self) -> Kernel:
+        if self.tile:
+            return Kernel("conv", self.tile, self.window, fixed=True)
+        return Kernel("matvec", self.window, fixed=True)
 
     @property
     def z_shape(self) -> tuple[int, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sngrtl.design import Kernel
 from sngrtl.layers.chain import LayerChain
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.problem.ranges import BIPOLAR, ENCODINGS, UNIPOLAR, Range, check_range
@@ -17,7 +18,9 @@ from sngrtl.support.errors import InputError, choose, excerpt, located
 class FittedResult(Result):
     """A kernel or a network whose weights are built in. `weights` says what it computes, and `error` how well.
 
-    Its `problem` says only what the ports carry, and its one sequence is the ramp that `x` is compared with.
+    Every result and every result file has a `problem` and `sequences`, so this one has them too. The problem says only
+    what the ports carry: its circuit `z = x` is never built or scored. The one sequence is the ramp that `x` is
+    compared with.
     """
 
     weights: LayerChain = field(repr=False)
@@ -26,6 +29,14 @@ class FittedResult(Result):
     def has_tables(self) -> bool:
         """The weights' bitstreams are a table."""
         return True
+
+    @property
+    def kernel(self) -> Kernel | None:
+        return self.weights.kernel
+
+    @property
+    def runs(self) -> int:
+        return len(self.weights.layers)
 
     def compute(self, **counts: ArrayLike) -> Any:
         """The numbers on the port `z`, for a whole picture, stack of pictures, signal or batch of vectors as `x`."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sngrtl.accuracy.cases import SHIFT, constant_counts
 from sngrtl.accuracy.model import output_counts
 from sngrtl.accuracy.score import Accuracy
+from sngrtl.design import Kernel
 from sngrtl.generators.models import Folded, Generator, Ints, Ramp, Table
 from sngrtl.generators.names import parse_generator
 from sngrtl.layers.chain import LayerChain
@@ -62,6 +63,16 @@ class Result:
     def has_tables(self) -> bool:
         """Whether there is anything for `--table-style` to act on."""
         return not {"table", "folded"}.isdisjoint(self.generators.values())
+
+    @property
+    def kernel(self) -> Kernel | None:
+        """The kernel that the result was made for. A circuit leaves that choice to the user."""
+        return None
+
+    @property
+    def runs(self) -> int:
+        """How often one operation goes through the bitstreams."""
+        return 1
 
     def compute(self, **counts: ArrayLike) -> Any:
         """The output counts that the hardware gives. Each input is a count, or an array of counts.

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sngrtl.design import Design
-from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import Result
 from sngrtl.support.errors import ToolError
 
@@ -63,8 +62,7 @@ def longest(result: Result, design: Design) -> int:
     """The busy clocks of the longest operation, or the clocks of a part's period. Layers are a clock apart."""
     if design.part != "core":
         return result.n // design.lanes
-    runs = len(result.weights.layers) if isinstance(result, FittedResult) else 1
-    return runs * run_steps(result, design) + runs - 1
+    return result.runs * (run_steps(result, design) + 1) - 1
 
 
 def step_width(result: Result, design: Design) -> int:

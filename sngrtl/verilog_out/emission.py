@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sngrtl.datafiles.export import FORMATS, format_sequence
-from sngrtl.design import Design, Kernel
-from sngrtl.hardware.fitted import kernel_of
+from sngrtl.design import Design
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.replacing import ANOTHER_RUN, Request, rescuing
 from sngrtl.result.result import Result
@@ -66,14 +65,13 @@ def emit(
 
     The keywords are the options of `sngrtl emit`, with `extras` for `--with`.
     """
-    kernel = own_kernel(result)
     design = Design(
         name="unnamed" if name is None else name,
         part=part,
         reset=reset,
         converter=converter,
         table_style=table_style,
-        kernel=kernel,
+        kernel=result.kernel,
         lanes=lanes,
         early=early,
         bits=bits,
@@ -81,13 +79,9 @@ def emit(
         tile=tile,
     )
     if name is None:
-        design = dataclasses.replace(design, name=default_name(result.problem, result.n, part, kernel, design.tile))
+        name = default_name(result.problem, result.n, part, design.kernel, design.tile)
+        design = dataclasses.replace(design, name=name)
     return write_design(result, design, folder, extras, clock_mhz=clock_mhz, force=force)[0]
-
-
-def own_kernel(result: Result) -> Kernel | None:
-    """The kernel that a fitted result is for. Other results leave the choice to the user."""
-    return kernel_of(result.weights) if result.weights else None
 
 
 def check_destination(

@@ -24,7 +24,6 @@ from sngrtl.problem.from_formula import function_problem
 from sngrtl.result.storage import cases_of
 from sngrtl.support.errors import ToolError
 from sngrtl.tools import lifetime, opensta, yosys
-from sngrtl.verilog_out.emission import own_kernel
 
 LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 TOLERANCE = 0.2
@@ -57,7 +56,7 @@ def _subjects() -> Iterator[tuple[str, Subject]]:
     yield from _binary_rivals("`tanh(4*x)` N=256", tanh)
     taps = np.array([1, 3, 4, 3, 1]) / 12
     blur = fit_kernel(np.outer(taps, taps), 32, tile=(8, 8))
-    yield "5x5 blur on an 8x8 tile, N=32", subject_of(blur, Design(name="blur", kernel=own_kernel(blur)))
+    yield "5x5 blur on an 8x8 tile, N=32", subject_of(blur, Design(name="blur", kernel=blur.kernel))
 
 
 def _binary_rivals(title: str, result: Result) -> Iterator[tuple[str, Subject]]:

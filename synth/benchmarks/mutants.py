@@ -23,7 +23,6 @@ from scripts import classifiers
 from benchmarks import Row
 from sngrtl import Problem, Result, evaluate, fit_network, load_problem, load_result, synthesize
 from sngrtl.design import Design, Kernel
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import fit_kernel
 from sngrtl.specification.module import bus_width
 from sngrtl.support.cores import available_cores
@@ -61,8 +60,7 @@ def wide_designs() -> dict[str, tuple[Result, dict[str, Any]]]:
     wide = fit_kernel(np.random.default_rng(0).uniform(0.3, 1, (2, 60)) * np.resize([1, -1, 1], 60), 8, effort=0.05)
     images = classifiers.digits()
     network = fit_network(classifiers.perceptron(images, 3, 0), 8, data=images.seen, effort=0.05)
-    assert wide.weights
-    return {"wide sums": (wide, {"kernel": kernel_of(wide.weights)}), "network": (network, {})}
+    return {"wide sums": (wide, {"kernel": wide.kernel}), "network": (network, {})}
 
 
 def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
@@ -82,8 +80,6 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
     short = evaluate("mul", 16, {"x": "vdc", "y": "sobol:dim=2"}, progressive=2)
     window = fit_kernel([[1, -0.6], [0, 0.3]], 8, tile=(2, 3), effort=0.05)
     matrix = fit_kernel([[1, 0.4, 0.7, -0.5], [-0.3, 0.8, 0.5, 0.2]], 8, encoding="bipolar", effort=0.05)
-    assert window.weights
-    assert matrix.weights
     gates = {"x": "ramp", "y": "gates:network=1-2/0-n3-n1/3-0,order=3.2.1.0,mask=5"}
     pulses = Problem(inputs=["x", "y"], function="x*y", circuit="z = dff(x & y)", latency=1, stream_ports=["x", "z"])
     several = Problem(
@@ -99,7 +95,7 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
     return {
         "many lanes": (synthesize("mul", 32), {"lanes": 16}),
         "all lanes": (evaluate("mul", 16, {"x": "vdc:start=0", "y": "sobol:dim=2"}), {"lanes": 16}),
-        "fitted in lanes": (matrix, {"kernel": kernel_of(matrix.weights), "lanes": 4, "reset": "async"}),
+        "fitted in lanes": (matrix, {"kernel": matrix.kernel, "lanes": 4, "reset": "async"}),
         "table": (synthesize("mul", 16), {}),
         "gates": (evaluate("mul", 16, gates), {"reset": "async"}),
         "divider": (evaluate("div", 6, {"x": "halton:base=3", "y": "lfsr"}), {"reset": "async-low"}),
@@ -120,14 +116,14 @@ def designs() -> dict[str, tuple[Result, dict[str, Any]]]:
         "progressive in lanes": (short, {"lanes": 8}),
         "convolution": (mul, {"kernel": Kernel("conv", (2, 3), (2, 2))}),
         "matrix": (synthesize(load_problem("mul", encoding="bipolar"), 8), {"kernel": Kernel("matvec", (2, 2))}),
-        "fitted window": (window, {"kernel": kernel_of(window.weights), "early": True}),
-        "fitted matrix": (matrix, {"kernel": kernel_of(matrix.weights)}),
+        "fitted window": (window, {"kernel": window.kernel, "early": True}),
+        "fitted matrix": (matrix, {"kernel": matrix.kernel}),
         "words that saturate": (synthesize("satadd", 8), {"bits": 3}),
         "wide words on the bus": (mul, {"bits": 5, "interface": "axis", "reset": "async-low"}),
         "narrow words on the bus, early": (mul, {"bits": 2, "interface": "axis", "early": True, "lanes": 2}),
         "stream ports": (evaluate(pulses, 8, {"y": "vdc"}), {"lanes": 2}),
         "tile of signed words": (windows, {"tile": (1, 3), "bits": 4}),
-        "layer on pulses": (layer, {"kernel": kernel_of(layer.weights), "bits": 4}),
+        "layer on pulses": (layer, {"kernel": layer.kernel, "bits": 4}),
         "wide matrix on ports": (mul, {"kernel": Kernel("matvec", (1, 40))}),
         **wide_designs(),
     }

@@ -19,11 +19,9 @@ from sngrtl import load_result, synthesize
 from sngrtl.cost.estimate import core_transistors
 from sngrtl.cost.fpga import map_to_fpga
 from sngrtl.design import Design, Kernel
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import as_result, exact_sums
 from sngrtl.kernels.least_squares import spread_evenly
 from sngrtl.tools.mapping import transistors
-from sngrtl.verilog_out.emission import own_kernel
 from sngrtl.verilog_out.module import module_text, to_verilog
 
 ROOT, STORED = Path(__file__).parents[2], Path(__file__).parent / "stored"
@@ -68,7 +66,7 @@ def blurring() -> Iterator[Row]:
         yield f"Blur on `camera`, N={n}", f"at least {target} dB", measured, ours >= target
         multiplier = synthesize("mul", n, objective="mse", generator="gates", gates=8)
         general = core_transistors(multiplier, Design(name="kernel", kernel=Kernel("conv", (8, 8), (5, 5))))
-        area = core_transistors(as_result(weights), Design(name="kernel", kernel=kernel_of(weights)))
+        area = core_transistors(as_result(weights), Design(name="kernel", kernel=weights.kernel))
         yield f"Its transistors, N={n}", f"at most the general kernel's {general}", str(area), area <= general
 
 
@@ -118,7 +116,7 @@ def beside_full_adders() -> Iterator[Row]:
     kernels = []
     for name, shape, lanes, before in _KERNELS_AS_GATES:
         result = load_result(STORED / f"{name}.json")
-        design = Design(name="kernel", kernel=shape or own_kernel(result), lanes=lanes)
+        design = Design(name="kernel", kernel=shape or result.kernel, lanes=lanes)
         kernels.append(core_transistors(result, design) / before)
     cores = [
         transistors(name, (ROOT / f"hdl_out/{name}/{name}.v").read_text()) / before for name, before in _CORES.items()
@@ -136,7 +134,7 @@ def printing() -> Iterator[Row]:
         result = as_result(spread_evenly(np.random.default_rng(0).normal(size=shape), 16, False, None))
         gc.collect()  # or the design before would be collected in this one's time
         began = time.process_time()
-        module_text(result, Design(name="kernel", kernel=own_kernel(result)))
+        module_text(result, Design(name="kernel", kernel=result.kernel))
         return time.process_time() - began
 
     small = seconds((32, 512))

@@ -22,7 +22,6 @@ from sngrtl.cost.estimate import Subject
 from sngrtl.cost.workload import OPERATIONS, Workload, pins_for
 from sngrtl.design import Design
 from sngrtl.generators.models import Ints
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.hardware.timing import early_ending
 from sngrtl.kernels.networks import fit_network
 from sngrtl.problem.formula import Floats
@@ -70,8 +69,7 @@ class Job:
     """Held-out values `[operation, element]` for the whole port `x`."""
 
     def design(self, lanes: int = 1, early: bool = False) -> Design:
-        kernel = kernel_of(self.result.weights) if isinstance(self.result, FittedResult) else None
-        return Design(name="job", kernel=kernel, tile=self.tile, lanes=lanes, early=early)
+        return Design(name="job", kernel=self.result.kernel, tile=self.tile, lanes=lanes, early=early)
 
     def ends_early(self, lanes: int) -> bool:
         """Whether early termination would shorten any operation."""

@@ -18,7 +18,6 @@ from sngrtl.accuracy.sums import Sums
 from sngrtl.cost.estimate import Targets, make_targets, measure_subjects, subject_of
 from sngrtl.design import Design
 from sngrtl.generators.models import Sobol, VanDerCorput
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.kernels.fitting import as_result, general_multiplier, general_sums
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
 from sngrtl.layers.weights import Weights
@@ -51,7 +50,7 @@ def even_weights(layer: Layer, n: int) -> Weights:
 
 def built_in(weights: Weights) -> Entry:
     """Rivals get the fitted kernel's own hardware, so only their streams and their N differ."""
-    return Entry(as_result(weights), Design(name="kernel", kernel=kernel_of(weights)), weights.model)
+    return Entry(as_result(weights), Design(name="kernel", kernel=weights.kernel), weights.model)
 
 
 def evenly_spread(layer: Layer, n: int) -> Entry:
@@ -74,7 +73,7 @@ def compared_with(*families: Sobol | VanDerCorput) -> Maker:
 
 def general(layer: Layer, n: int) -> Entry:
     even = even_weights(layer, n)
-    result, kernel = general_multiplier(even), kernel_of(even)
+    result, kernel = general_multiplier(even), even.kernel
     assert kernel
     design = Design(name="kernel", kernel=replace(kernel, fixed=False))
     return Entry(result, design, general_sums(result, even))

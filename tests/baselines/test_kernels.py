@@ -26,7 +26,6 @@ from sngrtl.baselines.windows import Filter
 from sngrtl.cost.estimate import Targets
 from sngrtl.design import Design
 from sngrtl.flow.alternatives import beside_kernel
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.layers.activation import RELU, Clip
 from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
 
@@ -201,6 +200,6 @@ def test_booth_digits_make_up_the_weight():
 def test_a_kernel_is_measured_beside_mapped_rivals():
     result = sngrtl.fit_kernel([[1, 2], [2, -0.7]], 8, tile=(2, 3), effort=0.001)
     windows = np.random.default_rng(0).uniform(0, 1, (300, 4))
-    ours, *rivals = beside_kernel(result, Design(name="k", kernel=kernel_of(result.weights)), windows, Targets())
+    ours, *rivals = beside_kernel(result, Design(name="k", kernel=result.kernel), windows, Targets())
     assert rivals and all(each.binary and each.error["mse"] <= ours.error["mse"] for each in rivals)
     assert all(each.area.clocks <= ours.area.clocks == 9 and "// z_1: signed" in each.verilog for each in rivals)

@@ -9,7 +9,6 @@ from sngrtl.cost.power import measure_activity
 from sngrtl.cost.toggles import Simulation
 from sngrtl.cost.workload import pins_for, workload_of
 from sngrtl.design import Design, Kernel
-from sngrtl.verilog_out.emission import own_kernel
 from sngrtl.verilog_out.module import to_verilog
 from sngrtl.verilog_out.ports import computation_of
 
@@ -49,7 +48,7 @@ def layer():
 )
 def test_each_kind_of_module_is_driven_to_the_models_results(make, options):
     result = make()
-    design = Design(name="m", **{"kernel": own_kernel(result)} | options)
+    design = Design(name="m", **{"kernel": result.kernel} | options)
     computation, workload = computation_of(result, design), workload_of(result, design)
     netlist, numbers = map_to_cmos("m", to_verilog(result, design)), computation.numbers(100, 1).counts
     simulation = Simulation(netlist, len(numbers["x"]))

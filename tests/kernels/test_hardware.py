@@ -12,7 +12,6 @@ from support import seeds, verilator_lint
 from sngrtl import InputError, emit, fit_kernel, load_result, synthesize
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import Convolution, FittedKernel, MatrixVector
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.hardware.or_sharing import disjoint_groups, mask_of
 from sngrtl.kernels.fitting import as_result
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
@@ -75,7 +74,7 @@ def test_a_fitted_kernel_agrees_with_the_model(seed):
     assert (expected.min(), expected.max()) == weights.limits
     assert -weights.signed << weights.sum_width - 1 <= expected.min()
     assert expected.max() < 1 << weights.sum_width - weights.signed
-    design = Design(name="k", kernel=kernel_of(weights), **options)
+    design = Design(name="k", kernel=weights.kernel, **options)
     check(FittedKernel(result, **options), result, design, {"x": x}, expected, weights.sum_width)
 
 
@@ -187,7 +186,7 @@ def test_a_fitted_kernel_ends_as_early_on_pulses_as_on_counts():
     x, clocks = np.array([[0, 0], [3, 1], [8, 2]]), []
     for ports in ([], ["x"]):
         result = fit_kernel([[0.5, 0.25]], 8, effort=0.01, stream_ports=ports)
-        design = Design(name="k", kernel=kernel_of(result.weights), early=True)
+        design = Design(name="k", kernel=result.kernel, early=True)
         clocks.append(computation_of(result, design).clocks({"x": x}).tolist())
     assert clocks == [[2, 5, 9]] * 2
 

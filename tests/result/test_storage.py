@@ -12,7 +12,6 @@ import sngrtl
 from sngrtl.design import Design
 from sngrtl.problem.problem import parsed
 from sngrtl.result.storage import dumps, from_json, to_json
-from sngrtl.verilog_out.emission import own_kernel
 from sngrtl.verilog_out.module import to_verilog
 
 FORMAT_1 = Path(__file__).parent.parent / "data/format1"
@@ -30,9 +29,7 @@ def test_a_stored_result_opens_whole_and_emits(path):
     """The files in tests/data/format1 to format4 stand for users' own. Never change them: migrate instead."""
     result, stored = sngrtl.load_result(path), json.loads(path.read_text())
     assert within(json.loads(dumps(to_json(result))), stored)
-    design = (
-        Design.from_json(stored["hardware"]) if "hardware" in stored else Design(name="m", kernel=own_kernel(result))
-    )
+    design = Design.from_json(stored["hardware"]) if "hardware" in stored else Design(name="m", kernel=result.kernel)
     assert "endmodule" in to_verilog(result, design)
 
 

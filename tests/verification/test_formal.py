@@ -9,7 +9,6 @@ from support import random_design, random_generator_name, random_result, random_
 import sngrtl
 from sngrtl.design import RESETS
 from sngrtl.hardware import timing
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.problem.problem import parsed
 from sngrtl.support import progress
 from sngrtl.tools import mapping
@@ -47,7 +46,7 @@ def test_every_option_is_simulated_and_proved(icarus, seed):
 @pytest.mark.parametrize(("tile", "encoding", "lanes"), [((2, 3), "unipolar", 1), (None, "bipolar", 2)])
 def test_a_kernel_with_fixed_weights_is_simulated_and_proved(icarus, tile, encoding, lanes):
     result = sngrtl.fit_kernel([[1, -0.6], [0, 0.3]], 8, tile=tile, encoding=encoding, effort=0.01)
-    made = emitted(result, kernel=kernel_of(result.weights), lanes=lanes, early=bool(tile))
+    made = emitted(result, kernel=result.kernel, lanes=lanes, early=bool(tile))
     outcome = verify_emitted(made, formal=None, samples=100)
     assert (failures(outcome), outcome.proof) == ({}, "proved")
     assert 0 < outcome.error["max"] <= result.error.max + 1e-12
@@ -132,7 +131,7 @@ def test_a_netlist_that_differs_only_in_states_that_are_never_reached_is_proved(
     """A ROM of 12 entries has addresses that synthesis may use as it likes, and a constant's count has idle bits."""
     fitted = sngrtl.fit_kernel([[1, 2, 1]], 12, effort=0.01)
     constant = sngrtl.evaluate(sngrtl.Problem(inputs=["x", "y"], function="0", circuit="z = x & ~x & y"), 8, PAIR)
-    assert formal.prove(emitted(fitted, kernel=kernel_of(fitted.weights), table_style="bram")) == BOTH_PROVED
+    assert formal.prove(emitted(fitted, kernel=fitted.kernel, table_style="bram")) == BOTH_PROVED
     assert formal.prove(emitted(constant, bits=2)) == BOTH_PROVED
 
 

@@ -12,7 +12,6 @@ from support import ROOT
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import rescaling, timing
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.layers import chain, layer
 from sngrtl.support.errors import ToolError
 from sngrtl.verification.miter import side_by_side
@@ -52,7 +51,7 @@ def test_only_the_operands_that_decide_an_early_ending_are_assumed_to_be_held(ci
 
 def fitted(**options):
     result = sngrtl.fit_kernel([[1, -0.6, 0.8], [0.4, 0.3, 1]], 8, effort=0.01, **options)
-    return emitted(result, kernel=kernel_of(result.weights))
+    return emitted(result, kernel=result.kernel)
 
 
 def test_an_accumulator_that_the_hardware_makes_too_narrow_is_refuted(monkeypatch):

@@ -15,7 +15,6 @@ from support import ROOT, seeds
 
 import sngrtl
 from sngrtl.design import CONVERTERS, RESETS, Kernel
-from sngrtl.hardware.fitted import kernel_of
 from sngrtl.verification.proof import formal
 from sngrtl.verification.proof.initialisers import without_initialisers
 from sngrtl.verification.proof.readings import ambiguity, plain_code
@@ -62,7 +61,7 @@ def test_a_fitted_kernel_is_proved_with_any_options(seed):
     ends = rng.choice([None, {"z": (0, 1)}, {"z": (-2, 2)}, {"z": (-0.1, 0.1)}])
     fit = {"tile": rng.choice([None, (4, 5)]), "encoding": rng.choice(["unipolar", "bipolar"]), "range": ends}
     result = sngrtl.fit_kernel(weights, n, effort=0.01, **fit)
-    made = emitted(result, kernel=kernel_of(result.weights), early=rng.random() < 0.4, **random_options(rng, n))
+    made = emitted(result, kernel=result.kernel, early=rng.random() < 0.4, **random_options(rng, n))
     assert answer(made) is None
 
 
@@ -99,7 +98,7 @@ def wide():
 
 
 def wide_with(*edits, **options):
-    return emitted(wide(), *edits, kernel=kernel_of(wide().weights), **options)
+    return emitted(wide(), *edits, kernel=wide().kernel, **options)
 
 
 def with_fault(made, fault, seed=0):
@@ -186,7 +185,7 @@ def test_an_equal_sum_in_another_spelling_is_proved(edits):
 
 def test_a_file_of_another_shape_falls_back_on_the_prover_of_bits():
     result = sngrtl.fit_kernel([[1, -0.6]], 8, effort=0.01)
-    made = emitted(result, (r"assign z = (\w+);", r"assign z = +\1;"), kernel=kernel_of(result.weights))
+    made = emitted(result, (r"assign z = (\w+);", r"assign z = +\1;"), kernel=result.kernel)
     assert (answer(made).has_shape, formal.prove_module(made, 60)) == (False, None)
 
 

@@ -10,7 +10,6 @@ from support import ROOT, verilator_lint
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware.or_sharing import disjoint_groups
-from sngrtl.verilog_out.emission import own_kernel
 from sngrtl.verilog_out.module import module_text
 
 
@@ -42,7 +41,7 @@ def test_a_network_has_a_heading_for_each_layer_and_a_stanza_for_each_output(tmp
 
 def test_the_bits_beside_a_weight_are_its_bitstream():
     result = sngrtl.fit_kernel([[1, 0.25, -0.75]], 8, effort=0.01)
-    text = module_text(result, Design(name="m", kernel=own_kernel(result)))
+    text = module_text(result, Design(name="m", kernel=result.kernel))
     shown = dict(re.findall(r"wire (w\d+_\d+) = .*; // ([01]+)\n", text))
     for term in (1, 2):
         (name,) = re.findall(rf"x{term} & (w\w+)", text)

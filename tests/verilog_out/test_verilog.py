@@ -16,7 +16,7 @@ import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.tools import yosys
 from sngrtl.verification.proof.formal import differences
-from sngrtl.verilog_out.emission import find_one, own_kernel, write_design
+from sngrtl.verilog_out.emission import find_one, write_design
 from sngrtl.verilog_out.module import build, to_verilog
 
 KERNELS = [Kernel("conv", (3, 3), (2, 2)), Kernel("conv", (1, 1), (1, 1)), Kernel("matvec", (2, 5))]
@@ -46,7 +46,7 @@ def test_verilator_and_slang_have_nothing_to_say(tmp_path, seed):
 def fitted_case():
     """It has what only a fitted kernel prints: subtraction, a gain, a negative start and signed comparisons."""
     result = sngrtl.fit_kernel([[1, -0.6]], 4, encoding="bipolar", range={"z": (-1, 0.5)}, effort=0.01)
-    return result, Design(name="m", kernel=own_kernel(result))
+    return result, Design(name="m", kernel=result.kernel)
 
 
 @pytest.mark.parametrize("seed", ["fitted", 1, 3, 4, 5, *seeds(0, 14)[6:], *seeds(0, 3)[::2]])
