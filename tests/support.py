@@ -213,3 +213,10 @@ def ignore_every_limit(send, *arguments):
 def start_a_grandchild(send):
     send(subprocess.Popen(["sleep", "3600"]).pid)
     time.sleep(3600)
+
+
+def header_of(result, design):
+    from sngrtl.verilog_out.datasheet import datasheet
+    from sngrtl.verilog_out.summary import summary_of
+
+    return datasheet(result, design, summary_of(result, design))

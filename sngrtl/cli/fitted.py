@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sngrtl.cli import checks, options
-from sngrtl.cli.display import say, show_json, show_sheet
-from sngrtl.cli.hardware import given_design, report_summary, say_written
+from sngrtl.cli.destination import Destination, show_written
+from sngrtl.cli.display import show_json
 from sngrtl.design import Kernel
 from sngrtl.result.options import Options
 from sngrtl.support import progress
@@ -16,48 +16,28 @@ from sngrtl.support.errors import InputError, choose
 if TYPE_CHECKING:
     from sngrtl.datafiles.numbers import Numbers
     from sngrtl.kernels.request import Ports
-    from sngrtl.layers.weights import Weights
+    from sngrtl.layers.chain import LayerChain
     from sngrtl.problem.formula import Floats
     from sngrtl.problem.problem import Problem
     from sngrtl.report.tables import Sheet
     from sngrtl.result.fitted import FittedResult
     from sngrtl.result.result import Result
+    from sngrtl.verilog_out.emission import Written
 
 _INPUT_FILES = ("weights", "bias", "data", "labels", "model")
 
 
-class Destination:
-    """A design and its folder. Making one refuses, before any long work, whatever could not be written."""
-
-    def __init__(
-        self,
-        problem: "Problem",
-        n: int,
-        given: dict[str, Any],
-        shape: Kernel | None,
-        fitted: Mapping[str, object] | None = None,
-    ) -> None:
-        from sngrtl.problem.problem import check_length
-        from sngrtl.verilog_out.emission import check_destination
-        from sngrtl.verilog_out.module import check_design
-
-        self.given, self.design = given, given_design(problem, check_length(n), given, shape)
-        check_design(self.design, problem, n)
-        endings = [".v", ".json", *(f"_x.{extra}" for extra in given["extras"])]
-        sources = [given[name] for name in _INPUT_FILES if given.get(name)]
-        written = [str(Path(given["folder"], self.design.name + ending)) for ending in endings]
-        checks.check_distinct(given | {"sources": sources}, *dict.fromkeys(written))
-        self._seen = check_destination(
-            self.design, problem, given["folder"], given["extras"], force=given["force"], fitted=fitted
-        )
-
-    def write(self, result: "Result") -> list[Path]:
-        from sngrtl.verilog_out.emission import write_design
-
-        keywords = options.pick(self.given, "force", "clock_mhz")
-        return write_design(
-            result, self.design, self.given["folder"], self.given["extras"], seen=self._seen, **keywords
-        )
+def checked_destination(
+    problem: "Problem", n: int, given: dict[str, Any], kernel: Kernel | None, fitted: Mapping[str, object] | None = None
+) -> Destination:
+    """Beside `Destination.check`, it refuses to write over any file that the command reads."""
+    destination = Destination(problem, n, given, kernel)
+    endings = [".v", ".json", *(f"_x.{extra}" for extra in given["extras"])]
+    sources = [given[name] for name in _INPUT_FILES if given.get(name)]
+    written = [str(Path(given["folder"], destination.design.name + ending)) for ending in endings]
+    checks.check_distinct(given | {"sources": sources}, *dict.fromkeys(written))
+    destination.check(fitted)
+    return destination
 
 
 def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
@@ -78,11 +58,10 @@ def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
         signed=_signedness(given),
     )
     _show_read(request.read)
-    _fit(lambda: fitting.run(request), _kernel_destination(request.problem, request.even, given), request.read)
+    _fit(lambda: fitting.run(request), _destination(request.problem, request.even, given), request.read)
 
 
 def write_network(given: dict[str, Any]) -> None:
-    from sngrtl.hardware.fitted import check_options
     from sngrtl.kernels import networks
     from sngrtl.layers.network import MAX_PRODUCTS
 
@@ -98,9 +77,7 @@ def write_network(given: dict[str, Any]) -> None:
     blank = request.blank
     # How many products there are to put in lanes is known beforehand only if the area has no limit.
     products = 1 if request.max_area else min(blank.model.product_count, MAX_PRODUCTS)
-    check_options(products, len(blank.model.layers), given["lanes"], given["early"])
-    _check_bits(request.problem, given)
-    destination = Destination(request.problem, blank.n, given, None, blank.defined_by())
+    destination = _destination(request.problem, blank, given, products)
     _fit(lambda: networks.run(request, destination.design), destination, request.read)
 
 
@@ -124,7 +101,7 @@ def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> Non
     check_kernel_size(weights)
     pulses = port_problem("weights", streams=given["stream_ports"]).stream_ports or stored.problem.stream_ports
     result = dataclasses.replace(stored, weights=weights, problem=amended(stored.problem, stream_ports=pulses))
-    destination = _kernel_destination(result.problem, weights, given)
+    destination = _destination(result.problem, weights, given)
     _report(result, destination, destination.write(result), [], {})
 
 
@@ -164,17 +141,16 @@ def _show_read(read: "Sequence[Numbers]") -> None:
         checks.warn_of_no_effect(["signed", "unsigned"], "here, since no file holds hexadecimal or binary words")
 
 
-def _check_bits(problem: "Problem", given: dict[str, Any]) -> None:
-    if given["bits"] and problem.stream_ports and "z" not in problem.range:
-        raise InputError("--bits sets the width of counts, and here x is a bitstream and z a sum: add --range z")
-
-
-def _kernel_destination(problem: "Problem", weights: "Weights", given: dict[str, Any]) -> Destination:
+def _destination(
+    problem: "Problem", chain: "LayerChain", given: dict[str, Any], products: int | None = None
+) -> Destination:
+    """`products` stands in for the chain's own count, where that is not known yet."""
     from sngrtl.hardware.fitted import check_options
 
-    check_options(weights.product_count, 1, given["lanes"], given["early"])
-    _check_bits(problem, given)
-    return Destination(problem, weights.n, given, weights.kernel, weights.defined_by())
+    check_options(products or chain.product_count, len(chain.float_layers), given["lanes"], given["early"])
+    if given["bits"] and problem.stream_ports and not chain.z_range:
+        raise InputError("--bits sets the width of counts, and here x is a bitstream and z a sum: add --range z")
+    return checked_destination(problem, chain.n, given, chain.kernel, chain.defined_by())
 
 
 def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destination, read: "Sequence[Numbers]") -> None:
@@ -189,7 +165,7 @@ def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destinat
         targets = make_targets((), given["liberty"], given["clock_mhz"], fmax=False, delay=False)
     result, held = run()
     with Budget().catching_interrupt(), progress.step("Writing the Verilog"):
-        files = destination.write(result)
+        written = destination.write(result)
     sheets = [fit_sheet(result)]
     records: dict[str, Any] = {"read": list(map(_figures, read))}
     if targets:
@@ -199,7 +175,7 @@ def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destinat
         rows = beside_kernel(result, destination.design, held, targets)
         sheets.append(alternatives_sheet(rows, "mse", targets))
         records["compared"] = [row.record() for row in rows]
-    _report(result, destination, files, sheets, records)
+    _report(result, destination, written, sheets, records)
 
 
 def _figures(numbers: "Numbers") -> dict[str, Any]:
@@ -209,27 +185,14 @@ def _figures(numbers: "Numbers") -> dict[str, Any]:
 
 
 def _report(
-    result: "FittedResult",
-    destination: Destination,
-    files: list[Path],
-    sheets: "Sequence[Sheet]",
-    records: dict[str, Any],
+    result: "FittedResult", destination: Destination, written: "Written", sheets: "list[Sheet]", records: dict[str, Any]
 ) -> None:
     from sngrtl.report.fit import describe_output
     from sngrtl.verilog_out.vectors import kernel_errors
 
-    design = destination.design
-    records = report_summary(result, design, files, destination.given) | records
-    if destination.given["as_json"]:
-        document: dict[str, Any] = {
-            "name": design.name,
-            "files": list(map(str, files)),
-            "error": kernel_errors(result, design),
-        }
-        fit = result.notes.get("fit", result.notes.get("network"))
-        document["input_ranges"] = result.weights.input_ranges
-        return show_json(document | {"scale": result.weights.scale, "source": result.source, "fit": fit} | records)
-    for sheet in sheets:
-        show_sheet(sheet)
-    say([describe_output(result.weights, design.bits)])
-    return say_written(files)
+    design, chain = destination.design, result.weights
+    if not destination.given["as_json"]:
+        return show_written(written, sheets, [describe_output(chain, design.bits)])
+    document = destination.record(written) | {"error": kernel_errors(result, design)}
+    document |= {"input_ranges": chain.input_ranges, "scale": chain.scale, "source": result.source}
+    return show_json(document | {"fit": result.notes.get("fit", result.notes.get("network"))} | records)

@@ -1,21 +1,19 @@
 """`emit`, `verify`, `cost` and `rtl`."""
 
 import dataclasses
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from sngrtl.cli import checks, options
+from sngrtl.cli.destination import Destination, show_written, wrote
 from sngrtl.cli.display import say, show_json, show_sheet, show_summary
 from sngrtl.cli.help import Command
 from sngrtl.cli.sequences import find_result, given_problem, show_result
-from sngrtl.design import FPGAS, OPTIONS, Design, Kernel, check_lanes
+from sngrtl.design import FPGAS
 
 if TYPE_CHECKING:
     from sngrtl.cost.estimate import Targets
-    from sngrtl.problem.problem import Problem
-    from sngrtl.result.result import Result
 
 _RTL_FPGAS = ("ice40",)
 _CHECKING = ("simulator", "samples", "waves", "formal")
@@ -39,17 +37,13 @@ def emit(**given: Any) -> None:
     The module goes to DIR/NAME.v, and what it was made from to DIR/NAME.json.
     """
     from sngrtl.result.storage import load_result
-    from sngrtl.verilog_out.emission import write_design
 
     result = load_result(given["source"])
     checks.warn_of_idle_flags(given)
     checks.warn_of_idle_style(result)
-    design = given_design(result.problem, result.n, given, result.kernel)
-    files = write_design(result, design, given["folder"], given["extras"], **options.pick(given, "force", "clock_mhz"))
-    record = report_summary(result, design, files, given)
-    if given["as_json"]:
-        return show_json({"name": design.name, "files": list(map(str, files))} | record)
-    return say_written(files)
+    destination = Destination(result.problem, result.n, given, result.kernel)
+    written = destination.write(result)
+    return show_json(destination.record(written)) if given["as_json"] else show_written(written)
 
 
 @click.command(
@@ -135,23 +129,24 @@ def rtl(**given: Any) -> int:
     from sngrtl.tools.simulator import find_simulator
     from sngrtl.verification.simulation.original import check_original
     from sngrtl.verification.verifier import verify_emitted
-    from sngrtl.verilog_out.emission import check_destination, find_one, write_design
-    from sngrtl.verilog_out.module import check_design, check_name
+    from sngrtl.verilog_out.emission import find_one
 
     problem = given_problem(given)
-    design, targets = given_design(problem, given["n"], given), _targets(given, _RTL_FPGAS)
-    check_design(design, problem, given["n"])
-    check_name(design, problem, given["progressive"])
-    seen = check_destination(design, problem, given["folder"], given["extras"], force=given["force"])
+    destination, targets = Destination(problem, given["n"], given), _targets(given, _RTL_FPGAS)
+    destination.check()
     find_simulator(given["simulator"])
+    design = destination.design
     result = find_result(problem, given, design)
     checks.warn_of_idle_style(result)
-    files = write_design(
-        result, design, given["folder"], given["extras"], seen=seen, **options.pick(given, "force", "clock_mhz")
-    )
-    rivals = usual_rivals(problem, result, given["effort"])
-    record = report_summary(result, design, files, given, rivals)
-    if not given["as_json"]:
+    written, rivals = destination.write(result), usual_rivals(problem, result, given["effort"])
+    summary = written.summary
+    if rivals and len(summary.figures) == 1 and not design.bits:
+        title = "the usual circuit" if "designed" in result.notes else "the best usual sequences"
+        summary = dataclasses.replace(summary, rivals={title: min(each.error.mae for each in rivals.values())})
+    if given["as_json"]:
+        summary.warn()
+    else:
+        show_summary(summary)
         show_result(result, rivals)
         say([""])
     emitted = find_one(given["folder"], design.name)
@@ -160,10 +155,10 @@ def rtl(**given: Any) -> int:
     if not given["as_json"]:
         say(tables.describe_verification(outcome))
         show_sheet(tables.cost_sheet(measured))
-        say_written(files)
+        say([wrote(written)])
     original = check_original(problem, result, simulator=given["simulator"])
     if given["as_json"]:
-        document = {"files": list(map(str, files)), "result": to_json(result), **record}
+        document = {"files": list(map(str, written.files)), "result": to_json(result), "summary": summary.record()}
         document["rivals"] = {title: accuracy_json(rival.error) for title, rival in rivals.items()}
         steps: dict[str, Any] = {"verification": outcome, "cost": measured, "original": original}
         show_json(document | {key: dataclasses.asdict(each) for key, each in steps.items() if each})
@@ -177,45 +172,8 @@ def _status(verdicts: set[str]) -> int:
     return 1 if "fail" in verdicts else 3 if "not proved" in verdicts else 0
 
 
-def given_design(problem: "Problem", n: int, given: dict[str, Any], shape: Kernel | None = None) -> Design:
-    from sngrtl.verilog_out.destination import default_name
-
-    style = options.pick(given, *(key for key in OPTIONS if key != "tile"))
-    check_lanes(given["lanes"], n)
-    # The kernel commands' --tile is the kernel's own shape.
-    tile = given.get("tile") if "part" in given else None
-    name = default_name(problem, n, given.get("part", "core"), shape, tile) if given["name"] is None else given["name"]
-    return Design(name=name, kernel=shape, tile=tile, **style)
-
-
 def _targets(given: dict[str, Any], usual: tuple[str, ...]) -> "Targets":
     from sngrtl.cost.estimate import make_targets
 
     named = [fpga for fpga in given["fpgas"] if fpga != "none"] if given["fpgas"] else None
     return make_targets(named, given["liberty"], given["clock_mhz"], given["fmax"], usual=usual)
-
-
-def report_summary(
-    result: "Result",
-    design: Design,
-    files: list[Path],
-    given: dict[str, Any],
-    rivals: "dict[str, Result] | None" = None,
-) -> dict[str, Any]:
-    """Shows the summary of the module that was written, with its warnings. Returns its part of a JSON document."""
-    from sngrtl.verilog_out.area import transistors_of
-    from sngrtl.verilog_out.summary import summary_of
-
-    summary = summary_of(result, design, transistors_of(design.name, files[0].read_text()))
-    if rivals and len(summary.figures) == 1 and not design.bits:
-        title = "the usual circuit" if "designed" in result.notes else "the best usual sequences"
-        summary = dataclasses.replace(summary, rivals={title: min(each.error.mae for each in rivals.values())})
-    if given["as_json"]:
-        summary.warn()
-    else:
-        show_summary(summary)
-    return {"summary": summary.record()}
-
-
-def say_written(files: list[Path]) -> None:
-    say([f"Wrote {', '.join(map(str, files))}"])

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sngrtl.cli import checks, fitted, options
+from sngrtl.cli.destination import show_written
 from sngrtl.cli.display import show_json
-from sngrtl.cli.hardware import report_summary, say_written
 from sngrtl.cli.help import COST, FIRST, PROBLEM, SEARCH, Command, Group
 from sngrtl.cli.sequences import settings
 from sngrtl.design import Kernel
@@ -233,15 +233,13 @@ def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
         fitted.check_stored_ports(stored, given, ["x", "y"], stored.problem.inputs)
     n = stored.n if stored else _length(given)
     problem = stored.problem if stored else multiplier_problem(given["encoding"], given["range"], given["stream_ports"])
-    destination = fitted.Destination(problem, n, given, shape)
+    destination = fitted.checked_destination(problem, n, given, shape)
     result = stored or _multiplier(problem, given)
     checks.warn_of_idle_style(result)
-    design, files = destination.design, destination.write(result)
-    record = report_summary(result, design, files, given)
+    written = destination.write(result)
     if given["as_json"]:
-        document = {"name": design.name, "files": list(map(str, files)), "error": kernel_errors(result, design)}
-        return show_json(document | record)
-    return say_written(files)
+        return show_json(destination.record(written) | {"error": kernel_errors(result, destination.design)})
+    return show_written(written)
 
 
 def _multiplier(problem: "Problem", given: dict[str, Any]) -> "Result":

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from sngrtl.datafiles.export import FORMATS, format_sequence
 from sngrtl.design import Design
@@ -12,6 +13,7 @@ from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.replacing import ANOTHER_RUN, Request, rescuing
 from sngrtl.result.result import Result
 from sngrtl.result.storage import load_result, read_json, to_json, without_summary
+from sngrtl.summary.summary import Summary
 from sngrtl.support.errors import InputError, choose, located, unknown
 from sngrtl.support.files import MEGABYTE, PathLike, check_writable, locked, read_stored_bytes
 from sngrtl.support.overwriting import digest, existing_text, would_lose
@@ -20,7 +22,7 @@ from sngrtl.verilog_out.datasheet import MARK
 from sngrtl.verilog_out.destination import REMEDY, default_name, keep_copies, refuse_losses
 from sngrtl.verilog_out.lexing import decode_exactly, refused_character
 from sngrtl.verilog_out.manifest import ENDINGS, Manifest
-from sngrtl.verilog_out.module import check_name, to_verilog
+from sngrtl.verilog_out.module import check_name, file_with_summary
 from sngrtl.verilog_out.name_clashes import warn_of_clashes
 from sngrtl.verilog_out.ports import data_ports, port_widths
 
@@ -41,6 +43,13 @@ class Emitted:
     def defect(self) -> str | None:
         """Why no compiler takes the file's bytes, or None."""
         return refused_character(self.verilog)
+
+
+class Written(NamedTuple):
+    files: list[Path]
+    """The Verilog, the record and the extra files."""
+    summary: Summary
+    """The one in the Verilog's header."""
 
 
 def emit(
@@ -81,7 +90,7 @@ def emit(
     if name is None:
         name = default_name(result.problem, result.n, part, design.kernel, design.tile)
         design = dataclasses.replace(design, name=name)
-    return write_design(result, design, folder, extras, clock_mhz=clock_mhz, force=force)[0]
+    return write_design(result, design, folder, extras, clock_mhz=clock_mhz, force=force).files[0]
 
 
 def check_destination(
@@ -99,7 +108,7 @@ def check_destination(
     """
     check_name(design, problem)
     manifest = Manifest(Path(folder), design.name)
-    planned = [Path(folder, name) for name in _planned_files(design, problem, extras)]
+    planned = [Path(folder, name) for name in (f"{design.name}.v", *_extra_files(design, problem, extras))]
     for path in (*planned, manifest.record):
         check_writable(path)
     if not force:
@@ -108,15 +117,14 @@ def check_destination(
     return manifest.version
 
 
-def _planned_files(
+def _extra_files(
     design: Design, problem: Problem, extras: Iterable[str], clock_mhz: float = sdc.DEFAULT_CLOCK_MHZ
 ) -> dict[str, Callable[[Result], str]]:
-    """Each file's name, and what makes its text. The record comes besides."""
+    """The name of each file beside the Verilog and the record, and what makes its text."""
     wanted = [choose("extra file", extra, EXTRAS) for extra in extras]
     if "testbench" in wanted and design.part != "core":
         raise InputError("the test bench drives a whole core: leave out --part")
     makers: dict[str, Callable[[Result], str]] = {
-        "verilog": lambda result: to_verilog(result, design),
         "testbench": lambda result: plain_bench.testbench(result, design),
         "fusesoc": lambda result: fusesoc.core_file(design.name, wanted),
         "sdc": lambda result: sdc.constraints(design, *data_ports(result, design), sdc.check_clock(clock_mhz)),
@@ -124,7 +132,7 @@ def _planned_files(
             design.name, port_widths(result, design), data_ports(result, design)[1]
         ),
     }
-    files = {design.name + ENDINGS[kind]: make for kind, make in makers.items() if kind in ("verilog", *wanted)}
+    files = {design.name + ENDINGS[kind]: make for kind, make in makers.items() if kind in wanted}
     for form in (extra for extra in wanted if extra in FORMATS):
         for stream in parsed(problem).streams:
             files[f"{design.name}_{stream}.{form}"] = functools.partial(_listing, stream, form)
@@ -144,18 +152,20 @@ def write_design(
     clock_mhz: float = sdc.DEFAULT_CLOCK_MHZ,
     force: bool = False,
     seen: str | None = None,
-) -> list[Path]:
-    """Write a design in place of any earlier one of its name. Returns the Verilog, the record and the extra files.
+) -> Written:
+    """Write a design in place of any earlier one of its name.
 
     `seen` is what `check_destination` returned before the search. With it, a design that another run has written since
     is not replaced, and a result that is refused is saved under another name.
     """
     check_name(design, result.problem)
-    planned = _planned_files(design, result.problem, extras, clock_mhz)
-    texts = {Path(folder, name): make(result) for name, make in planned.items()}
+    planned, verilog = _extra_files(design, result.problem, extras, clock_mhz), Path(folder, f"{design.name}.v")
+    text, summary = file_with_summary(result, design)
+    companions = {Path(folder, name): make(result) for name, make in planned.items()}
+    texts = {verilog: text} | companions
     warn_of_clashes(design.name, port_widths(result, design))
     document = to_json(without_summary(result)) | {"hardware": design.to_json()}
-    request, (verilog, *companion_files) = Request.for_result(result), texts
+    request = Request.for_result(result)
     with locked(verilog):
         manifest = Manifest(Path(folder), design.name)
         is_same_design = manifest.holds(document) and not manifest.interrupted
@@ -175,7 +185,7 @@ def write_design(
         keep_copies(manifest, request, changed, stale, force)
         manifest.replace(document, texts, kept, stale)
     request.note_edit(manifest.record, manifest.document)
-    return [verilog, manifest.record, *companion_files]
+    return Written([verilog, manifest.record, *companions], summary)
 
 
 def find_emitted(folder: PathLike, name: str | None = None) -> list[Emitted]:

@@ -13,6 +13,7 @@ from sngrtl.hardware.ports import check_ports, layout_ports, sng_ports
 from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import RESERVED, Problem, parsed
 from sngrtl.result.result import Result
+from sngrtl.summary.summary import Summary
 from sngrtl.support.errors import InputError
 from sngrtl.verilog_out.area import transistors_of
 from sngrtl.verilog_out.core import CoreComputation
@@ -20,6 +21,7 @@ from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.ports import computation_of as computation_of
 from sngrtl.verilog_out.ports import data_ports
 from sngrtl.verilog_out.printer import print_module
+from sngrtl.verilog_out.summary import summary_of
 
 MAX_LANE_GATES = 1 << 17
 """Gates and comparators in all lanes together. More would take minutes and gigabytes to print."""
@@ -43,9 +45,15 @@ def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str
 
 
 def to_verilog(result: Result, design: Design) -> str:
-    """The whole file. Its data sheet states the area, for which Yosys runs."""
+    """The whole file: the data sheet, and then the module."""
+    return file_with_summary(result, design)[0]
+
+
+def file_with_summary(result: Result, design: Design) -> tuple[str, Summary]:
+    """As `to_verilog`, with the summary that opens the data sheet. It states the area, for which Yosys runs."""
     module = module_text(result, design)
-    return datasheet(result, design, transistors_of(design.name, module)) + "\n" + module
+    summary = summary_of(result, design, transistors_of(design.name, module))
+    return datasheet(result, design, summary) + "\n" + module, summary
 
 
 def module_text(result: Result, design: Design) -> str:

@@ -9,14 +9,13 @@ import numpy as np
 import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
-from support import quiet_problem, random_generator_name, random_rich_problem, seeds, verilator_lint
+from support import header_of, quiet_problem, random_generator_name, random_rich_problem, seeds, verilator_lint
 
 import sngrtl
 from sngrtl.design import CONVERTERS, PARTS, RESETS, TABLE_STYLES, Design, Kernel
 from sngrtl.hardware import Core, Datapath, SequenceGenerator, StreamGenerator
 from sngrtl.hardware.timing import clocks
 from sngrtl.problem.problem import parsed, to_mapping
-from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.module import build, check_design, computation_of, to_verilog
 from sngrtl.verilog_out.vectors import pack
 
@@ -253,7 +252,7 @@ def test_a_kernel_takes_lanes_an_early_ending_and_a_shift(circuit, y, lanes):
 )
 def test_the_ending_follows_from_the_circuit_and_is_in_the_data_sheet(circuit, ramps, latency, formula):
     result, design = ramped(circuit, ramps, latency), Design(name="m", early=True)
-    assert f"It comes after {formula} clocks" in datasheet(result, design)
+    assert f"It comes after {formula} clocks" in header_of(result, design)
     operations = [dict(zip("xyw", row, strict=True)) for row in itertools.product((0, 3, 7, 8), (1, 6), (2, 8))]
     for counts in operations:
         assert clocks(result, design, counts) == min(eval(formula, {}, counts), 9 + latency)
@@ -314,8 +313,8 @@ def test_a_stored_design_names_only_the_options_that_it_uses():
 def test_the_data_sheet_shows_a_designed_circuit_whole():
     text = "\n".join(["g0 = x", *(f"g{k + 1} = g{k} ^ tick[0]" for k in range(20)), "z = g20"])
     result = sngrtl.evaluate(quiet_problem(inputs=["x"], function="x", circuit=text), 4, {"x": "ramp"})
-    given = datasheet(result, Design(name="m"))
-    designed = datasheet(dataclasses.replace(result, notes={"designed": {}}), Design(name="m"))
+    given = header_of(result, Design(name="m"))
+    designed = header_of(dataclasses.replace(result, notes={"designed": {}}), Design(name="m"))
     assert "z = g20" not in given and "accurate only" not in given
     assert "z = g20" in designed and "accurate only" in designed
 

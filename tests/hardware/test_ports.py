@@ -10,12 +10,11 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
-from support import plain_output, quiet_problem
+from support import header_of, plain_output, quiet_problem
 
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import Core, Datapath, MatrixVector, StreamGenerator
-from sngrtl.verilog_out.datasheet import datasheet
 from sngrtl.verilog_out.module import check_design, to_verilog
 from sngrtl.verilog_out.ports import port_widths
 from sngrtl.verilog_out.summary import summary_of
@@ -105,7 +104,7 @@ def test_the_stated_error_is_that_from_word_to_word():
         count = plain_output(result.problem, result.sequences, {"x": count_of(x, 4, 8), "y": count_of(y, 4, 8)})
         errors.append(word_of(count, 4, 8) - max(x, y))  # a word's step is 16/16
     assert summary_of(result, design).figures[0].mean == pytest.approx(np.abs(errors).mean())
-    text = datasheet(result, design)
+    text = header_of(result, design)
     assert f"mean {np.abs(errors).mean():.3g}" in text
     assert "x, y, z from -8 to 8: the count k means 16k/8 - 8" in text
     assert "x, y, z: the two's complement word w means 8w/8" in text
@@ -246,10 +245,10 @@ def test_options_with_no_meaning_are_refused_before_any_search(streams, n, optio
 def test_the_data_sheet_names_each_output_and_block():
     block = {"name": "low", "operation": "product", "form": "AND", "range": [0, 1], "inputs": ["x[0][0]", "x[0][1]"]}
     result, design = sngrtl.evaluate(CROSS, 8, {"x": "vdc"}), Design(name="m")
-    text = datasheet(dataclasses.replace(result, notes={"designed": {"blocks": [block]}}), design)
+    text = header_of(dataclasses.replace(result, notes={"designed": {"blocks": [block]}}), design)
     assert "Blocks      low = product(x[0][0], x[0][1]), from 0 to 1: AND" in text
     assert f"high alone: MAE {result.error.outputs['high'].mae:.6g}" in text
-    assert "Blocks" not in datasheet(dataclasses.replace(result, notes={"designed": {"blocks": [7]}}), design)
+    assert "Blocks" not in header_of(dataclasses.replace(result, notes={"designed": {"blocks": [7]}}), design)
 
 
 def test_unused_options_stay_out_of_the_record():

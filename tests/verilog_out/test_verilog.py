@@ -37,7 +37,7 @@ def slang_diagnostics(text):
 
 @pytest.mark.parametrize("seed", seeds(14, 45))
 def test_verilator_and_slang_have_nothing_to_say(tmp_path, seed):
-    path = write_design(*case(seed), tmp_path)[0]
+    path = write_design(*case(seed), tmp_path).files[0]
     assert verilator_lint(path) == ""
     assert "error" not in slang_diagnostics(path.read_text())
     assert "lint_off" not in path.read_text()
@@ -114,7 +114,7 @@ def run_bench(folder, standard="-g2005"):
 
 def test_the_plain_test_bench_fails_a_wrong_gate_and_drives_a_kernel(tmp_path, icarus):
     design = Design(name="core", kernel=Kernel("matvec", (9, 9)))
-    path = write_design(sngrtl.synthesize("mul", 8), design, tmp_path, ["testbench"])[0]
+    path = write_design(sngrtl.synthesize("mul", 8), design, tmp_path, ["testbench"]).files[0]
     assert run_bench(tmp_path) == "PASS: 12 operations"
     path.write_text(path.read_text().replace("stream_x_1 & ", "stream_x_1 | ", 1))
     assert run_bench(tmp_path).startswith("FAIL")
