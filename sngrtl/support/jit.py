@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import caching
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -25,17 +26,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 
 
-def compiled(function: F) -> F:
+def compiled(function: F, **options: bool) -> F:
     """Compile once for each machine, and let go of the interpreter's lock so that threads use all cores."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # numba found no source file to key the cache on
         dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
 
 
+def compiled_in_place(function: F) -> F:
+    """As `compiled`, for a loop that makes no array. It counts no references, as a helper does not."""
+    return compiled(function, _nrt=False)
+
+
 def inlined(function: F) -> F:
-    """A helper of a compiled function. It counts no references, which would cost more than its work."""
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    """A helper that only compiled code may call. It counts no references, which would cost more than its work.
+
+    As a function of its own, it would be compiled with an entry from Python, and anew for each constant argument.
+    """
+    return cast(F, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 @functools.cache

@@ -27,7 +27,7 @@ from sngrtl.functions.compiler.program_loop import (
 )
 from sngrtl.functions.compiler.score_loop import Memory, Rows, add_block, block_work
 from sngrtl.functions.shared.loops import LARGEST, at
-from sngrtl.support.jit import Array, compiled, inlined
+from sngrtl.support.jit import Array, compiled_in_place, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 
 AREA_STEPS, _STEPS_PER_E = 384, 80
@@ -121,8 +121,8 @@ def _record(archive: Archive, place: int, scratch: Scratch, objective: float, er
     copy(archive.genomes, place * len(genome), genome, 0, len(genome))
 
 
-@inlined
-def _anneal(
+@compiled_in_place
+def anneal(
     netlist: FlatNetlist,
     rows: Rows,
     rules: Rules,
@@ -131,6 +131,7 @@ def _anneal(
     archive: Archive,
     stop: Array,
 ) -> None:
+    """Fills `archive`, starting from the genome that both of the scratch's states hold."""
     trial, kept, program, blocks = scratch.trial, scratch.kept, scratch.program, schedule.blocks
     for sequence in range(len(rules.is_free)):
         refresh(rules, trial, sequence)
@@ -173,17 +174,3 @@ def _anneal(
         if energy < least:
             least = energy
             _record(archive, 2 * AREA_STEPS, scratch, objective, error, area)
-
-
-@compiled
-def anneal(
-    netlist: FlatNetlist,
-    rows: Rows,
-    rules: Rules,
-    schedule: Schedule,
-    scratch: Scratch,
-    archive: Archive,
-    stop: Array,
-) -> None:
-    """Fills `archive`, starting from the genome that both of the scratch's states hold."""
-    _anneal(netlist, rows, rules, schedule, scratch, archive, stop)

@@ -11,7 +11,7 @@ from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_NODE, FIRST_STREAM,
 from sngrtl.functions.small.move_loops import edit_circuit
 from sngrtl.functions.small.netlist_loops import Scratch, commit, survey
 from sngrtl.functions.small.score_loops import FRACTION, Rows, error_in_counts, errors, held, run_network, simulate
-from sngrtl.support.jit import Array, compiled, inlined
+from sngrtl.support.jit import Array, compiled_in_place, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 from sngrtl.support.simd import bit_count, lowest_bit
 
@@ -232,10 +232,11 @@ def _archive(archive: Archive, genome: Array, design: _Design, objective: float,
         _record(archive, best_place, genome, objective, design.error, design.area)
 
 
-@inlined
-def _anneal(
+@compiled_in_place
+def anneal(
     rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, archive: Archive, stop: Array
 ) -> None:
+    """Fills `archive`. `genome` is left where the run ended."""
     stages, state = len(rows.ends), np.uint64(schedule.seed | 1)
     kept, work, heat, cool_at = _Design(math.inf, 0, 0, 0), 0.0, schedule.first_heat, 0.0
     while kept.error == math.inf or work < schedule.work:
@@ -259,11 +260,3 @@ def _anneal(
         commit(genome, scratch, move.changed, kept.live)
         objective = largest / (1 << FRACTION) if rows.objective == LARGEST else kept.error
         _archive(archive, genome, kept, objective, math.log(kept.error - rules.floor) + schedule.price * kept.area)
-
-
-@compiled
-def anneal(
-    rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, archive: Archive, stop: Array
-) -> None:
-    """Fills `archive`. `genome` is left where the run ended."""
-    _anneal(rows, rules, schedule, genome, scratch, archive, stop)
