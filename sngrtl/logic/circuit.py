@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar
 
 from sngrtl.logic.digits import Part, part_of
 from sngrtl.logic.elements import array_of
+from sngrtl.logic.reach import reachable
 from sngrtl.support.errors import InputError
 
 MAX_GATES = 20_000
@@ -89,12 +90,7 @@ class Circuit:
         """The logic cone of one signal or of several. The signals in `cut` become streams."""
         roots = (outputs,) if isinstance(outputs, str) else tuple(outputs)
         drivers = {gate.name: gate.args for gate in self.gates} | {f.name: (f.d,) for f in self.flops}
-        live, pending = set(), list(roots)
-        while pending:
-            name = pending.pop()
-            if name not in live:
-                live.add(name)
-                pending.extend(() if name in cut else drivers.get(name, ()))
+        live = set(reachable(roots, lambda name: () if name in cut else drivers.get(name, ())))
         inner = live.difference(cut)
         return Circuit(
             streams=tuple(name for name in dict.fromkeys((*self.streams, *cut)) if name in live),

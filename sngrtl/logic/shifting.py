@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from sngrtl.logic.circuit import Circuit, Flop, Gate
 from sngrtl.logic.digits import part_of
 from sngrtl.logic.elements import Index, array_of, element, index_of, moved, reindexed
+from sngrtl.logic.reach import reachable
 from sngrtl.support.errors import InputError
 
 MAX_TILE_GATES = 1 << 17
@@ -58,13 +59,7 @@ class Shifter:
         for name, original in self._originals.items():
             for arg in _inputs(original):
                 readers.setdefault(array_of(arg), []).append(array_of(name))
-        found, pending = set(), list(self._arrays)
-        while pending:
-            for reader in readers.get(pending.pop(), []):
-                if reader not in found:
-                    found.add(reader)
-                    pending.append(reader)
-        return found
+        return set(reachable(self._arrays, lambda name: readers.get(name, ()))).difference(self._arrays)
 
 
 def _inputs(node: Gate | Flop) -> tuple[str, ...]:

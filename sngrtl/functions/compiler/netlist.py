@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from sngrtl.functions.compiler.kinds import CHOICE, FLOP, HIGH, LOW, MUX, STREAM, WIRE, ZERO
 from sngrtl.functions.compiler.values import Value
 from sngrtl.logic.elements import Index
+from sngrtl.logic.reach import reachable
 from sngrtl.problem.ranges import Range
 
 FINE = "|fine"
@@ -187,14 +188,12 @@ class ChoiceNetlist:
 
     def cone(self, roots: Iterable[int], inputs_of: Callable[[NetlistNode], Iterable[int]] | None = None) -> list[int]:
         """The numbers of the nodes that the literals depend on, in order. `inputs_of` says which inputs to follow."""
-        seen, pending = set(), [literal >> 1 for literal in roots]
-        while pending:
-            number = pending.pop()
-            if number not in seen:
-                seen.add(number)
-                node = self.nodes[number]
-                pending += [literal >> 1 for literal in (inputs_of(node) if inputs_of else node.inputs)]
-        return sorted(seen)
+
+        def read_by(number: int) -> list[int]:
+            node = self.nodes[number]
+            return [literal >> 1 for literal in (inputs_of(node) if inputs_of else node.inputs)]
+
+        return sorted(reachable((literal >> 1 for literal in roots), read_by))
 
     def copied(self, root: int, replacement: Callable[[NetlistNode], int | None]) -> int:
         """The logic of `root` again, with the same genes, on the literals that `replacement` gives for some nodes."""
@@ -206,11 +205,7 @@ class ChoiceNetlist:
                 continue
             for read in self.nodes[number].inputs:
                 readers.setdefault(read >> 1, []).append(number)
-        changed, pending = set(), list(new)
-        while pending:
-            found = [reader for reader in readers.get(pending.pop(), []) if reader not in changed]
-            changed.update(found)
-            pending += found
+        changed = set(reachable(new, lambda number: readers.get(number, ()))).difference(new)
 
         def moved(literal: int) -> int:
             return new.get(literal >> 1, literal & -2) ^ literal & 1

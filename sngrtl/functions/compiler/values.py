@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.logic.elements import Index
+from sngrtl.logic.reach import reachable
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.ranges import UNIPOLAR, Range
 
@@ -205,11 +206,8 @@ def multiple_in(whole: Value, part: Value) -> float:
 
 def cone(value: Value, leaves: Iterable[Value] = ()) -> list[Value]:
     """The value and all that it is made from, down to the `leaves` and without them."""
-    found, seen = [value], {value, *leaves}
-    for each in found:
-        found += [arg for arg in dict.fromkeys(each.args) if arg not in seen]
-        seen.update(each.args)
-    return found
+    ends = set(leaves)
+    return reachable([value], lambda each: [arg for arg in each.args if arg not in ends])
 
 
 def evaluate(value: Value, leaves: Mapping[Value, Any]) -> Any:

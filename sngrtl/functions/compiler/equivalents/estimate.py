@@ -25,6 +25,7 @@ from sngrtl.functions.compiler.values import (
     terms_of,
     unscaled,
 )
+from sngrtl.logic.reach import reachable
 from sngrtl.problem.ranges import Range
 
 TYPICAL_N = 64
@@ -165,11 +166,7 @@ class _Trial:
 
 def _bitstreams(value: Value) -> int:
     """How many a product or a blend is made of. Any other block puts out a bitstream that is even again."""
-    found, pending = set(), [value]
-    while pending:
-        if (part := unscaled(pending.pop())) not in found:
-            found.add(part)
-            pending += part.args if isinstance(part, Product | Blend) else ()
+    found = reachable([value], lambda part: map(unscaled, part.args) if isinstance(part, Product | Blend) else ())
     return max(sum(not isinstance(part, Product | Blend) for part in found), 2)
 
 
