@@ -8,7 +8,6 @@ import numpy as np
 from sngrtl.functions.compiler.move_loop import (
     Rules,
     State,
-    copy,
     copy_sequence,
     generator_area,
     move_gene,
@@ -26,12 +25,12 @@ from sngrtl.functions.compiler.program_loop import (
     make_program,
 )
 from sngrtl.functions.compiler.score_loop import Memory, Rows, add_block, block_work
-from sngrtl.functions.shared.loops import LARGEST, at
+from sngrtl.functions.shared.loops import LARGEST, Archive, at, copy, record
 from sngrtl.support.jit import Array, compiled_in_place, inlined
 from sngrtl.support.prng import METROPOLIS, advance, below
 
 AREA_STEPS, _STEPS_PER_E = 384, 80
-FIGURES = 4
+"""The archive has `AREA_STEPS` places for designs of one pass, and then as many for those of two."""
 ERROR_OFFSET = 0.01
 """In counts. It is added to the error, so that an exact design has a finite energy."""
 _MARGIN = 0.04
@@ -50,14 +49,6 @@ class Schedule(NamedTuple):
     """The share of the run for which the blocks keep their forms, so that the generators can come to suit them."""
     blocks: int
     seed: int
-
-
-class Archive(NamedTuple):
-    """The most accurate genome at each step of area, for one pass and then for two. The run's best comes last."""
-
-    figures: Array
-    """For each genome: the objective in counts, the error that the search descends, the area, and the passes."""
-    genomes: Array
 
 
 class Scratch(NamedTuple):
@@ -113,14 +104,6 @@ def _score(rows: Rows, scratch: Scratch, blocks: int, limit: float) -> tuple[flo
     return errors[at(blocks - 1)], blocks
 
 
-@inlined
-def _record(archive: Archive, place: int, scratch: Scratch, objective: float, error: float, area: int) -> None:
-    figures, genome, first = archive.figures, scratch.trial.genome, FIGURES * place
-    figures[at(first)], figures[at(first + 1)], figures[at(first + 2)] = objective, error, area
-    figures[at(first + 3)] = scratch.program.sizes[PASSES]
-    copy(archive.genomes, place * len(genome), genome, 0, len(genome))
-
-
 @compiled_in_place
 def anneal(
     netlist: FlatNetlist,
@@ -136,7 +119,7 @@ def anneal(
     for sequence in range(len(rules.is_free)):
         refresh(rules, trial, sequence)
         copy_sequence(rules, kept, sequence, trial, sequence)
-    dice, work, energy, least = np.uint64(schedule.seed | 1), 0.0, math.inf, math.inf
+    dice, work, energy = np.uint64(schedule.seed | 1), 0.0, math.inf
     kept_generators, is_stale = 1 << 30, True
     cooling = math.log(schedule.last_temperature / schedule.first_temperature)
     while energy == math.inf or (work < schedule.work and not stop[0]):
@@ -169,8 +152,4 @@ def anneal(
         energy, kept_generators = math.log(error + ERROR_OFFSET) + price, generators
         objective = scratch.memory.totals[1] if rows.objective == LARGEST else error
         step = min(int(_STEPS_PER_E * math.log(area / rules.base_area)), AREA_STEPS - 1) + AREA_STEPS * second_pass
-        if objective < archive.figures[at(FIGURES * step)]:
-            _record(archive, step, scratch, objective, error, area)
-        if energy < least:
-            least = energy
-            _record(archive, 2 * AREA_STEPS, scratch, objective, error, area)
+        record(archive, step, trial.genome, (objective, error, float(area), 1.0 + second_pass), energy)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sngrtl.functions.compiler.program_loop import GENES, SOURCES, SlicedProgram
 from sngrtl.functions.shared.gate_areas import CNOT, TOFFOLI
-from sngrtl.functions.shared.loops import at
+from sngrtl.functions.shared.loops import at, copy
 from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, NETWORK, ORDER, edit_network
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.prng import advance, below
@@ -48,12 +48,6 @@ class State(NamedTuple):
     digests: Array
     """Equal sequences have equal digests, and one generator makes them all."""
     areas: Array
-
-
-@inlined
-def copy(to: Array, to_place: int, source: Array, place: int, count: int) -> None:
-    for index in range(count):
-        to[at(to_place + index)] = source[at(place + index)]
 
 
 @inlined

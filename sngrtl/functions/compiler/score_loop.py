@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from sngrtl.functions.compiler.program_loop import BITS, FLOPS, GATES, PASSES, STREAMS, SlicedProgram
-from sngrtl.functions.shared.loops import LARGEST, MEAN, at
+from sngrtl.functions.shared.loops import LARGEST, MEAN, at, mux
 from sngrtl.support.jit import Array, inlined
 from sngrtl.support.simd import WORDS, add, any_set, bit_and, bit_xor, fill, load, ones, shift_up, store, word_sum
 
@@ -41,11 +41,6 @@ class Memory(NamedTuple):
 
 
 @inlined
-def _mux(select: Any, one: Any, zero: Any) -> Any:
-    return bit_xor(zero, bit_and(select, bit_xor(one, zero)))
-
-
-@inlined
 def _read(values: Array, place: int) -> Any:
     return bit_xor(load(values, place & -2), fill(-(place & 1)))
 
@@ -71,7 +66,7 @@ def _simulate(rows: Rows, program: SlicedProgram, entries: Array, memory: Memory
         k = 0
         while k < gate_end:
             select, zero = load(values, gates[at(k + 1)]), load(values, gates[at(k + 3)])
-            store(values, gates[at(k)], _mux(select, _read(values, gates[at(k + 2)]), zero))
+            store(values, gates[at(k)], mux(select, _read(values, gates[at(k + 2)]), zero))
             k += 4
         k = 0
         while k < len(program.outputs):
@@ -90,7 +85,7 @@ def _halve(recorded: Array, start: int, length: int) -> Any:
     while k < length:
         first = load(recorded, start + k * WORDS)
         differ = bit_xor(first, load(recorded, start + (k + 1) * WORDS)) if k + 1 < length else first
-        store(recorded, start + (k >> 1) * WORDS, _mux(differ, digit, first))
+        store(recorded, start + (k >> 1) * WORDS, mux(differ, digit, first))
         digit, k = bit_xor(digit, differ), k + 2
     return digit
 
@@ -105,7 +100,7 @@ def _error_sizes(rows: Rows, memory: Memory, output: int, first_target: int) -> 
             count, length = _halve(memory.recorded, output * rows.n * WORDS, length), (length + 1) >> 1
         differ = bit_xor(count, target)
         store(memory.digits, digit * WORDS, bit_xor(differ, borrow))
-        borrow = _mux(differ, target, borrow)
+        borrow = mux(differ, target, borrow)
     carry = borrow
     for digit in range(rows.digits):
         flipped = bit_xor(load(memory.digits, digit * WORDS), borrow)

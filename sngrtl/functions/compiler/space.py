@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
-from sngrtl.functions.compiler.anneal_loop import AREA_STEPS, FIGURES, Archive, Schedule, Scratch, anneal
+from sngrtl.functions.compiler.anneal_loop import AREA_STEPS, Schedule, Scratch, anneal
 from sngrtl.functions.compiler.kinds import BIT, CHOICE, STREAM
 from sngrtl.functions.compiler.move_loop import Rules, State
 from sngrtl.functions.compiler.netlist import FINE, FORMULAS, ChoiceNetlist, Gene
@@ -15,8 +15,8 @@ from sngrtl.functions.compiler.program_loop import SIZES, FlatNetlist, SlicedPro
 from sngrtl.functions.compiler.score_loop import BLOCK, FRACTION, Memory, Rows
 from sngrtl.functions.compiler.sources import Source
 from sngrtl.functions.shared.areas import comparator_area, generator_area, latency_area, table_area
-from sngrtl.functions.shared.front import Found, front_of
-from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros
+from sngrtl.functions.shared.front import Found, archived
+from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros, empty_archive
 from sngrtl.functions.shared.network_loop import MASK, NETWORK, ORDER
 from sngrtl.functions.shared.networks import network_generator
 from sngrtl.generators.models import Generator, word_width
@@ -163,8 +163,7 @@ class Space:
 
     def run(self, rows: Rows, genome: Genome, schedule: Schedule, stop: Array) -> list[Found]:
         """The front of what the run met, and last its best design."""
-        *met, best = self._anneal(rows, genome, schedule, self._scratch(rows), stop)
-        return [*front_of(met), best]
+        return self._anneal(rows, genome, schedule, self._scratch(rows), stop)
 
     def rescored(self, rows: Rows, designs: Sequence[Found]) -> list[Found]:
         """The designs, with their errors on all of these rows."""
@@ -172,16 +171,10 @@ class Space:
         return [self._anneal(rows, each.genome, idle, scratch, np.zeros(1, np.uint8))[-1] for each in designs]
 
     def _anneal(self, rows: Rows, genome: Genome, schedule: Schedule, scratch: Scratch, stop: Array) -> list[Found]:
-        places = 2 * AREA_STEPS + 1
-        archive = Archive(np.full(FIGURES * places, np.inf), np.empty(places * len(genome), np.int32))
+        archive = empty_archive(2 * AREA_STEPS, len(genome))
         scratch.trial.genome[:] = scratch.kept.genome[:] = genome
         anneal(self._arrays, rows, self._rules, schedule, scratch, archive, stop)
-        figures, genomes = archive.figures.reshape(places, -1), archive.genomes.reshape(places, -1)
-        kept = np.flatnonzero(np.isfinite(figures[:, 0]))
-        return [
-            Found(genomes[place].copy(), objective, error, int(area), int(passes))
-            for place, (objective, error, area, passes) in zip(kept, figures[kept].tolist(), strict=True)
-        ]
+        return archived(archive)
 
     def _scratch(self, rows: Rows) -> Scratch:
         nodes, genes, sources = len(self._arrays.kinds), len(self.genes), len(self.sources)

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from sngrtl.accuracy.cases import Cases
-from sngrtl.functions.shared.loops import Genome
+from sngrtl.functions.shared.loops import Archive, Genome
 from sngrtl.search.budget import Budget
 from sngrtl.search.successive_halving import Round, Tournament
 
@@ -60,6 +60,16 @@ def front_of(designs: Sequence[Found], margin: int = 0, share: float = 0.0) -> l
         return is_smaller and other.objective <= design.objective and other.passes <= design.passes
 
     return [design for design in designs if not any(beats(other, design) for other in designs)]
+
+
+def archived(archive: Archive) -> list[Found]:
+    """The front of what a run met, and last its best design."""
+    kept = np.flatnonzero(np.isfinite(archive.figures[:, 0]))
+    *met, best = (
+        Found(archive.genomes[place].copy(), objective, error, int(area), int(passes))
+        for place, (objective, error, area, passes) in zip(kept, archive.figures[kept].tolist(), strict=True)
+    )
+    return [*front_of(met), best]
 
 
 class FrontSearch(Tournament[AnnealingRound, Genome, list[Found]]):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sngrtl.functions.shared.loops import LARGEST, at
+from sngrtl.functions.shared.loops import LARGEST, Archive, at, copy, record
 from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, NETWORK, edit_network
-from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_NODE, FIRST_STREAM, LAST, LENGTH, NETWORKS, SIGNALS
+from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_NODE, FIRST_STREAM, LAST, NETWORKS, SIGNALS
 from sngrtl.functions.small.move_loops import edit_circuit
 from sngrtl.functions.small.netlist_loops import Scratch, commit, survey
 from sngrtl.functions.small.score_loops import FRACTION, Rows, error_in_counts, errors, held, run_network, simulate
@@ -48,16 +48,6 @@ class Schedule(NamedTuple):
     seed: int
 
 
-class Archive(NamedTuple):
-    """The most accurate genome at each step of area. Its last place holds the run's best."""
-
-    figures: Array
-    """Three for each genome: the objective in counts, the error that the search descends, and the area."""
-    genomes: Array
-    least: Array
-    """One number: the energy of the run's best."""
-
-
 class _Design(NamedTuple):
     error: float
     area: int
@@ -86,14 +76,6 @@ class _Run(NamedTuple):
 
 
 @inlined
-def _copy(to: Array, to_place: int, source: Array, place: int, count: int) -> None:
-    index = 0
-    while index < count:
-        to[at(to_place + index)] = source[at(place + index)]
-        index += 1
-
-
-@inlined
 def _twins(genome: Array, base: int, streams: int) -> int:
     """The set of those `streams` whose generator equals the one at `base`."""
     twins = 0
@@ -111,7 +93,7 @@ def _set_networks(genome: Array, streams: int, source: Array, base: int) -> None
     while streams:
         to = NETWORKS + (lowest_bit(streams) - FIRST_STREAM) * NETWORK
         streams &= streams - 1
-        _copy(genome, to, source, base, GATES + source[at(base + GATE_COUNT)])
+        copy(genome, to, source, base, GATES + source[at(base + GATE_COUNT)])
 
 
 @inlined
@@ -126,7 +108,7 @@ def _move_generator(
     # Streams that are correlated on purpose stay so, mostly.
     with_twins = bit_count(choices) > 1 and dice & 3 != 0
     streams = _twins(genome, base, choices) if with_twins else streams & -streams
-    _copy(scratch.spare, 0, genome, base, GATES + genome[at(base + GATE_COUNT)])
+    copy(scratch.spare, 0, genome, base, GATES + genome[at(base + GATE_COUNT)])
     state, moved = edit_network(genome, base, rows.width, rules.gate_limit, dice)
     if moved and bit_count(streams) > 1:
         _set_networks(genome, streams, genome, base)
@@ -139,17 +121,10 @@ def _move_generator(
 @inlined
 def _move_node(rules: Rules, genome: Array, scratch: Scratch, node: int, dice: np.uint64) -> tuple[np.uint64, int]:
     """Saves and edits a node. Returns the random state and the signals changed."""
-    _copy(scratch.spare, 0, genome, 4 * node, 4)
+    copy(scratch.spare, 0, genome, 4 * node, 4)
     size, users = rules.sources + genome[LAST] - FIRST_NODE, scratch.users[at(node)]
     state, fresh = edit_circuit(genome, scratch.pool, size, node, users, dice)
     return state, fresh | users if fresh >= 0 else 0
-
-
-@inlined
-def _record(archive: Archive, place: int, genome: Array, objective: float, error: float, area: int) -> None:
-    figures = archive.figures
-    figures[at(3 * place)], figures[at(3 * place + 1)], figures[at(3 * place + 2)] = objective, error, area
-    _copy(archive.genomes, place * LENGTH, genome, 0, LENGTH)
 
 
 @inlined
@@ -220,18 +195,6 @@ def _score(
     return _Design(math.inf if found > limit else found, trial.area, trial.generators, trial.live), largest, work
 
 
-@inlined
-def _archive(archive: Archive, genome: Array, design: _Design, objective: float, energy: float) -> None:
-    """Records the genome if it is the most accurate at its step of area, and again if it is the run's best."""
-    best_place = len(archive.figures) // 3 - 1
-    step = min(design.area // AREA_STEP, best_place - 1)
-    if objective < archive.figures[at(3 * step)]:
-        _record(archive, step, genome, objective, design.error, design.area)
-    if energy < archive.least[0]:
-        archive.least[0] = energy
-        _record(archive, best_place, genome, objective, design.error, design.area)
-
-
 @compiled_in_place
 def anneal(
     rows: Rows, rules: Rules, schedule: Schedule, genome: Array, scratch: Scratch, archive: Archive, stop: Array
@@ -252,11 +215,13 @@ def anneal(
             continue
         trial, largest, work = _score(rows, rules, schedule, genome, scratch, move, _Run(kept, heat, dice, work))
         if trial.error == math.inf:
-            _copy(genome, 4 * move.node, scratch.spare, 0, 4 if move.node else 0)
+            copy(genome, 4 * move.node, scratch.spare, 0, 4 if move.node else 0)
             _set_networks(genome, move.streams, scratch.spare, 0)
             continue
         kept, work = trial, work + 300
-        _copy(scratch.errors, 0, scratch.errors, stages, stages)
+        copy(scratch.errors, 0, scratch.errors, stages, stages)
         commit(genome, scratch, move.changed, kept.live)
         objective = largest / (1 << FRACTION) if rows.objective == LARGEST else kept.error
-        _archive(archive, genome, kept, objective, math.log(kept.error - rules.floor) + schedule.price * kept.area)
+        step = min(kept.area // AREA_STEP, len(archive.figures) - 2)
+        energy = math.log(kept.error - rules.floor) + schedule.price * kept.area
+        record(archive, step, genome, (objective, kept.error, float(kept.area), 1.0), energy)

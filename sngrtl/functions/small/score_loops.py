@@ -8,7 +8,7 @@ takes to reject it.
 import math
 from typing import Any, NamedTuple
 
-from sngrtl.functions.shared.loops import LARGEST, MEAN, at
+from sngrtl.functions.shared.loops import LARGEST, MEAN, at, mux
 from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, NETWORK, ORDER
 from sngrtl.functions.small.genome import FIRST_FRESH, FIRST_STREAM, GATE, HIGH, NETWORKS, SELF
 from sngrtl.support.jit import Array, inlined
@@ -63,11 +63,6 @@ class Rows(NamedTuple):
 
 
 @inlined
-def _mux(select: Any, one: Any, zero: Any) -> Any:
-    return bit_xor(zero, bit_and(select, bit_xor(one, zero)))
-
-
-@inlined
 def run_network(rows: Rows, genome: Array, planes: Array, stream: int) -> None:
     """Work out the planes of a stream's sequence."""
     pitch, base = rows.pitch, NETWORKS + stream * NETWORK
@@ -87,7 +82,7 @@ def run_network(rows: Rows, genome: Array, planes: Array, stream: int) -> None:
 @inlined
 def _less(planes: Array, place: int, count: Any, lower: Any) -> Any:
     """`entry < count` up to one bit, given the same for the bits below it."""
-    return _mux(bit_xor(fill(planes[at(place)]), count), count, lower)
+    return mux(bit_xor(fill(planes[at(place)]), count), count, lower)
 
 
 @inlined
@@ -146,7 +141,7 @@ def simulate(
             place = begin
             while place < end:
                 x, y = bit_xor(load(values, from_a + place), flip_a), bit_xor(load(values, from_b + place), flip_b)
-                store(values, to + place, _mux(x, y, bit_xor(load(values, from_c + place), flip_c)))
+                store(values, to + place, mux(x, y, bit_xor(load(values, from_c + place), flip_c)))
                 place += WORDS
             continue
         if a == HIGH and b >> 1 != SELF:  # a plain delay
@@ -167,9 +162,9 @@ def simulate(
             while place < stop:
                 x, y = bit_xor(load(values, from_a + place), flip_a), bit_xor(load(values, from_b + place), flip_b)
                 z = bit_xor(load(values, from_c + place), flip_c)
-                following = _mux(x, y, z)
+                following = mux(x, y, z)
                 if feeds_back:
-                    if_set = _mux(bit_xor(x, own_a), bit_xor(y, own_b), bit_xor(z, own_c))
+                    if_set = mux(bit_xor(x, own_a), bit_xor(y, own_b), bit_xor(z, own_c))
                     following = _feed_back(following, if_set, state)
                 store(values, to + place, bit_or(shift_up(following, 1), state))
                 state = shift_down(following, 63)

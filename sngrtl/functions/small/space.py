@@ -7,11 +7,11 @@ import numpy as np
 
 from sngrtl.accuracy.cases import Cases
 from sngrtl.functions.shared.areas import comparator_area, fixed_area, generator_area, table_area
-from sngrtl.functions.shared.front import Found, any_circuits_floor, front_of
+from sngrtl.functions.shared.front import Found, any_circuits_floor, archived
 from sngrtl.functions.shared.gate_areas import TOFFOLI
-from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros
+from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros, empty_archive
 from sngrtl.functions.shared.network_loop import NETWORK, ORDER
-from sngrtl.functions.small.anneal_loop import AREA_STEP, Archive, Rules, Schedule, anneal
+from sngrtl.functions.small.anneal_loop import AREA_STEP, Rules, Schedule, anneal
 from sngrtl.functions.small.genome import (
     FIRST_NODE,
     FIRST_STREAM,
@@ -121,23 +121,16 @@ class Space:
         """
         ends, scratch = self.rows.ends, self._scratch()
         stages = max(int(np.searchsorted(ends * WORDS, most_rows, side="right")), 1)
-        *met, best = self._anneal(self.rows._replace(ends=ends[:stages]), genome, schedule, scratch, stop)
-        found = [*front_of(met), best]
+        found = self._anneal(self.rows._replace(ends=ends[:stages]), genome, schedule, scratch, stop)
         if stages < len(ends):
             idle = schedule._replace(work=0.0, area_limit=0)
             found = [self._anneal(self.rows, each.genome, idle, scratch, stop)[-1] for each in found]
         return found
 
     def _anneal(self, rows: Rows, genome: Genome, schedule: Schedule, scratch: Scratch, stop: Array) -> list[Found]:
-        places = schedule.area_limit // AREA_STEP + 3
-        archive = Archive(np.full(3 * places, np.inf), np.empty(places * LENGTH, np.int32), np.full(1, np.inf))
+        archive = empty_archive(schedule.area_limit // AREA_STEP + 2, LENGTH)
         anneal(rows, self.rules, schedule, genome.copy(), scratch, archive, stop)
-        figures, genomes = archive.figures.reshape(-1, 3), archive.genomes.reshape(-1, LENGTH)
-        kept = np.flatnonzero(np.isfinite(figures[:, 0]))
-        return [
-            Found(genomes[place].copy(), objective, error, int(area))
-            for place, (objective, error, area) in zip(kept, figures[kept].tolist(), strict=True)
-        ]
+        return archived(archive)
 
     def _scratch(self) -> Scratch:
         rows = self.rows
