@@ -8,6 +8,7 @@ from sngrtl.accuracy.cases import build_cases
 from sngrtl.accuracy.model import plain_counts
 from sngrtl.functions.blueprint import with_circuit
 from sngrtl.functions.finalists import designed
+from sngrtl.functions.shared.networks import Generators
 from sngrtl.functions.small import genome as layout
 from sngrtl.functions.small.anneal_loop import Schedule
 from sngrtl.functions.small.decoding import decode
@@ -25,7 +26,7 @@ def prepared(inputs, function, n, objective="mae", pinned=None, data=None, gates
     problem = Problem(inputs=list(inputs), function=function)
     cases = build_cases(problem, n, data)
     streams = plan_streams(list(inputs), n, pinned or {})
-    return problem, cases, Space(cases, objective, streams, not is_power_of_two(n), gates, generator_area)
+    return problem, cases, Space(cases, objective, streams, Generators(gates, not is_power_of_two(n), generator_area))
 
 
 def plain_objective(problem, cases, design, objective):

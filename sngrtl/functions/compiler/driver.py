@@ -16,15 +16,15 @@ from sngrtl.functions.compiler.netlist import FORMULAS
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.search import FRONT, MOST_ACCURATE, FormulaSearch
 from sngrtl.functions.compiler.small_designs import SmallDesigns
-from sngrtl.functions.compiler.smooth import Designs
 from sngrtl.functions.compiler.sources import Sources
-from sngrtl.functions.compiler.space import Generators, Space
+from sngrtl.functions.compiler.space import Space
 from sngrtl.functions.compiler.values import Function, Operand, cone, unscaled
 from sngrtl.functions.compiler.writing import Writer
 from sngrtl.functions.finalists import Candidate
 from sngrtl.functions.requests import uses_tables
 from sngrtl.functions.shared.areas import fixed_area
 from sngrtl.functions.shared.front import Aim, Found
+from sngrtl.functions.shared.networks import Generators
 from sngrtl.generators.models import Additive, Generator, Ints, Ramp, Sobol, Table, is_power_of_two, ranks, word_width
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import MAX_STREAMS, Problem, origin, parsed
@@ -60,12 +60,10 @@ class Compilation:
         """`generator_area` is the most that the generators may take beyond the counter."""
         n, tables = self._cases.n, uses_tables(self._cases.n, options)
         gates = 2 * options.gate_limit if tables else options.gate_limit
-        generators = Generators((), gates, tables, generator_area)
-        if not is_power_of_two(n):
-            generators = Generators(_menu(n), area_limit=generator_area)
+        generators = Generators(gates, tables, generator_area, menu=() if is_power_of_two(n) else _menu(n))
         sources = Sources(self._problem, n, False, may_use_roms=options.generator != "gates" and options.gates is None)
         with budget.excluding_compilation():
-            designs = SmallDesigns(n, self._objective, budget, tables, gates, generator_area)
+            designs = SmallDesigns(n, self._objective, budget, generators)
             forms = equivalents(self._reader, parsed(self._problem).ranges, n, min(len(self._cases), _SAMPLES))
             return self._candidates(sources, designs, forms, generators, budget, FRONT)
 
@@ -74,10 +72,12 @@ class Compilation:
         sources = Sources(self._problem, self._cases.n, textbook=True)
         with budget.excluding_compilation():
             typed = Equivalent(self._reader.outputs, "", 0.0)
-            found = self._candidates(sources, None, [typed], Generators(menu), budget, MOST_ACCURATE)
+            found = self._candidates(sources, None, [typed], Generators(menu=menu), budget, MOST_ACCURATE)
         return min(found, key=lambda each: (each.error, each.area)).blueprint
 
-    def _mapped(self, sources: Sources, designs: Designs | None, formulas: list[Equivalent]) -> dict[str, list[int]]:
+    def _mapped(
+        self, sources: Sources, designs: SmallDesigns | None, formulas: list[Equivalent]
+    ) -> dict[str, list[int]]:
         """The outputs' literals for each of the formulas that can be built, under its title."""
         mapper, ranges = Mapper(self._reader, sources, designs), parsed(self._problem).ranges
         forms, refusal = {}, None
@@ -110,7 +110,7 @@ class Compilation:
     def _candidates(
         self,
         sources: Sources,
-        designs: Designs | None,
+        designs: SmallDesigns | None,
         formulas: list[Equivalent],
         generators: Generators,
         budget: Budget,

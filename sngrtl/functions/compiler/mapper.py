@@ -20,7 +20,8 @@ from sngrtl.functions.compiler.netlist import FINE, Block, NetlistNode, Shift
 from sngrtl.functions.compiler.products import Products
 from sngrtl.functions.compiler.ranges import NATURAL, POLICIES, PRECISE, TIGHT, range_for, unit_of
 from sngrtl.functions.compiler.reading import Reader
-from sngrtl.functions.compiler.smooth import Designs, Smooth
+from sngrtl.functions.compiler.small_designs import SmallDesigns
+from sngrtl.functions.compiler.smooth import Smooth
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.sums import Linear, Sums
 from sngrtl.functions.compiler.values import (
@@ -50,7 +51,7 @@ _MOST_NODES = 400_000
 
 
 class Mapper:
-    def __init__(self, reader: Reader, sources: Sources, designs: Designs | None) -> None:
+    def __init__(self, reader: Reader, sources: Sources, designs: SmallDesigns | None) -> None:
         self._reader, self._graph, self._sources, self._netlist = reader, reader.graph, sources, sources.netlist
         self._counters = Counters(sources)
         self._sums = Sums(sources, self._counters)

@@ -9,7 +9,6 @@ among an argument's last bits, as in a Bernstein polynomial (ReSC), or that of a
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,36 +16,20 @@ import numpy as np
 from sngrtl.functions.blueprint import Blueprint
 from sngrtl.functions.compiler.counters import Counters, UpDownCounter
 from sngrtl.functions.compiler.netlist import ChoiceNetlist, Gene
+from sngrtl.functions.compiler.small_designs import ARGUMENTS, SmallDesigns
 from sngrtl.functions.compiler.sources import COUNTER, Source, Sources
-from sngrtl.generators.models import Generator
 from sngrtl.logic.circuit import OUTPUT, Circuit
 from sngrtl.logic.circuit_text import parse_circuit
 from sngrtl.logic.elements import array_of
 from sngrtl.logic.lowering import lower
 from sngrtl.problem.formula import Floats
 
-ARGUMENTS = ("u", "v", "w")
 _DEGREES = {1: (3, 1, 2, 4, 6), 2: (1, 2), 3: (1,)}
 _LEVELS = 32
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    """A function to be built. Its arguments and its result are shares of ones, from 0 to 1."""
-
-    function: Callable[..., Any]
-    samples: Floats
-    """`[argument, row]`: what the arguments are in practice."""
-    ports: dict[str, Generator]
-    """Those of `ARGUMENTS` that arrive as bitstreams, with their sequences."""
-
-
-Designs = Callable[[Request], list[Blueprint]]
-"""Searches for small circuits. Their inputs are `ARGUMENTS`."""
-
-
 class Smooth:
-    def __init__(self, sources: Sources, counters: Counters, designs: Designs | None) -> None:
+    def __init__(self, sources: Sources, counters: Counters, designs: SmallDesigns | None) -> None:
         self._sources, self._counters, self._designs, self._netlist = sources, counters, designs, sources.netlist
 
     def forms(
@@ -58,7 +41,7 @@ class Smooth:
         ports = {name: source.fixed for name, source in own.items() if source.is_port and source.fixed}
         if self._designs and (all(operands) or sources.may_take_two_passes):
             label = "annealed gates" if all(operands) else "annealed gates, on counts from a first pass"
-            for number, design in enumerate(self._designs(Request(function, samples, ports))):
+            for number, design in enumerate(self._designs.of(function, samples, ports)):
                 forms[f"{label}|{number}"] = self._annealed(design, streams, operands)
         target = function(*samples)
         samples, target = samples[:, np.isfinite(target)], target[np.isfinite(target)]

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from sngrtl.functions.shared.areas import comparator_area, generator_area, laten
 from sngrtl.functions.shared.front import Found, archived
 from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros, empty_archive
 from sngrtl.functions.shared.network_loop import MASK, NETWORK, ORDER
-from sngrtl.functions.shared.networks import network_generator
+from sngrtl.functions.shared.networks import Generators, network_generator
 from sngrtl.generators.models import Generator, word_width
 from sngrtl.support.jit import Array
 from sngrtl.support.simd import WORDS
@@ -26,16 +25,6 @@ from sngrtl.support.simd import WORDS
 _MOST_BYTES = 1 << 27
 _OTHER_FORM = 0.3
 """The chance that a family of forms does not start from its default."""
-
-
-class Generators(NamedTuple):
-    """What the search may take as a sequence's generator."""
-
-    menu: Sequence[Generator] = ()
-    """If this is empty, it takes any network of reversible gates."""
-    gates: int = 0
-    as_tables: bool = False
-    area_limit: float = np.inf
 
 
 class Space:
@@ -70,7 +59,7 @@ class Space:
             gate_limit=generators.gates,
             menu=_integers([each.values(n) for each in generators.menu]).ravel(),
             menu_areas=_integers([generator_area(each, n) for each in generators.menu]),
-            table_area=table_area(n) if generators.as_tables else 0,
+            table_area=table_area(n) if generators.as_tables and not generators.menu else 0,
             generator_limit=int(min(generators.area_limit, 1 << 30)),
             base_area=base_area,
             latency_area=latency_area(n),

@@ -1,9 +1,26 @@
-"""Decodes a generator from its places in a genome."""
+"""The generators that a search may choose, and how one is decoded from its places in a genome."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sngrtl.functions.shared.network_loop import GATE_COUNT, GATES, MASK, ORDER
 from sngrtl.generators.models import Gates, Generator, ReversibleGate, table_or_ramp, word_width
+
+
+class Generators(NamedTuple):
+    """What a search may take as a sequence's generator."""
+
+    gates: int = 0
+    """The most reversible gates in a network."""
+    as_tables: bool = False
+    """Whether a network is only a way to find a table. Its words are scaled to N, as any generator's are."""
+    area_limit: float = math.inf
+    """The most transistors that all generators may take beyond the counter."""
+    menu: Sequence[Generator] = ()
+    """If there are any, the compiler takes these in place of networks."""
 
 
 def network_generator(network: list[int], n: int, as_table: bool) -> Generator:

@@ -11,6 +11,7 @@ from sngrtl.functions.finalists import Candidate, error_of, merit
 from sngrtl.functions.requests import uses_tables
 from sngrtl.functions.shared.areas import comparator_area, fixed_area, table_area
 from sngrtl.functions.shared.front import Found, part_of
+from sngrtl.functions.shared.networks import Generators
 from sngrtl.functions.small.decoding import decode
 from sngrtl.functions.small.search import SmallSearch
 from sngrtl.functions.small.space import Space, plan_streams
@@ -49,7 +50,7 @@ class Designer:
         self.pinned = pinned_generators(problem, self.n)
         streams = plan_streams(list(problem.inputs), self.n, self.pinned, problem.stream_ports)
         gates = _TABLE_GATES if self.tables else options.gate_limit
-        self.space = Space(cases, options.objective, streams, self.tables, gates, generator_area)
+        self.space = Space(cases, options.objective, streams, Generators(gates, self.tables, generator_area))
         self.found: list[Found] = []
 
     def run(self, budget: Budget, earlier: "Designer | None" = None) -> list[Candidate]:
@@ -97,17 +98,11 @@ class Designer:
 
 
 def block_designs(
-    cases: Cases,
-    objective: str,
-    ports: Mapping[str, Generator],
-    budget: Budget,
-    tables: bool,
-    gates: int,
-    generator_area: float,
+    cases: Cases, objective: str, ports: Mapping[str, Generator], budget: Budget, generators: Generators
 ) -> list[Blueprint]:
     """A few circuits for one block of a compiled formula. `ports` are the operands that arrive as bitstreams."""
     streams = plan_streams(list(cases.operands), cases.n, ports, ports)
-    space = Space(cases, objective, streams, tables, gates, generator_area)
+    space = Space(cases, objective, streams, generators)
     search = SmallSearch(space, budget, math.inf)
     found = search.run()
 

@@ -11,6 +11,7 @@ from sngrtl.functions.shared.front import Found, any_circuits_floor, archived
 from sngrtl.functions.shared.gate_areas import TOFFOLI
 from sngrtl.functions.shared.loops import OBJECTIVES, Genome, aligned, aligned_zeros, empty_archive
 from sngrtl.functions.shared.network_loop import NETWORK, ORDER
+from sngrtl.functions.shared.networks import Generators
 from sngrtl.functions.small.anneal_loop import AREA_STEP, Rules, Schedule, anneal
 from sngrtl.functions.small.genome import (
     FIRST_NODE,
@@ -68,15 +69,10 @@ def plan_streams(
 
 
 class Space:
-    """The circuits that a search may build for some cases.
+    """The circuits that a search may build for some cases."""
 
-    With `tables`, a network is only a way to find a table. Its words are scaled to N, as any generator's are.
-    """
-
-    def __init__(
-        self, cases: Cases, objective: str, streams: list[Stream], tables: bool, gates: int, generator_limit: float
-    ) -> None:
-        self.n, self.streams, self.tables, self.inputs = cases.n, streams, tables, len(cases.operands)
+    def __init__(self, cases: Cases, objective: str, streams: list[Stream], generators: Generators) -> None:
+        self.n, self.streams, self.tables, self.inputs = cases.n, streams, generators.as_tables, len(cases.operands)
         n, width = cases.n, word_width(cases.n)
         sample = _sample(cases, objective)
         self.rows = _rows(sample, objective, streams)
@@ -84,7 +80,7 @@ class Space:
         self.floor = sample.value(any_circuits_floor(sample, objective), objective) ** (1 / power) / sample.unit
         """The least objective of any circuit on the rows, as `Found` states it."""
         mean = any_circuits_floor(sample, "mae") / sample.total_weight
-        table = table_area(n) if tables else -1
+        table = table_area(n) if self.tables else -1
         self._sources = [FIRST_STREAM + index for index in range(self.inputs)] * 3
         self._sources += [*range(FIRST_TICK, FIRST_TICK + width), *range(FIRST_STREAM, FIRST_STREAM + len(streams))]
         self._sources *= -(-8 // len(self._sources))
@@ -93,13 +89,13 @@ class Space:
             sources=len(self._sources),
             comparator=comparator_area(n),
             tables=np.array([stream.area if stream.fixed else table for stream in streams]),
-            gate_limit=gates,
-            generator_limit=int(min(generator_limit, 1 << 30)),
+            gate_limit=generators.gates,
+            generator_limit=int(min(generators.area_limit, 1 << 30)),
             floor=_FLOOR_SHARE * mean - 0.02,
         )
         self.dilution = 1 + 2 * self.inputs * max(table, 0) / fixed_area(n)
         """How many times less a transistor matters, in a core that has tables."""
-        self.largest = len(streams) * (self.rules.comparator + max(table, TOFFOLI * gates)) + _LARGEST_CIRCUIT
+        self.largest = len(streams) * (comparator_area(n) + max(table, TOFFOLI * generators.gates)) + _LARGEST_CIRCUIT
         entries = [stream.fixed.values(n) if stream.fixed else np.zeros(n, np.int64) for stream in streams]
         self._planes = np.concatenate([_planes(values, width, self.rows.pitch) for values in entries])
 
