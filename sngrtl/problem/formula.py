@@ -46,6 +46,8 @@ class Formula:
     `where`, and each function has its name in `FUNCTIONS`. Loops are written out. The exception is `interp`, whose
     second and third arguments are lists of numbers: see `function_of`.
     """
+    assignments: dict[str, ast.expr] = field(init=False, repr=False, compare=False)
+    """As `steps`, but with each name once, as it was assigned, however many shifts of it are read."""
     operands: tuple[str, ...] = field(init=False, repr=False, compare=False)
     """The variables and the elements that the outputs read."""
 
@@ -58,6 +60,7 @@ class Formula:
         shapes_of(expansion.operands)
         object.__setattr__(self, "outputs", outputs)
         object.__setattr__(self, "steps", expansion.steps)
+        object.__setattr__(self, "assignments", {name: assigned[name] for name in map(array_of, expansion.steps)})
         object.__setattr__(self, "operands", tuple(expansion.operands))
 
     def __call__(self, values: Mapping[str, Any]) -> Floats:

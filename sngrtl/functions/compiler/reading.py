@@ -21,7 +21,7 @@ from sngrtl.functions.compiler.values import (
     offset_of,
     unscaled,
 )
-from sngrtl.logic.elements import Index, array_of, element, index_of, moved
+from sngrtl.logic.elements import Index, array_of, element, index_of
 from sngrtl.problem import primitives
 from sngrtl.problem.arithmetic import OPERATORS
 from sngrtl.problem.formula import Floats, Formula, function_of, names_in
@@ -43,22 +43,13 @@ class Reader:
         self._assigned: dict[str, Value] = {}
         self._shifts: dict[tuple[str, Index], Value] = {}
         self._variables = set(formula.names)
-        # The formula's steps have their shifts written out. Each name is read once here, moved back to its origin.
-        firsts: dict[str, tuple[Index, ast.expr]] = {}
-        for step, expression in formula.steps.items():
-            firsts.setdefault(array_of(step), (index_of(step), expression))
-        self._shifted_names = {
-            array_of(name)
-            for origin, expression in firsts.values()
-            for name in names_in(expression)
-            if any(_relative(name, origin))
-        }
-        for name, (origin, expression) in firsts.items():
-            self._origin = origin
+        read = (name for expression in formula.assignments.values() for name in names_in(expression))
+        self._shifted_names = {array_of(name) for name in read if any(index_of(name))} & formula.assignments.keys()
+        for name, expression in formula.assignments.items():
             self._assigned[name] = value = self._whole(expression)
             self.graph.names.setdefault(value, name)
         self.outputs = {name: self._step(name, ()) for name in formula.outputs}
-        roots = [*self.outputs.values(), *(self._assigned[name] for name in self._shifted_names & firsts.keys())]
+        roots = [*self.outputs.values(), *(self._assigned[name] for name in self._shifted_names)]
         parts = {part for root in roots for part in cone(root)}
         self._reads = Counter(_owner(arg) for part in parts for arg in part.args)
 
@@ -107,10 +98,8 @@ class Reader:
             case ast.Constant(value=float(number)):
                 return graph.constant(number)
             case ast.Name(id=name):
-                index = _relative(name, self._origin)
-                if array_of(name) in self._variables:
-                    return self._operand(element(array_of(name), index))
-                return self._step(array_of(name), index)
+                is_operand = array_of(name) in self._variables
+                return self._operand(name) if is_operand else self._step(array_of(name), index_of(name))
             case ast.UnaryOp(op=ast.Not()):
                 return graph.complement(self._truth(node.operand))
             case ast.UnaryOp():
@@ -182,9 +171,3 @@ class Reader:
 
 def _owner(value: Value) -> Value | str:
     return array_of(value.name) if isinstance(value, Operand) else value
-
-
-def _relative(name: str, origin: Index) -> Index:
-    """The index that `name` would have, were the step that reads it not shifted to `origin`."""
-    index = index_of(name)
-    return moved(index, tuple(-place for place in origin)) if index else ()
