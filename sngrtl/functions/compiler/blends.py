@@ -16,6 +16,7 @@ from sngrtl.functions.compiler.values import (
     Product,
     Sum,
     Value,
+    are_multiples,
     cone,
     is_constant,
     multiple_in,
@@ -114,5 +115,4 @@ def _factors(term: Value) -> list[Value]:
 
 def _reads(factor: Value, pivot: Value) -> bool:
     """Whether the factor is the pivot, a multiple of it, or one of its terms."""
-    is_multiple = len(terms_of(factor)) == len(terms_of(pivot)) and multiple_in(factor, pivot) != 0
-    return is_multiple or factor in terms_of(pivot)
+    return are_multiples(factor, pivot) or factor in terms_of(pivot)

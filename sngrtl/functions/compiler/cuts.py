@@ -9,10 +9,9 @@ from sngrtl.functions.compiler.values import (
     Quotient,
     Sum,
     Value,
+    are_multiples,
     cone,
     is_constant,
-    multiple_in,
-    terms_of,
 )
 
 Cut = tuple[Value, ...]
@@ -61,7 +60,7 @@ class Cuts:
             return [*self._below(value), (value,)]
         if len(value.args) == 1:
             return self._below(value)
-        first = next((other for other in self._sums if _are_multiples(other, value)), None)
+        first = next((other for other in self._sums if are_multiples(other, value)), None)
         if first is None:
             self._sums.append(value)
         return [*self._below(value), (first or value,)]
@@ -69,12 +68,8 @@ class Cuts:
 
 def inside(value: Value, cut: Cut) -> list[Value]:
     """The values between a cut and the value that it decides."""
-    multiples = [each for each in cone(value, cut) if any(_are_multiples(each, leaf) for leaf in cut)]
+    multiples = [each for each in cone(value, cut) if any(are_multiples(each, leaf) for leaf in cut)]
     return cone(value, [*cut, *multiples])
-
-
-def _are_multiples(first: Value, second: Value) -> bool:
-    return len(terms_of(first)) == len(terms_of(second)) and multiple_in(first, second) != 0
 
 
 def _is_curved(value: Value) -> bool:

@@ -39,6 +39,7 @@ from sngrtl.functions.compiler.values import (
     Value,
     cone,
     is_constant,
+    is_truth,
     offset_of,
     terms_of,
     unscaled,
@@ -169,10 +170,10 @@ class Mapper:
             case Product() if is_function:
                 products = (sums.stream(self._product(value, policy), ends) for policy in self._policies)
                 return {FINE: self._netlist.choose(dict(zip(map(_label, self._policies), products, strict=True)))}
-            case Blend() if _is_within(value.bounds, ends) or _is_truth(args[0]):
+            case Blend() if _is_within(value.bounds, ends) or is_truth(args[0]):
                 arms = [self.stream(arm, ends) for arm in args[1:]]
                 select = self.stream(args[0], UNIPOLAR)
-                select = select if _is_truth(args[0]) else self._products.decorrelated(args[0], select, 0)
+                select = select if is_truth(args[0]) else self._products.decorrelated(args[0], select, 0)
                 return {"multiplexer": self._netlist.mux(select, *arms)}
             case Rank():
                 return {"": self._counters.rank([self.stream(arg, ends) for arg in args], value.place)}
@@ -263,12 +264,8 @@ def _is_within(inner: Range, outer: Range) -> bool:
     return outer.low - slack <= inner.low and inner.high <= outer.high + slack
 
 
-def _is_truth(value: Value) -> bool:
-    return bool(np.isin(value.samples, (0, 1)).all())
-
-
 def _operation(value: Value) -> str:
     if isinstance(value, Rank):
-        return {0: "min", len(value.args) - 1: "max"}.get(value.place, "median")
+        return value.title
     titles = {Product: "product", Blend: "blend", Magnitude: "abs", Positive: "comparison", Quotient: "quotient"}
     return "function" if isinstance(value, Function | Curve) else titles.get(type(value), "sum")

@@ -18,6 +18,7 @@ from sngrtl.functions.compiler.values import (
     Value,
     cone,
     is_constant,
+    is_truth,
     offset_of,
     unscaled,
 )
@@ -147,7 +148,7 @@ class Reader:
 
     def _truth(self, node: ast.expr) -> Value:
         value = self._whole(node)
-        if not isinstance(unscaled(value), Operand) and np.isin(value.samples, (0, 1)).all():
+        if not isinstance(unscaled(value), Operand) and is_truth(value):
             return value
         return self.graph.nonzero(value)
 

@@ -55,7 +55,7 @@ def spelled(value: Value, names: Mapping[Value, str]) -> str:
                 is_product = isinstance(denominator, Product) and denominator not in names
                 return f"{factor(numerator)}/" + (f"({text(denominator)})" if is_product else factor(denominator))
             case Rank():
-                title = {0: "min", len(each.args) - 1: "max"}.get(each.place, "median")
+                title = each.title
             case Function():
                 title = _TITLES.get(each.function, "f")
             case _:

@@ -87,7 +87,6 @@ class Sum(Value):
         return Range(float(self.apply(*lows)), float(self.apply(*highs)))
 
 
-@dataclass(frozen=True, eq=False)
 class Product(Value):
     def apply(self, *args: Any) -> Any:
         return math.prod(args)
@@ -97,7 +96,6 @@ class Product(Value):
         return functools.reduce(product_range, (arg.bounds for arg in self.args))
 
 
-@dataclass(frozen=True, eq=False)
 class Blend(Value):
     """A linear interpolation. The arguments are a select from 0 to 1, the value where it is 1, and where it is 0."""
 
@@ -116,6 +114,10 @@ class Rank(Value):
 
     place: int
 
+    @property
+    def title(self) -> str:
+        return {0: "min", len(self.args) - 1: "max"}.get(self.place, "median")
+
     def apply(self, *args: Any) -> Any:
         return np.sort(np.broadcast_arrays(*args), axis=0)[self.place]
 
@@ -125,7 +127,6 @@ class Rank(Value):
         return Range(sorted(lows)[self.place], sorted(highs)[self.place])
 
 
-@dataclass(frozen=True, eq=False)
 class Magnitude(Value):
     def apply(self, *args: Any) -> Any:
         return np.abs(args[0])
@@ -135,7 +136,6 @@ class Magnitude(Value):
         return Range(0.0, max(map(abs, self.args[0].bounds)))
 
 
-@dataclass(frozen=True, eq=False)
 class Positive(Value):
     """1 where the argument is above 0, and otherwise 0."""
 
@@ -147,7 +147,6 @@ class Positive(Value):
         return UNIPOLAR
 
 
-@dataclass(frozen=True, eq=False)
 class Quotient(Value):
     def apply(self, *args: Any) -> Any:
         return args[0] / args[1]
@@ -172,7 +171,6 @@ class Function(Value):
         return Range(step * math.floor(finite.min() / step), step * math.ceil(finite.max() / step))
 
 
-@dataclass(frozen=True, eq=False)
 class Curve(Value):
     """Marks a sum that is a nonlinear function of one value, such as a polynomial, so that it stays one block."""
 
@@ -204,6 +202,15 @@ def multiple_in(whole: Value, part: Value) -> float:
     return first if all(math.isclose(first, other, rel_tol=TOLERANCE) for other in others) else 0.0
 
 
+def are_multiples(first: Value, second: Value) -> bool:
+    """Whether one is a multiple of the other, but for a constant."""
+    return len(terms_of(first)) == len(terms_of(second)) and multiple_in(first, second) != 0
+
+
+def is_truth(value: Value) -> bool:
+    return bool(np.isin(value.samples, (0, 1)).all())
+
+
 def cone(value: Value, leaves: Iterable[Value] = ()) -> list[Value]:
     """The value and all that it is made from, down to the `leaves` and without them."""
     ends = set(leaves)
@@ -217,8 +224,8 @@ def evaluate(value: Value, leaves: Mapping[Value, Any]) -> Any:
     def visit(each: Value) -> Any:
         if each not in known:
             for leaf, given in sums:
-                if (ratio := multiple_in(each, leaf)) and len(terms_of(each)) == len(terms_of(leaf)):
-                    return offset_of(each) + ratio * (given - offset_of(leaf))
+                if are_multiples(each, leaf):
+                    return offset_of(each) + multiple_in(each, leaf) * (given - offset_of(leaf))
             known[each] = each.apply(*map(visit, each.args))
         return known[each]
 
