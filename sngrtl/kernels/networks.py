@@ -17,7 +17,7 @@ from sngrtl.generators.models import Ints
 from sngrtl.kernels.held_out import network_notes
 from sngrtl.kernels.input_ranges import own_ranges
 from sngrtl.kernels.labels import read_examples
-from sngrtl.kernels.onnx_model import read_model
+from sngrtl.kernels.onnx.model import read_model
 from sngrtl.kernels.request import Ports, Source, file_flag
 from sngrtl.kernels.training.area import estimated_area
 from sngrtl.kernels.training.mixing import FEW_ROWS

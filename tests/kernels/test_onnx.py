@@ -8,7 +8,7 @@ from onnx.reference import ReferenceEvaluator
 from onnx_models import FLATTEN, POOL, RELU, chain, normalization, perceptron, step
 
 from sngrtl import InputError
-from sngrtl.kernels.onnx_model import read_model
+from sngrtl.kernels.onnx.model import read_model
 
 CONV, IMAGE = step("Conv", (3, 2, 3, 3), (3,), pads=[1, 1, 1, 1]), (2, 5, 5)
 # Each case is an input's shape, the operators, and how many layers they should become.

@@ -12,8 +12,8 @@ from onnx.backend.test.case import node as shipped
 
 from sngrtl import InputError
 from sngrtl.design import MAX_OPERANDS
-from sngrtl.kernels.onnx_heads import TRACED
-from sngrtl.kernels.onnx_model import read_model
+from sngrtl.kernels.onnx.heads import TRACED
+from sngrtl.kernels.onnx.model import read_model
 
 OURS = {name.lower() for name in TRACED}
 MODULES = [each.name for each in pkgutil.iter_modules(shipped.__path__) if each.name.replace("_", "") in OURS]

@@ -10,8 +10,8 @@ from onnx import numpy_helper
 from scipy import special
 
 from sngrtl import InputError
-from sngrtl.kernels import onnx_operators
-from sngrtl.kernels.onnx_model import read_model
+from sngrtl.kernels.onnx import operators
+from sngrtl.kernels.onnx.model import read_model
 from sngrtl.layers.activation import RELU, Clip
 
 RNG = np.random.default_rng(0)
@@ -275,7 +275,7 @@ def test_what_would_be_misread_or_is_too_large_is_refused(made, message):
     "fault", [lambda x: x.scaled(1.01), lambda x: x.moved(x.entries[:, ::-1]), lambda x: x.moved(x.entries[:, :2])]
 )
 def test_the_check_catches_a_fault_in_the_reader(monkeypatch, fault):
-    monkeypatch.setitem(onnx_operators.OPERATORS, "Dropout", lambda node: fault(node.x))
+    monkeypatch.setitem(operators.OPERATORS, "Dropout", lambda node: fault(node.x))
     with pytest.raises(InputError, match=r"onnxruntime gives .* would misread it"):
         read(model(LAYERS + "d = Dropout(s)  z = Softmax(d)"))
 

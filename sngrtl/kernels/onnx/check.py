@@ -11,7 +11,7 @@ import numpy as np
 
 from sngrtl.datafiles.numbers import Array
 from sngrtl.generators.models import Ints
-from sngrtl.kernels.onnx_graph import FLOAT_TYPES, OnnxGraph, Runner, attributes
+from sngrtl.kernels.onnx.graph import FLOAT_TYPES, OnnxGraph, Runner, attributes
 from sngrtl.layers.activation import Curve
 from sngrtl.layers.network import FloatNetwork
 from sngrtl.problem.formula import Floats

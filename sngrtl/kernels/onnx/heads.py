@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.kernels.onnx_curves import CURVES
-from sngrtl.kernels.onnx_graph import OnnxGraph, attributes
-from sngrtl.kernels.onnx_operators import OPERATORS
+from sngrtl.kernels.onnx.curves import CURVES
+from sngrtl.kernels.onnx.graph import OnnxGraph, attributes
+from sngrtl.kernels.onnx.operators import OPERATORS
 from sngrtl.support.errors import InputError
 
 WEIGHTED = ("Gemm", "MatMul", "Conv", "LinearRegressor")

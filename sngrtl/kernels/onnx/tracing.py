@@ -9,12 +9,11 @@ import numpy as np
 from sngrtl.datafiles.numbers import Array
 from sngrtl.design import MAX_OPERANDS
 from sngrtl.generators.models import Ints
-from sngrtl.kernels import onnx_curves as curves
-from sngrtl.kernels import onnx_heads as heads
-from sngrtl.kernels.activations import MAX_MODEL_PRODUCTS, MAX_TENSOR, Activations, check_size, joined
-from sngrtl.kernels.onnx_check import ModelInput, Scores
-from sngrtl.kernels.onnx_graph import FLOAT_TYPES, OnnxGraph, Runner, attributes, operands, output_size
-from sngrtl.kernels.onnx_operators import BEFORE_A_BIAS, OPERATORS, OnnxNode
+from sngrtl.kernels.onnx import curves, heads
+from sngrtl.kernels.onnx.check import ModelInput, Scores
+from sngrtl.kernels.onnx.graph import FLOAT_TYPES, OnnxGraph, Runner, attributes, operands, output_size
+from sngrtl.kernels.onnx.operators import BEFORE_A_BIAS, OPERATORS, OnnxNode
+from sngrtl.kernels.onnx.tensor import MAX_MODEL_PRODUCTS, MAX_TENSOR, Tensor, check_size, joined
 from sngrtl.layers.network import FloatNetwork
 from sngrtl.support.errors import InputError, excerpt, located
 
@@ -34,7 +33,7 @@ class _Dropped(NamedTuple):
 
 
 class Tracer:
-    """A value is a constant array, `Activations`, or `_Dropped`."""
+    """A value is a constant array, `Tensor`, or `_Dropped`."""
 
     def __init__(self, graph: OnnxGraph, batch: int, is_batch: bool) -> None:
         self.graph = graph
@@ -54,7 +53,7 @@ class Tracer:
         """The network, the tensors that its scores stand for, and remarks for the user."""
         sizes = [math.prod(port.shape) for port in self.ports.values()]
         check_size(sum(sizes), "its input has {} numbers", MAX_OPERANDS)
-        x = Activations.after((), (sum(sizes),))
+        x = Tensor.after((), (sum(sizes),))
         for (name, port), entries in zip(self.ports.items(), np.split(x.entries, np.cumsum(sizes)), strict=False):
             self.values[name] = x.moved(entries.reshape(port.shape))
         for node in self._steps():
@@ -109,9 +108,9 @@ class Tracer:
                 return self._in_head(node, inputs)
             if node.output[0] in self.runs:
                 return [self._curve(node, inputs[0])]
-            if any(isinstance(self.values[name], Activations) for name in operands(node)):
+            if any(isinstance(self.values[name], Tensor) for name in operands(node)):
                 return self._trace(node, inputs)
-            return self._evaluate(node, [each.entries if isinstance(each, Activations) else each for each in inputs])
+            return self._evaluate(node, [each.entries if isinstance(each, Tensor) else each for each in inputs])
         except InputError:
             raise
         except (
@@ -124,8 +123,8 @@ class Tracer:
         ) as e:
             raise InputError(f"its inputs and attributes do not go together: {e}") from None
 
-    def _curve(self, node: Any, x: Activations) -> Activations:
-        def function_of(plain: Activations) -> Any:
+    def _curve(self, node: Any, x: Tensor) -> Tensor:
+        def function_of(plain: Tensor) -> Any:
             constants = {name: plain.by_row(self.values[name]) for name in node.input[1:]}
             return curves.as_function(*self.runs[node.output[0]], constants, self.graph.opsets)
 
@@ -133,7 +132,7 @@ class Tracer:
 
     def _trace(self, node: Any, inputs: list[Any]) -> list[Any]:
         kind, step = node.op_type, OnnxNode([_widened(value) for value in inputs], attributes(node))
-        varying = [value for value in inputs if isinstance(value, Activations)]
+        varying = [value for value in inputs if isinstance(value, Tensor)]
         if kind == "Concat" and len(varying) == len(inputs):
             return [joined(varying, lambda entries: np.concatenate(entries, step.get("axis", 1)))]
         if len(varying) > 1:
@@ -176,7 +175,7 @@ class Tracer:
             self.classes = inputs[0].tolist()
         self.classes = self.classes or heads.class_names(node)
         for name in node.input:
-            if isinstance(self.values[name], Activations) and (name not in self.dropped or kind in heads.PROBABILITIES):
+            if isinstance(self.values[name], Tensor) and (name not in self.dropped or kind in heads.PROBABILITIES):
                 self.dropped[name] = kind
         dropped = [value for value in inputs if isinstance(value, _Dropped)]
         if not dropped:
@@ -209,12 +208,12 @@ class Tracer:
         outputs = list(filter(None, node.output))
         return list(map(np.asarray, Runner([node], self._check_size(node, inputs), {}, outputs, self.graph.opsets)({})))
 
-    def _scores(self) -> list[tuple[Scores, Activations]]:
+    def _scores(self) -> list[tuple[Scores, Tensor]]:
         """What `z` holds: each output, or the scores behind it. What another output has already is not held twice."""
         wanted = []
         for name in self.graph.outputs:
             value = self.values[name]
-            if isinstance(value, Activations):
+            if isinstance(value, Tensor):
                 wanted.append((name, _places(value.shape)))
             elif value.places is not None:
                 # A Softmax makes each probability of all the scores, so none of those may be left out.
@@ -222,7 +221,7 @@ class Tracer:
                 if is_whole or (value.operator == "Sigmoid" and not heads.is_labelled(self.graph)):
                     wanted.append((value.source, value.places))
         wanted += [(name, _places(self.values[name].shape)) for name in self.dropped if name not in dict(wanted)]
-        found: list[tuple[Scores, Activations]] = []
+        found: list[tuple[Scores, Tensor]] = []
         for name, places in wanted:
             tensor = self.values[name]
             part = tensor.moved(tensor.entries.ravel()[places])

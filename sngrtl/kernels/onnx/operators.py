@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.generators.models import Ints
-from sngrtl.kernels.activations import MAX_MODEL_PRODUCTS, ZERO, Activations, check_size
+from sngrtl.kernels.onnx.tensor import MAX_MODEL_PRODUCTS, ZERO, Tensor, check_size
 from sngrtl.support.errors import InputError
 
 _PADDED, _OVERHANG = -1, -2
@@ -25,9 +25,9 @@ class OnnxNode:
     attributes: dict[str, Any]
 
     @property
-    def x(self) -> Activations:
+    def x(self) -> Tensor:
         """The first input, which must be the one that varies."""
-        if not isinstance(self.inputs[0], Activations):
+        if not isinstance(self.inputs[0], Tensor):
             raise InputError("its weights depend on the model's input, and must be constants")
         return self.inputs[0]
 
@@ -38,9 +38,9 @@ class OnnxNode:
         return self.attributes.get(name, default)
 
 
-def _product(left: Any, right: Any) -> Activations:
+def _product(left: Any, right: Any) -> Tensor:
     """The matrix product of a tensor and a constant, in either order."""
-    if not isinstance(left, Activations):
+    if not isinstance(left, Tensor):
         if len(right.shape) == 1:
             return _product(right, left.T)
         turned = _product(right.moved(right.entries.swapaxes(-1, -2)), left.T)
@@ -51,14 +51,14 @@ def _product(left: Any, right: Any) -> Activations:
     return sums.moved(sums.entries.T.reshape(*left.shape[:-1], *right.shape[1:]))
 
 
-def _gemm(node: OnnxNode) -> Activations:
+def _gemm(node: OnnxNode) -> Tensor:
     factors = []
     for factor, flag in zip(node.inputs, ("transA", "transB"), strict=False):
         if node.get(flag):
-            factors.append(factor.moved(factor.entries.T) if isinstance(factor, Activations) else factor.T)
+            factors.append(factor.moved(factor.entries.T) if isinstance(factor, Tensor) else factor.T)
         else:
             factors.append(factor)
-    if not any(isinstance(factor, Activations) for factor in factors):
+    if not any(isinstance(factor, Tensor) for factor in factors):
         raise InputError("only its bias depends on the model's input")
     return _product(*factors).scaled(node.get("alpha", 1.0), node.get("beta", 1.0) * node.get("C", 0.0, 2))
 
@@ -94,7 +94,7 @@ def _windows(node: OnnxNode, kernel: tuple[int, ...]) -> Ints:
     return windows.reshape(*windows.shape[: 2 + axes], -1)
 
 
-def _conv(node: OnnxNode) -> Activations:
+def _conv(node: OnnxNode) -> Tensor:
     x, weights, groups = node.x, node.inputs[1], node.get("group", 1)
     places = np.moveaxis(_windows(node, weights.shape[2:]), 1, -2)
     if weights.shape[1] * groups != x.shape[1]:
@@ -110,32 +110,32 @@ def _conv(node: OnnxNode) -> Activations:
     return sums.moved(np.moveaxis(sums.entries.reshape(len(matrix), *places.shape[:-2]), 0, 1))
 
 
-def _average_pool(node: OnnxNode) -> Activations:
+def _average_pool(node: OnnxNode) -> Tensor:
     windows = _windows(node, tuple(node.get("kernel_shape")))
     counted = (windows >= (_PADDED if node.get("count_include_pad") else 0)).sum(axis=-1)
     return node.x.averaged(windows.clip(_PADDED), np.maximum(counted, 1))
 
 
-def _max_pool(node: OnnxNode) -> Activations:
+def _max_pool(node: OnnxNode) -> Tensor:
     return node.x.maximum(_windows(node, tuple(node.get("kernel_shape"))))
 
 
-def _along(x: Activations, axes: list[int]) -> Ints:
+def _along(x: Tensor, axes: list[int]) -> Ints:
     """The windows that cover the whole of these axes, each of which is left with a length of 1."""
     axes = sorted(axis % len(x.shape) for axis in axes)
     places = np.moveaxis(np.arange(x.entries.size).reshape(x.shape), axes, range(-len(axes), 0))
     return places.reshape(*(1 if axis in axes else side for axis, side in enumerate(x.shape)), -1)
 
 
-def _mean(x: Activations, windows: Ints) -> Activations:
+def _mean(x: Tensor, windows: Ints) -> Tensor:
     return x.averaged(windows, np.full(windows.shape[:-1], windows.shape[-1]))
 
 
-def _sum(x: Activations, windows: Ints) -> Activations:
+def _sum(x: Tensor, windows: Ints) -> Tensor:
     return x.averaged(windows, np.ones(windows.shape[:-1], np.int64))
 
 
-def _reduce(node: OnnxNode, combine: Callable[[Activations, Ints], Activations]) -> Activations:
+def _reduce(node: OnnxNode, combine: Callable[[Tensor, Ints], Tensor]) -> Tensor:
     axes = [int(axis) for axis in node.get("axes", [], 1)]
     if not axes and not node.get("noop_with_empty_axes"):
         axes = list(range(len(node.x.shape)))
@@ -143,11 +143,11 @@ def _reduce(node: OnnxNode, combine: Callable[[Activations, Ints], Activations])
     return reduced if node.get("keepdims", 1) else reduced.moved(reduced.entries.squeeze(tuple(axes)))
 
 
-def _global_pool(node: OnnxNode, combine: Callable[[Activations, Ints], Activations]) -> Activations:
+def _global_pool(node: OnnxNode, combine: Callable[[Tensor, Ints], Tensor]) -> Tensor:
     return combine(node.x, _along(node.x, list(range(2, len(node.x.shape)))))
 
 
-def _batch_normalization(node: OnnxNode) -> Activations:
+def _batch_normalization(node: OnnxNode) -> Tensor:
     if node.get("training_mode"):
         raise InputError("it is in training mode: export the model for inference")
     per_channel = (-1, *[1] * (len(node.x.shape) - 2))
@@ -156,42 +156,42 @@ def _batch_normalization(node: OnnxNode) -> Activations:
     return node.x.scaled(gain, bias - mean * gain)
 
 
-def _clip(node: OnnxNode) -> Activations:
+def _clip(node: OnnxNode) -> Tensor:
     """Some exporters write the largest float for an end that is open."""
     low, high = (np.asarray(end).item() for end in (node.get("min", -math.inf, 1), node.get("max", math.inf, 2)))
     return node.x.clipped(low if low > -1e30 else -math.inf, high if high < 1e30 else math.inf)
 
 
-def _varying_first(node: OnnxNode) -> tuple[Activations, Any]:
+def _varying_first(node: OnnxNode) -> tuple[Tensor, Any]:
     if "axis" in node.attributes:
         raise InputError("it broadcasts as operator set 6 does, and could not be converted: export the model again")
-    first, second = node.inputs if isinstance(node.inputs[0], Activations) else node.inputs[::-1]
+    first, second = node.inputs if isinstance(node.inputs[0], Tensor) else node.inputs[::-1]
     return first, second.astype(np.float64)
 
 
-def _add(node: OnnxNode) -> Activations:
+def _add(node: OnnxNode) -> Tensor:
     x, constant = _varying_first(node)
     return x.scaled(shift=constant)
 
 
-def _mul(node: OnnxNode) -> Activations:
+def _mul(node: OnnxNode) -> Tensor:
     x, constant = _varying_first(node)
     return x.scaled(constant)
 
 
-def _sub(node: OnnxNode) -> Activations:
+def _sub(node: OnnxNode) -> Tensor:
     x, constant = _varying_first(node)
     return x.scaled(shift=-constant) if x is node.inputs[0] else x.scaled(-1.0, constant)
 
 
-def _div(node: OnnxNode) -> Activations:
+def _div(node: OnnxNode) -> Tensor:
     if node.inputs[1].dtype.kind in "iu":
         raise InputError("it divides whole numbers, and so rounds: cast the input to floating point first")
     x, constant = _varying_first(node)
     return x.scaled(1 / constant)
 
 
-def _linear(node: OnnxNode) -> Activations:
+def _linear(node: OnnxNode) -> Tensor:
     """scikit-learn's linear models."""
     if node.get("post_transform", b"NONE") != b"NONE":
         raise InputError(f"it ends in {node.get('post_transform').decode()}: export it without its post_transform")
@@ -207,7 +207,7 @@ def _quantization(node: OnnxNode) -> tuple[Any, Any]:
     return node.inputs[1].astype(np.float64).reshape(shape), np.reshape(node.get("", 0, 2), shape).astype(np.float64)
 
 
-def _quantize(node: OnnxNode) -> Activations:
+def _quantize(node: OnnxNode) -> Tensor:
     """The rounding is left out. Saturation is kept where a layer can take it in, since it often stands for a ReLU."""
     from onnx import helper
 
@@ -220,23 +220,23 @@ def _quantize(node: OnnxNode) -> Activations:
     return x.scaled(1 / scale, zero)
 
 
-def _dequantize(node: OnnxNode) -> Activations:
+def _dequantize(node: OnnxNode) -> Tensor:
     scale, zero = _quantization(node)
     return node.x.scaled(scale, -zero * scale)
 
 
-def _scaler(node: OnnxNode) -> Activations:
+def _scaler(node: OnnxNode) -> Tensor:
     gain = np.array(node.get("scale", [1.0]))
     return node.x.scaled(gain, -gain * node.get("offset", [0.0]))
 
 
-def _dropout(node: OnnxNode) -> Activations:
+def _dropout(node: OnnxNode) -> Tensor:
     if node.get("training_mode", False, 2):
         raise InputError("it is in training mode: export the model for inference")
     return node.x
 
 
-OPERATORS: dict[str, Callable[[OnnxNode], Activations]] = {
+OPERATORS: dict[str, Callable[[OnnxNode], Tensor]] = {
     "Gemm": _gemm,
     "MatMul": lambda node: _product(*node.inputs),
     "Conv": _conv,
@@ -259,6 +259,6 @@ OPERATORS: dict[str, Callable[[OnnxNode], Activations]] = {
     "ReduceMean": lambda node: _reduce(node, _mean),
     "ReduceSum": lambda node: _reduce(node, _sum),
     "MaxPool": _max_pool,
-    "GlobalMaxPool": lambda node: _global_pool(node, Activations.maximum),
-    "ReduceMax": lambda node: _reduce(node, Activations.maximum),
+    "GlobalMaxPool": lambda node: _global_pool(node, Tensor.maximum),
+    "ReduceMax": lambda node: _reduce(node, Tensor.maximum),
 }

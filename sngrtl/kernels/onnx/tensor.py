@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sngrtl.generators.models import Ints
-from sngrtl.kernels.onnx_curves import PROBES, tabulated
+from sngrtl.kernels.onnx.curves import PROBES, tabulated
 from sngrtl.layers.activation import IDENTITY, Activation, Clip, Curve
 from sngrtl.layers.layer import PADDING, FloatLayer, Wiring
 from sngrtl.problem.formula import Floats
@@ -39,7 +39,7 @@ def check_size(count: int, what: str, limit: int = MAX_TENSOR) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Activations:
+class Tensor:
     """A tensor whose elements are affine functions of the last layer's outputs, or at first of the model's input.
 
     Each element is an entry `e` of three tables, and stands for `constants[e] + shares[e] @ operands[sources[e]]`.
@@ -55,7 +55,7 @@ class Activations:
     constants: Floats
 
     @classmethod
-    def after(cls, layers: tuple[FloatLayer, ...], shape: tuple[int, ...]) -> "Activations":
+    def after(cls, layers: tuple[FloatLayer, ...], shape: tuple[int, ...]) -> "Tensor":
         """The outputs of the last of `layers`, or the model's input if there are none."""
         places = np.arange(math.prod(shape))
         return _tabled(layers, places[:, None], places.reshape(*shape, 1), np.ones((*shape, 1)), np.zeros(shape))
@@ -64,17 +64,17 @@ class Activations:
     def shape(self) -> tuple[int, ...]:
         return tuple(self.entries.shape)
 
-    def moved(self, entries: Ints) -> "Activations":
+    def moved(self, entries: Ints) -> "Tensor":
         return dataclasses.replace(self, entries=entries)
 
-    def scaled(self, gain: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Activations":
+    def scaled(self, gain: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Tensor":
         """`gain * self + shift`, element by element."""
         entries, gains, shifts = np.broadcast_arrays(self.entries, np.asarray(gain, float), np.asarray(shift, float))
         check_size(entries.size * self.sources.shape[1], "it scales {} terms")
         shares, constants = self.shares[entries] * gains[..., None], self.constants[entries] * gains + shifts
         return _tabled(self.layers, self.pool, self.sources[entries], shares, constants)._folded_back()
 
-    def _folded_back(self) -> "Activations":
+    def _folded_back(self) -> "Tensor":
         """The same tensor, with its gains and constants in the last layer's weights and bias if that can be."""
         if not self.layers or self.sources.shape[1] > 1:
             return self
@@ -91,7 +91,7 @@ class Activations:
         layers = (*self.layers[:-1], dataclasses.replace(last, matrix=last.matrix * gains[:, None], bias=bias))
         return dataclasses.replace(self, layers=layers, shares=real[:, None] * 1.0, constants=self.constants * ~real)
 
-    def weighted(self, windows: Ints, matrix: Floats) -> "Activations":
+    def weighted(self, windows: Ints, matrix: Floats) -> "Tensor":
         """A new layer's sums `[row, position]`: `matrix[row, term]` times the entries `windows[position, term]`."""
         before, terms = sum(each.wiring.product_count(each.matrix) for each in self.layers), self.sources.shape[1]
         products = int(np.count_nonzero(matrix, axis=0) @ (windows != ZERO).sum(axis=0)) * terms
@@ -114,9 +114,9 @@ class Activations:
         if not kept.any():
             raise InputError("every weight is 0")
         layer = FloatLayer(Wiring(self.pool, sources[:, kept]), merged[:, kept], bias.reshape(len(merged), -1))
-        return Activations.after((*self.layers, layer), bias.shape)
+        return Tensor.after((*self.layers, layer), bias.shape)
 
-    def clipped(self, low: float, high: float) -> "Activations":
+    def clipped(self, low: float, high: float) -> "Tensor":
         if not low < high:
             raise InputError(f"it clips to {low:g} and {high:g}, which leaves a constant")
         plain = self if self.are_operands() else self._as_layer()
@@ -128,7 +128,7 @@ class Activations:
             raise InputError(f"it leaves the constant {ends[0]:g}")
         return plain._ending_in(Clip(*ends))
 
-    def curved(self, name: str, function_of: Callable[["Activations"], Callable[[Floats], Floats]]) -> "Activations":
+    def curved(self, name: str, function_of: Callable[["Tensor"], Callable[[Floats], Floats]]) -> "Tensor":
         """The tensor after a function of one value. `function_of` makes it, with the constants of `by_row`."""
         if not self.are_operands():
             return self._as_layer().curved(name, function_of)
@@ -153,11 +153,11 @@ class Activations:
             raise InputError("it differs from one position to another, and can differ only between channels")
         return found
 
-    def _ending_in(self, activation: Activation) -> "Activations":
+    def _ending_in(self, activation: Activation) -> "Tensor":
         last = dataclasses.replace(self.layers[-1], activation=activation)
         return dataclasses.replace(self, layers=(*self.layers[:-1], last))
 
-    def averaged(self, windows: Ints, counted: Ints) -> "Activations":
+    def averaged(self, windows: Ints, counted: Ints) -> "Tensor":
         """The sums of the elements at the places `windows[..., member]`, over `counted`. A negative place is absent."""
         check_size(windows.size * self.sources.shape[1], "it adds up {} terms", MAX_MODEL_PRODUCTS)
         entries, flat = np.where(windows < 0, ZERO, self.entries.ravel()[windows]), (*windows.shape[:-1], -1)
@@ -165,7 +165,7 @@ class Activations:
         constants = self.constants[entries].sum(axis=-1) / counted
         return _tabled(self.layers, self.pool, self.sources[entries].reshape(flat), shares, constants)
 
-    def maximum(self, windows: Ints) -> "Activations":
+    def maximum(self, windows: Ints) -> "Tensor":
         """The largest of the elements at the places `windows[..., member]`. A negative place is absent."""
         check_size(windows.size * self.pool.shape[1], "its windows compare {} values", _MAX_POOLED)
         if windows.max(axis=-1).min() < 0:
@@ -194,7 +194,7 @@ class Activations:
         are_bare = np.abs(shares - 1).max() < 1e-12 and np.abs(constants).max() < 1e-12
         return bool(self.layers and shares.shape[-1] == 1 and are_real and are_bare)
 
-    def _as_layer(self) -> "Activations":
+    def _as_layer(self) -> "Tensor":
         """The same tensor, as the outputs of a layer of its own. This is for what no neighbour can take in."""
         axis = min(self.entries.ndim - 1, 1)
         entries = np.moveaxis(self.entries, axis, 0)
@@ -203,7 +203,7 @@ class Activations:
         return outputs.moved(np.moveaxis(outputs.entries.reshape(entries.shape), 0, axis))
 
 
-def joined(parts: Sequence[Activations], join: Callable[[list[Ints]], Ints]) -> Activations:
+def joined(parts: Sequence[Tensor], join: Callable[[list[Ints]], Ints]) -> Tensor:
     """One tensor of several, whose entries `join` puts together."""
     if len(parts) == 1:
         return parts[0]
@@ -223,7 +223,7 @@ def joined(parts: Sequence[Activations], join: Callable[[list[Ints]], Ints]) -> 
     )
 
 
-def _on_one_layer(parts: Sequence[Activations]) -> list[Activations]:
+def _on_one_layer(parts: Sequence[Tensor]) -> list[Tensor]:
     """Dense layers that read the same operands, such as a model's two heads, become the rows of one layer."""
     trunk, heads = parts[0].layers[:-1], list(dict.fromkeys(part.layers[-1] for part in parts if part.layers))
     if not all(part.layers and part.layers[:-1] == trunk and part.pool.shape[1] == 1 for part in parts) or any(
@@ -244,12 +244,10 @@ def _on_one_layer(parts: Sequence[Activations]) -> list[Activations]:
     return moved
 
 
-def _tabled(
-    layers: tuple[FloatLayer, ...], pool: Ints, sources: Ints, shares: Floats, constants: Floats
-) -> Activations:
+def _tabled(layers: tuple[FloatLayer, ...], pool: Ints, sources: Ints, shares: Floats, constants: Floats) -> Tensor:
     """The tensor of the shape of `constants`. `sources` and `shares` have one more axis."""
     size, first = constants.size, ((1, 0), (0, 0))
-    return Activations(
+    return Tensor(
         layers=layers,
         pool=pool,
         entries=np.arange(1, size + 1).reshape(constants.shape),

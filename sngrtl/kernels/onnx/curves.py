@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sngrtl.datafiles.numbers import Array
-from sngrtl.kernels.onnx_graph import FLOAT_TYPES, OnnxGraph, Runner, attributes, operands
+from sngrtl.kernels.onnx.graph import FLOAT_TYPES, OnnxGraph, Runner, attributes, operands
 from sngrtl.layers.activation import Activation, Clip, Curve
 from sngrtl.problem.formula import Floats
 from sngrtl.support.errors import InputError

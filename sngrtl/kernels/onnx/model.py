@@ -1,9 +1,4 @@
-"""Reads an ONNX model as a chain of layers in floating point.
-
-`onnx_graph` loads it, and `onnx_heads` sets a classifier's probabilities and labels aside. `onnx_tracing` runs the
-rest on the symbolic tensor of `activations`, by the rules in `onnx_operators` and `onnx_curves`. `onnx_check` then
-holds the layers to onnxruntime.
-"""
+"""`read_model`: finds the part of a graph that computes, and its batch axis, and has that part traced."""
 
 import contextlib
 import dataclasses
@@ -14,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sngrtl.kernels import onnx_heads as heads
-from sngrtl.kernels.activations import check_size
-from sngrtl.kernels.onnx_check import Model
-from sngrtl.kernels.onnx_graph import OnnxGraph, load
-from sngrtl.kernels.onnx_tracing import Tracer
+from sngrtl.kernels.onnx import heads
+from sngrtl.kernels.onnx.check import Model
+from sngrtl.kernels.onnx.graph import OnnxGraph, load
+from sngrtl.kernels.onnx.tensor import check_size
+from sngrtl.kernels.onnx.tracing import Tracer
 from sngrtl.support.errors import InputError, excerpt, located
 
 _SUPPORTED = (
