@@ -12,7 +12,7 @@ from sngrtl.accuracy.sums import Sums
 from sngrtl.accuracy.windows import model_rows, most_rows
 from sngrtl.flow.synthesis import synthesize
 from sngrtl.hardware.or_sharing import area_of
-from sngrtl.kernels.held_out import error_figures, missed_inputs
+from sngrtl.kernels.held_out import missed_inputs
 from sngrtl.kernels.least_squares import Evidence, fit_streams
 from sngrtl.kernels.request import KernelRequest, Ports, Source, read_request, split_rows
 from sngrtl.layers.weights import Weights
@@ -23,8 +23,7 @@ from sngrtl.result.fitted import FittedResult, fitted_result, port_problem
 from sngrtl.result.options import Options
 from sngrtl.result.result import Result
 from sngrtl.search.budget import Budget
-from sngrtl.summary.figures import Figures
-from sngrtl.summary.fits import fit_summary
+from sngrtl.summary.fits import chain_figures, fit_summary
 from sngrtl.support.errors import InputError, InputWarning
 
 _PRIOR_ROWS = 50
@@ -114,7 +113,8 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
         "errors": errors,
     }
     if len(held) >= _TELLING_ROWS:
-        notes["figures"] = dataclasses.asdict(_summary_figures(weights, held))
+        one_window = dataclasses.replace(weights, tile=weights.tile and weights.window)
+        notes["figures"] = dataclasses.asdict(chain_figures(one_window, even.in_units(held)))
     if request.data and not even.tile and len(held) >= _TELLING_ROWS:
         notes |= missed_inputs(weights, even.in_units(held))
     if even.z_range:
@@ -175,18 +175,6 @@ def _figures(weights: Weights, model: Sums, held: Floats) -> dict[str, float]:
         "worst": weights.worst(rounding=True, model=model)[0],
     }
     return {name: round(value, 12) for name, value in figures.items()}
-
-
-def _summary_figures(weights: Weights, held: Floats) -> Figures:
-    """The errors of one window's or vector's sums, in the user's units."""
-    (layer,), values = weights.float_layers, weights.in_units(held)
-    counts = weights.counts_of(values)
-    found = weights.z_units.value(weights.layers[0].requantize(weights.model.of(counts)), weights.n)
-    meant, at_counts = (
-        layer.activation(each @ layer.matrix.T + layer.bias[:, 0])
-        for each in (values, weights.x_units.value(counts, weights.n))
-    )
-    return error_figures(weights, found, meant, at_counts)
 
 
 def general_multiplier(weights: Weights) -> Result:

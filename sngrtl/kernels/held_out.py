@@ -11,7 +11,7 @@ from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.layer import PADDING, FloatLayer
 from sngrtl.layers.network import Network
 from sngrtl.problem.formula import Floats
-from sngrtl.summary.figures import Figures, figures_of
+from sngrtl.summary.fits import chain_figures
 
 _NARROW_COUNTS = 2
 _MATTERS = 0.1
@@ -20,19 +20,11 @@ _TRIED_INPUTS, _TRIED_ROWS = 32, 200
 """Only so many suspects are tried, those with the largest weighted spread, and on only so many rows."""
 
 
-def error_figures(chain: LayerChain, found: Floats, meant: Floats, at_counts: Floats) -> Figures:
-    """The summary's figures. `at_counts` are the exact outputs for the operands as they are rounded to counts."""
-    units = chain.z_units
-    rounded = units.value(np.rint(units.exact_count(at_counts, chain.n)), chain.n)
-    found, meant, rounded = (chain.meaningful(each) for each in (found, meant, rounded))
-    return figures_of("z", found, meant, rounded, chain.z_range.span if chain.z_range else None)
-
-
 def network_notes(network: Network, values: Floats, labels: Ints | None) -> dict[str, Any]:
     """How the hardware compares with floating point on `values[row, element]`."""
     counts = network.counts_of(values)
     found, meant = network.apply(values), network.exact(values)
-    figures = error_figures(network, found, meant, network.exact(network.x_units.value(counts, network.n)))
+    figures = chain_figures(network, values)
     ours, theirs = decisions(found), decisions(meant)
     notes: dict[str, Any] = {"figures": dataclasses.asdict(figures), "layers": [], "agreement": None, "accuracy": None}
     if len(network.order) > 1 or network.model.head:

@@ -10,6 +10,7 @@ from sngrtl.accuracy.cases import random_counts
 from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, sample_size
 from sngrtl.layers.network import Network
 from sngrtl.layers.weights import Weights
+from sngrtl.problem.formula import Floats
 from sngrtl.result.fitted import FittedResult
 from sngrtl.summary.figures import Figures, figures_of
 from sngrtl.summary.summary import UNIFORM, Summary, heading, poor_output, shortened
@@ -25,6 +26,18 @@ def fit_summary(result: FittedResult) -> Summary:
         return _summary(chain, notes)
     except (LookupError, TypeError, ValueError, AttributeError):  # the notes come from a file that may be edited
         return _summary(chain, {})
+
+
+def chain_figures(chain: LayerChain, values: Floats) -> Figures:
+    """The errors on the inputs `values[row, element]`. Rounding alone is that of `x` and of `z` to their counts."""
+    n, units, counts = chain.n, chain.z_units, chain.counts_of(values)
+    at_counts = chain.exact(chain.x_units.value(counts, n))
+    found, rounded = (
+        units.value(chain.port_numbers(counts), n),
+        units.value(np.rint(units.exact_count(at_counts, n)), n),
+    )
+    found, meant, rounded = map(chain.meaningful, (found, chain.exact(values), rounded))
+    return figures_of("z", found, meant, rounded, chain.z_range.span if chain.z_range else None)
 
 
 def _summary(chain: LayerChain, notes: Mapping[str, Any]) -> Summary:
@@ -70,10 +83,7 @@ def _measured(chain: LayerChain) -> tuple[Figures, str]:
     else:
         counts = random_counts(SAMPLE_SEED, (sample_size(chain.product_count), math.prod(chain.x_shape)), chain.n + 1)
         operands = f"a sample of {len(counts)} operands, {UNIFORM}"
-    units, meant = chain.z_units, chain.exact(chain.x_units.value(counts, chain.n))
-    found = units.value(chain.port_numbers(counts), chain.n)
-    rounded = units.value(np.rint(units.exact_count(meant, chain.n)), chain.n)
-    return figures_of("z", found, meant, rounded, chain.z_range.span if chain.z_range else None), operands
+    return chain_figures(chain, chain.x_units.value(counts, chain.n)), operands
 
 
 def _remarks(notes: Mapping[str, Any]) -> Iterator[str]:
