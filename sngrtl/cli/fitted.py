@@ -195,4 +195,4 @@ def _report(
         return show_written(written, sheets, [describe_output(chain, design.bits)])
     document = destination.record(written) | {"error": kernel_errors(result, design)}
     document |= {"input_ranges": chain.input_ranges, "scale": chain.scale, "source": result.source}
-    return show_json(document | {"fit": result.notes.get("fit", result.notes.get("network"))} | records)
+    return show_json(document | {"fit": result.fit} | records)

@@ -84,12 +84,11 @@ def in_binary(
     return [[next(measured) for _ in level] for level in levels]
 
 
-def beside_kernel(result: Result, design: Design, values: Floats, targets: Targets) -> list[Implementation]:
+def beside_kernel(result: FittedResult, design: Design, values: Floats, targets: Targets) -> list[Implementation]:
     """A fitted kernel or a network, and then the best binary designs with no more mean squared error.
 
     `values` are the rows to score them on, in the user's units: whole inputs, or a convolution's windows.
     """
-    assert isinstance(result, FittedResult)
     chain, values = result.weights, baselines.sample_rows(result.weights, values)
     with progress.step("Designing binary baselines"):
         found = baselines.for_kernel(result, values)

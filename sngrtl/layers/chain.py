@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,8 @@ class LayerChain(ABC):
     """A range for each element of `x`, if they do not share `x_range`. Values outside these saturate."""
     differences_only: bool = False
     """Whether only the differences between the elements of `z` have a meaning."""
+    examples: Ints | None = field(default=None, repr=False)
+    """The counts `[row, element]` of a few typical inputs, for simulation and energy. Only a network keeps any."""
 
     @property
     @abstractmethod
@@ -79,6 +81,15 @@ class LayerChain(ABC):
     @abstractmethod
     def defined_by(self) -> dict[str, object]:
         """What the user asked for, and not what the fit found. It tells one kernel from another of the same shape."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What `z` is, in a few words."""
+
+    @property
+    def row_noun(self) -> str:
+        """What the rows of the user's data are called."""
+        return "inputs"
 
     @property
     def port_shape(self) -> tuple[int, ...]:

@@ -53,8 +53,6 @@ class Network(LayerChain):
     model: FloatNetwork = field(repr=False)
     fitted: tuple[Layer, ...] = field(repr=False)
     score_scale: float
-    examples: Ints | None = field(default=None, repr=False)
-    """The counts `[row, element]` of a few typical inputs, for simulating the hardware and its energy."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self._identity() == other._identity()
@@ -123,6 +121,10 @@ class Network(LayerChain):
         errors = self.meaningful(errors)
         sizes = np.abs(errors).max(axis=1)
         return sampled_accuracy(errors, float(sizes.max()), counts[sizes.argmax()])
+
+    def describe(self) -> str:
+        depth = len(self.layers)
+        return f"a network of {depth} layer{'s' if depth > 1 else ''} and {self.product_count} products"
 
     def defined_by(self) -> dict[str, object]:
         return {"model": self.model.digest(), "ranges": self.ranges()}

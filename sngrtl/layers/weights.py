@@ -291,6 +291,14 @@ class Weights(LayerChain):
         counts = random_counts(SAMPLE_SEED, (sample_size(self.matrix.size), self.matrix.shape[1]), self.n + 1)
         return sampled_accuracy(self.errors(self.model.encoding.value(counts, self.n)), *self.worst(rounding=False))
 
+    def describe(self) -> str:
+        shape = "x".join(map(str, self.shape))
+        return f"x filtered by a {shape} window" if self.tile else f"x times a {shape} matrix"
+
+    @property
+    def row_noun(self) -> str:
+        return "windows" if self.tile else "vectors"
+
     def defined_by(self) -> dict[str, object]:
         return {
             "weights": self.values,

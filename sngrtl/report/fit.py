@@ -3,7 +3,6 @@
 from typing import Any
 
 from sngrtl.layers.chain import LayerChain
-from sngrtl.layers.network import Network
 from sngrtl.layers.weights import Weights
 from sngrtl.report.tables import Sheet, figure
 from sngrtl.result.fitted import FittedResult
@@ -30,11 +29,10 @@ def describe_output(chain: LayerChain, bits: int | None = None) -> str:
 
 def fit_sheet(result: FittedResult) -> Sheet:
     """The errors on the data that the fit held out."""
-    if isinstance(result.weights, Network):
-        sheet = _network_sheet(result.weights, result.notes["network"])
+    if isinstance(result.weights, Weights):
+        sheet = _kernel_sheet(result.weights, result.fit, result.source == "fit")
     else:
-        assert isinstance(result.weights, Weights)
-        sheet = _kernel_sheet(result.weights, result.notes["fit"], result.source == "fit")
+        sheet = _network_sheet(result.weights, result.fit)
     if result.status != "interrupted":
         return sheet
     return Sheet(sheet.header, sheet.rows, (*sheet.notes, "The fit was interrupted, and this is what it had reached."))
@@ -58,7 +56,7 @@ def _kernel_sheet(weights: Weights, fit: dict[str, Any], is_fitted: bool) -> She
     return Sheet([title, "RMS", "largest", "worst for any input"], rows, tuple(notes))
 
 
-def _network_sheet(network: Network, fit: dict[str, Any]) -> Sheet:
+def _network_sheet(network: LayerChain, fit: dict[str, Any]) -> Sheet:
     rows = [
         [f"{number}: {layer.describe()}", *(figure(figures[name], 4) for name in ("rms", "max", "signal"))]
         for number, (layer, figures) in enumerate(zip(network.float_layers, fit["layers"], strict=True), 1)

@@ -38,6 +38,11 @@ class FittedResult(Result):
     def runs(self) -> int:
         return len(self.weights.layers)
 
+    @property
+    def fit(self) -> Any:
+        """The fit's notes, or None. A kernel's file and a network's keep them under different keys."""
+        return self.notes.get("network", self.notes.get("fit"))
+
     def compute(self, **counts: ArrayLike) -> Any:
         """The numbers on the port `z`, for a whole picture, stack of pictures, signal or batch of vectors as `x`."""
         self._check_names(counts, ["x"])

@@ -8,8 +8,6 @@ import numpy as np
 
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.layers.chain import SAMPLE_SEED, LayerChain, sample_size
-from sngrtl.layers.network import Network
-from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
 from sngrtl.result.fitted import FittedResult
 from sngrtl.summary.figures import Figures, figures_of
@@ -20,12 +18,10 @@ _LOST_ACCURACY, _LOST_AGREEMENT, _LOST_ROWS = 0.05, 0.10, 2.5
 
 
 def fit_summary(result: FittedResult) -> Summary:
-    chain = result.weights
-    notes = result.notes.get("network", result.notes.get("fit", {}))
     try:
-        return _summary(chain, notes)
+        return _summary(result.weights, result.fit or {})
     except (LookupError, TypeError, ValueError, AttributeError):  # the notes come from a file that may be edited
-        return _summary(chain, {})
+        return _summary(result.weights, {})
 
 
 def chain_figures(chain: LayerChain, values: Floats) -> Figures:
@@ -46,8 +42,9 @@ def _summary(chain: LayerChain, notes: Mapping[str, Any]) -> Summary:
         operands = _held_out(chain, notes)
     else:
         figures, operands = _measured(chain)
+    subject = f"z = {chain.describe()}, {len(chain.order)} output{'s' if len(chain.order) > 1 else ''}"
     return Summary(
-        heading=heading(_subject(chain), {"x": "on its own ranges" if chain.own_ranges else chain.x_range}, chain.n),
+        heading=heading(subject, {"x": "on its own ranges" if chain.own_ranges else chain.x_range}, chain.n),
         figures=(figures,),
         operands=operands,
         remarks=tuple(_remarks(notes)),
@@ -57,28 +54,18 @@ def _summary(chain: LayerChain, notes: Mapping[str, Any]) -> Summary:
     )
 
 
-def _subject(chain: LayerChain) -> str:
-    outputs = f"{len(chain.order)} output{'s' if len(chain.order) > 1 else ''}"
-    if isinstance(chain, Weights):
-        shape = "x".join(map(str, chain.shape))
-        return f"z = x {f'filtered by a {shape} window' if chain.tile else f'times a {shape} matrix'}, {outputs}"
-    layers = f"{len(chain.layers)} layer{'s' if len(chain.layers) > 1 else ''}"
-    return f"z = a network of {layers} and {chain.product_count} products, {outputs}"
-
-
 def _held_out(chain: LayerChain, notes: Mapping[str, Any]) -> str:
-    rows = "inputs" if isinstance(chain, Network) else "windows" if getattr(chain, "tile", None) else "vectors"
-    count = f"{int(notes['held_out'])} {rows}"
+    count = f"{int(notes['held_out'])} {chain.row_noun}"
     if notes.get("data", True):
         return f"{count} of your data that were held out. The fit saw {int(notes['rows'])} others."
-    if rows == "windows":
+    if chain.row_noun == "windows":
         return f"{count} whose values lie about a uniform level. Give --data if yours are different."
     return f"{count}, {UNIFORM}"
 
 
 def _measured(chain: LayerChain) -> tuple[Figures, str]:
     """For a result whose file has no figures: a network keeps some of its held-out inputs, and a kernel none."""
-    if isinstance(chain, Network) and chain.examples is not None:
+    if chain.examples is not None:
         counts, operands = chain.examples, f"{len(chain.examples)} inputs of your data that were held out, as counts."
     else:
         counts = random_counts(SAMPLE_SEED, (sample_size(chain.product_count), math.prod(chain.x_shape)), chain.n + 1)
