@@ -21,7 +21,7 @@ from sngrtl.result.fitted import FittedResult
 from sngrtl.result.options import OBJECTIVES
 from sngrtl.result.result import Result, generators_of, pinned_generators, restore_generators
 from sngrtl.result.stored_function import restore_function, store_function
-from sngrtl.result.stored_weights import needs_format_3, needs_format_4, restore_weights, store_weights
+from sngrtl.result.stored_weights import restore_weights, store_weights
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, InputWarning, choose, excerpt, located, whole
 from sngrtl.support.files import MEGABYTE, PathLike, read_text, write_text
@@ -98,10 +98,12 @@ def to_json(result: Result) -> dict[str, Any]:
     if callable(result.problem.function):
         problem["function"] = store_function(result.problem, cases_of(result.problem, result.n, result.operands))
     added: dict[str, Any] = {"shortened": list(map(accuracy_json, result.shortened))} if result.shortened else {}
-    if isinstance(result, FittedResult):
-        added["weights"] = store_weights(result.weights)
+    version = _oldest_format(result)
+    if result.weights:
+        added["weights"], for_weights = store_weights(result.weights)
+        version = max(version, for_weights)
     document = {
-        "format": _oldest_format(result),
+        "format": version,
         "n": result.n,
         "problem": problem,
         "objective": result.objective,
@@ -122,15 +124,13 @@ def to_json(result: Result) -> dict[str, Any]:
 
 
 def _oldest_format(result: Result) -> int:
-    """The oldest format that can hold this result, so that as many releases as possible can read its file."""
+    """The oldest format that can hold all but any weights, so that as many releases as possible can read the file."""
     problem, parts = result.problem, parsed(result.problem)
     if _needs_format_4(result):
         return 4
     has_lines = parts.function is not None and list(parts.function.steps) != [OUTPUT]
     if problem.range or problem.outputs or problem.stream_ports or parts.shapes or has_lines:
         return 3
-    if isinstance(result, FittedResult):
-        return 3 if needs_format_3(result.weights) else 2
     return 2 if result.shortened else 1
 
 
@@ -141,7 +141,6 @@ def _needs_format_4(result: Result) -> bool:
     return (
         bool(parts.circuit.parts)
         or any(has_loop_or_curve(text) or _CALLS_IN_4.search(text) for text in formulas if isinstance(text, str))
-        or (isinstance(result, FittedResult) and needs_format_4(result.weights))
         or any(isinstance(generator, Quantiles) for generator in generators_of(result).values())
         or problem.latency > _LATENCY_IN_3
         or len(parts.operands) > _OPERANDS_IN_3

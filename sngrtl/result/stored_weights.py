@@ -25,43 +25,39 @@ from sngrtl.support.errors import InputError, excerpt, located, whole
 _SIGNS = "-0+"
 
 
-def needs_format_3(chain: LayerChain) -> bool:
-    """Whether a release that reads only format 2 would refuse or misread these weights."""
-    return not isinstance(chain, Weights) or bool(chain.channels or chain.bias or chain.stride != (1, 1))
+def store_weights(chain: LayerChain) -> tuple[dict[str, Any], int]:
+    """The key's value, and the oldest format whose releases would neither refuse nor misread it."""
+    if isinstance(chain, Weights):
+        table, oldest = _store_kernel(chain)
+    else:
+        assert isinstance(chain, Network)
+        table, oldest = _store_network(chain)
+    units = {"input_ranges": chain.own_ranges, "differences_only": chain.differences_only}
+    stated = {key: value for key, value in units.items() if value}
+    return table | stated, 4 if stated else oldest
 
 
-def needs_format_4(chain: LayerChain) -> bool:
-    """Whether a release that reads only format 3 would."""
-    if isinstance(chain, Network):
-        has_curves = any(isinstance(layer.activation, Curve) for layer in chain.float_layers)
-        if has_curves or chain.model.product_count > MAX_PRODUCTS:
-            return True
-    return bool(_units(chain))
+def _store_kernel(weights: Weights) -> tuple[dict[str, Any], int]:
+    table = {"values": weights.values, "scale": weights.scale, "tile": weights.tile, "offsets": weights.offsets}
+    streams, oldest = _texts(weights.bits).reshape(weights.shape).tolist(), 2
+    if weights.channels or weights.bias or weights.stride != (1, 1):
+        table, oldest = table | {"bias": weights.bias, "stride": weights.stride}, 3
+    if weights.states_range:
+        return table | {"streams": streams, "errors_in_units": True}, 4
+    return table | {"streams": streams}, oldest
 
 
-def store_weights(chain: LayerChain) -> dict[str, Any]:
-    return _store_layers(chain) | _units(chain)
-
-
-def _units(chain: LayerChain) -> dict[str, Any]:
-    """The keys that say more of what the ports mean than the problem does. Each is left out if it does not apply."""
-    table: dict[str, Any] = {"input_ranges": chain.own_ranges, "differences_only": chain.differences_only}
-    table["errors_in_units"] = isinstance(chain, Weights) and chain.states_range
-    return {key: value for key, value in table.items() if value}
-
-
-def _store_layers(chain: LayerChain) -> dict[str, Any]:
-    if isinstance(chain, Network):
-        layers = [_store_layer(*pair) for pair in zip(chain.float_layers, chain.layers, strict=True)]
-        table = {"x_shape": chain.x_shape, "scale": chain.scale, "order": chain.order.tolist()}
-        examples = None if chain.examples is None else chain.examples.tolist()
-        return table | {"classes": chain.model.classes, "examples": examples, "layers": layers}
-    assert isinstance(chain, Weights)
-    streams = _texts(chain.bits).reshape(chain.shape).tolist()
-    table = {"values": chain.values, "scale": chain.scale, "tile": chain.tile, "offsets": chain.offsets}
-    if needs_format_3(chain):
-        table |= {"bias": chain.bias, "stride": chain.stride}
-    return table | {"streams": streams}
+def _store_network(network: Network) -> tuple[dict[str, Any], int]:
+    table = {
+        "x_shape": network.x_shape,
+        "scale": network.scale,
+        "order": network.order.tolist(),
+        "classes": network.model.classes,
+        "examples": None if network.examples is None else network.examples.tolist(),
+        "layers": [_store_layer(*pair) for pair in zip(network.float_layers, network.layers, strict=True)],
+    }
+    has_curves = any(isinstance(layer.activation, Curve) for layer in network.float_layers)
+    return table, 4 if has_curves or network.model.product_count > MAX_PRODUCTS else 3
 
 
 def restore_weights(table: Any, n: int, problem: Problem, sequences: dict[str, tuple[int, ...]]) -> LayerChain:
