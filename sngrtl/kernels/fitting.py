@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from sngrtl.flow.synthesis import synthesize
 from sngrtl.hardware.or_sharing import area_of
 from sngrtl.kernels.held_out import missed_inputs
 from sngrtl.kernels.least_squares import Evidence, fit_streams
-from sngrtl.kernels.request import KernelRequest, Ports, Source, read_request, split_rows
+from sngrtl.kernels.request import KernelRequest, Ports, Source, read_request
 from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
 from sngrtl.problem.loading import load_problem
@@ -24,7 +23,7 @@ from sngrtl.result.options import Options
 from sngrtl.result.result import Result
 from sngrtl.search.budget import Budget
 from sngrtl.summary.fits import chain_figures, fit_summary
-from sngrtl.support.errors import InputError, InputWarning
+from sngrtl.support.errors import InputError
 
 _PRIOR_ROWS = 50
 """For each count, the rows of data that the model of the operands is worth. It decides where data is thin."""
@@ -86,7 +85,7 @@ def fit_kernel(
 def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
     """The result, and the windows or vectors that were held out, in the user's units."""
     even = request.even
-    seen, held = _split(request)
+    seen, held = request.rows or (np.empty((0, even.matrix.shape[1])), _modelled(even, 15, _TEST_ROWS))
     evidence, pull = [Evidence.of(even.model, seen)], float(_PRIOR_ROWS)
     if even.tile:
         prior = _modelled(even, 16, _MODEL_ROWS)
@@ -107,7 +106,7 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
     }
     errors = {key: _figures(even, model, held) for key, model in models.items()}
     notes: dict[str, Any] = {
-        "data": request.data is not None,
+        "data": request.rows is not None,
         "rows": len(seen),
         "held_out": len(held),
         "errors": errors,
@@ -115,7 +114,7 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
     if len(held) >= _TELLING_ROWS:
         one_window = dataclasses.replace(weights, tile=weights.tile and weights.window)
         notes["figures"] = dataclasses.asdict(chain_figures(one_window, even.in_units(held)))
-    if request.data and not even.tile and len(held) >= _TELLING_ROWS:
+    if request.rows and not even.tile and len(held) >= _TELLING_ROWS:
         notes |= missed_inputs(weights, even.in_units(held))
     if even.z_range:
         shares = even.shares_of_range(held)
@@ -129,19 +128,6 @@ def run(request: KernelRequest) -> tuple[FittedResult, Floats]:
         interrupted=budget.interrupted,
     )
     return result, even.in_units(held)
-
-
-def _split(request: KernelRequest) -> tuple[Floats, Floats]:
-    """The normalized rows to fit to, and those to test on."""
-    even, terms = request.even, request.even.matrix.shape[1]
-    if request.data is None or request.pictures is None:
-        return np.empty((0, terms)), _modelled(even, 15, _TEST_ROWS)
-    parts = split_rows(even, request.pictures)
-    seen, held = (even.normalized(request.data.in_units(part)) for part in parts)
-    if not len(seen):
-        message = "is too small both to fit to and to test on, so it is only tested on"
-        warnings.warn(f"{request.data.numbers.name} {message}", InputWarning, stacklevel=4)
-    return seen, held
 
 
 def _modelled(weights: Weights, seed: int, rows: int) -> Floats:

@@ -108,12 +108,12 @@ def read_request(
     model = with_last_clip(reading.network)
     check_stream_bits(sum(layer.matrix.size for layer in model.layers), n)
     read, rows, places, remarks = read_examples(data, labels, model, signed)
-    typical = ports.checked_data(read[0], has_elements=True)
+    ports.check_data(read[0], has_elements=True)
     if len(rows) < FEW_ROWS:
         message = f"{read[0].name} holds only {len(rows)} inputs, and the network is trained on them"
         warnings.warn(f"{message}: give some hundreds", InputWarning, stacklevel=3)
     used = sample_of(len(rows), _MAX_VALUES // max(rows.shape[1], widest_of(model.layers)))
-    values = typical.in_units(rows[used])
+    values = ports.in_units(read[0], rows[used])
     reading.check(values)
     if len(model.layers) > len(reading.network.layers):
         remarks.append(f"The final {model.layers[-2].activation} takes a layer of its own.")

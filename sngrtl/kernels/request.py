@@ -29,18 +29,6 @@ Size = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
-    """Typical values of `x`. They stay in the file's own type until some are needed, since they may be many."""
-
-    numbers: Numbers
-    stretch: Range | None
-    """What a picture's black and white, or a sound's limits, stand for, if not what they usually do."""
-
-    def in_units(self, part: NDArray[Any]) -> Floats:
-        return self.numbers.in_units(self.stretch, part)
-
-
-@dataclass(frozen=True, eq=False)
 class Ports:
     """The user's options that say what the ports carry."""
 
@@ -56,7 +44,7 @@ class Ports:
         problem = port_problem(name, encoding if own is None else "unipolar", pairs, streams)
         return cls(problem, port_ranges(problem)[0] if pairs and "x" in pairs else None, own)
 
-    def checked_data(self, numbers: Numbers, *, has_elements: bool) -> Data:
+    def check_data(self, numbers: Numbers, *, has_elements: bool) -> None:
         """`has_elements` says whether each element of `x` could have its own range."""
         x_range = port_ranges(self.problem)[0]
         slack = 1e-6 * x_range.span  # a float's rounding may take a value just outside the range
@@ -70,7 +58,11 @@ class Ports:
         if numbers.is_constant and numbers.values.size > 1:
             message = f"{numbers.name}: every value is {numbers.values.flat[0]:g}, so the reported errors say little"
             warnings.warn(f"{message}: give typical values of x", InputWarning, stacklevel=4)
-        return Data(numbers, self.picture_range if numbers.is_picture or self.own is not None else x_range)
+
+    def in_units(self, numbers: Numbers, part: NDArray[Any]) -> Floats:
+        """A part of the data as values of `x`. The rest stays in the file's own type, since it may be large."""
+        stretch = self.picture_range if numbers.is_picture or self.own is not None else port_ranges(self.problem)[0]
+        return numbers.in_units(stretch, part)
 
     def flags(self, signed: bool | None) -> list[str]:
         """The options again, with the one that says how words are read."""
@@ -96,9 +88,8 @@ class KernelRequest:
     problem: Problem
     even: Weights
     """The kernel with evenly spread bitstreams, from which the fit starts."""
-    data: Data | None
-    pictures: NDArray[Any] | None
-    """The data as `[picture, channel, row, column]`. A vector is a picture of one row."""
+    rows: tuple[Floats, Floats] | None
+    """The data's windows or vectors, normalized: those to fit to, and those to test on."""
     options: Options
     command: str
     read: tuple[Numbers, ...]
@@ -136,29 +127,30 @@ def read_request(
         fields["bias"] = _bias(read[-1], 1 if tile and values.ndim == 2 else len(values))
     even = spread_evenly(values, n, x_range.symmetric, tile, **fields)
     check_kernel_size(even)
-    typical = pictures = None
+    seen = held = None
     if data is not None:
         read.append(read_numbers(data, "data", signed=signed))
-        pictures, typical = _pictures(read[-1], even), ports.checked_data(read[-1], has_elements=tile is None)
+        pictures, window = _pictures(read[-1], even), even.window if tile else (1, even.shape[1])
+        ports.check_data(read[-1], has_elements=tile is None)
+        seen, held = (
+            ports.in_units(read[-1], part) for part in split_windows(pictures, window, most_rows(even.matrix))
+        )
     if ports.own is not None:
         if tile:
             raise InputError("a window's weights read every element of x, so those have one range: give x=LOW:HIGH")
-        seen = None if typical is None or pictures is None else typical.in_units(split_rows(even, pictures)[0])
         ranges = own_ranges(ports.own, seen, even.layers[0].wiring, values.shape[1])
         even = spread_evenly(values, n, False, tile, own_ranges=ranges, **fields)
     if not even.bits.any():
         raise InputError(f"the range of z, {z_range}, is so wide that no weight adds anything at N={n}: narrow it")
+    if seen is not None and not len(seen):
+        message = "is too small both to fit to and to test on, so it is only tested on"
+        warnings.warn(f"{read[-1].name} {message}", InputWarning, stacklevel=3)
+    rows = None if seen is None or held is None else (even.normalized(seen), even.normalized(held))
     words = ["kernel", "conv", *size_flag("--tile", tile)] if tile else ["kernel", "matvec"]
     words += [*size_flag("--window" if tile else "--shape", size), *size_flag("--stride", steps, (1, 1))]
     words += [*file_flag("--weights", weights), *file_flag("--bias", bias), *file_flag("--data", data)]
     words += ["-n", str(n), *ports.flags(signed), *options.flags()]
-    return KernelRequest(ports.problem, even, typical, pictures, options, command(*words), tuple(read))
-
-
-def split_rows(weights: Weights, pictures: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The windows or vectors to fit to, and those to test on."""
-    window = weights.window if weights.tile else (1, weights.shape[1])
-    return split_windows(pictures, window, most_rows(weights.matrix))
+    return KernelRequest(ports.problem, even, rows, options, command(*words), tuple(read))
 
 
 def check_kernel_size(weights: Weights) -> None:
@@ -192,6 +184,7 @@ def _bias(numbers: Numbers, sums: int) -> tuple[float, ...]:
 
 
 def _pictures(numbers: Numbers, weights: Weights) -> NDArray[Any]:
+    """The data as `[picture, channel, row, column]`. A vector is a picture of one row."""
     data, is_filter = numbers.values, weights.tile is not None and weights.window[0] == 1
     has_channels = weights.channels[1:] > (1,)
     if weights.tile is None and data.ndim == 1 and weights.shape[1] == 1:
