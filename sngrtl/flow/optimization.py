@@ -7,7 +7,7 @@ from typing import Any
 from sngrtl.accuracy.cases import SEARCH_SEED, build_cases
 from sngrtl.accuracy.operands import hold_out, tally
 from sngrtl.flow import catalogue
-from sngrtl.functions import design as functions
+from sngrtl.functions.design import design
 from sngrtl.generators.models import Folded, Ints, is_power_of_two
 from sngrtl.problem.problem import Problem, parsed
 from sngrtl.result.fitted import FittedResult
@@ -32,7 +32,7 @@ def run(
 ) -> Result:
     """`counts` are the user's operands, a row for each time that they occur."""
     if problem.circuit is None:
-        return design(problem, n, options, start, counts, cores=cores)
+        return design(problem, n, options, counts, cores=cores)
     if options.gates is not None:
         options = dataclasses.replace(options, generator="gates")
     if options.generator == "table":
@@ -45,13 +45,6 @@ def run(
         return entry
     start = start or (entry if options.method != "stages" else None)
     return _solve(problem, n, dataclasses.replace(options, solver=solver), start, None, cores)
-
-
-def design(problem: Problem, n: int, options: Options, start: object, counts: Ints | None, **keywords: Any) -> Result:
-    """For a problem with no circuit. The keywords are those of `functions.design`."""
-    if start:
-        raise InputError("--start improves the sequences of a given circuit, and this one is still to be designed")
-    return functions.design(problem, n, options, counts, **keywords)
 
 
 def _solve(
@@ -77,8 +70,6 @@ def _solve(
     if answer.staged is not None:
         full_length = dataclasses.replace(task, cases=dataclasses.replace(task.cases, progressive=0))
         notes["staged"] = task.cases.value(full_length.cost(task.sequences(answer.staged)), options.objective)
-    words = [*problem_words(problem, n), *options.flags()]
-    words += _file_flags(data, start)
     return assemble(
         problem,
         incumbent,
@@ -86,15 +77,15 @@ def _solve(
         data,
         status=_status(incumbent, budget),
         source=options.method,
-        commands=(*(start.commands if start else ()), command("synth", *words)),
+        commands=_commands(problem, n, options, data, start),
         notes=notes,
     )
 
 
-def _file_flags(operands: Ints | None, start: Result | None) -> list[str]:
+def _commands(problem: Problem, n: int, options: Options, data: Ints | None, start: Result | None) -> tuple[str, ...]:
     """A recorded command names no file of the user's, so that the same input gives the same bytes."""
-    flags = [] if operands is None else ["--operands", "FILE"]
-    return flags if start is None else [*flags, "--start", "PREVIOUS.json"]
+    words = ["synth", *problem_words(problem, n), *options.flags(), *([] if data is None else ["--operands", "FILE"])]
+    return (*start.commands, command(*words, "--start", "PREVIOUS.json")) if start else (command(*words),)
 
 
 def can_fold(task: Task) -> bool:
@@ -145,12 +136,12 @@ def _for_operands(
     if general.status == "interrupted":
         half = dataclasses.replace(options, effort=1.0, time_limit=1e-3)
     result = _solve(problem, n, half, general, tally(training), cores)
-    words = [*problem_words(problem, n), *options.flags(), *_file_flags(counts, start)]
     notes = dict(result.notes)
     if held is not None:
         test = make_task(problem, build_cases(problem, n, tally(held)), options.objective)
         tuned, untuned = (test.cases.value(test.cost(arrays_of(r)), options.objective) for r in (result, general))
         notes["held_out"] = {"rows": len(held), "tuned": tuned, "untuned": untuned}
     status = "interrupted" if general.status == "interrupted" else result.status
-    commands = (*(start.commands if start else ()), command("synth", *words))
-    return dataclasses.replace(result, notes=notes, status=status, commands=commands)
+    return dataclasses.replace(
+        result, notes=notes, status=status, commands=_commands(problem, n, options, counts, start)
+    )

@@ -27,14 +27,10 @@ def options_for(scheme: str, options: Options) -> Options | None:
     generator, gates, family = read_scheme(scheme, None)
     if family:
         return None
-    method = options.method if generator == "table" else _searching(options)
+    # The MIPs find tables only.
+    method = options.method if generator == "table" or options.method == "search" else "auto"
     gates = options.gates if scheme == "gates" else gates
     return dataclasses.replace(options, generator=generator, gates=gates, method=method)
-
-
-def _searching(options: Options) -> str:
-    """The MIPs find tables only."""
-    return "search" if options.method == "search" else "auto"
 
 
 def run_scheme(
@@ -47,15 +43,18 @@ def run_scheme(
 ) -> Result:
     if settings := options_for(scheme, options):
         return optimization.run(problem, n, settings, start, cores=cores)
-    if problem.circuit is None:
-        return usual_circuit(problem, n, scheme, options.objective)
     return known_scheme(problem, n, scheme, options.objective, progressive=options.progressive)
 
 
 def known_scheme(
     problem: Problem, n: int, scheme: str, objective: str, data: Ints | None = None, progressive: int = 0
 ) -> Result:
-    """A family with its textbook parameters, or with its best ones if `scheme` ends in `:best`."""
+    """A family with its textbook parameters, or with its best ones if `scheme` ends in `:best`.
+
+    For a problem with no circuit, it drives the most accurate of the usual circuits.
+    """
+    if problem.circuit is None:
+        return _usual_circuit(problem, n, scheme, objective, data)
     family, _, best = scheme.partition(":")
     task = make_task(problem, build_cases(problem, n, data, progressive=progressive), objective)
     choice = (rivals.tuned if best else rivals.textbook)(task, family) if task.free else ()
@@ -69,8 +68,7 @@ def usual_circuits(
     return bernstein_rivals(problem, n, objective, data) | textbook_rivals(problem, n, objective, data, effort)
 
 
-def usual_circuit(problem: Problem, n: int, scheme: str, objective: str, data: Ints | None = None) -> Result:
-    """The most accurate of the usual circuits for a function, on one family of generators."""
+def _usual_circuit(problem: Problem, n: int, scheme: str, objective: str, data: Ints | None) -> Result:
     family = scheme.partition(":")[0]
     circuits = usual_circuits(problem, n, objective, data).values()
     if not circuits:

@@ -10,8 +10,8 @@ from sngrtl.accuracy.cases import build_cases
 from sngrtl.accuracy.operands import hold_out, operand_counts, tally
 from sngrtl.design import Design
 from sngrtl.flow.evaluation import SequenceSource, evaluate_generators, given_generators
-from sngrtl.flow.optimization import design as design_circuit
 from sngrtl.flow.optimization import run
+from sngrtl.functions.design import design as design_circuit
 from sngrtl.generators.models import Folded, Generator, Ints, Table
 from sngrtl.generators.names import generator_name
 from sngrtl.problem.loading import as_problem
@@ -121,28 +121,21 @@ def find_result(request: Request, design: Design | None = None) -> Result:
             "--max-error and --max-area choose the generator themselves: leave out --generator and --start"
         )
     if request.family:
-        return _with_family(request, request.family)
-    if not request.has_limit:
-        return run(problem, n, options, start, counts)
+        from sngrtl.flow.schemes import known_scheme
+
+        if start:
+            raise InputError(f"--start improves on a search, and --generator {request.family} makes none")
+        data = None if counts is None else tally(counts)
+        return known_scheme(problem, n, request.family, options.objective, data, options.progressive)
     if problem.circuit is None:
-        return design_circuit(
-            problem, n, options, start, counts, max_error=request.max_error, max_area=request.max_area
-        )
-    from sngrtl.flow.choice import choose_within
+        if start:
+            raise InputError("--start improves the sequences of a given circuit, and this one is still to be designed")
+        return design_circuit(problem, n, options, counts, request.max_error, request.max_area)
+    if request.has_limit:
+        from sngrtl.flow.choice import choose_within
 
-    return choose_within(problem, n, options, counts, request.max_error, request.max_area, design)
-
-
-def _with_family(request: Request, family: str) -> Result:
-    from sngrtl.flow.schemes import known_scheme, usual_circuit
-
-    if request.start:
-        raise InputError(f"--start improves on a search, and --generator {family} makes none")
-    problem, n, options = request.problem, request.n, request.options
-    data = None if request.counts is None else tally(request.counts)
-    if problem.circuit is None:
-        return usual_circuit(problem, n, family, options.objective, data)
-    return known_scheme(problem, n, family, options.objective, data, options.progressive)
+        return choose_within(problem, n, options, counts, request.max_error, request.max_area, design)
+    return run(problem, n, options, start, counts)
 
 
 def _with_given_sequences(request: Request, design: Design | None) -> Result:
