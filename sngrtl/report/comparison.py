@@ -6,19 +6,15 @@ from sngrtl.baselines.baselines import binary_length
 from sngrtl.cost.estimate import Targets
 from sngrtl.flow.alternatives import Implementation
 from sngrtl.flow.comparison import Comparison
-from sngrtl.report.tables import Sheet, figure
-
-_ERROR_DIGITS = {"mae": 5, "mse": 4, "max": 4, "bias": 3, "scc_mean": 3, "scc_mean_abs": 3}
-_ERROR_TITLES = ("MAE", "MSE", "max", "bias", "SCC", "|SCC|")
+from sngrtl.report.tables import ERROR_COLUMNS, SCC_COLUMNS, Sheet, figure
 
 
 def comparison_sheet(comparison: Comparison) -> Sheet:
     """Every candidate, with its errors, its areas and its power."""
     library, objective, part = comparison.targets.library, comparison.objective, comparison.part
     area, power = ("library_area", "power_uw") if library else ("transistors", "toggles")
-    columns = dict(zip(_ERROR_TITLES, _ERROR_DIGITS.items(), strict=True))
-    if len(comparison.cases.operands) == 1 and comparison.designed:
-        del columns["SCC"], columns["|SCC|"]
+    has_scc = len(comparison.cases.operands) > 1 or not comparison.designed
+    columns = ERROR_COLUMNS | (SCC_COLUMNS if has_scc else {})
     for shift in comparison.cases.shifts[1:]:
         columns[f"{objective.upper()} at {comparison.cases.n >> shift}"] = f"{objective}_shift{shift}", 4
     columns |= {

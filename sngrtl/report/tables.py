@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sngrtl.accuracy.score import Accuracy
 from sngrtl.generators.names import short_name
 from sngrtl.problem.problem import circuit_text
 from sngrtl.result.result import Result
@@ -21,6 +20,9 @@ if TYPE_CHECKING:
 
 
 _LONGEST_CIRCUIT, _LONGEST_LINE = 12, 120
+ERROR_COLUMNS = {"MAE": ("mae", 5), "MSE": ("mse", 4), "max": ("max", 4), "bias": ("bias", 3)}
+"""For each title, the field of `Accuracy` and its digits."""
+SCC_COLUMNS = {"SCC": ("scc_mean", 3), "|SCC|": ("scc_mean_abs", 3)}
 _PROOFS = {
     "proved": "Proved equal to its specification, for every input sequence after reset.",
     "too large": "Not proved: at this size that takes long. --formal runs the proof.",
@@ -46,19 +48,15 @@ def accuracy_sheet(results: Mapping[str, Result]) -> Sheet:
     # The correlation of two inputs explains the error only of a circuit that has no other stream.
     has_scc = all(len(each.sequences) == len(each.problem.inputs) == 2 for each in results.values())
     has_scc = has_scc and not any("designed" in each.notes for each in results.values())
-    rows = []
+    columns, errors = ERROR_COLUMNS | (SCC_COLUMNS if has_scc else {}), []
     for title, result in results.items():
         for shift, error in enumerate((result.error, *result.shortened)):
-            label = f"{title}, {result.n >> shift} cycles" if result.progressive else title
-            rows.append([label, *_accuracy_cells(error)])
-            rows += [[f"  {output}", *_accuracy_cells(each)] for output, each in error.outputs.items()]
-    header = ["Design", "MAE", "MSE", "max", "bias", *(["SCC", "|SCC|"] if has_scc else [])]
-    return Sheet(header, [row[: len(header)] for row in rows])
-
-
-def _accuracy_cells(error: Accuracy) -> list[str]:
-    signed = [figure(value, 3) for value in (error.bias, error.scc_mean, error.scc_mean_abs)]
-    return [figure(error.mae), figure(error.mse, 4), figure(error.max, 4), *signed]
+            errors.append((f"{title}, {result.n >> shift} cycles" if result.progressive else title, error))
+            errors += [(f"  {output}", each) for output, each in error.outputs.items()]
+    rows = [
+        [label, *(figure(getattr(each, key), digits) for key, digits in columns.values())] for label, each in errors
+    ]
+    return Sheet(["Design", *columns], rows)
 
 
 def describe(result: Result) -> list[str]:
@@ -95,8 +93,7 @@ def describe_circuit(result: Result) -> list[str]:
 
 
 def describe_errors(errors: Mapping[str, float]) -> str:
-    digits = {"MAE": 5, "MSE": 4, "max": 4, "bias": 3}
-    return ", ".join(f"{label} {figure(errors[label.lower()], count)}" for label, count in digits.items())
+    return ", ".join(f"{title} {figure(errors[key], digits)}" for title, (key, digits) in ERROR_COLUMNS.items())
 
 
 def describe_verification(outcome: "Verification") -> list[str]:
