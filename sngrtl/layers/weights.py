@@ -209,11 +209,6 @@ class Weights(LayerChain):
         return np.arange(math.prod(self.z_shape))
 
     @property
-    def products(self) -> NDArray[np.int16]:
-        """`[term, count, sum]`: what an operand of that count adds to that sum."""
-        return self.layers[0].products
-
-    @property
     def has_negative_products(self) -> bool:
         return self.bipolar or bool((self.signs < 0).any())
 
@@ -229,7 +224,8 @@ class Weights(LayerChain):
     @cached_property
     def model(self) -> Sums:
         """The sums of one window or vector, before any range of `z` is applied."""
-        return Sums(self.products, np.array(self.offsets, np.int64), self.matrix, self.bipolar, self.constants)
+        offsets = np.array(self.offsets, np.int64)
+        return Sums(self.layers[0].products, offsets, self.matrix, self.bipolar, self.constants)
 
     def compute(self, x: ArrayLike) -> Ints:
         """The numbers on `z`, for counts of any size: a picture, a stack of them, a signal, or vectors in rows."""
@@ -262,10 +258,6 @@ class Weights(LayerChain):
                 f"{what} has the shape {x.shape}, and these weights need {self.channels[1]} channels x rows x columns"
             )
         return pictures[..., None, :, :]
-
-    def outputs(self, x: Ints) -> tuple[Ints, Floats]:
-        """`[operation, element]` of `z`, and what it would be with exact products, from the same of `x`."""
-        return self.port_numbers(x), self.z_units.exact_count(self.exact(self.x_units.value(x, self.n)), self.n)
 
     def errors(self, values: Floats, model: Sums | None = None) -> Floats:
         """The reported errors `[row, sum]` of `z` for normalized `values[row, term]`. `model` may be a rival's sums."""

@@ -70,7 +70,7 @@ def test_a_fitted_kernel_agrees_with_the_model(seed):
     weights, options = result.weights, random_options(rng, result.n)
     x = operations(weights, 10)[0]
     x[-2:] //= 3
-    expected = weights.outputs(x)[0]
+    expected = weights.port_numbers(x)
     assert (expected.min(), expected.max()) == weights.limits
     assert -weights.signed << weights.sum_width - 1 <= expected.min()
     assert expected.max() < 1 << weights.sum_width - weights.signed

@@ -11,8 +11,10 @@ import numpy as np
 
 from sngrtl.datafiles.numbers import Array
 from sngrtl.generators.models import Ints
+from sngrtl.kernels.held_out import decisions
 from sngrtl.kernels.onnx.graph import FLOAT_TYPES, OnnxGraph, Runner, attributes
 from sngrtl.layers.activation import Curve
+from sngrtl.layers.layer import widest_of
 from sngrtl.layers.network import FloatNetwork
 from sngrtl.problem.formula import Floats
 from sngrtl.support.errors import InputError, excerpt, located
@@ -67,8 +69,8 @@ class Model:
     def check(self, rows: Floats) -> None:
         """Refuse the model if our reading differs from it on these inputs, `[row, element]` in the user's units."""
         with located(self.name):
-            widest = max(max(layer.wiring.pool.size, layer.bias.size) for layer in self.network.layers)
-            feeds = self._feeds(rows[:: math.ceil(len(rows) / min(_MAX_ROWS, _MAX_VALUES / widest))])
+            most = min(_MAX_ROWS, _MAX_VALUES / widest_of(self.network.layers))
+            feeds = self._feeds(rows[:: math.ceil(len(rows) / most)])
             runner, theirs, outputs = self._run(feeds)
             x = np.hstack([feed[: len(theirs)].astype(np.float64) for feed in feeds.values()])
             ours = self._ours(x, 0)
@@ -159,7 +161,7 @@ class Model:
 
     def _check_head(self, scores: Floats, outputs: dict[str, Array]) -> None:
         """Labels and probabilities must pick the class of the largest score, or of a single score's sign."""
-        places = (scores[:, 0] > 0).astype(np.int64) if scores.shape[1] == 1 else scores.argmax(axis=1)
+        places = decisions(scores)
         classes = np.array(self.network.classes or range(max(scores.shape[1], 2)))
         for name, theirs in outputs.items():
             if theirs.dtype.kind == "f" and theirs.shape[1] == max(scores.shape[1], 2):
