@@ -1,34 +1,41 @@
-"""What the `kernel` commands do for fixed weights: read, check the destination, fit, write and report."""
+"""What the `kernel` commands do for fixed weights: read, check the destination, fit, write and report.
+
+It imports the library, so a command imports it only when it runs.
+"""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sngrtl.cli import checks, options
 from sngrtl.cli.destination import Destination, show_written
 from sngrtl.cli.display import show_json
+from sngrtl.datafiles.numbers import Numbers
 from sngrtl.design import Kernel
+from sngrtl.hardware.fitted import check_options
+from sngrtl.kernels.request import Ports, check_kernel_size, read_request
+from sngrtl.layers.chain import LayerChain
+from sngrtl.layers.network import MAX_PRODUCTS
+from sngrtl.layers.weights import Weights, check_pair, check_tile
+from sngrtl.problem.formula import Floats
+from sngrtl.problem.problem import Problem, amended, parsed
+from sngrtl.report.fit import describe_output, fit_sheet
+from sngrtl.report.tables import Sheet
+from sngrtl.result.fitted import FittedResult, port_problem
 from sngrtl.result.options import Options
+from sngrtl.result.result import Result
+from sngrtl.search.budget import Budget
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, choose
-
-if TYPE_CHECKING:
-    from sngrtl.datafiles.numbers import Numbers
-    from sngrtl.kernels.request import Ports
-    from sngrtl.layers.chain import LayerChain
-    from sngrtl.problem.formula import Floats
-    from sngrtl.problem.problem import Problem
-    from sngrtl.report.tables import Sheet
-    from sngrtl.result.fitted import FittedResult
-    from sngrtl.result.result import Result
-    from sngrtl.verilog_out.emission import Written
+from sngrtl.verilog_out.emission import Written
+from sngrtl.verilog_out.vectors import kernel_errors
 
 _INPUT_FILES = ("weights", "bias", "data", "labels", "model")
 
 
 def checked_destination(
-    problem: "Problem", n: int, given: dict[str, Any], kernel: Kernel | None, fitted: Mapping[str, object] | None = None
+    problem: Problem, n: int, given: dict[str, Any], kernel: Kernel | None, fitted: Mapping[str, object] | None = None
 ) -> Destination:
     """Beside `Destination.check`, it refuses to write over any file that the command reads."""
     destination = Destination(problem, n, given, kernel)
@@ -43,7 +50,6 @@ def checked_destination(
 def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
     """`size` names the option that gives the size of the weights."""
     from sngrtl.kernels import fitting
-    from sngrtl.kernels.request import read_request
 
     request = read_request(
         _ports("weights", given),
@@ -63,7 +69,6 @@ def write_kernel(given: dict[str, Any], n: int, size: str) -> None:
 
 def write_network(given: dict[str, Any]) -> None:
     from sngrtl.kernels import networks
-    from sngrtl.layers.network import MAX_PRODUCTS
 
     request = networks.read_request(
         _ports("network", given),
@@ -81,13 +86,8 @@ def write_network(given: dict[str, Any]) -> None:
     _fit(lambda: networks.run(request, destination.design), destination, request.read)
 
 
-def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> None:
+def write_again(stored: FittedResult, given: dict[str, Any], size: str) -> None:
     """The bitstreams depend on the window alone, so they serve any tile and stride, and counts or pulses."""
-    from sngrtl.kernels.request import check_kernel_size
-    from sngrtl.layers.weights import Weights, check_pair, check_tile
-    from sngrtl.problem.problem import amended
-    from sngrtl.result.fitted import port_problem
-
     weights, tile = stored.weights, given["tile"]
     if not isinstance(weights, Weights):
         raise InputError(f"the result is a whole network: write it again with `sngrtl emit {given['result']}`")
@@ -105,10 +105,8 @@ def write_again(stored: "FittedResult", given: dict[str, Any], size: str) -> Non
     _report(result, destination, destination.write(result), [], {})
 
 
-def check_stored_ports(stored: "Result", given: dict[str, Any], ports: Sequence[str], names: Sequence[str]) -> None:
+def check_stored_ports(stored: Result, given: dict[str, Any], ports: Sequence[str], names: Sequence[str]) -> None:
     """Refuses a range or a stream port that differs from the stored result's. `names` are its own for the `ports`."""
-    from sngrtl.problem.problem import parsed
-
     own = dict(zip(ports, names, strict=False))
     for port, ends in given["range"].items():
         if choose("port", port, {*own, "z"}) not in own:
@@ -122,9 +120,7 @@ def check_stored_ports(stored: "Result", given: dict[str, Any], ports: Sequence[
             raise InputError(f"{given['result']} was not made for a stream port {port}: make it again with one")
 
 
-def _ports(name: str, given: dict[str, Any]) -> "Ports":
-    from sngrtl.kernels.request import Ports
-
+def _ports(name: str, given: dict[str, Any]) -> Ports:
     if "x" in given["range"]:
         checks.warn_of_no_effect(["encoding"], "beside --range x")
     return Ports.of(name, given["encoding"] or "unipolar", given["range"], given["stream_ports"])
@@ -134,7 +130,7 @@ def _signedness(given: dict[str, Any]) -> bool | None:
     return given["signed"] if given["signed"] or given["unsigned"] else None
 
 
-def _show_read(read: "Sequence[Numbers]") -> None:
+def _show_read(read: Sequence[Numbers]) -> None:
     for numbers in read:
         progress.note(f"Read {numbers.summary()}")
     if not any(numbers.has_words for numbers in read):
@@ -142,22 +138,17 @@ def _show_read(read: "Sequence[Numbers]") -> None:
 
 
 def _destination(
-    problem: "Problem", chain: "LayerChain", given: dict[str, Any], products: int | None = None
+    problem: Problem, chain: LayerChain, given: dict[str, Any], products: int | None = None
 ) -> Destination:
     """`products` stands in for the chain's own count, where that is not known yet."""
-    from sngrtl.hardware.fitted import check_options
-
     check_options(products or chain.product_count, len(chain.float_layers), given["lanes"], given["early"])
     if given["bits"] and problem.stream_ports and not chain.z_range:
         raise InputError("--bits sets the width of counts, and here x is a bitstream and z a sum: add --range z")
     return checked_destination(problem, chain.n, given, chain.kernel, chain.defined_by())
 
 
-def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destination, read: "Sequence[Numbers]") -> None:
+def _fit(run: Callable[[], tuple[FittedResult, Floats]], destination: Destination, read: Sequence[Numbers]) -> None:
     """One Ctrl-C loses nothing: it ends the fit, waits for the files to be written, or stops the comparison."""
-    from sngrtl.report.fit import fit_sheet
-    from sngrtl.search.budget import Budget
-
     given, targets = destination.given, None
     if given["compare"]:
         from sngrtl.cost.estimate import make_targets
@@ -178,18 +169,15 @@ def _fit(run: "Callable[[], tuple[FittedResult, Floats]]", destination: Destinat
     _report(result, destination, written, sheets, records)
 
 
-def _figures(numbers: "Numbers") -> dict[str, Any]:
+def _figures(numbers: Numbers) -> dict[str, Any]:
     values = numbers.values
     ends = {"least": float(values.min()), "largest": float(values.max()), "sum": float(values.sum(dtype=float))}
     return {"name": numbers.name, "shape": numbers.shape, **ends}
 
 
 def _report(
-    result: "FittedResult", destination: Destination, written: "Written", sheets: "list[Sheet]", records: dict[str, Any]
+    result: FittedResult, destination: Destination, written: Written, sheets: list[Sheet], records: dict[str, Any]
 ) -> None:
-    from sngrtl.report.fit import describe_output
-    from sngrtl.verilog_out.vectors import kernel_errors
-
     design, chain = destination.design, result.weights
     if not destination.given["as_json"]:
         return show_written(written, sheets, [describe_output(chain, design.bits)])

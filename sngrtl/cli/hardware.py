@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sngrtl.cli import checks, options
-from sngrtl.cli.destination import Destination, show_written, wrote
 from sngrtl.cli.display import say, show_json, show_sheet, show_summary
 from sngrtl.cli.help import Command
 from sngrtl.cli.sequences import find_result, given_problem, show_result
@@ -36,6 +35,7 @@ def emit(**given: Any) -> None:
 
     The module goes to DIR/NAME.v, and what it was made from to DIR/NAME.json.
     """
+    from sngrtl.cli.destination import Destination, show_written
     from sngrtl.result.storage import load_result
 
     result = load_result(given["source"])
@@ -122,6 +122,7 @@ def rtl(**given: Any) -> int:
     This runs synth, emit, verify and cost. PROBLEM is mul, add, square, satadd, min, max, div, fma, or a .toml file.
     """
     from sngrtl.accuracy.score import accuracy_json
+    from sngrtl.cli.destination import Destination, wrote
     from sngrtl.cost.estimate import measure_emitted
     from sngrtl.flow.schemes import usual_rivals
     from sngrtl.report import tables

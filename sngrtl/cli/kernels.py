@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sngrtl.cli import checks, fitted, options
-from sngrtl.cli.destination import show_written
+from sngrtl.cli import checks, options
 from sngrtl.cli.display import show_json
 from sngrtl.cli.help import COST, FIRST, PROBLEM, SEARCH, Command, Group
 from sngrtl.cli.sequences import settings
@@ -159,6 +158,8 @@ def matvec(**given: Any) -> None:
 @_output
 def network(**given: Any) -> None:
     """A whole neural network, from an ONNX model to one module."""
+    from sngrtl.cli import fitted
+
     _check_flags(given)
     fitted.write_network(given)
 
@@ -175,6 +176,7 @@ def _check_flags(given: dict[str, Any]) -> None:
 
 def _write_layer(given: dict[str, Any], size: str) -> None:
     """`size` names the option that gives the size of the weights."""
+    from sngrtl.cli import fitted
     from sngrtl.result.fitted import FittedResult
 
     _check_flags(given)
@@ -219,6 +221,8 @@ def _stored_result(given: dict[str, Any]) -> "Result":
 
 def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
     """Writes a kernel whose weights are the port `y`."""
+    from sngrtl.cli import fitted
+    from sngrtl.cli.destination import show_written
     from sngrtl.kernels.general import multiplier_problem, sum_range
     from sngrtl.verilog_out.vectors import kernel_errors
 
