@@ -5,8 +5,6 @@ import dataclasses
 import numpy as np
 
 from sngrtl.accuracy.cases import build_cases
-from sngrtl.baselines.bernstein import bernstein_rivals
-from sngrtl.baselines.textbook import textbook_rivals
 from sngrtl.flow import optimization
 from sngrtl.generators.models import Ints, is_power_of_two
 from sngrtl.problem.problem import Problem, amended, origin
@@ -65,6 +63,9 @@ def usual_circuits(
     problem: Problem, n: int, objective: str, data: Ints | None = None, effort: float = 1.0
 ) -> dict[str, Result]:
     """The circuits that the literature would build for a function, on their best Sobol and LFSR generators."""
+    from sngrtl.baselines.bernstein import bernstein_rivals
+    from sngrtl.baselines.textbook import textbook_rivals
+
     return bernstein_rivals(problem, n, objective, data) | textbook_rivals(problem, n, objective, data, effort)
 
 

@@ -11,6 +11,7 @@ from sngrtl.accuracy.operands import hold_out, operand_counts, tally
 from sngrtl.design import Design
 from sngrtl.flow.evaluation import SequenceSource, evaluate_generators, given_generators
 from sngrtl.flow.optimization import run
+from sngrtl.flow.schemes import known_scheme
 from sngrtl.functions.design import design as design_circuit
 from sngrtl.generators.models import Folded, Generator, Ints, Table
 from sngrtl.generators.names import generator_name
@@ -121,8 +122,6 @@ def find_result(request: Request, design: Design | None = None) -> Result:
             "--max-error and --max-area choose the generator themselves: leave out --generator and --start"
         )
     if request.family:
-        from sngrtl.flow.schemes import known_scheme
-
         if start:
             raise InputError(f"--start improves on a search, and --generator {request.family} makes none")
         data = None if counts is None else tally(counts)
