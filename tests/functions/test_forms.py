@@ -18,7 +18,6 @@ from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.spelling import spelled
 from sngrtl.functions.compiler.sums import Linear
 from sngrtl.functions.compiler.tallies import binary_tally, counted_tallies
-from sngrtl.functions.compiler.values import offset_of, terms_of
 from sngrtl.functions.compiler.writing import Writer
 from sngrtl.functions.design import design
 from sngrtl.functions.finalists import Candidate, Finalists, error_of, quiet_cases
@@ -96,8 +95,8 @@ def test_a_function_of_a_tally_is_exact(curve, total, is_counted):
     problem = function_problem(curve.replace("S", f"({total})"))
     tally = binary_tally(sources, value, Counter())
     if is_counted:
-        terms = tuple((sources.stream(term.name), weight) for term, weight in terms_of(value).items())
-        tally = counted_tallies(Linear(offset_of(value), terms), n)[0]
+        terms = tuple((sources.stream(term.name), weight) for term, weight in value.terms.items())
+        tally = counted_tallies(Linear(value.offset, terms), n)[0]
     ones = tally.ones(CURVES[curve], value.samples, n)
     literal = tally_quantiles(sources, tally, ones)
     assert (literal is None) == ("sin" in curve)

@@ -18,10 +18,7 @@ from sngrtl.functions.compiler.values import (
     Value,
     are_multiples,
     cone,
-    is_constant,
     multiple_in,
-    offset_of,
-    terms_of,
     unscaled,
 )
 
@@ -56,12 +53,12 @@ class BlendFinder:
 
     def _with_blends(self, value: Sum, pivot: Value) -> Iterator[Value]:
         """The sum with some of its terms expanded about the pivot, in each way that is narrower."""
-        graph, terms = self._graph, terms_of(value)
+        graph, terms = self._graph, value.terms
         readers = [term for term in terms if any(_reads(factor, pivot) for factor in _factors(term))]
         if not any(isinstance(term, Product | Blend) for term in readers):
             return
         part = graph.sum((term, terms[term]) for term in readers)
-        cancelled = {term for end in pivot.bounds for term in terms_of(self._cofactor(part, pivot, end))}
+        cancelled = {term for end in pivot.bounds for term in self._cofactor(part, pivot, end).terms}
         groups = [tuple(term for term in terms if term in readers or term in cancelled)]
         if len(terms) <= _MOST_TERMS:
             read = cone(part)
@@ -98,7 +95,7 @@ class BlendFinder:
             if ratio := multiple_in(each, pivot):
                 return visit(graph.sum([(each, 1.0), (pivot, -ratio)], ratio * number))
             if isinstance(each, Sum):
-                return graph.sum(zip(map(visit, each.args), each.weights, strict=True), offset_of(each))
+                return graph.sum(zip(map(visit, each.args), each.weights, strict=True), each.offset)
             if isinstance(each, Product):
                 return graph.product(map(visit, each.args))
             return graph.blend(*map(visit, each.args)) if isinstance(each, Blend) else each
@@ -109,10 +106,10 @@ class BlendFinder:
 def _factors(term: Value) -> list[Value]:
     """The values that a term might be expanded about."""
     if isinstance(term, Product):
-        return [unscaled(arg) for arg in term.args if not is_constant(arg)]
+        return [unscaled(arg) for arg in term.args if not arg.is_constant]
     return [term, unscaled(term.args[0])] if isinstance(term, Blend) else [term]
 
 
 def _reads(factor: Value, pivot: Value) -> bool:
     """Whether the factor is the pivot, a multiple of it, or one of its terms."""
-    return are_multiples(factor, pivot) or factor in terms_of(pivot)
+    return are_multiples(factor, pivot) or factor in pivot.terms

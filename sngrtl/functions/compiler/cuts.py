@@ -11,7 +11,6 @@ from sngrtl.functions.compiler.values import (
     Value,
     are_multiples,
     cone,
-    is_constant,
 )
 
 Cut = tuple[Value, ...]
@@ -48,7 +47,7 @@ class Cuts:
         if value not in self._cuts:
             cuts: list[Cut] = [()] if value.args else []
             for arg in dict.fromkeys(value.args):
-                if not is_constant(arg):
+                if not arg.is_constant:
                     pairs = itertools.product(cuts, self._including(arg))
                     merged = {frozenset(cut): cut for cut in (tuple(dict.fromkeys(a + b)) for a, b in pairs)}
                     cuts = sorted((cut for cut in merged.values() if len(cut) <= MOST_LEAVES), key=len)[:_MOST_CUTS]

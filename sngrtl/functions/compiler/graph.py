@@ -17,9 +17,6 @@ from sngrtl.functions.compiler.values import (
     Sum,
     Value,
     cone,
-    is_constant,
-    offset_of,
-    terms_of,
 )
 from sngrtl.support.errors import InputError, excerpt
 
@@ -40,8 +37,8 @@ class ValueGraph:
     def sum(self, terms: Iterable[tuple[Value, float]], offset: float = 0.0) -> Value:
         weights: dict[Value, float] = {}
         for value, weight in terms:
-            offset += weight * offset_of(value)
-            for arg, inner in terms_of(value).items():
+            offset += weight * value.offset
+            for arg, inner in value.terms.items():
                 total = weights.get(arg, 0.0) + weight * inner
                 weights[arg] = 0.0 if abs(total) < TOLERANCE * abs(weight * inner) else total
         weights = {arg: _tidy(weight) for arg, weight in weights.items() if weight}
@@ -60,8 +57,8 @@ class ValueGraph:
     def product(self, values: Iterable[Value]) -> Value:
         gain, factors = 1.0, list[Value]()
         for value in values:
-            if is_constant(value):
-                gain *= offset_of(value)
+            if value.is_constant:
+                gain *= value.offset
                 continue
             if isinstance(value, Sum) and len(value.args) == 1 and not value.offset:
                 gain, value = gain * value.weights[0], value.args[0]
@@ -75,7 +72,7 @@ class ValueGraph:
 
     def blend(self, select: Value, one: Value, zero: Value) -> Value:
         gap = self.difference(one, zero)
-        if is_constant(select) or is_constant(gap):
+        if select.is_constant or gap.is_constant:
             return self.sum([(zero, 1.0), (self.product([select, gap]), 1.0)])
         return self._once(Blend((select, one, zero)), select, one, zero)
 
@@ -97,8 +94,8 @@ class ValueGraph:
         return self.positive(self.magnitude(value))
 
     def quotient(self, numerator: Value, denominator: Value) -> Value:
-        if is_constant(denominator) and offset_of(denominator):
-            return self.sum([(numerator, 1 / offset_of(denominator))])
+        if denominator.is_constant and denominator.offset:
+            return self.sum([(numerator, 1 / denominator.offset)])
         return self._once(Quotient((numerator, denominator)), numerator, denominator)
 
     def function(self, function: Callable[..., Any], values: Sequence[Value]) -> Value:
@@ -136,7 +133,7 @@ class ValueGraph:
     def _once(self, value: Value, *key: Hashable) -> Value:
         """The first value that was made with this key, or a constant if the value can take only one number."""
         if not isinstance(value, Sum):
-            if all(map(is_constant, value.args)):
+            if all(arg.is_constant for arg in value.args):
                 return self.constant(float(value.samples))
             if value.bounds.span == 0:
                 return self.constant(value.bounds.low)

@@ -38,10 +38,7 @@ from sngrtl.functions.compiler.values import (
     Sum,
     Value,
     cone,
-    is_constant,
     is_truth,
-    offset_of,
-    terms_of,
     unscaled,
 )
 from sngrtl.logic.elements import Index, array_of, element, index_of, moved
@@ -85,8 +82,8 @@ class Mapper:
         """The value as a bitstream on a range, at whose ends it saturates."""
         if len(self._netlist.nodes) > _MOST_NODES:
             raise self._graph.refusal(value, "the formula has too many parts to search")
-        if is_constant(value):
-            return self._sources.constant(float(ends.exact_count(offset_of(value), 1)))
+        if value.is_constant:
+            return self._sources.constant(float(ends.exact_count(value.offset, 1)))
         direct, is_scaled = self._direct(value, ends), isinstance(value, Sum)
         forms = {} if direct is None else {"": direct}
         if forms and (self._cuts(unscaled(value)) or np.isinf(value.samples).any()):
@@ -100,18 +97,18 @@ class Mapper:
     def _terms(self, value: Value, policy: int) -> Linear:
         """The value as a weighted sum of bitstreams, whose ranges follow the policy."""
         if isinstance(value, Sum):
-            parts = [(self.terms(term, policy), weight) for term, weight in terms_of(value).items()]
+            parts = [(self.terms(term, policy), weight) for term, weight in value.terms.items()]
             return Linear.total(parts, value.offset)
         if isinstance(value, Operand):
             return Linear.of(self._sources.stream(value.name), value.bounds)
         if np.isinf(value.samples).any():
             raise self._graph.refusal(value, "it is infinite for some operands. Limit it with clip()")
         ends = self._range(value, policy)
-        if isinstance(value, Shifted) and policy == TIGHT and ends == value.bounds and len(terms_of(value.base)) > 2:
+        if isinstance(value, Shifted) and policy == TIGHT and ends == value.bounds and len(value.base.terms) > 2:
             constant, terms = self._halves(value.base)
-            return Linear(constant, tuple((self._shifted(each, value.offset), weight) for each, weight in terms))
+            return Linear(constant, tuple((self._shifted(each, value.shift), weight) for each, weight in terms))
         if isinstance(value, Shifted):
-            return Linear.of(self._shifted(self.stream(value.base, ends), value.offset), ends)
+            return Linear.of(self._shifted(self.stream(value.base, ends), value.shift), ends)
         if isinstance(value, Product) and not self._cuts(value):
             return self._product(value, policy)
         cuts = self._cuts(value)

@@ -18,9 +18,7 @@ from sngrtl.functions.compiler.values import (
     Sum,
     Value,
     hull,
-    is_constant,
     power_of_two_above,
-    terms_of,
 )
 from sngrtl.problem.ranges import Range
 
@@ -34,7 +32,7 @@ _NEGLIGIBLE = 1e-4
 def range_for(value: Value, policy: int) -> Range:
     if isinstance(value, Shifted):
         return range_for(value.base, policy)
-    if is_constant(value):
+    if value.is_constant:
         return value.bounds
     if policy == WIDE:
         return _wide(value)
@@ -60,7 +58,7 @@ def narrowest(bounds: Range, suffices: Callable[[Range], Any]) -> Range:
 
 def unit_of(value: Value, span: float) -> float:
     """The least span, of at least `span`, in which the value's heaviest term has a power of two as its weight."""
-    heaviest = max(abs(weight) * term.bounds.span for term, weight in terms_of(value).items())
+    heaviest = max(abs(weight) * term.bounds.span for term, weight in value.terms.items())
     return heaviest * max(power_of_two_above(span / heaviest), 1.0)
 
 
@@ -72,11 +70,11 @@ def _wide(value: Value) -> Range:
     if isinstance(value, Magnitude):
         return Range(0.0, unit_of(value.args[0], span))
     if isinstance(value, Rank):
-        return hull(_wide(arg) for arg in value.args if not is_constant(arg)) if _holds(value) else value.bounds
+        return hull(_wide(arg) for arg in value.args if not arg.is_constant) if _holds(value) else value.bounds
     return value.bounds
 
 
 def _holds(rank: Rank) -> bool:
     """Whether the result lies within the bounds of the arguments that are not constant."""
-    varying = hull(arg.bounds for arg in rank.args if not is_constant(arg))
+    varying = hull(arg.bounds for arg in rank.args if not arg.is_constant)
     return varying.low <= rank.bounds.low and rank.bounds.high <= varying.high

@@ -17,9 +17,7 @@ from sngrtl.functions.compiler.values import (
     Sum,
     Value,
     cone,
-    is_constant,
     is_truth,
-    offset_of,
     unscaled,
 )
 from sngrtl.logic.elements import Index, array_of, element, index_of
@@ -56,7 +54,7 @@ class Reader:
 
     def reads_shared_input(self, value: Value) -> bool:
         """Whether the value reads anything that another part of the formula reads too, or that shares its sequence."""
-        parts = (part for part in cone(value) if not is_constant(part))
+        parts = (part for part in cone(value) if not part.is_constant)
         return any(isinstance(part, Shifted) or self._reads[_owner(part)] > 1 for part in parts)
 
     def finished(self, value: Value) -> Value:
@@ -131,8 +129,8 @@ class Reader:
             return self._multiplied(left, right)
         if isinstance(node.op, ast.Div):
             return graph.quotient(left, right)
-        power = offset_of(right)
-        if isinstance(node.op, ast.Pow) and is_constant(right) and power.is_integer() and abs(power) <= _HIGHEST_POWER:
+        power = right.offset
+        if isinstance(node.op, ast.Pow) and right.is_constant and power.is_integer() and abs(power) <= _HIGHEST_POWER:
             product = graph.product([left] * int(abs(power)))
             return product if power >= 0 else graph.quotient(graph.constant(1.0), product)
         return graph.function(OPERATORS[type(node.op)], [left, right])
@@ -140,7 +138,7 @@ class Reader:
     def _multiplied(self, left: Value, right: Value) -> Value:
         """`a/b * c` is taken as `a*c / b` if `a/b` alone would need a very wide range."""
         for quotient, other in ((left, right), (right, left)):
-            if isinstance(quotient, Quotient) and not is_constant(other):
+            if isinstance(quotient, Quotient) and not other.is_constant:
                 sizes = np.abs(quotient.samples[~np.isnan(quotient.samples)])
                 if sizes.size and sizes.max() > _HEAVY_TAIL * np.median(sizes):
                     return self.graph.quotient(self.graph.product([quotient.args[0], other]), quotient.args[1])
@@ -164,7 +162,7 @@ class Reader:
 
     def _step(self, name: str, offset: Index) -> Value:
         base, offset = self._assigned[name], offset if any(offset) else ()
-        if name not in self._shifted_names or is_constant(base):
+        if name not in self._shifted_names or base.is_constant:
             return base
         given = self._samples.get(element(name, offset), base.samples)
         return self._shifts.setdefault((name, offset), Shifted((), name, base, offset, given))

@@ -43,9 +43,9 @@ def spelled(value: Value, names: Mapping[Value, str]) -> str:
             case Operand():
                 return each.name
             case Shifted():
-                return element(each.name, each.offset)
+                return element(each.name, each.shift)
             case Sum():
-                terms = [f"{weight:.4g}*{text(arg)}" for arg, weight in zip(each.args, each.weights, strict=True)]
+                terms = [f"{weight:.4g}*{text(arg)}" for arg, weight in each.terms.items()]
                 terms += [f"{each.offset:.4g}"] if each.offset or not terms else []
                 return f" {' + '.join(terms)}".replace("+ -", "- ").replace(" 1*", " ").replace("-1*", "-")[1:]
             case Product():

@@ -13,7 +13,7 @@ import numpy as np
 
 from sngrtl.functions.compiler.sources import Sources
 from sngrtl.functions.compiler.sums import Linear
-from sngrtl.functions.compiler.values import Operand, Rank, Value, offset_of, terms_of
+from sngrtl.functions.compiler.values import Operand, Rank, Value
 from sngrtl.functions.compiler.weights import roundings
 from sngrtl.generators.models import is_power_of_two
 from sngrtl.problem.formula import Floats
@@ -81,7 +81,7 @@ def binary_tally(sources: Sources, value: Value, readers: Counter[Value]) -> Tal
 
     The term with the most `readers` is among the subtracted, whose adder is shared by sums that subtract the same.
     """
-    terms = {term: weight * term.bounds.span for term, weight in terms_of(value).items()}
+    terms = {term: weight * term.bounds.span for term, weight in value.terms.items()}
     counts = [_count_of(sources, term) for term in terms]
     if not is_power_of_two(sources.n) or None in counts:
         return None
@@ -95,7 +95,7 @@ def binary_tally(sources: Sources, value: Value, readers: Counter[Value]) -> Tal
     for bits, weight in zip(counts, whole, strict=True):
         sides[weight > 0] += [(bit, abs(weight) << place) for place, bit in enumerate(bits or ())]
     most, least = (sum(weight for _, weight in sides[side]) for side in (True, False))
-    at_zero = offset_of(value) + sum(weight * term.bounds.low for term, weight in terms_of(value).items())
+    at_zero = value.offset + sum(weight * term.bounds.low for term, weight in value.terms.items())
     values = at_zero + step / sources.n * np.arange(-least, most + 1)
     return Tally(tuple(sides[True]), values, False, tuple(sides[False]))
 

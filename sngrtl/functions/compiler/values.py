@@ -23,6 +23,16 @@ _STEPS_OF_A_RANGE = 64
 @dataclass(frozen=True, eq=False)
 class Value:
     args: tuple["Value", ...]
+    offset = 0.0
+    """Any value is also a weighted sum: this constant, plus its `terms`."""
+
+    @functools.cached_property
+    def terms(self) -> dict["Value", float]:
+        return {self: 1.0}
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.terms
 
     def apply(self, *args: Any) -> Any:
         """The value, given those of its arguments."""
@@ -59,7 +69,7 @@ class Shifted(Value):
 
     name: str
     base: Value
-    offset: Index
+    shift: Index
     given: Floats
 
     def apply(self, *args: Any) -> Any:
@@ -77,13 +87,17 @@ class Sum(Value):
     weights: tuple[float, ...]
     offset: float
 
+    @functools.cached_property
+    def terms(self) -> dict[Value, float]:
+        return dict(zip(self.args, self.weights, strict=True))
+
     def apply(self, *args: Any) -> Any:
         return sum((weight * arg for weight, arg in zip(self.weights, args, strict=True)), np.float64(self.offset))
 
     @functools.cached_property
     def bounds(self) -> Range:
-        lows = [arg.bounds.low if weight > 0 else arg.bounds.high for arg, weight in terms_of(self).items()]
-        highs = [arg.bounds.high if weight > 0 else arg.bounds.low for arg, weight in terms_of(self).items()]
+        lows = [arg.bounds.low if weight > 0 else arg.bounds.high for arg, weight in self.terms.items()]
+        highs = [arg.bounds.high if weight > 0 else arg.bounds.low for arg, weight in self.terms.items()]
         return Range(float(self.apply(*lows)), float(self.apply(*highs)))
 
 
@@ -165,7 +179,7 @@ class Function(Value):
     def bounds(self) -> Range:
         """A function of several values is the least accurate of blocks, so it wastes none of its range."""
         ends, finite = round_range(self.samples), np.asarray(self.samples)[np.isfinite(self.samples)]
-        if sum(not is_constant(arg) for arg in self.args) < 2 or not finite.size or not np.ptp(finite):
+        if sum(not arg.is_constant for arg in self.args) < 2 or not finite.size or not np.ptp(finite):
             return ends
         step = ends.span / _STEPS_OF_A_RANGE
         return Range(step * math.floor(finite.min() / step), step * math.ceil(finite.max() / step))
@@ -178,18 +192,6 @@ class Curve(Value):
         return args[0]
 
 
-def is_constant(value: Value) -> bool:
-    return isinstance(value, Sum) and not value.args
-
-
-def terms_of(value: Value) -> dict[Value, float]:
-    return dict(zip(value.args, value.weights, strict=True)) if isinstance(value, Sum) else {value: 1.0}
-
-
-def offset_of(value: Value) -> float:
-    return value.offset if isinstance(value, Sum) else 0.0
-
-
 def unscaled(value: Value) -> Value:
     """`x` for `1 - 2*x`. Any other value is returned as it is."""
     return value.args[0] if isinstance(value, Sum) and len(value.args) == 1 else value
@@ -197,14 +199,14 @@ def unscaled(value: Value) -> Value:
 
 def multiple_in(whole: Value, part: Value) -> float:
     """The number k such that the terms of `whole` include k times those of `part`, or 0 if there is none."""
-    terms = terms_of(whole)
-    first, *others = (terms.get(arg, 0.0) / weight for arg, weight in terms_of(part).items())
+    terms = whole.terms
+    first, *others = (terms.get(arg, 0.0) / weight for arg, weight in part.terms.items())
     return first if all(math.isclose(first, other, rel_tol=TOLERANCE) for other in others) else 0.0
 
 
 def are_multiples(first: Value, second: Value) -> bool:
     """Whether one is a multiple of the other, but for a constant."""
-    return len(terms_of(first)) == len(terms_of(second)) and multiple_in(first, second) != 0
+    return len(first.terms) == len(second.terms) and multiple_in(first, second) != 0
 
 
 def is_truth(value: Value) -> bool:
@@ -225,7 +227,7 @@ def evaluate(value: Value, leaves: Mapping[Value, Any]) -> Any:
         if each not in known:
             for leaf, given in sums:
                 if are_multiples(each, leaf):
-                    return offset_of(each) + multiple_in(each, leaf) * (given - offset_of(leaf))
+                    return each.offset + multiple_in(each, leaf) * (given - leaf.offset)
             known[each] = each.apply(*map(visit, each.args))
         return known[each]
 

@@ -21,8 +21,6 @@ from sngrtl.functions.compiler.values import (
     Value,
     evaluate,
     hull,
-    is_constant,
-    terms_of,
     unscaled,
 )
 from sngrtl.logic.reach import reachable
@@ -81,7 +79,7 @@ class _Trial:
         return math.hypot(misses[~np.isnan(wanted)].mean(), _ROUNDING * ends.span / self._n)
 
     def _exact(self, value: Value) -> Any:
-        return np.zeros(len(self._rows)) + value.samples if is_constant(value) else value.samples[self._rows]
+        return np.zeros(len(self._rows)) + value.samples if value.is_constant else value.samples[self._rows]
 
     def _noise(self, size: Any) -> Any:
         """Uniform noise whose mean magnitude is one count of a range of this size."""
@@ -135,7 +133,7 @@ class _Trial:
 
     def _block(self, value: Value) -> Any:
         if not value.args:
-            self.area += _OPERAND * (not is_constant(value))
+            self.area += _OPERAND * (not value.is_constant)
             return self._exact(value)
         if isinstance(value, Curve):
             return self._stream(value.args[0])
@@ -146,7 +144,7 @@ class _Trial:
         if isinstance(value, Quotient):
             self.area += _DIVIDER
             part, whole = map(self._terms, value.args)
-            heaviest = max(abs(weight * _reach(term).high) for term, weight in terms_of(value.args[1]).items())
+            heaviest = max(abs(weight * _reach(term).high) for term, weight in value.args[1].terms.items())
             rarity = np.clip(heaviest / np.abs(whole), 1, self._n)  # a divider learns only from its divisor's ones
             return (part / whole + self._noise(_QUOTIENT * ends.span * rarity)).clip(*ends)
         args = [self._stream(arg) for arg in value.args]

@@ -12,7 +12,7 @@ from sngrtl.functions.compiler.equivalents.estimate import TYPICAL_N, Estimator
 from sngrtl.functions.compiler.equivalents.probes import Probe, leaves_of
 from sngrtl.functions.compiler.equivalents.separable import Separator
 from sngrtl.functions.compiler.reading import Reader
-from sngrtl.functions.compiler.values import Curve, Quotient, Sum, Value, cone, offset_of, round_range, terms_of
+from sngrtl.functions.compiler.values import Curve, Quotient, Sum, Value, cone, round_range
 from sngrtl.problem.ranges import Range
 
 _MOST_FORMS = 3
@@ -115,8 +115,8 @@ class _Rewriter:
     def _unguarded(self, value: Value) -> Value:
         """A quotient without the small number that keeps its divisor from 0. The estimate counts what that changes."""
         divisor = value.args[-1]
-        if isinstance(value, Quotient) and 0 < offset_of(divisor) < _GUARD * divisor.bounds.span:
-            return self._reader.graph.quotient(value.args[0], self._reader.graph.sum(terms_of(divisor).items()))
+        if isinstance(value, Quotient) and 0 < divisor.offset < _GUARD * divisor.bounds.span:
+            return self._reader.graph.quotient(value.args[0], self._reader.graph.sum(divisor.terms.items()))
         return value
 
     def _is_worth_trying(self, part: Value) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from sngrtl.accuracy.cases import random_counts
 from sngrtl.functions.compiler.equivalents.probes import AGREEMENT, Forms, Probe, leaves_of, tidy
 from sngrtl.functions.compiler.graph import ValueGraph
-from sngrtl.functions.compiler.values import Sum, Value, cone, offset_of, terms_of
+from sngrtl.functions.compiler.values import Sum, Value, cone
 from sngrtl.problem.arithmetic import Interpolation
 from sngrtl.problem.formula import Floats
 
@@ -104,8 +104,8 @@ class Separator:
             if weight := tidy(end - start, scale):
                 terms.append((self._curve(leaf, (table - start) / (end - start)), weight))
         total = self._graph.sum(terms, offset)
-        terms = [(term, tidy(weight, scale / term.bounds.span)) for term, weight in terms_of(total).items()]
-        return self._graph.sum(terms, tidy(offset_of(total), scale))
+        terms = [(term, tidy(weight, scale / term.bounds.span)) for term, weight in total.terms.items()]
+        return self._graph.sum(terms, tidy(total.offset, scale))
 
     def _multiplied(self, probe: Probe) -> Value | None:
         base = int(np.argmax(np.abs(probe.values)))
@@ -135,7 +135,7 @@ class Separator:
 
     def _shares_of(self, total: Sum, probe: Probe) -> Forms:
         graph, whole = self._graph, Probe.of(total, probe.leaves).function
-        terms = [graph.sum([term]) for term in terms_of(total).items()]
+        terms = [graph.sum([term]) for term in total.terms.items()]
         for is_odds in (False, True):  # the sum may leave out the product itself
             ratio = probe.through(lambda f: f / (1 - f)).function if is_odds else probe.function
             part = self._logarithm(Probe(probe.leaves, lambda at, ratio=ratio: ratio(at) * whole(at)))  # type: ignore[misc]
@@ -153,12 +153,12 @@ class Separator:
 
     def _by_the_largest(self, part: Value, logs: Sequence[Value]) -> Value:
         """`exp(part) / sum(exp(logs))`. What most of the logarithms have in common is first taken from them all."""
-        graph, weights = self._graph, [terms_of(each) for each in logs]
+        graph, weights = self._graph, [each.terms for each in logs]
         terms = dict.fromkeys(term for each in weights for term in each)
         usual = [(term, statistics.mode(each.get(term, 0.0) for each in weights)) for term in terms]
-        common = graph.sum(usual, statistics.mode(map(offset_of, logs)))
+        common = graph.sum(usual, statistics.mode(each.offset for each in logs))
         own = [graph.difference(each, common) for each in logs]
-        scale = max(abs(weight) for each in own for weight in (*terms_of(each).values(), 1e-9))
+        scale = max(abs(weight) for each in own for weight in (*each.terms.values(), 1e-9))
         largest = graph.rank([graph.sum([(each, 1 / scale)]) for each in own], len(own) - 1)
         first, *others = (
             graph.function(np.exp, [graph.sum([(each, 1.0), (common, -1.0), (largest, -scale)])])
