@@ -30,8 +30,7 @@ ZERO_TERM = Term("0")
 
 
 def _joined(a: Term, operator: str, b: Term) -> Term:
-    if a.inverted and b.inverted and operator == "^":
-        return _joined(~a, "^", ~b)
+    """The first operand of an XOR is never inverted, so only De Morgan's laws are needed."""
     if a.inverted and b.inverted:
         return ~_joined(~a, "&" if operator == "|" else "|", ~b)
     return Term(f"{a.spelled(operator)} {operator} {b.spelled(operator)}", operator)

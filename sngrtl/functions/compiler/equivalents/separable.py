@@ -175,8 +175,6 @@ def _poles(probe: Probe) -> tuple[float, ...] | None:
     which is thus the direction that all those planes share. A pole that is infinite is left out: with one, `f - A` is
     a product, and with none, f is a sum. With A = B, `1 / (f - A)` is a sum.
     """
-    if not probe.is_informative:
-        return None
     middle, scale = float(np.median(probe.values)), float(np.ptp(np.percentile(probe.values, [10, 90])))
     first, second = probe.points, np.roll(probe.points, 1, axis=1)
     is_swapped = random_counts(1, first.shape, 2) == 1
