@@ -31,6 +31,25 @@ def _addends(ones: Array, heights: Array) -> float:
     return float((most + mean + 1.5 * np.sqrt(max(squares / len(ones) - mean * mean, 0.0))) / 2)
 
 
+@inlined
+def _add_ones(ones: Array, heights: Array, times: int) -> None:
+    for clock in range(len(ones)):
+        ones[clock] += times * abs(heights[clock + 1] - heights[clock])
+
+
+@inlined
+def _slope(masses: Array, pulls: Array, total: float) -> float:
+    """That of the least-squares line through the errors by the count. `pulls` are their weighted sums."""
+    moment = covariance = variance = 0.0
+    for count in range(len(masses)):
+        moment += masses[count] * count
+    for count in range(len(masses)):
+        centred = count - moment / total
+        covariance += pulls[count] * centred
+        variance += masses[count] * centred * centred
+    return covariance / max(variance, 1e-30)
+
+
 @compiled
 def choose_streams(
     counts: Array, targets: Array, worth: Array, weights: Array, n: int, most: Array, prices: Array, addend: Array
@@ -42,24 +61,26 @@ def choose_streams(
     """
     period, total = 1 << prices.shape[1] - 1, worth.sum()
     levels, phases = np.zeros(len(weights), np.int64), np.zeros(len(weights), np.int64)
-    tables, ones, errors = np.outer(weights, np.arange(n + 1.0)), np.zeros((2, n)), targets.copy()
-    for term in range(len(weights)):
-        ones[int(weights[term] < 0)] += abs(weights[term])
-        errors -= weights[term] * counts[term]
-    masses, pulls, trial, ramp = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1), np.arange(n + 1.0)
+    tables, ones, errors = np.zeros((len(weights), n + 1)), np.zeros((2, n)), targets.copy()
+    for term, weight in enumerate(weights):
+        for count in range(n + 1):
+            tables[term, count] = weight * count
+        for clock in range(n):
+            ones[int(weight < 0), clock] += abs(weight)
+        for sample, count in enumerate(counts[term]):
+            errors[sample] -= weight * count
+    masses, pulls, trial = np.zeros((3, n + 1))
     for sweep in range(_SWEEPS):
         for term in range(len(weights)):
             table, sign = tables[term], 1 if weights[term] > 0 else -1
             side = ones[int(sign < 0)]
-            side -= np.abs(table[1:] - table[:-1])
+            _add_ones(side, table, -1)
             masses[:], pulls[:] = 0, 0
             for sample, count in enumerate(counts[term]):
                 errors[sample] += table[count]
                 masses[count] += worth[sample]
                 pulls[count] += worth[sample] * errors[sample]
-            centred = ramp - (masses * ramp).sum() / total
-            slope = sign * (pulls * centred).sum() / max((masses * centred * centred).sum(), 1e-30)
-            slope, least = min(max(slope, 0.0), most[term]), np.inf
+            slope, least = min(max(sign * _slope(masses, pulls, total), 0.0), most[term]), np.inf
             for doublings in range(prices.shape[1]):
                 cycle = 1 << doublings
                 for steps in range(max(int(slope * cycle) - 1, 0), min(int(slope * cycle) + 2, most[term] * cycle) + 1):
@@ -77,7 +98,7 @@ def choose_streams(
                         if cost < least:
                             least, levels[term], phases[term] = cost, sign * steps * (period // cycle), phase
             _fill(table, levels[term], phases[term], period)
-            side += np.abs(table[1:] - table[:-1])
+            _add_ones(side, table, 1)
             for sample, count in enumerate(counts[term]):
                 errors[sample] -= table[count]
     return levels, phases, int(np.rint((worth * errors).sum() / total))
