@@ -9,7 +9,7 @@ import numpy as np
 
 from sngrtl.accuracy.sums import Sums
 from sngrtl.accuracy.windows import model_rows, most_rows
-from sngrtl.flow.synthesis import synthesize
+from sngrtl.flow import optimization
 from sngrtl.hardware.or_sharing import area_of
 from sngrtl.kernels.held_out import missed_inputs
 from sngrtl.kernels.least_squares import Evidence, fit_streams
@@ -166,7 +166,7 @@ def _figures(weights: Weights, model: Sums, held: Floats) -> dict[str, float]:
 def general_multiplier(weights: Weights) -> Result:
     """The multiplier of the general kernel: the catalogue's table, or a short search's where it has none."""
     problem = load_problem("mul", encoding="bipolar" if weights.has_negative_products else "unipolar")
-    return synthesize(problem, weights.n, objective="mse", effort=_RIVAL_EFFORT)
+    return optimization.run(problem, weights.n, Options(objective="mse", effort=_RIVAL_EFFORT))
 
 
 def general_sums(multiplier: Result, weights: Weights) -> Sums:
