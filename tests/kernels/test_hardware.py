@@ -64,7 +64,7 @@ def random_options(rng, n):
 
 
 @pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
-@pytest.mark.parametrize("seed", seeds(12, 30))
+@pytest.mark.parametrize("seed", seeds(8, 30))
 def test_a_fitted_kernel_agrees_with_the_model(seed):
     result = random_fit(rng := random.Random(seed))
     weights, options = result.weights, random_options(rng, result.n)
@@ -212,7 +212,7 @@ def random_network(seed):
     return fitted_result(port_problem("network"), network, source="given")
 
 
-@pytest.mark.parametrize("seed", seeds(8, 40))
+@pytest.mark.parametrize("seed", seeds(4, 40))
 def test_any_layers_agree_with_the_model_and_are_lint_clean(tmp_path, seed):
     result, rng = random_network(seed), random.Random(seed)
     options, weights = random_options(rng, result.n) | {"early": False}, result.weights

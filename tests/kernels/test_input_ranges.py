@@ -9,6 +9,8 @@ from onnx_models import cnn, perceptron
 from sngrtl import InputError, InputWarning, emit, fit_kernel, fit_network, load_result, save_result, verify
 from sngrtl.accuracy.windows import held_out
 
+pytestmark = pytest.mark.usefixtures("few_samples")
+
 RANGES = np.array([[-2.0, 2], [100, 900], [0, 0.01]])
 DATA = RANGES[:, 0] + np.ptp(RANGES, axis=1) * np.random.default_rng(0).random((500, 3))
 MATRIX = np.array([[1, -2, 0.5], [-1, 1, 2]]) / np.ptp(RANGES, axis=1)

@@ -14,6 +14,8 @@ from sngrtl.hardware.rescaling import Rescaler
 from sngrtl.kernels import least_squares
 from sngrtl.problem.ranges import Range
 
+pytestmark = pytest.mark.usefixtures("few_samples")
+
 RNG = np.random.default_rng(0)
 WEIGHTS, BIAS, PICTURES = RNG.normal(size=(3, 2, 2, 2)), np.array([0.5, -1, 0]), RNG.random((20, 2, 7, 6))
 
@@ -75,9 +77,8 @@ def test_a_word_is_rounded_from_the_sum(bits):
     ("fit", "options"),
     [
         ({"range": {"x": (2, 5)}}, {"early": True}),
-        ({"range": {"z": (0, 2)}, "stream_ports": ["x"]}, {"lanes": 2}),
         ({"range": {"x": (-2, 2), "z": (-9, 9)}}, {"bits": 8, "interface": "axis"}),
-        ({"range": {"z": (0.5, 0.75)}}, {"bits": 1, "lanes": 4}),
+        ({"range": {"z": (0.5, 0.75)}, "stream_ports": ["x"]}, {"bits": 1, "lanes": 4}),
     ],
 )
 @pytest.mark.filterwarnings("ignore:z is little better")

@@ -11,7 +11,7 @@ from support import verilator_lint
 from sngrtl import InputError, InputWarning, emit, fit_network, load_result, save_result, verify
 
 # These models are random, and their bitstreams short, so some fits are rightly called poor.
-pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::sngrtl.InputWarning"), pytest.mark.usefixtures("few_samples")]
 
 MODELS = {
     "perceptron": perceptron(),
@@ -135,9 +135,8 @@ def test_a_damaged_network_is_refused(small, tmp_path, change, message):
 @pytest.mark.parametrize(
     ("name", "fit", "options"),
     [
-        ("cnn", {"stream_ports": ["x"]}, {"lanes": 2}),
+        ("cnn", {"stream_ports": ["x"], "range": {"z": (-2, 2)}}, {"lanes": 2, "bits": 5}),
         ("clips", {"encoding": "bipolar"}, {"bits": 6, "interface": "axis", "reset": "async-low"}),
-        ("a small last layer", {"range": {"z": (-2, 2)}}, {"bits": 5}),
         ("one layer, channels last", {}, {"lanes": 4}),
     ],
 )

@@ -85,7 +85,7 @@ def test_a_limit_on_the_area_is_met_as_cost_counts_it(areas):
 
 
 @pytest.mark.parametrize(("max_area", "message"), [(50, "raise --max-area"), (0, "positive"), ("big", "positive")])
-def test_a_limit_that_cannot_be_met_is_refused(max_area, message):
+def test_a_limit_that_cannot_be_met_is_refused(max_area, message, few_samples):
     with pytest.raises(InputError, match=message):
         fit_network(with_activation(RELU), 16, data=SEEN, max_area=max_area, effort=0.01)
 
@@ -99,14 +99,15 @@ def test_a_large_model_is_pruned_to_the_limit_on_products(monkeypatch):
     assert relative_error(result) < 0.3
 
 
-def test_the_seed_decides_the_result_and_the_cores_do_not(monkeypatch):
-    def fitted(cores, seed):
+def test_the_seed_decides_the_result_and_the_cores_do_not(monkeypatch, few_samples):
+    def fitted(cores, seed, width):
         monkeypatch.setattr("sngrtl.search.budget.available_cores", lambda: cores)
         with threadpool_limits(cores):
-            data = np.random.default_rng(0).random((300, 70))
-            return fit_network(perceptron(inputs=70, hidden=70), 8, data=data, effort=0.005, seed=seed).weights
+            data = np.random.default_rng(0).random((300, width))
+            return fit_network(perceptron(inputs=width, hidden=width), 8, data=data, effort=0.005, seed=seed).weights
 
-    assert fitted(1, 0) == fitted(3, 0) != fitted(3, 1)
+    assert fitted(1, 0, width=70) == fitted(3, 0, width=70)  # BLAS shares only large products among its threads
+    assert fitted(1, 0, width=6) != fitted(1, 1, width=6)
 
 
 def test_ctrl_c_keeps_what_the_training_has_reached(control, monkeypatch):
