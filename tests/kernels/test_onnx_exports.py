@@ -147,6 +147,18 @@ OUTPUTS = {
     "nodes out of order": (model("z = MatMul(h, v)  h = Relu(a)  a = Gemm(x, w, b)"), SCORES, ""),
     "an unknown operator that nothing reads": (model(LAYERS + "t = my.Probe(h)", z="s"), SCORES, ""),
     "arithmetic on constants": (model("r = Sqrt(k)  y = Div(x, r)  z = Gemm(y, w, b)", k=4.0), X / 2 @ W + B, ""),
+    "casts to the input's type": (model("k = CastLike(b, x)  a = Gemm(x, w, k)  z = CastLike(a, x)"), SUMS, ""),
+    "padding with a stated 0": (
+        model("a = Gemm(x, w, b)  z = Pad(a, k, zero)", k=[0, 0, 0, 1], zero=0.0),
+        np.pad(SUMS, ((0, 0), (0, 1))),
+        "",
+    ),
+    "probabilities whose shape and logarithm are taken": (
+        model(LAYERS + "p = Softmax(s)  k = Shape(p)  q = Reshape(p, k)  z = Log(q)"),
+        SCORES,
+        "Softmax is dropped",
+    ),
+    "a matrix times a vector": (model("y = Squeeze(x)  z = MatMul(u, y)", "float[1, 4] x", u=W.T), X @ W, ""),
     "a concatenation of one": (model("y = Concat<axis=1>(x)  z = Gemm(y, w, b)"), SUMS, ""),
     "the newest operator set": (model(LAYERS, z="s", opset=onnx.defs.onnx_opset_version()), SCORES, ""),
 }
@@ -186,6 +198,9 @@ def test_other_floating_point_types_pass_the_check(name, dtype):
 def test_cancellation_in_single_precision_passes_the_check():
     found = read(model("y = Gemm(x, w, k)  z = Relu(y)", k=-1e4 * W.sum(axis=0)), X + 1e4)[1]
     assert found == pytest.approx(np.maximum(X @ W, 0), abs=0.02)
+
+
+PROBIT = 'targets=6, post_transform="PROBIT"'
 
 
 def linear(operator, matrix, bias, more):
@@ -251,6 +266,13 @@ def test_quantization_is_read_as_its_saturation():
         ),
         (model(LAYERS + "p = Softmax(s)  q = Neg(p)  z = ArgMax<axis=1>(s)", z="z q"), "'q' does not pick"),
         (model(LAYERS + "z = Reciprocal(s)"), "pole"),
+        (model("a = Gemm(x, w, b)  z = Gemm(u, u, a)", u=np.ones((6, 6)), x="float[6, 4] x"), "only its bias depends"),
+        (model("z = Conv(f, x)", "float[1, 1, 4] x", f=np.ones((1, 1, 9))), "its weights depend on the model's input"),
+        (model(LAYERS + "z = Clip(s, k, k)", k=1.0), "leaves a constant"),
+        (model(LAYERS + "t = Relu(s)  z = Clip(t, , k)", k=-1.0), "leaves the constant -1"),
+        (model(LAYERS + "z = Add(s, missing)"), "reads 'missing'"),
+        (model("z = MatMul(x, w)", "string[B, 4] x"), "no tensor of numbers"),
+        (model(f"z = {linear('LinearRegressor', W, B, PROBIT)}(x)"), "ends in PROBIT"),
         (model("a = MatMul(x, u)  z = MatMul(y, u)  y = Add(a, z)", u=W[:, :4]), "form a loop"),
         (model("u = ConstantOfShape(k)  z = MatMul(x, u)", k=[4, 1 << 40]), "4398046511104 numbers, and the limit"),
         (model(LAYERS + "z = Expand(s, k)", k=[1 << 40, 1, 1]), "Expand 'z': it gives 3298534883328 numbers"),
@@ -286,3 +308,9 @@ def test_the_check_sees_a_fault_in_any_one_output():
     faulty = dataclasses.replace(last, bias=last.bias + np.array([[0], [0], [0], [0.1]]))
     with pytest.raises(InputError, match="for score 3"):
         dataclasses.replace(reading, network=dataclasses.replace(reading.network, layers=(*trunk, faulty))).check(X)
+
+
+def test_a_cast_to_the_type_of_an_input_of_whole_numbers_fails_the_check():
+    made = model("c = Cast<to=1>(x)  a = MatMul(c, w)  k = CastLike(a, x)  z = Cast<to=1>(k)", "int64[B, 4] x")
+    with pytest.raises(InputError, match="would misread it"):
+        read(made, np.rint(4 * X))

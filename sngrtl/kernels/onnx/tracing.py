@@ -132,7 +132,7 @@ class Tracer:
 
     def _trace(self, node: Any, inputs: list[Any]) -> list[Any]:
         kind, step = node.op_type, OnnxNode([_widened(value) for value in inputs], attributes(node))
-        varying = [value for value in inputs if isinstance(value, Tensor)]
+        varying = [self.values[name] for name in operands(node) if isinstance(self.values[name], Tensor)]
         if kind == "Concat" and len(varying) == len(inputs):
             return [joined(varying, lambda entries: np.concatenate(entries, step.get("axis", 1)))]
         if len(varying) > 1:
@@ -146,7 +146,7 @@ class Tracer:
             return [OPERATORS[kind](step)]
         if kind == "Cast" and step.get("to") in FLOAT_TYPES:
             return [x]
-        if kind == "CastLike" and step.inputs[1].dtype.kind == "f":
+        if kind == "CastLike" and (isinstance(inputs[1], Tensor) or step.inputs[1].dtype.kind == "f"):
             return [x]
         if kind not in heads.MOVES or inputs[0] is not x:
             raise InputError("it can be applied to constants and shapes, and not to the values that a layer gives")
