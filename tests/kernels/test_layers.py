@@ -178,6 +178,10 @@ def test_a_stored_fit_serves_another_stride_and_pulses(sngrtl, files, tmp_path):
     assert "--gates has no effect" in run.err
     result = load_result(tmp_path / "b/k.json")
     assert (result.weights.z_shape, tuple(result.problem.stream_ports)) == ((1, 2), ("x",))
+    assert "sets N and the encoding" in sngrtl("kernel conv --tile 1x8 --result a/k.json -n 8 -o c").err
+    assert "the weights are 1x6" in sngrtl("kernel conv --tile 1x8 --window 1x5 --result a/k.json -o c").err
+    assert "holds a fitted kernel" in sngrtl("synth mul -n 4 --start a/k.json").err
+    assert "is a fitted kernel" in sngrtl("eval mul -n 4 --sequence x=a/k.json --sequence y=vdc").err
     assert "another range of z" in sngrtl("kernel conv --tile 1x8 --result a/k.json --range z=0:1 -o c").err
 
 

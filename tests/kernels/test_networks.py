@@ -121,6 +121,12 @@ def test_a_network_is_stored_whole(name, tmp_path):
         (lambda layers: layers[0].update(limits=[0, None]), "limits"),
         (lambda layers: layers[1]["bias"].pop(), "does not go with"),
         (lambda layers: layers[1].pop("shifts"), "'shifts' is missing"),
+        (lambda layers: layers[0].update(limits=[8, 0]), "the lower one comes first"),
+        (lambda layers: [row.pop() for row in layers[0]["streams"]], "the same number of them"),
+        (lambda layers: layers[0].update(matrix=[[0] * 4] * 2), "every weight is 0"),
+        (lambda layers: layers[0].update(matrix=[[0] * 4, [0, 0, 0, 1]]), "must have a stream of 0s"),
+        (lambda layers: layers[0].update(activation="a", knots=[1, 0], values=[[0, 1]]), "ascending knots"),
+        (lambda layers: layers.insert(0, 7), "layer 1: expected an object"),
         (lambda layers: layers.clear(), "a list of layers"),
     ],
 )

@@ -130,3 +130,28 @@ def test_labels_pull_the_decisions_toward_them():
     labelled = fit_network(model, 16, data=SEEN, labels=np.ones(len(SEEN)), max_area=6000, effort=0.1)
     before, after = (np.diff(each.weights.apply(FRESH)[:, :2]).mean() for each in (plain, labelled))
     assert after > before + 0.02
+
+
+def test_a_single_score_before_a_sigmoid_keeps_its_sign(few_samples):
+    middle = np.median(np.maximum(SEEN @ FIRST + CENTRING, 0) @ SECOND[:, 0])
+    model = chain(
+        (4,), step("Gemm", FIRST, CENTRING), RELU, step("Gemm", SECOND[:, :1], np.array([-middle])), step("Sigmoid")
+    )
+    weights = fit_network(model, 16, data=SEEN, effort=0.03).weights
+    assert np.mean((weights.apply(FRESH) > 0) == (weights.exact(FRESH) > 0)) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
+def test_products_that_a_short_training_leaves_above_the_limit_are_cut(monkeypatch, few_samples):
+    monkeypatch.setattr(trainer, "MAX_PRODUCTS", 20)
+    assert 0 < fit_network(with_activation(RELU), 16, data=SEEN, effort=0.001).weights.product_count <= 20
+
+
+@pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
+def test_ctrl_c_above_the_limit_on_the_area_keeps_the_network_with_a_warning(monkeypatch, few_samples):
+    calibrate = trainer.Trainer._calibrate
+    monkeypatch.setattr(
+        trainer.Trainer, "_calibrate", lambda self: (calibrate(self), signal.raise_signal(signal.SIGINT))
+    )
+    with pytest.warns(InputWarning, match="interrupted at about .* above --max-area"):
+        assert fit_network(with_activation(RELU), 16, data=SEEN, max_area=2000, effort=0.01).status == "interrupted"
