@@ -41,6 +41,17 @@ def _brief(result: Result, design: Design) -> Brief:
     )
 
 
+def _wires(brief: Brief, go: str, bus: str) -> dict[str, str]:
+    """What each of the module's pins is connected to. Its outputs drive the port `bus`."""
+    design = brief.design
+    wires = {"clk": "clk", design.reset_port: "reset" if design.reset_level else "~reset", starting_pin(design): go}
+    return wires | slices("given", brief.input_pins) | slices(bus, brief.output_pins)
+
+
+def _instance(names: str, wires: dict[str, str]) -> str:
+    return f"{names} ({', '.join(f'.{pin}({wire})' for pin, wire in wires.items() if pin not in protocol.RULES)});"
+
+
 def side_by_side(result: Result, design: Design, use: Literal["simulation", "bits", "words"]) -> str:
     """The miter `NAME_pair`, for the simulation or for one of the two provers.
 
@@ -48,26 +59,41 @@ def side_by_side(result: Result, design: Design, use: Literal["simulation", "bit
     For the prover of words, only the sums have registers that hold data.
     """
     brief = _brief(result, design)
-    operands, outputs = brief.input_pins, brief.output_pins
+    outputs = brief.output_pins
     specification = Specification(brief, for_yosys=use == "bits", holds=use != "words")
     header = f"{specification.header}, output [{bus_width(outputs) - 1}:0] found"
     inner = {name: name for name in specification.ports}
-    wires = {"clk": "clk", design.reset_port: "reset" if design.reset_level else "~reset"}
-    wires |= {starting_pin(design): "request"} | slices("given", operands) | slices("found", outputs)
+    wires = _wires(brief, "request", "found")
     if use == "simulation":
         header += ", input alone"
         inner["go"], wires[starting_pin(design)] = "go && !alone", "(request || go)"
-    connections = ", ".join(f".{pin}({wire})" for pin, wire in wires.items() if pin not in protocol.RULES)
     lines = [
         specification.module(f"{design.name}_specification"),
         f"module {design.name}_pair ({header});",
-        f"{design.name}_specification specification ({', '.join(f'.{pin}({wire})' for pin, wire in inner.items())});",
-        f"{design.name} dut ({connections});",
+        _instance(f"{design.name}_specification specification", inner),
+        _instance(f"{design.name} dut", wires),
     ]
     if design.interface == "axis":
         monitor = Behaviour(brief)
         protocol.write_monitor(monitor, wires, None if use == "words" else outputs["m_axis_tdata"])
         lines += monitor.lines
+    return "\n".join([*lines, "endmodule\n"])
+
+
+def two_versions(result: Result, design: Design) -> str:
+    """The miter `NAME_pair` with the module `NAME_before` in the place of the specification. No operand is held."""
+    brief, name = _brief(result, design), design.name
+    inputs, outputs = (f"[{bus_width(pins) - 1}:0]" for pins in (brief.input_pins, brief.output_pins))
+    ports = f"input clk, reset, go, input {inputs} operands, output {inputs} given, output {outputs} found, outputs"
+    lines = [
+        f"module {name}_pair ({ports});",
+        "assign given = operands;",
+        _instance(f"{name}_before earlier", _wires(brief, "go", "outputs")),
+        _instance(f"{name} dut", _wires(brief, "go", "found")),
+    ]
+    for bus in ("found", "outputs"):  # There is no monitor to drive these bits.
+        fields = slices(bus, brief.output_pins)
+        lines += [f"assign {fields[rule]} = 0;" for rule in protocol.RULES if rule in fields]
     return "\n".join([*lines, "endmodule\n"])
 
 

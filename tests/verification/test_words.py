@@ -10,11 +10,12 @@ import subprocess
 import numpy as np
 import onnx_models
 import pytest
-from faults import emitted, failures
+from faults import emitted, failures, result_of
 from support import ROOT, seeds
 
 import sngrtl
 from sngrtl.design import CONVERTERS, RESETS, Kernel
+from sngrtl.tools import mapping
 from sngrtl.verification.proof import formal
 from sngrtl.verification.proof.initialisers import without_initialisers
 from sngrtl.verification.proof.readings import ambiguity, plain_code
@@ -124,10 +125,33 @@ def test_the_default_proof_finds_what_the_simulation_misses(icarus):
     assert re.match(r"element 0 of z is \d+, expected \d+, with x=0x", outcome.checks[formal.MODULE])
 
 
-def test_formal_proves_a_wide_sum_and_says_that_its_netlist_is_left_out(icarus):
-    outcome = verify_emitted(wide_with(), formal=True, samples=20)
-    assert (outcome.verdict, outcome.proof, list(outcome.unproved)) == ("pass", "proved", [formal.NETLIST])
-    assert formal.NETLIST not in outcome.checks
+@functools.cache
+def hard(**options):
+    """The fewest addends whose netlist is not compared with the RTL itself."""
+    return emitted(result_of("mul", 4), kernel=Kernel("matvec", (1, 13)), **options)
+
+
+def test_formal_proves_the_netlist_of_a_long_sum_and_says_what_it_trusts(icarus):
+    outcome = verify_emitted(hard(reset="async-low", interface="axis"), formal=True, samples=20)
+    assert (outcome.verdict, outcome.proof, outcome.checks[formal.NETLIST]) == ("pass", "proved", None)
+    assert list(outcome.unproved) == [formal.BEFORE_ABC]
+
+
+def test_one_wrong_gate_in_the_netlist_of_a_long_sum_has_a_counterexample(monkeypatch):
+    def mutated(*arguments, right=mapping.run):
+        mapped = right(*arguments)
+        gates = mapped.files["gates.il"].replace("cell $_NAND_", "cell $_NOR_", 1)
+        return dataclasses.replace(mapped, files={**mapped.files, "gates.il": gates})
+
+    monkeypatch.setattr(mapping, "run", mutated)
+    assert re.match(r"(element 0 of z|done) is \d+, expected \d+", formal._prove_netlist(hard()))
+
+
+def test_a_netlist_that_would_take_many_minutes_is_left_out_and_never_passes(monkeypatch):
+    monkeypatch.setattr(formal, "prove_module", lambda *_, **__: None)
+    monkeypatch.setattr(formal, "_MAPPING_SECONDS", 0)
+    proofs = formal.prove(hard())
+    assert (list(proofs.checks), list(proofs.left_out)) == ([formal.MODULE], [formal.NETLIST])
 
 
 def added(terms):

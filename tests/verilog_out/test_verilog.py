@@ -15,7 +15,7 @@ from support import ROOT, quiet_problem, random_design, random_result, seeds, ve
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.tools import yosys
-from sngrtl.verification.proof.formal import differences
+from sngrtl.verification.proof.gates import differences
 from sngrtl.verilog_out.emission import find_one, write_design
 from sngrtl.verilog_out.module import build, to_verilog
 

@@ -14,6 +14,7 @@ from sngrtl.specification.brief import longest, run_steps
 from sngrtl.support import progress
 from sngrtl.tools import mapping, yosys
 from sngrtl.verification.miter import ending_claim, side_by_side
+from sngrtl.verification.proof import gates
 from sngrtl.verification.proof.counterexample import describe_counterexample
 from sngrtl.verification.proof.elaboration import UndecidedError, elaborate
 from sngrtl.verification.proof.initialisers import without_initialisers
@@ -26,16 +27,21 @@ from sngrtl.verification.wording import describe_difference
 from sngrtl.verilog_out.emission import Emitted
 from sngrtl.verilog_out.ports import computation_of
 
-# `proc` makes a table a ROM, and `memory` makes that a tree. Left as a chain, a long table overflows Yosys's stack.
-_TO_LOGIC = "proc; flatten; memory -nordff"
 MODULE, NETLIST = "proof of the module", "proof of the netlist"
+BEFORE_ABC = "proof of synthesis before ABC"
 # The limits only stop a search for a deep fault. A right design needs a small share of them.
 _SECONDS, _UNASKED_SECONDS = 600, 60
 _QUICK_SIZE, _QUICK_BITS = 12_000, 32
 _QUICK_TERMS = 3_000_000
 """Products times N, for the prover of words. That many take it about a minute."""
 _NETLIST_ADDENDS = 12
-_NO_NETLIST = "it is left out, since synthesis turns sums of this size into adders that no prover here can follow"
+_TRUSTED = (
+    "no prover here can follow how sums of this size become adders. The gates are compared with Yosys's own netlist "
+    "from before ABC, which is trusted to match the RTL"
+)
+_MAPPING_SECONDS = 20
+"""The most `mapping.expected_seconds` at which a hard netlist is proved. The proof takes about four times as long."""
+_NO_NETLIST = "it is left out, since it would take many minutes for a design of this size"
 
 
 @dataclass
@@ -54,7 +60,7 @@ class Proofs:
                 self.checks[name] = proof()
         except _TooLargeError:
             self.outcome = "too large"
-        except UndecidedError as error:
+        except (UndecidedError, yosys.YosysError, yosys.YosysTimeout) as error:
             self.undecided[name] = str(error)
 
 
@@ -75,10 +81,13 @@ def prove(emitted: Emitted, asked: bool | None = True, *, is_refuted: bool = Fal
     proofs.run(MODULE, lambda: prove_module(emitted, seconds, is_patient=bool(asked) and not is_refuted))
     if MODULE in proofs.checks:
         proofs.outcome = "failed" if proofs.checks[MODULE] else "proved"
-    if asked and _has_hard_netlist(emitted):
+    is_hard = asked and _has_hard_netlist(emitted)
+    if is_hard and mapping.expected_seconds(emitted.verilog) > _MAPPING_SECONDS:
         proofs.left_out[NETLIST] = _NO_NETLIST
     elif asked:
         proofs.run(NETLIST, lambda: _prove_netlist(emitted))
+        if is_hard and NETLIST in proofs.checks:
+            proofs.left_out[BEFORE_ABC] = _TRUSTED
     return proofs
 
 
@@ -206,41 +215,16 @@ def _prove_netlist(emitted: Emitted) -> str | None:
     """How the gates that `cost` counts differ from what the RTL must do.
 
     They are first compared with the RTL register for register, in every state. Synthesis may drop a register, or use
-    a state that is never reached as it likes. Then the gates are proved as a module of their own.
+    a state that is never reached as it likes. Then the gates are proved as a module of their own. Of a hard netlist,
+    only ABC's share of the work is checked.
     """
     if reason := emitted.defect or ambiguity(emitted.verilog):
         raise UndecidedError(reason)
     top, writing = emitted.design.name, ["write_rtlil gates.il", "write_verilog -noattr gates.v"]
-    try:
-        mapped = mapping.run(mapping.generic_flow(top), emitted.verilog, writing, ["gates.il", "gates.v"]).files
-        files = {"design.v": emitted.verilog, "gates.il": mapped["gates.il"]}
-        if not differences(["read_verilog design.v"], ["read_rtlil gates.il"], top, files):
-            return None
-    except (yosys.YosysError, yosys.YosysTimeout) as error:
-        raise UndecidedError(str(error)) from None
-    return _difference(emitted, without_initialisers(plain_code(mapped["gates.v"]), keep_arrays=False), _SECONDS, True)
-
-
-def differences(read_gold: list[str], read_gate: list[str], top: str, files: dict[str, str]) -> str | None:
-    """Why two descriptions of the module `top` are not proved equivalent, or None if they are.
-
-    `read_gold` and `read_gate` are the Yosys commands that read them. Their registers are matched by name.
-    """
-    # Synthesis may change what an inner wire carries, so only ports and registers are matched.
-    hide = "rename -hide w:* t:$*ff* %co:+[Q] w:* %i %d"
-    script = []
-    for name, read, extra in (("_gold", read_gold, [hide]), ("_gate", read_gate, [])):
-        script += [*read, f"hierarchy -top {top}", _TO_LOGIC, "opt_clean", *extra]
-        # Synthesis may find that an output equals a register. Without a buffer, `equiv_make` mixes the two up.
-        script += ["async2sync", "insbuf", f"rename {top} {name}", f"design -stash {name}"]
-    script += [f"design -copy-from {name} -as {name} {name}" for name in ("_gold", "_gate")]
-    script += [
-        "equiv_make _gold _gate _equiv",
-        "hierarchy -top _equiv",
-        "equiv_simple -short",
-        "equiv_induct -seq 2",
-    ]
-    log = yosys.run([*script, "tee -o proof.log equiv_status"], files, ["proof.log"], seconds=_SECONDS)["proof.log"]
-    if "Equivalence successfully proven!" in log:
+    mapped = mapping.run(mapping.generic_flow(top), emitted.verilog, writing, ["gates.il", "gates.v"]).files
+    files = {"design.v": mapping.without_header(emitted.verilog), "gates.il": mapped["gates.il"]}
+    if _has_hard_netlist(emitted):
+        return gates.difference_made_by_abc(emitted, files, _SECONDS)
+    if not gates.differences(["read_verilog design.v"], ["read_rtlil gates.il"], top, files, _SECONDS):
         return None
-    return "not proved equal: " + " ".join(log.split("\n")[-2:]).strip()
+    return _difference(emitted, without_initialisers(plain_code(mapped["gates.v"]), keep_arrays=False), _SECONDS, True)

@@ -57,6 +57,15 @@ def counter_example(graph: Graph, steps: int, seconds: float) -> Trace | None:
     return trace
 
 
+def counter_example_of_likes(graph: Graph, seconds: float) -> Trace | None:
+    """As `counter_example`, for two sides that are built alike. Signal correspondence then needs no invariants."""
+    bad = graph.any(map(graph.xor, graph.ports["found"], graph.ports["outputs"]))
+    proved, trace = _abc(graph, [bad], _ALL_SIGNALS, "pdr", time.monotonic() + seconds)
+    if bad not in proved and trace is None:
+        raise UndecidedError("the prover gave up")
+    return trace
+
+
 def _merge_sums(graph: Graph, pairs: Sequence[SumPair], guesses: Guesses, deadline: float) -> list[SumPair]:
     """Proves the sums equal layer by layer, and returns those that are left.
 
