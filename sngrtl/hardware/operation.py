@@ -13,7 +13,7 @@ from sngrtl.generators.models import Generator
 from sngrtl.hardware.axis import AxisAdapter, stream_signature
 from sngrtl.hardware.bits import ZERO, some
 from sngrtl.hardware.ports import Port, check_ports
-from sngrtl.hardware.run import Handshake, Run
+from sngrtl.hardware.run import Run
 from sngrtl.hardware.stanza import stanza
 from sngrtl.hardware.timing import Timing
 from sngrtl.hardware.words import Operand, flip_sign, read_operands
@@ -72,10 +72,9 @@ class Operation(Component):
 
     def _begin(self, m: Module, after: Run | None = None, *, rewinds: bool = False) -> Run:
         """A run in `m`. It begins at `start`, or when the run `after` is done. The last run gives `done`."""
-        start = self._signals["start"]
-        shift = self._signals[SHIFT] if self._timing.progressive else None
-        handshake = Handshake(after.done, cancel=start) if after else Handshake(start, cancel=ZERO, shift=shift)
-        run = Run(m, self._generators, self._timing, self._design, handshake, rewinds=rewinds)
+        start, cancel = (after.done, self._signals["start"]) if after else (self._signals["start"], ZERO)
+        timing, shift = self._timing, self._signals[SHIFT] if self._timing.progressive else None
+        run = Run(m, self._generators, timing, self._design, start=start, cancel=cancel, shift=shift, rewinds=rewinds)
         self._runs.append(run)
         return run
 

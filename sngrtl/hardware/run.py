@@ -5,7 +5,6 @@ steps there are. The registers that count its ones are in `counters` for a core,
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from amaranth import Module, Signal, Value
 
@@ -19,17 +18,6 @@ from sngrtl.hardware.timing import Groups, Timing
 from sngrtl.hardware.words import Operand
 
 
-@dataclass(frozen=True, eq=False)
-class Handshake:
-    """What steers a run from outside."""
-
-    start: Value
-    cancel: Value
-    """Stops the run with no `done`, even in the clock of `start`."""
-    shift: Value | None = None
-    """How many times a progressive run's streams are halved."""
-
-
 class Run:
     """Builds a run in `m`. Ask for its streams, then add the registers that count them, and then call `finish`."""
 
@@ -39,12 +27,15 @@ class Run:
         generators: Mapping[str, Generator],
         timing: Timing,
         design: Design,
-        handshake: Handshake,
         *,
-        rewinds: bool = False,
+        start: Value,
+        cancel: Value,
+        shift: Value | None,
+        rewinds: bool,
     ) -> None:
+        """`cancel` stops the run with no `done`, even in the clock of `start`. `shift` halves a progressive run."""
         self.m, self.timing, self.steps = m, timing, timing.steps()
-        self.start, self._cancel = handshake.start, handshake.cancel
+        self.start, self._cancel = start, cancel
         self.busy, self.done = Signal(name="busy"), Signal(name="done")
         self.is_plain = timing.is_plain and not rewinds
         """A plain run stops its state between runs. Any other run, and one that `rewinds`, holds it at its start."""
@@ -56,7 +47,7 @@ class Run:
             self.clear = named(m, "rewind", self.clear | ~self.busy)
         self.streams = Streams(m, timing.n, generators, design, self.en, self.clear)
         m.submodules.control = control = Module()
-        self.schedule = Schedule(control, timing, self.streams.sequences, self.clear, handshake.shift)
+        self.schedule = Schedule(control, timing, self.streams.sequences, self.clear, shift)
         counting = self.schedule.counting
         self.counting = self.busy if counting is ONE else named(control, "counting", self.busy & counting)
         self._early = EarlyEnd(timing.ending, self.streams, self.schedule) if timing.ending else None
