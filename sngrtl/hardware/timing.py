@@ -66,11 +66,6 @@ def _full_timing(result: Result, lanes: int) -> Timing:
     return Timing(result.n, lanes, result.problem.latency, result.progressive)
 
 
-def full_steps(result: Result, lanes: int, shift: int = 0) -> int:
-    """The steps of a run that does not end early."""
-    return _full_timing(result, lanes).steps(shift)
-
-
 def delay_steps(ending: Ending, lanes: int) -> int:
     """The steps that pass between the settling of the streams and the end."""
     return -(-ending.delay // lanes)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Design
 from sngrtl.hardware.settling import Ending
-from sngrtl.hardware.timing import delay_steps, full_steps
+from sngrtl.hardware.timing import delay_steps
 from sngrtl.result.options import command
 from sngrtl.result.result import Result
 from sngrtl.summary.summary import Summary, labelled
@@ -63,7 +63,7 @@ def _timing(computation: Computation) -> list[str]:
 def _latency(computation: Computation) -> list[str]:
     result, design = computation.result, computation.design
     ending, most = computation.ending, result.progressive
-    busy = [computation.longest, *(full_steps(result, design.lanes, shift) for shift in range(1, most + 1))]
+    busy = [computation.longest, *(computation.timing.steps(shift) for shift in range(1, most + 1))]
     clocks = ", ".join(str(steps + computation.overhead) for steps in busy) + " clocks"
     if ending:
         clocks = f"at most {clocks}"

@@ -1,7 +1,6 @@
 """How much to simulate. It is judged by the design's size, so that every machine gives the same report."""
 
 from sngrtl.design import Design
-from sngrtl.hardware.timing import full_steps
 from sngrtl.result.result import Result
 from sngrtl.specification.brief import longest
 from sngrtl.verilog_out.ports import computation_of
@@ -26,7 +25,7 @@ class Budget:
         self._operation = self._clock * (self._steps + 1)
         self.compares_every_clock = design.part != "core" or self._operation * _USEFUL_OPERATIONS <= _SWEEP
         """Whether the specification runs during the sweep too. Without it, the model checks each result."""
-        self._pace = _FITTED_SHARE * len(result.weights.layers) if result.weights else 1
+        self._pace = _FITTED_SHARE * result.runs if result.weights else 1
         self._swept = self._operation if self.compares_every_clock else self._operation * (1 - _SPECIFICATION_SHARE)
 
     @property
@@ -62,7 +61,7 @@ def _work_of_a_clock(result: Result, design: Design, simulator: str) -> float:
         work += sum(kind in ("table", "folded") for kind in result.generators.values()) * (result.n // 256)
     if elements := sum(port.elements for port in computation.operands if port.shape):
         # In a chain of layers, only one is at work at a time.
-        runs = max(computation.longest // full_steps(result, design.lanes), 1)
+        runs = max(computation.longest // computation.timing.steps(), 1)
         work += (computation.products + elements) / 4 / runs
     if any(port.kind == "stream" for port in computation.operands):  # Python may have to drive every clock
         work += 4

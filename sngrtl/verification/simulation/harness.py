@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 
 from sngrtl.hardware.ports import counted
-from sngrtl.hardware.timing import full_steps
 from sngrtl.specification.behaviour import concatenation, literal
 from sngrtl.specification.brief import longest, step_width
 from sngrtl.specification.module import bus_width, slices
@@ -88,8 +87,7 @@ def describe_first(emitted: Emitted, first: Mapping[str, str]) -> str:
 def _inner_wires(emitted: Emitted) -> dict[str, tuple[int, ...]]:
     """The sequences that have a wire of their own in the file. A ramp's is `tick`."""
     result, design = emitted.result, emitted.design
-    is_chain = design.part == "core" and longest(result, design) > full_steps(result, design.lanes)
-    if design.lanes > 1 or design.early or is_chain:
+    if design.lanes > 1 or design.early or result.runs > 1:
         return {}
     stated = {"tick": tuple(range(result.n))} | {f"seq_{name}": row for name, row in result.sequences.items()}
     top = (result.n - 1).bit_length() - 1
