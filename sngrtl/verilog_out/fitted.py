@@ -24,10 +24,7 @@ _MAX_LISTED = 64
 
 
 def fitted_computation(result: FittedResult, design: Design) -> Computation:
-    if isinstance(result.weights, Weights):
-        return _KernelComputation(result, design, result.weights)
-    assert isinstance(result.weights, Network)
-    return _NetworkComputation(result, design, result.weights)
+    return (_KernelComputation if isinstance(result.weights, Weights) else _NetworkComputation)(result, design)
 
 
 class _ChainComputation(Computation):
@@ -76,33 +73,42 @@ class _ChainComputation(Computation):
 
 
 class _KernelComputation(_ChainComputation):
-    def __init__(self, result: FittedResult, design: Design, weights: Weights) -> None:
-        super().__init__(result, design)
-        self.weights = weights
+    chain: Weights
 
     @property
     def title(self) -> str:
-        return "convolution" if self.weights.tile else "matrix-vector product"
+        return "convolution" if self.chain.tile else "matrix-vector product"
 
     def sample(self, limit: int, seed: int) -> Sample:
-        x, corners = operations(self.weights, limit, seed)
+        x, corners = operations(self.chain, limit, seed)
         return Sample(counts={"x": x}, scored=np.arange(corners, len(x)))
 
     def description(self) -> dict[str, list[str]]:
-        return description(self.weights)
+        weights, n = self.chain, self.chain.n
+        twice = "twice " if weights.bipolar else ""
+        circuit = [f"At clock t, a weight adds {twice}its sign if t < x, and bit t of its stream is 1."]
+        if any(weights.offsets):
+            lowest = "its LOW" if weights.own_ranges else f"{weights.x_range.low:g}"
+            circuit.append(f"A sum starts from its value where every x is {lowest}.")
+        if weights.z_range:
+            circuit.append("Each sum is then rounded by a shift.")
+        return {
+            "Computes": [_formula(weights), f"{len(weights.order)} sums of {weights.matrix.shape[1]} terms"],
+            "Weights": _weight_lines(weights),
+            "Circuit": circuit,
+            "Encoding": _encoding(weights, f"k * scale / {n}" if weights.has_units else f"k/{n}"),
+        }
 
     def accuracy(self) -> list[str]:
-        unit = "in your units" if self.weights.has_units else f"of z/{self.weights.n}"
+        unit = "in your units" if self.chain.has_units else f"of z/{self.chain.n}"
         return [
             f"Errors are {unit}. No counts can cause more than {self.result.error.max:.6g}, and no values, once "
-            f"rounded to counts, more than {self.weights.worst(rounding=True)[0]:.6g}.",
+            f"rounded to counts, more than {self.chain.worst(rounding=True)[0]:.6g}.",
         ]
 
 
 class _NetworkComputation(_ChainComputation):
-    def __init__(self, result: FittedResult, design: Design, network: Network) -> None:
-        super().__init__(result, design)
-        self.network = network
+    chain: Network
 
     @property
     def title(self) -> str:
@@ -110,14 +116,14 @@ class _NetworkComputation(_ChainComputation):
 
     def sample(self, limit: int, seed: int) -> Sample:
         """The corners and random counts come first. Up to half are typical inputs, and only those are scored."""
-        n, size, examples = self.network.n, self.operands[0].elements, self.network.examples
+        n, size, examples = self.chain.n, self.operands[0].elements, self.chain.examples
         typical = np.empty((0, size), np.int64) if examples is None else examples[: max(limit // 2, 1)]
         drawn = random_counts(8 + 2 * seed, (max(limit - 2 - len(typical), 1), size), n + 1)
         x = np.concatenate([np.zeros((1, size), np.int64), np.full((1, size), n), drawn, typical])
         return Sample(counts={"x": x}, scored=np.arange(len(x) - len(typical if len(typical) else drawn), len(x)))
 
     def description(self) -> dict[str, list[str]]:
-        network, shape = self.network, "x".join(map(str, self.network.x_shape))
+        network, shape = self.chain, "x".join(map(str, self.chain.x_shape))
         encoding = _encoding(network, f"k * scale / {network.n}")
         return {
             "Computes": [
@@ -136,7 +142,7 @@ class _NetworkComputation(_ChainComputation):
         return ["These figures hold for inputs like the data. On others the errors may be far larger."]
 
     def timing_notes(self) -> list[str]:
-        layers = len(self.network.layers)
+        layers = len(self.chain.layers)
         return [f"Each of the {layers} layers takes {(self.longest + 1) // layers} clocks.", *super().timing_notes()]
 
 
@@ -155,24 +161,6 @@ def operations(weights: Weights, limit: int, seed: int = 0) -> tuple[Ints, int]:
         corners[-1][weights.places[0]] = pattern
     drawn = random_counts(8 + 2 * seed, (max(limit - len(corners), 1), size), n + 1)
     return np.concatenate([corners, drawn]), len(corners)
-
-
-def description(weights: Weights) -> dict[str, list[str]]:
-    """The first entries of a single kernel's data sheet, by their labels."""
-    n = weights.n
-    twice = "twice " if weights.bipolar else ""
-    circuit = [f"At clock t, a weight adds {twice}its sign if t < x, and bit t of its stream is 1."]
-    if any(weights.offsets):
-        lowest = "its LOW" if weights.own_ranges else f"{weights.x_range.low:g}"
-        circuit.append(f"A sum starts from its value where every x is {lowest}.")
-    if weights.z_range:
-        circuit.append("Each sum is then rounded by a shift.")
-    return {
-        "Computes": [_formula(weights), f"{len(weights.order)} sums of {weights.matrix.shape[1]} terms"],
-        "Weights": _weight_lines(weights),
-        "Circuit": circuit,
-        "Encoding": _encoding(weights, f"k * scale / {n}" if weights.has_units else f"k/{n}"),
-    }
 
 
 def _formula(weights: Weights) -> str:
