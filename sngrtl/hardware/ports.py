@@ -206,17 +206,22 @@ def sng_ports(layout: Layout, n: int, lanes: int, bits: int | None) -> tuple[lis
     return operands, outputs
 
 
+def concatenated(fields: Iterable[tuple[int, int]]) -> int:
+    """Some numbers, each with its width, side by side from the lowest bit."""
+    bits, low = 0, 0
+    for number, width in fields:
+        bits |= number << low
+        low += width
+    return bits
+
+
 def tdata_width(ports: Iterable[Port]) -> int:
     return sum(port.elements * port.padded_width for port in ports)
 
 
 def pack_tdata(ports: Iterable[Port], numbers: Mapping[str, Iterable[int]]) -> int:
     """AXI4-Stream's `tdata`: the ports in order from the lowest bit, with each element in whole bytes."""
-    bits, low = 0, 0
-    for port in ports:
-        bits |= port.pack(numbers[port.name], padded=True) << low
-        low += port.elements * port.padded_width
-    return bits
+    return concatenated((port.pack(numbers[port.name], padded=True), tdata_width([port])) for port in ports)
 
 
 def counted(port: Port) -> Port:

@@ -7,7 +7,7 @@ the bench's own names do.
 from collections.abc import Iterable
 
 from sngrtl.design import Design
-from sngrtl.hardware.ports import Port, counted, pack_tdata, tdata_width
+from sngrtl.hardware.ports import Port, concatenated, counted, pack_tdata, tdata_width
 from sngrtl.hardware.tables import packed
 from sngrtl.result.result import Result
 from sngrtl.specification.behaviour import literal
@@ -242,12 +242,12 @@ class _StartDoneBench:
         operands, results = (list(map(counted, side)) for side in (computation.operands, computation.results))
         for row, due in enumerate(vectors.clocks.tolist()):
             words = [literal(port.pack(vectors.operands[port.name][row]), port.total_width) for port in operands]
-            expected = _side_by_side(results, [port.pack(vectors.results[port.name][row]) for port in results])
+            expected = concatenated((port.pack(vectors.results[port.name][row]), port.total_width) for port in results)
             calls.append(f"_check({', '.join(words)}, {literal(expected, self.result_width)}, {due});")
         # Reset clears every count and sum. What a rescaled sum then shows is for the proof to check.
         after_reset = "_results"
         if isinstance(computation, CoreComputation) or all(port.kind == "sum" for port in results):
-            zeros = _side_by_side(results, [port.pack([0] * port.elements) for port in results])
+            zeros = concatenated((port.pack([0] * port.elements), port.total_width) for port in results)
             after_reset = literal(zeros, self.result_width)
         reset = ["start = 1'b1;", *_release_reset(computation.design), "start = 1'b0;"]
         return [*reset, f"_rest({after_reset});", *calls, "_rest(_results);"]
@@ -263,10 +263,3 @@ def _ones_counter(port: Port) -> list[str]:
         added = " + ".join(f"{{{width - 1}'d0, {bit}}}" for bit in bits)
         lines.append(f"    {field} <= start ? {width}'d0 : {field} + {added};")
     return [*lines, "end", ""]
-
-
-def _side_by_side(ports: list[Port], values: list[int]) -> int:
-    bits = 0
-    for port, value in zip(reversed(ports), reversed(values), strict=True):
-        bits = bits << port.total_width | value
-    return bits

@@ -9,7 +9,7 @@ import numpy as np
 
 from sngrtl.design import Design
 from sngrtl.generators.models import Ints
-from sngrtl.hardware.ports import Port, counted
+from sngrtl.hardware.ports import Port, concatenated, counted
 from sngrtl.result.result import Result
 from sngrtl.specification.brief import longest
 from sngrtl.specification.module import bus_width
@@ -125,8 +125,4 @@ def _part_operands(ports: Sequence[Port], limit: int) -> tuple[list[dict[str, in
 
 def _bus(values: Mapping[str, int], pins: Mapping[str, int]) -> str:
     """The miter's port `operands`, in hexadecimal."""
-    bits, low = 0, 0
-    for pin, width in pins.items():
-        bits |= values[pin] << low
-        low += width
-    return f"{bits:x}"
+    return f"{concatenated((values[pin], width) for pin, width in pins.items()):x}"
