@@ -19,12 +19,12 @@ from sngrtl.layers.chain import LayerChain
 from sngrtl.layers.network import MAX_PRODUCTS
 from sngrtl.layers.weights import Weights, check_pair, check_tile
 from sngrtl.problem.formula import Floats
-from sngrtl.problem.problem import Problem, amended, parsed
+from sngrtl.problem.problem import Problem, amended
+from sngrtl.problem.ranges import Range
 from sngrtl.report.fit import describe_output, fit_sheet
 from sngrtl.report.tables import Sheet
 from sngrtl.result.fitted import FittedResult, port_problem
 from sngrtl.result.options import Options
-from sngrtl.result.result import Result
 from sngrtl.search.budget import Budget
 from sngrtl.support import progress
 from sngrtl.support.errors import InputError, choose
@@ -95,7 +95,7 @@ def write_again(stored: FittedResult, given: dict[str, Any], size: str) -> None:
         raise InputError(f"the result was fitted for `kernel {'conv' if weights.tile else 'matvec'}`")
     if given[size] not in (None, weights.window):
         raise InputError("--{} is {}x{}, and the weights are {}x{}".format(size, *given[size], *weights.window))
-    check_stored_ports(stored, given | {"stream_ports": ()}, ["x", "z"], ["x", "z"])
+    check_stored_ranges(given, {"x": None if weights.own_ranges else weights.x_range, "z": weights.z_range})
     stride = check_pair("stride", given["stride"] or weights.stride)
     weights = dataclasses.replace(weights, tile=tile and check_tile(tile, weights.shape), stride=stride)
     check_kernel_size(weights)
@@ -105,19 +105,11 @@ def write_again(stored: FittedResult, given: dict[str, Any], size: str) -> None:
     _report(result, destination, destination.write(result), [], {})
 
 
-def check_stored_ports(stored: Result, given: dict[str, Any], ports: Sequence[str], names: Sequence[str]) -> None:
-    """Refuses a range or a stream port that differs from the stored result's. `names` are its own for the `ports`."""
-    own = dict(zip(ports, names, strict=False))
+def check_stored_ranges(given: dict[str, Any], own: Mapping[str, Range | None]) -> None:
+    """Refuses a range that differs from the stored result's `own`. None is for a port that has no single range."""
     for port, ends in given["range"].items():
-        if choose("port", port, {*own, "z"}) not in own:
-            continue
-        is_a_sum = port == "z" and port not in stored.problem.range
-        has_own = port == "x" and stored.weights and stored.weights.own_ranges
-        if is_a_sum or has_own or tuple(ends) != parsed(stored.problem).ranges[own[port]]:
+        if choose("port", port, {**own, "z": None}) in own and tuple(ends) != own[port]:
             raise InputError(f"{given['result']} was made for another range of {port}: make it again with this one")
-    for port in given["stream_ports"]:
-        if own.get(port) not in stored.problem.stream_ports:
-            raise InputError(f"{given['result']} was not made for a stream port {port}: make it again with one")
 
 
 def _ports(name: str, given: dict[str, Any]) -> Ports:

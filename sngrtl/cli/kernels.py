@@ -224,6 +224,7 @@ def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
     from sngrtl.cli import fitted
     from sngrtl.cli.destination import show_written
     from sngrtl.kernels.general import multiplier_problem, sum_range
+    from sngrtl.problem.problem import parsed
     from sngrtl.verilog_out.vectors import kernel_errors
 
     if isinstance(given["range"].get("x"), str):
@@ -234,7 +235,11 @@ def _write_general(stored: "Result | None", given: dict[str, Any]) -> None:
     else:
         shape = Kernel("matvec", given["shape"], range=ends)
     if stored:
-        fitted.check_stored_ports(stored, given, ["x", "y"], stored.problem.inputs)
+        names = dict(zip("xy", stored.problem.inputs, strict=False))
+        fitted.check_stored_ranges(given, {port: parsed(stored.problem).ranges[name] for port, name in names.items()})
+        for port in given["stream_ports"]:
+            if names.get(port) not in stored.problem.stream_ports:
+                raise InputError(f"{given['result']} was not made for a stream port {port}: make it again with one")
     n = stored.n if stored else _length(given)
     problem = stored.problem if stored else multiplier_problem(given["encoding"], given["range"], given["stream_ports"])
     destination = fitted.checked_destination(problem, n, given, shape)

@@ -197,3 +197,11 @@ def test_a_general_kernel_takes_ranges_and_a_stream_port(sngrtl, icarus):
     assert sngrtl(f"kernel matvec --shape 2x3 -n 8 --generator vdc {ports} -o out").status == 0
     assert sngrtl("verify out --samples 30").status == 0
     assert "--range x=-255:255" in sngrtl("kernel matvec --shape 2x3 -n 8 --range x=0:255 --range y=-1:1 -o out").err
+
+
+def test_a_stored_multiplier_keeps_its_ranges_and_its_ports(sngrtl):
+    sngrtl("synth mul -n 4 -o r.json")
+    words = "kernel matvec --shape 1x2 --result r.json -o out"
+    assert sngrtl(f"{words} --range y=0:1 --range z=0:2").status == 0
+    assert "another range of y" in sngrtl(f"{words} --range y=0:2").err
+    assert "not made for a stream port x" in sngrtl(f"{words} --stream-port x").err
