@@ -7,19 +7,10 @@ from typing import NamedTuple
 from sngrtl.logic.elements import array_of
 from sngrtl.problem.problem import parsed
 from sngrtl.report.tables import Sheet
+from sngrtl.result.blocks import blocks_of
 from sngrtl.result.result import Result
-from sngrtl.support.errors import printable
 
 _BOX_HEIGHT, _ROW, _GAP, _MARGIN, _LETTER, _LONGEST_LABEL = 38, 50, 56, 8, 7, 28
-
-
-class _Block(NamedTuple):
-    name: str
-    operation: str
-    formula: str
-    form: str
-    range: str
-    inputs: list[str]
 
 
 class _Box(NamedTuple):
@@ -29,29 +20,11 @@ class _Box(NamedTuple):
     inputs: list[str]
 
 
-def _blocks_of(result: Result) -> list[_Block]:
-    """The notes may come from a file that was edited, so whatever is not a list of blocks counts as none."""
-    try:
-        return [
-            _Block(
-                printable(each["name"]),
-                printable(each["operation"]),
-                printable(each.get("formula", "")),
-                printable(each["form"]),
-                "{:g} to {:g}".format(*each["range"]),
-                [printable(name) for name in each["inputs"]],
-            )
-            for each in result.notes["designed"]["blocks"]
-        ]
-    except (LookupError, TypeError, ValueError, AttributeError):
-        return []
-
-
 def blocks_sheet(result: Result) -> Sheet | None:
     """A row for each block, or None if the circuit was not compiled from a formula."""
     rows = [
         [each.name, each.operation, _listed(each.inputs), each.formula, each.range, each.form]
-        for each in _blocks_of(result)
+        for each in blocks_of(result)
     ]
     return Sheet(["Block", "Operation", "Inputs", "Formula", "Range", "Form"], rows) if rows else None
 
@@ -106,7 +79,7 @@ def blocks_svg(result: Result) -> str | None:
 
 def _boxes(result: Result) -> dict[str, _Box]:
     """A box for each block and for each input. An array is one box, and so are all the shifts of a block."""
-    blocks, boxes = _blocks_of(result), dict[str, _Box]()
+    blocks, boxes = blocks_of(result), dict[str, _Box]()
     times = Counter(array_of(name) for name in {name for block in blocks for name in block.inputs})
     for block in blocks:
         inputs = list(dict.fromkeys(map(array_of, block.inputs)))
