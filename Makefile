@@ -55,7 +55,9 @@ rtl: $(STAMP)/.run
 layout: rtl
 	@$(BIN)/python synth layout $(call quote,$(OUT))
 
+# Hundreds of child processes import the package, so it is compiled even where PYTHONDONTWRITEBYTECODE is set.
 test: $(STAMP)/.test
+	@$(BIN)/python -m compileall -q sngrtl
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
 
 lint: $(STAMP)/.test
