@@ -4,6 +4,7 @@ import shutil
 import signal
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -82,5 +83,20 @@ def sngrtl(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def few(monkeypatch):
-    """Three candidates, since each costs two runs of Yosys."""
+    """A comparison has three candidates and few alternatives, since each costs runs of Yosys."""
     monkeypatch.setattr("sngrtl.flow.comparison.candidate_schemes", lambda *_: ["table", "vdc:best", "halton"])
+    monkeypatch.setattr("sngrtl.flow.comparison._MOST_LEVELS", 2)
+    monkeypatch.setattr("sngrtl.flow.alternatives.LANES", (4,))
+    monkeypatch.setattr("sngrtl.baselines.baselines.FINALISTS", 1)
+
+
+@pytest.fixture
+def shared_process(monkeypatch):
+    """A sweep's jobs run in this process, which has loaded the compiled loops already."""
+
+    def messages(function, *arguments, stop):
+        sent = []
+        function(sent.append, *arguments)
+        return sent
+
+    monkeypatch.setattr("sngrtl.flow.sweep.child", SimpleNamespace(messages=messages))

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -41,23 +42,42 @@ def python(*arguments):
     return done.stdout
 
 
+@pytest.fixture
+def synth(monkeypatch, capsys, shared_process):
+    """Runs `python synth ARGUMENTS` in this process, and returns what it prints."""
+    monkeypatch.syspath_prepend(ROOT / "synth")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["synth", *arguments])
+        try:
+            runpy.run_path(str(ROOT / "synth/__main__.py"), run_name="__main__")
+        except SystemExit as end:
+            assert not end.code
+        return capsys.readouterr().out
+
+    return run
+
+
 @having("sh")
-def test_the_commands_run(page, checkout, sngrtl, icarus, few):
+def test_the_commands_run(page, checkout, sngrtl, synth, icarus, few):
     """.ci/run covers the `make` and `pip` lines. Slow commands are in `text` blocks; some are run small, below."""
     for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        assert program in ("sngrtl", "python", "make", "pip")
-        if program == "sngrtl":
-            assert sngrtl(*arguments).status == 0, line
-        elif program == "python":
-            python(*arguments)
+        match shlex.split(line, comments=True):
+            case ["sngrtl", *arguments]:
+                assert sngrtl(*arguments).status == 0, line
+            case ["python", "synth", *arguments]:
+                synth(*arguments)
+            case ["python", *arguments]:
+                python(*arguments)
+            case [program, *_]:
+                assert program in ("make", "pip")
 
 
 @having("python")
 def test_the_python_examples_run(page, checkout, icarus):
     for code in blocks(page, "python"):
         assert "assert " in code
-        python("-c", code)
+        exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
 
 
 @having("toml")
@@ -98,8 +118,8 @@ def test_the_accuracy_table_shows_the_catalogue():
     ],
     ids=lambda text: text[:22],
 )
-def test_the_scripts_behind_the_results_run(checkout, icarus, command, expected):
-    assert expected in python("synth", *command.split())
+def test_the_scripts_behind_the_results_run(checkout, synth, icarus, command, expected):
+    assert expected in synth(*command.split())
 
 
 def test_the_readme_shows_lines_of_the_real_core():
@@ -108,4 +128,4 @@ def test_the_readme_shows_lines_of_the_real_core():
 
 
 def test_a_script_also_starts_by_its_own_path(checkout):
-    assert python("synth/paper_area.py", "--help") == python("synth", "paper_area", "--help")
+    assert python("synth/bench.py", "--help") == python("synth", "bench", "--help")

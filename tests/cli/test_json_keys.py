@@ -64,9 +64,8 @@ def write_inputs(folder):
 
 
 @pytest.mark.parametrize("title", DOCUMENTS)
-def test_a_document_has_the_recorded_keys(title, sngrtl, tmp_path, monkeypatch, icarus, osu018, few):
+def test_a_document_has_the_recorded_keys(title, sngrtl, tmp_path, icarus, osu018, few, shared_process):
     """A released line of tests/data/json_keys.txt may never go. Add a line for whatever is new."""
-    monkeypatch.setattr("sngrtl.flow.comparison._MOST_LEVELS", 2)
     write_inputs(tmp_path)
     for command in DOCUMENTS[title]:
         run = sngrtl(*(osu018 if word == "LIBRARY" else word for word in command.split()), "--json")

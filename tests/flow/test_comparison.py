@@ -26,14 +26,6 @@ from sngrtl.support.errors import CheckFailed
 NASTY = '=cmd|"<script>alert(1)</script>",\n<img src=x>'
 
 
-@pytest.fixture(autouse=True)
-def few_alternatives(monkeypatch):
-    """Each costs a run of Yosys."""
-    monkeypatch.setattr("sngrtl.baselines.baselines.FINALISTS", 1)
-    monkeypatch.setattr("sngrtl.flow.alternatives.LANES", (4,))
-    monkeypatch.setattr("sngrtl.flow.comparison._MOST_LEVELS", 2)
-
-
 def test_the_front_keeps_what_nothing_beats():
     assert pareto_front([(1, 5), (2, 5), (2, 3), (2, 3), (3, 4), (4, 1)]) == [True, False, True, True, False, True]
 
@@ -57,7 +49,7 @@ def test_a_tuned_rival_lies_between_its_usual_form_and_our_table(family):
     assert table.error.mae <= tuned.error.mae <= usual.error.mae
 
 
-def test_compare_shows_every_candidate_and_writes_its_files(sngrtl, tmp_path, monkeypatch):
+def test_compare_shows_every_candidate_and_writes_its_files(few, sngrtl, tmp_path, monkeypatch):
     designs = ["table", "gates:4", "vdc", "vdc:best", "lfsr", "lfsr:best"]
     monkeypatch.setattr("sngrtl.flow.comparison.candidate_schemes", lambda *_: designs)
     run = sngrtl("compare mul -n 16 --csv all.csv --html page.html")
@@ -157,7 +149,7 @@ def test_progressive_lengths_and_the_users_sequences_are_compared_too(few, sngrt
     assert binary and all(row["mae"] <= limits[row["design"]] + 1e-12 for row in binary)
 
 
-def test_a_functions_page_shows_each_circuit_and_its_output():
+def test_a_functions_page_shows_each_circuit_and_its_output(few):
     problem = sngrtl.Problem(name="f", inputs=["x"], function="sqrt(x)")
     comparison = run_comparison(problem, 8, Options(effort=0.002), Targets())
     page, rows = comparison_page(comparison), comparison.rows()
@@ -185,8 +177,7 @@ def test_a_file_of_the_users_is_not_replaced(sngrtl, tmp_path, words, text):
     assert (run.status, "mine" in run.err, (tmp_path / "mine").read_text()) == (2, True, text)
 
 
-def test_a_tile_with_two_outputs_is_compared_whole(sngrtl, tmp_path, monkeypatch):
-    monkeypatch.setattr("sngrtl.flow.comparison._MOST_LEVELS", 2)
+def test_a_tile_with_two_outputs_is_compared_whole(few, sngrtl, tmp_path, monkeypatch):
     monkeypatch.setattr("sngrtl.flow.comparison.candidate_schemes", lambda *_: ["vdc"])
     (tmp_path / "p.toml").write_text(
         'inputs = ["x"]\nfunction = "low = min(x[0], x[1]); high = max(x[0], x[1])"\n'

@@ -12,7 +12,7 @@ from sngrtl.flow.sweep import Job, run_sweep
 from sngrtl.result.options import Options
 
 
-def test_a_sweep_ends_with_one_table_and_survives_a_failed_job(sngrtl, tmp_path):
+def test_a_sweep_ends_with_one_table_and_survives_a_failed_job(sngrtl, tmp_path, shared_process):
     run = sngrtl("sweep mul -n 6,8 --generator gates:2,sobol --seed 1,2 --effort 0.002 -o out --csv all.csv --area")
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
     assert [(row["n"], row["design"], row["seed"], bool(row["failure"])) for row in rows] == [
@@ -37,7 +37,7 @@ def test_a_killed_sweep_resumes_where_it_was(sngrtl, tmp_path):
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
 
 
-def test_a_changed_or_damaged_job_is_run_again(tmp_path):
+def test_a_changed_or_damaged_job_is_run_again(tmp_path, shared_process):
     job = Job(load_problem("mul"), 4)
     assert job.file_name != Job(load_problem("mul"), 4, options=Options(effort=2.0)).file_name
     (tmp_path / job.file_name).write_text("{")
@@ -54,7 +54,8 @@ def test_a_job_that_crashes_is_reported(tmp_path, monkeypatch):
     assert (outcome.result, "ended with status -9" in outcome.failure) == (None, True)
 
 
-def test_a_dask_cluster_gives_the_same_results(sngrtl):
+def test_a_dask_cluster_gives_the_same_results(sngrtl, shared_process):
+    """The cluster's worker is a process of its own, so its jobs are isolated as ever."""
     arguments = "sweep square -n 6,8 --generator sobol,gates:2 --fresh --effort 0.002 --json"
     with distributed.LocalCluster(
         host="127.0.0.1",
