@@ -151,6 +151,13 @@ def test_help_loads_no_heavy_library():
     assert not {"numpy", "numba", "amaranth", "pulp", "cocotb", "rich"} & set(done.stderr.split())
 
 
+def test_a_result_from_the_catalogue_loads_no_search():
+    code = "import sys; from sngrtl import cli; cli.run(['synth', 'mul', '-n', '16']); import sngrtl.flow.sweep"
+    done = subprocess.run([sys.executable, "-c", f"{code}; print(*sys.modules)"], capture_output=True, text=True)
+    assert "0.015247" in done.stdout
+    assert not {"numba", "scipy", "pulp"} & set(done.stdout.split())
+
+
 @pytest.mark.parametrize("method", ["auto", "mip"])
 def test_ctrl_c_keeps_the_best_so_far(tmp_path, method):
     arguments = f"synth mul -n 64 --fresh --method {method} --time-limit 3000 -o r.json".split()
