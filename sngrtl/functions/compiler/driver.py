@@ -1,8 +1,9 @@
 """Runs the compiler on a problem, and hands on its designs as candidates."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,23 +38,38 @@ _SAMPLES = 2048
 _MENU_STEPS = 24
 _PROMISING = 1.5
 """A formula whose estimate is so many times the best one's is unlikely to give the default design."""
+_TOO_DEEP = "cannot design the formula: too many of its blocks follow one another"
 
 
 class Compilation:
     """One formula, on the operands of `cases`."""
 
     def __init__(self, problem: Problem, cases: Cases, objective: str) -> None:
-        self._problem, self._cases, self._objective, parts = problem, cases, objective, parsed(problem)
-        assert parts.function
+        self._problem, self._cases, self._objective = problem, cases, objective
         self._samples = _samples(problem, cases)
-        self._reader = Reader(parts.function, self._samples, parts.ranges)
+
+    @functools.cached_property
+    def _reader(self) -> Reader:
+        parts = parsed(self._problem)
+        assert parts.function
+        return Reader(parts.function, self._samples, parts.ranges)
+
+    @contextlib.contextmanager
+    def _within_the_stack(self) -> Iterator[None]:
+        """Every step of the compiler walks the formula by recursion."""
+        try:
+            yield
+        except RecursionError:
+            raise InputError(f"{origin(self._problem)}: {_TOO_DEEP}") from None
 
     @property
     def is_one_small_function(self) -> bool:
         """Whether the whole formula would be one block from the search for small functions."""
-        first, *others = (unscaled(value) for value in self._reader.outputs.values())
-        cuts = self._reader.cuts
-        is_whole = isinstance(first, Function) or isinstance(cuts.sole_leaf(first), Operand)
+        try:
+            first, *others = (unscaled(value) for value in self._reader.outputs.values())
+            is_whole = isinstance(first, Function) or isinstance(self._reader.cuts.sole_leaf(first), Operand)
+        except RecursionError:
+            return False
         return not others and is_whole and any(isinstance(part, Function) for part in cone(first))
 
     def search(self, options: Options, budget: Budget, generator_area: float = math.inf) -> list[Candidate]:
@@ -62,7 +78,7 @@ class Compilation:
         gates = 2 * options.gate_limit if tables else options.gate_limit
         generators = Generators(gates, tables, generator_area, menu=() if is_power_of_two(n) else _menu(n))
         sources = Sources(self._problem, n, False, may_use_roms=options.generator != "gates" and options.gates is None)
-        with budget.excluding_compilation():
+        with budget.excluding_compilation(), self._within_the_stack():
             designs = SmallDesigns(n, self._objective, budget, generators)
             forms = equivalents(self._reader, parsed(self._problem).ranges, n, min(len(self._cases), _SAMPLES))
             return self._candidates(sources, designs, forms, generators, budget, FRONT)
@@ -70,7 +86,7 @@ class Compilation:
     def textbook(self, menu: Sequence[Generator], budget: Budget) -> Blueprint:
         """The most accurate circuit for the formula as typed, of the usual forms and of generators from the menu."""
         sources = Sources(self._problem, self._cases.n, textbook=True)
-        with budget.excluding_compilation():
+        with budget.excluding_compilation(), self._within_the_stack():
             typed = Equivalent(self._reader.outputs, "", 0.0)
             found = self._candidates(sources, None, [typed], Generators(menu=menu), budget, MOST_ACCURATE)
         return min(found, key=lambda each: (each.error, each.area)).blueprint
@@ -85,7 +101,7 @@ class Compilation:
             try:
                 forms[f"{formula.title}|{number}"] = mapper.outputs(formula.outputs, ranges, is_lenient=self._is_smooth)
             except RecursionError:
-                refusal = InputError("cannot design the formula: too many of its blocks follow one another")
+                refusal = InputError(_TOO_DEEP)
             except InputError as error:
                 refusal = error
         if refusal and not forms:
