@@ -11,12 +11,16 @@ from sngrtl import load_result, save_result, synthesize
 from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.baselines.textbook import textbook_rivals
 from sngrtl.cost.estimate import core_transistors, generator_transistors
+from sngrtl.functions.compiler.driver import Compilation
 from sngrtl.functions.design import design, design_front
+from sngrtl.functions.finalists import quiet_cases
+from sngrtl.generators.models import Sobol
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import Problem, amended, parsed
 from sngrtl.report.blocks import blocks_sheet, blocks_svg
 from sngrtl.result.options import Options
+from sngrtl.search.budget import Budget
 
 QUICK = Options(effort=0.01)
 EDGES = "b = (x[0] + 2*x[1] + x[2])/4; z = abs(b[0] - b[1])"
@@ -145,6 +149,15 @@ def test_the_textbook_circuit_is_gates_and_multiplexers_on_known_generators():
     for family, rival in zip(("sobol", "lfsr"), rivals.values(), strict=True):
         assert {name.partition(":")[0] for name in rival.generators.values()} == {family}
         assert "mux(" in rival.problem.circuit and "tick" not in rival.problem.circuit and rival.error.mae < 0.04
+
+
+def test_the_textbook_quotient_is_a_flip_flop_and_its_function_a_bernstein_polynomial():
+    problem = function_problem("sqrt(c*d) * a/(a + b + 0.1)")
+    blueprint = Compilation(problem, quiet_cases(problem, 8, None), "mae").textbook(
+        [Sobol(1), Sobol(2)], Budget(effort=0.002)
+    )
+    forms = {block["operation"]: block["form"] for block in blueprint.blocks}
+    assert forms["function"].startswith("Bernstein") and forms["quotient"].startswith(("JK", "hold, plain gates"))
 
 
 def test_rivals_decline_what_they_cannot_build():

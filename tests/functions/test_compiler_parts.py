@@ -8,11 +8,12 @@ import pytest
 from support import seeds
 
 from sngrtl import InputError
+from sngrtl.functions.compiler import driver, mapper
 from sngrtl.functions.compiler.driver import Compilation
 from sngrtl.functions.compiler.ramps import fitted_ramps
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.functions.compiler.search import FormulaSearch
-from sngrtl.functions.compiler.values import Blend, Product, cone
+from sngrtl.functions.compiler.values import Blend, Curve, Product, Quotient, cone
 from sngrtl.functions.compiler.weights import roundings
 from sngrtl.functions.finalists import error_of, quiet_cases
 from sngrtl.functions.shared.front import Found
@@ -54,6 +55,24 @@ def test_the_graph_has_the_formulas_values_within_its_bounds(encoding):
         assert np.allclose(reader.outputs["z"].samples, wanted["z"], atol=1e-6), text
         for value in cone(reader.outputs["z"]):
             assert np.allclose(np.clip(value.samples, *value.bounds), value.samples), text
+
+
+@pytest.mark.parametrize(
+    "text", ["not a > b", "a > 0.5 and b", "a or b*c", "interp(a*b, [0, 0.3, 1], [0, 0.8, 0.5])", "floor(a*b/2) + c"]
+)
+def test_logic_and_curves_are_read_with_their_values(text):
+    reader, wanted = read(text)
+    assert np.allclose(reader.outputs["z"].samples, wanted["z"])
+
+
+def test_a_polynomial_of_one_value_stays_one_block():
+    product = read("b*(a^2 + a^3)")[0].outputs["z"]
+    assert sum(isinstance(factor, Curve) for factor in product.args) == 1
+
+
+def test_a_quotient_with_a_heavy_tail_takes_its_factor_into_the_numerator():
+    assert isinstance(read("a/(b + 0.001) * b")[0].outputs["z"], Quotient)
+    assert isinstance(read("a/(b + 1) * b")[0].outputs["z"], Product)
 
 
 @pytest.mark.parametrize(
@@ -170,6 +189,43 @@ def test_every_form_of_random_formulas_is_written_as_it_is_scored(monkeypatch):
 def test_a_part_that_cannot_be_built_in_one_way_is_built_in_another(monkeypatch, text):
     monkeypatch.setattr(FormulaSearch, "run", random_designs)
     assert assert_scored_as_written(function_problem(text), 8, "mae")
+
+
+RARE_BLOCKS = {
+    "a polynomial": ("b*(a^2 + a^3)/2", {}),
+    "the sign of three terms": ("d*(a + b > c)", {}),
+    "annealed gates on a stream port": ("b*sqrt(a)", {"stream_ports": ["a"]}),
+    "a divider in one pass": ("a/(a + b + c + 0.5)", {"stream_ports": ["a"]}),
+    "a sum whose weights vanish": ("b*(0.5 + 1e-12*a)", {}),
+    "a shift of logic that reads no element": ("m = k*(1 + 1e-12*x[0])/2; z = max(m[0], m[1]*x[0])", {}),
+}
+
+
+@pytest.mark.parametrize("block", RARE_BLOCKS)
+def test_a_rare_block_is_built_accurately_and_written_as_it_is_scored(block):
+    text, keywords = RARE_BLOCKS[block]
+    assert min(each.error for each in assert_scored_as_written(function_problem(text, **keywords), 8, "mae")) < 1 / 8
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "message"),
+    [
+        (mapper, "_MOST_NODES", "too many parts to search"),
+        (driver, "MAX_STREAMS", "limit of 1 sequences"),
+    ],
+)
+def test_a_formula_beyond_a_limit_is_refused(monkeypatch, module, limit, message):
+    monkeypatch.setattr(module, limit, 1)
+    with pytest.raises(InputError, match=message):
+        assert_scored_as_written(function_problem("max(a*b, c)"), 4, "mae")
+
+
+@pytest.mark.parametrize(("links", "last"), [(120, "v120"), (400, "v400"), (400, "sqrt(v400)")])
+def test_a_chain_of_blocks_too_long_for_the_stack_is_refused(links, last):
+    """These overflow it in the mapper, in the search for equal forms, and in the reader."""
+    chain = "; ".join(f"v{k + 1} = abs(v{k} - {'ab'[k % 2]})" for k in range(links))
+    with pytest.raises(InputError, match="too many of its blocks follow one another"):
+        assert_scored_as_written(function_problem(f"v0 = c; {chain}; z = {last}"), 2, "mae")
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+from sngrtl.functions.compiler.equivalents.probes import Probe
+from sngrtl.functions.compiler.equivalents.quadratics import quadratics
 from sngrtl.functions.compiler.equivalents.search import equivalents
+from sngrtl.functions.compiler.equivalents.separable import Separator
 from sngrtl.functions.compiler.reading import Reader
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import parsed
@@ -104,6 +107,24 @@ def test_a_logarithm_that_is_infinite_at_an_end_is_cut_off():
 def test_a_guard_in_a_divisor_hides_no_form():
     _, (best, *_) = forms_of("p = a*b*c*d; q = (1-a)(1-b)(1-c)(1-d); z = p/(p + q + 0.001)", (0.1, 0.9))
     assert best.title == "in the log domain"
+
+
+def test_bounded_odds_are_also_a_product_of_functions():
+    reader, _ = forms_of("1/(1 + a*b*c)")
+    probe = Probe.of(reader.outputs["z"])
+    with np.errstate(all="ignore"):
+        forms = dict(Separator(reader.graph, N).forms(probe))
+    assert probe.equals(forms["as a product of functions"])
+
+
+def test_a_covariance_of_many_pairs_is_not_written_by_differences():
+    mean = "sum(x[i] for i in range(10))*sum(y[i] for i in range(10))"
+    samples = {f"{name}[{i}]": np.random.default_rng([i, ord(name)]).random(8) for name in "xy" for i in range(10)}
+    parts = parsed(function_problem(f"10*sum(x[i]*y[i] for i in range(10)) - {mean}"))
+    reader = Reader(parts.function, samples, parts.ranges)
+    probe = Probe.of(reader.outputs["z"])
+    forms = dict(quadratics(reader, probe))
+    assert forms["by differences"] is None and probe.equals(forms["as products about the mean"])
 
 
 def test_a_bilateral_filter_becomes_small_corrections_of_its_centre():

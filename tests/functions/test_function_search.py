@@ -12,11 +12,13 @@ from sngrtl.functions.shared.networks import Generators
 from sngrtl.functions.small import genome as layout
 from sngrtl.functions.small.anneal_loop import Schedule
 from sngrtl.functions.small.decoding import decode
+from sngrtl.functions.small.designer import Designer
 from sngrtl.functions.small.search import SmallSearch
-from sngrtl.functions.small.space import Space, plan_streams
+from sngrtl.functions.small.space import MAX_ROWS, Space, _sample, plan_streams
 from sngrtl.functions.small.tables import inverse_table
 from sngrtl.generators.models import Lfsr, is_power_of_two
 from sngrtl.problem.problem import parsed
+from sngrtl.result.options import Options
 from sngrtl.search.budget import Budget
 
 GO = np.zeros(1, np.uint8)
@@ -123,5 +125,25 @@ def test_a_table_takes_a_monotone_function_to_the_floor(function, n):
     assert designed(problem, n, inverse_table(build_cases(problem, n)), "mae", None).optimal
 
 
-def test_a_function_that_turns_has_no_inverse():
-    assert inverse_table(build_cases(Problem(inputs=["x"], function="4*x*(1-x)"), 16)) is None
+@pytest.mark.parametrize(("inputs", "function"), [("x", "4*x*(1-x)"), ("ab", "a*b")])
+def test_a_function_that_turns_or_has_two_inputs_has_no_inverse(inputs, function):
+    assert inverse_table(build_cases(Problem(inputs=list(inputs), function=function), 16)) is None
+
+
+def test_the_tables_of_the_best_circuit_are_annealed_further():
+    problem = Problem(inputs=["x"], function="0.9*sin(3*x)")
+    candidates = Designer(problem, build_cases(problem, 32), Options(generator="table")).run(Budget(effort=0.002))
+    *found, annealed = candidates
+    (start,) = {
+        each.error
+        for each in found
+        if (each.blueprint.circuit, each.area) == (annealed.blueprint.circuit, annealed.area)
+    }
+    assert annealed.error < start
+
+
+def test_a_sample_for_the_largest_error_has_the_corners():
+    cases = build_cases(Problem(inputs=["a", "b"], function="a*b"), 256)
+    sample = _sample(cases, "max")
+    assert len(sample) <= MAX_ROWS
+    assert {(0, 0), (0, 256), (256, 0), (256, 256)} <= set(zip(*sample.operands.values(), strict=True))

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import signal
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from sngrtl.baselines.bernstein import bernstein_rivals
 from sngrtl.cost.estimate import core_transistors, generator_transistors
 from sngrtl.functions.design import design, design_front
 from sngrtl.functions.exploration import Exploration
+from sngrtl.functions.small.search import SmallSearch
 from sngrtl.problem.from_formula import function_problem
 from sngrtl.problem.problem import parsed
 from sngrtl.result.options import Options
@@ -128,6 +130,41 @@ def test_a_limit_that_cannot_be_met_says_what_can(without_yosys):
         design(problem, 256, Options(effort=1e-4), max_error=0.00101)
     with pytest.raises(CheckFailed, match="the smallest generator"):
         design(problem, 16, QUICK, max_area=10)
+
+
+@pytest.mark.parametrize(("limit", "flag"), [({"max_error": -1}, "--max-error"), ({"max_area": np.nan}, "--max-area")])
+def test_a_limit_that_is_no_size_is_refused(limit, flag):
+    with pytest.raises(InputError, match=f"{flag} must be a number of at least 0"):
+        design(function_problem("x"), 16, QUICK, **limit)
+
+
+def test_a_callable_outside_the_range_is_told_to_clip():
+    with pytest.raises(InputError, match=r"`clip\(\.\.\., 0, 1\)`"):
+        design(Problem(inputs=["x"], function=np.exp), 16, QUICK)
+
+
+def test_generators_that_yosys_finds_too_large_are_refused(monkeypatch):
+    monkeypatch.setattr("sngrtl.functions.exploration.generator_transistors", lambda _: 100)
+    monkeypatch.setattr("sngrtl.functions.finalists.generator_transistors", lambda _: 300)
+    with pytest.raises(CheckFailed, match="every generator that was found is too large"):
+        design(Problem(inputs=["x"], function=np.sqrt), 16, QUICK, max_area=200)
+
+
+def test_ctrl_c_gives_the_best_design_so_far(without_yosys, monkeypatch):
+    starts = SmallSearch.starts
+
+    def interrupted(*arguments):
+        monkeypatch.setattr(SmallSearch, "starts", starts)
+        signal.raise_signal(signal.SIGINT)
+        return starts(*arguments)
+
+    monkeypatch.setattr(SmallSearch, "starts", interrupted)
+    assert design(Problem(inputs=["x"], function=np.sqrt), 16, Options()).status == "interrupted"
+
+
+def test_a_small_formula_too_deep_for_the_compiler_goes_to_the_other_search(without_yosys):
+    chain = "; ".join(f"v{k + 1} = abs(v{k} - a)" for k in range(400))
+    assert design(function_problem(f"v0 = b; {chain}; z = sqrt(v400)"), 4, QUICK).error.mae < 0.1
 
 
 def test_max_area_limits_the_generator(without_yosys):
