@@ -70,6 +70,13 @@ def test_a_polynomial_of_one_value_stays_one_block():
     assert sum(isinstance(factor, Curve) for factor in product.args) == 1
 
 
+def test_a_polynomial_is_made_again_on_another_value():
+    reader, _ = read("p = a; q = b; z = a^2 + a^3")
+    polynomial, a, b = (reader.outputs[name] for name in "zpq")
+    moved = reader.substituted(polynomial, {a: b})
+    assert isinstance(moved, Curve) and np.allclose(moved.samples, b.samples**2 + b.samples**3)
+
+
 def test_a_quotient_with_a_heavy_tail_takes_its_factor_into_the_numerator():
     assert isinstance(read("a/(b + 0.001) * b")[0].outputs["z"], Quotient)
     assert isinstance(read("a/(b + 1) * b")[0].outputs["z"], Product)
@@ -193,10 +200,10 @@ def test_a_part_that_cannot_be_built_in_one_way_is_built_in_another(monkeypatch,
 
 RARE_BLOCKS = {
     "a polynomial": ("b*(a^2 + a^3)/2", {}),
-    "the sign of three terms": ("d*(a + b > c)", {}),
+    "a comparison that seldom holds": ("c*(a + b > 1.9)", {}),
     "annealed gates on a stream port": ("b*sqrt(a)", {"stream_ports": ["a"]}),
     "a divider in one pass": ("a/(a + b + c + 0.5)", {"stream_ports": ["a"]}),
-    "a sum whose weights vanish": ("b*(0.5 + 1e-12*a)", {}),
+    "a sum whose weights vanish": ("max(1e-12*a + 1e-12*b, c)", {}),
     "a shift of logic that reads no element": ("m = k*(1 + 1e-12*x[0])/2; z = max(m[0], m[1]*x[0])", {}),
 }
 

@@ -149,10 +149,13 @@ def test_a_longer_stream_keeps_the_nearly_equal_form_beside_the_best_equal_one(n
         "where(a > 0.99, b/a, 0)",
         "a*b - b*a + c*0*d",
         "log(a*b)",
+        "(a - b)*c > d",
+        "sqrt(a - 0.7)*b",
+        "(a + b)/(1 - a*b/2)",
     ],
 )
-def test_steps_and_infinities_give_no_wrong_form(text):
+def test_steps_infinities_and_complex_poles_give_no_wrong_form(text):
     reader, forms = forms_of(text)
     for form in forms:
         meant, found = (each["z"].samples for each in (reader.outputs, form.outputs))
-        assert np.isclose(meant, found, atol=1e-4).mean() > 0.9, form.title
+        assert np.isclose(meant, found, atol=1e-4, equal_nan=True).mean() > 0.9, form.title

@@ -3,6 +3,7 @@
 import re
 import shlex
 import signal
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -162,9 +163,9 @@ def test_ctrl_c_gives_the_best_design_so_far(without_yosys, monkeypatch):
     assert design(Problem(inputs=["x"], function=np.sqrt), 16, Options()).status == "interrupted"
 
 
-def test_a_small_formula_too_deep_for_the_compiler_goes_to_the_other_search(without_yosys):
-    chain = "; ".join(f"v{k + 1} = abs(v{k} - a)" for k in range(400))
-    assert design(function_problem(f"v0 = b; {chain}; z = sqrt(v400)"), 4, QUICK).error.mae < 0.1
+def test_a_small_formula_too_deep_for_the_compiler_goes_to_the_other_search(without_yosys, monkeypatch):
+    monkeypatch.setattr("sngrtl.functions.compiler.driver.Reader", Mock(side_effect=RecursionError))
+    assert design(function_problem("abs(a - b)"), 4, QUICK).error.max == 0
 
 
 def test_max_area_limits_the_generator(without_yosys):
