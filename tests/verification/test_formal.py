@@ -138,7 +138,7 @@ def test_a_netlist_that_differs_only_in_states_that_are_never_reached_is_proved(
 def test_a_netlist_that_synthesis_got_wrong_has_a_counterexample(monkeypatch):
     right = mapping.run
     monkeypatch.setattr(mapping, "run", lambda flow, text, *rest: right(flow, text.replace("x & s", "x | s"), *rest))
-    checks = formal.prove(emitted(result_of("mul", 4))).checks
+    checks = formal.prove(emitted(result_of("mul", 4), reset="async")).checks
     assert (checks[formal.MODULE], checks[formal.NETLIST][:4]) == (None, "z is")
 
 

@@ -15,7 +15,6 @@ from support import ROOT, quiet_problem, random_design, random_result, seeds, ve
 import sngrtl
 from sngrtl.design import Design, Kernel
 from sngrtl.tools import yosys
-from sngrtl.verification.proof.gates import differences
 from sngrtl.verilog_out.emission import find_one, write_design
 from sngrtl.verilog_out.module import build, to_verilog
 
@@ -233,13 +232,6 @@ def test_a_file_that_is_not_ours_is_never_replaced(tmp_path):
     extras = ["csv", "mem", "coe", "mif", "testbench", "fusesoc"]
     assert sngrtl.emit(result, tmp_path, extras=extras) == sngrtl.emit(result, tmp_path, extras=extras)
     assert find_one(tmp_path, None).result.sequences == result.sequences
-
-
-def test_the_equivalence_check_tells_designs_apart():
-    text = to_verilog(sngrtl.synthesize("mul", 8), Design(name="m", reset="async"))
-    files = {"a.v": text, "b.v": text.replace("stream_x & stream_y", "stream_x | stream_y")}
-    assert differences(["read_verilog a.v"], ["read_verilog a.v"], "m", files) is None
-    assert "not proved equal" in differences(["read_verilog a.v"], ["read_verilog b.v"], "m", files)
 
 
 def test_a_kernels_text_grows_linearly_with_its_multipliers():

@@ -225,6 +225,6 @@ def _prove_netlist(emitted: Emitted) -> str | None:
     files = {"design.v": mapping.without_header(emitted.verilog), "gates.il": mapped["gates.il"]}
     if _has_hard_netlist(emitted):
         return gates.difference_made_by_abc(emitted, files, _SECONDS)
-    if not gates.differences(["read_verilog design.v"], ["read_rtlil gates.il"], top, files, _SECONDS):
+    if gates.equal_in_every_state(top, files, _SECONDS):
         return None
     return _difference(emitted, without_initialisers(plain_code(mapped["gates.v"]), keep_arrays=False), _SECONDS, True)

@@ -14,18 +14,13 @@ from sngrtl.verilog_out.emission import Emitted
 _TO_LOGIC = "proc; flatten; memory -nordff"
 
 
-def differences(
-    read_gold: list[str], read_gate: list[str], top: str, files: Mapping[str, str], seconds: float | None = None
-) -> str | None:
-    """Why two descriptions of the module `top` are not proved equivalent, or None if they are.
-
-    `read_gold` and `read_gate` are the Yosys commands that read them. Their registers are matched by name.
-    """
+def equal_in_every_state(top: str, files: Mapping[str, str], seconds: float) -> bool:
+    """Whether `gates.il` is shown to equal `design.v`, with their registers matched by name."""
     # Synthesis may change what an inner wire carries, so only ports and registers are matched.
     hide = "rename -hide w:* t:$*ff* %co:+[Q] w:* %i %d"
     script = []
-    for name, read, extra in (("_gold", read_gold, [hide]), ("_gate", read_gate, [])):
-        script += [*read, f"hierarchy -top {top}", _TO_LOGIC, "opt_clean", *extra]
+    for name, read, extra in (("_gold", "read_verilog design.v", [hide]), ("_gate", "read_rtlil gates.il", [])):
+        script += [read, f"hierarchy -top {top}", _TO_LOGIC, "opt_clean", *extra]
         # Synthesis may find that an output equals a register. Without a buffer, `equiv_make` mixes the two up.
         script += ["async2sync", "insbuf", f"rename {top} {name}", f"design -stash {name}"]
     script += [f"design -copy-from {name} -as {name} {name}" for name in ("_gold", "_gate")]
@@ -36,9 +31,7 @@ def differences(
         "equiv_induct -seq 2",
     ]
     log = yosys.run([*script, "tee -o proof.log equiv_status"], files, ["proof.log"], seconds=seconds)["proof.log"]
-    if "Equivalence successfully proven!" in log:
-        return None
-    return "not proved equal: " + " ".join(log.split("\n")[-2:]).strip()
+    return "Equivalence successfully proven!" in log
 
 
 def difference_made_by_abc(emitted: Emitted, files: Mapping[str, str], seconds: float) -> str | None:
