@@ -4,19 +4,16 @@ import re
 from collections.abc import Collection
 
 from sngrtl.logic.elements import array_of
+from sngrtl.result.blocks import blocks_of
 from sngrtl.result.result import Result
 
 
 def block_comments(result: Result) -> dict[str, str]:
     """What each block computes, and how, by its name. A circuit that was not compiled has none."""
     comments = {}
-    try:
-        for block in result.notes["designed"]["blocks"]:
-            formula = block.get("formula") or f"{block['operation']}({', '.join(block['inputs'])})"
-            low, high = block["range"]
-            comments[str(block["name"])] = f"{block['name']} = {formula}, from {low:g} to {high:g}: {block['form']}"
-    except (LookupError, TypeError, ValueError, AttributeError):  # the notes come from a file, and are only for show
-        return {}
+    for block in blocks_of(result):
+        formula = block.formula or f"{block.operation}({', '.join(block.inputs)})"
+        comments[block.name] = f"{block.name} = {formula}, from {block.range}: {block.form}"
     return comments
 
 

@@ -8,6 +8,7 @@ from sngrtl.generators.names import short_name
 from sngrtl.logic.circuit import TICK
 from sngrtl.problem.problem import Problem, circuit_text, parsed
 from sngrtl.problem.ranges import BIPOLAR, UNIPOLAR, Range
+from sngrtl.result.blocks import blocks_of
 from sngrtl.result.result import Result
 from sngrtl.summary.summary import optimality
 
@@ -26,15 +27,10 @@ def statements(text: str) -> list[str]:
 
 def block_lines(result: Result) -> list[str]:
     """The blocks that a formula was compiled to, in the formula's own names. Other circuits have none."""
-    try:
-        return [
-            "{} = {}({}), from {:g} to {:g}: {}".format(
-                block["name"], block["operation"], ", ".join(block["inputs"]), *block["range"], block["form"]
-            )
-            for block in result.notes["designed"]["blocks"]
-        ]
-    except (LookupError, TypeError, ValueError):  # the notes come from a file, and are only for show
-        return []
+    return [
+        f"{each.name} = {each.operation}({', '.join(each.inputs)}), from {each.range}: {each.form}"
+        for each in blocks_of(result)
+    ]
 
 
 def circuit_lines(result: Result) -> list[str]:
