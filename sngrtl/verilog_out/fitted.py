@@ -158,7 +158,7 @@ def operations(weights: Weights, limit: int, seed: int = 0) -> tuple[Ints, int]:
     patterns += [n * (weights.signs[greatest.argmax()] > 0), n * (weights.signs[least.argmin()] < 0)]
     for pattern in patterns:
         corners.append(np.zeros(size, np.int64))
-        corners[-1][weights.places[0]] = pattern
+        corners[-1][weights.layers[0].wiring.windows[0]] = pattern
     drawn = random_counts(8 + 2 * seed, (max(limit - len(corners), 1), size), n + 1)
     return np.concatenate([corners, drawn]), len(corners)
 
