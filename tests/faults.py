@@ -134,9 +134,7 @@ FAULTS = {
 }
 
 
-def some_faults(first):
-    """One fault for each check of the simulation, its first or its last. A run of everything takes them all."""
-    names = list(FAULTS)[:: -1 if first else 1]
-    few = list({FAULTS[name][0]: name for name in names}.values())
-    ordered = list(dict.fromkeys(few + names))
-    return [ordered[place] for place in seeds(len(few), len(names))]
+def some_faults(few):
+    """Those named in `few`. A run of everything takes them all."""
+    ordered = list(dict.fromkeys([*few, *FAULTS]))
+    return [ordered[place] for place in seeds(len(few), len(FAULTS))]

@@ -139,6 +139,14 @@ def test_a_random_core_gives_the_models_counts_at_the_stated_clock(seed):
     check_core(result, design, operations)
 
 
+@pytest.mark.parametrize("n", [6, 7, 8])
+@pytest.mark.parametrize("digits", [1, 2])
+def test_the_digits_and_the_rest_of_a_count_are_right_at_any_length(n, digits):
+    circuit = f"z = mux(top(x, {digits}), rest(x, {digits}), ~rest(x, {digits}) & tick[0])"
+    result = sngrtl.evaluate(quiet_problem(inputs=["x"], function="x", circuit=circuit), n, {"x": "vdc"})
+    check_core(result, Design(name="m"), [{"x": x} for x in range(1 << n.bit_length())])
+
+
 @pytest.mark.parametrize("table", range(16))
 def test_any_circuit_of_a_stratified_pair_takes_one_step_and_few_adders(table):
     terms = [f"{'~' * (1 - a)}x & {'~' * (1 - b)}y" for a in (0, 1) for b in (0, 1)]

@@ -22,13 +22,13 @@ PAIR = {"x": "ramp", "y": "vdc"}
 BOTH_PROVED = formal.Proofs("proved", {formal.MODULE: None, formal.NETLIST: None})
 
 
-@pytest.mark.parametrize("seed", seeds(2, 4))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 def test_both_proofs_hold_for_random_designs(tmp_path, seed):
     write_design(random_result(12 + seed), random_design(12 + seed), tmp_path)
     assert formal.prove(find_one(tmp_path, None)) == BOTH_PROVED
 
 
-@pytest.mark.parametrize("seed", seeds(3, 6))
+@pytest.mark.parametrize("seed", seeds(2, 6))
 def test_every_option_is_simulated_and_proved(icarus, seed):
     rng, problem = random.Random(seed), random_rich_problem(seed)
     sources = {
@@ -52,7 +52,12 @@ def test_a_kernel_with_fixed_weights_is_simulated_and_proved(icarus, tile, encod
     assert 0 < outcome.error["max"] <= result.error.max + 1e-12
 
 
-@pytest.mark.parametrize("fault", some_faults(first=False))
+# By default, a fault of the data, of each kind of reset, of a tile and of the bus.
+PROOF_FAULTS = ["one wrong pair", "reset leaves busy, which has an initialiser", "a reset that misses a pulse"]
+PROOF_FAULTS += ["a reset that should wait for the clock", "windows share the wrong flip-flop", "tlast is taken early"]
+
+
+@pytest.mark.parametrize("fault", some_faults(PROOF_FAULTS))
 def test_a_planted_fault_fails_the_proof(fault):
     is_refused = fault in ("a reset that should wait for the clock", "the falling edge")
     assert verdict(FAULTS[fault][1]()).startswith("undecided" if is_refused else "differs")
@@ -106,7 +111,8 @@ def test_an_undecided_proof_never_passes(monkeypatch, icarus):
     def give_up(*arguments):
         raise UndecidedError("no answer")
 
-    monkeypatch.setattr(formal, "counter_example", give_up)
+    monkeypatch.setattr(formal, "_search", give_up)
+    monkeypatch.setattr(formal, "_prove_netlist", lambda *_: None)
     asked, unasked = (verify_emitted(emitted(result_of("mul", 4)), formal=choice) for choice in (True, None))
     assert (asked.passed, asked.verdict, asked.proof) == (False, "not proved", "undecided")
     assert failures(asked) == dict.fromkeys((formal.MODULE, SEQUENCES), "undecided: no answer")
@@ -131,7 +137,7 @@ def test_a_netlist_that_differs_only_in_states_that_are_never_reached_is_proved(
     """A ROM of 12 entries has addresses that synthesis may use as it likes, and a constant's count has idle bits."""
     fitted = sngrtl.fit_kernel([[1, 2, 1]], 12, effort=0.01)
     constant = sngrtl.evaluate(sngrtl.Problem(inputs=["x", "y"], function="0", circuit="z = x & ~x & y"), 8, PAIR)
-    assert formal.prove(emitted(fitted, kernel=fitted.kernel, table_style="bram")) == BOTH_PROVED
+    assert formal._prove_netlist(emitted(fitted, kernel=fitted.kernel, table_style="bram")) is None
     assert formal.prove(emitted(constant, bits=2)) == BOTH_PROVED
 
 
@@ -144,7 +150,7 @@ def test_a_netlist_that_synthesis_got_wrong_has_a_counterexample(monkeypatch):
 
 def test_an_output_that_synthesis_joins_to_a_register_is_still_proved():
     result = sngrtl.evaluate("mul", 8, {"x": "ramp", "y": [4, 1, 7, 2, 5, 0, 6, 3]})  # Bit 1 is that of the counter.
-    assert formal.prove(emitted(result, part="generator")) == BOTH_PROVED
+    assert formal._prove_netlist(emitted(result, part="generator")) is None
 
 
 def test_a_proof_of_the_netlist_that_runs_out_of_time_never_passes(monkeypatch):

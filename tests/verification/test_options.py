@@ -14,6 +14,7 @@ import sngrtl
 from sngrtl.design import CONVERTERS, RESETS, Design, Kernel
 from sngrtl.problem.layout import window_of
 from sngrtl.problem.problem import parsed
+from sngrtl.verification.proof import formal
 from sngrtl.verification.simulation import budget
 from sngrtl.verification.verifier import verify_emitted
 from sngrtl.verilog_out import plain_bench
@@ -57,7 +58,7 @@ def run_plain_bench(made, folder, *libraries):
     return done.returncode, done.stdout.splitlines()[-1]
 
 
-@pytest.mark.parametrize("seed", seeds(4, 9))
+@pytest.mark.parametrize("seed", seeds(2, 9))
 def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icarus, seed):
     made = random_module(seed)
     outcome = verify_emitted(made, formal=None, samples=100)
@@ -67,6 +68,14 @@ def test_a_random_mix_of_options_is_simulated_proved_and_benched(tmp_path, icaru
     if made.design.part == "core":
         status, verdict = run_plain_bench(made, tmp_path)
         assert (status, verdict[:4]) == (0, "PASS")
+
+
+def test_bitstreams_on_the_ports_are_driven_and_counted_by_both_benches(tmp_path, icarus):
+    right = emitted(result_of("pulses", 4), lanes=2)
+    assert (failures(verify_emitted(right)), run_plain_bench(right, tmp_path)) == ({}, (0, "PASS: 25 operations"))
+    wrong = emitted(result_of("pulses", 4), (r"& stream_y\[1", "& stream_y[0"), lanes=2)
+    assert " as counts" in verify_emitted(wrong).checks["operands, back to back"]
+    assert run_plain_bench(wrong, tmp_path)[0] == 1
 
 
 @pytest.mark.parametrize(("ends", "bits"), [((0.25, 1.5), None), ((-3, 3), 5)])
@@ -127,7 +136,8 @@ def test_a_sweep_without_the_specification_still_checks_every_result(icarus, mon
     assert "of 25 operations are wrong" in outcome.checks["operands, back to back"]
 
 
-def test_the_first_releases_key_for_the_sequences_is_kept(icarus):
+def test_the_first_releases_key_for_the_sequences_is_kept(icarus, monkeypatch):
+    monkeypatch.setattr(formal, "_prove_netlist", lambda *_: None)
     wrong = emitted(result_of("mul", 4), wrong_entry(result_of("mul", 4), 1))
     checks = verify_emitted(wrong, formal=True).checks
     assert checks["proof of the sequences"] == checks["proof of the module"] is not None

@@ -14,20 +14,14 @@ def answers(monkeypatch):
     return said
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"lanes": 32},
-        {"lanes": 32, "bits": 4, "interface": "axis", "reset": "async"},
-    ],
-)
+@pytest.mark.parametrize("options", [{"lanes": 32}, {"lanes": 16, "bits": 4, "interface": "axis", "reset": "async"}])
 def test_a_wide_sum_is_proved_by_diagrams(answers, options):
-    assert formal.prove_module(emitted(result_of("mul", 64), **options), 60) is None
+    assert formal.prove_module(emitted(result_of("mul", 2 * options["lanes"]), **options), 60) is None
     assert answers == [True]
 
 
 def test_the_diagrams_refuse_a_wrong_carry_that_simulation_missed(answers, monkeypatch):
-    rare = r"\1 ^ (x == 7'd37 && y == 7'd101 && tick);"
+    rare = r"\1 ^ (x == 6'd21 && y == 6'd53 && tick);"
     monkeypatch.setattr(prover, "_by_chance", lambda *given: None)
-    assert formal.prove_module(emitted(result_of("mul", 64), (r"(assign \w*carry_2_1 = [^;]*);", rare), lanes=32), 60)
+    assert formal.prove_module(emitted(result_of("mul", 32), (r"(assign \w*carry_2_1 = [^;]*);", rare), lanes=16), 60)
     assert answers == [False]

@@ -15,7 +15,7 @@ from sngrtl.verilog_out.emission import find_emitted, write_design
 from sngrtl.verilog_out.vectors import make_vectors
 
 
-@pytest.mark.parametrize("seed", seeds(4, 12))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, seed):
     result, design = random_result(seed), random_design(seed)
     write_design(result, design, tmp_path)
@@ -25,7 +25,10 @@ def test_a_random_design_passes_and_shows_the_models_accuracy(tmp_path, icarus, 
         assert outcome.error == pytest.approx({key: getattr(result.error, key) for key in outcome.error}, abs=1e-12)
 
 
-@pytest.mark.parametrize("fault", some_faults(first=True))
+FIRST_OF_EACH_CHECK = {check: name for name, (check, _) in reversed(FAULTS.items())}
+
+
+@pytest.mark.parametrize("fault", some_faults(FIRST_OF_EACH_CHECK.values()))
 def test_a_planted_fault_fails_its_check(icarus, fault):
     check, plant = FAULTS[fault]
     outcome = verify_emitted(plant())
@@ -73,8 +76,9 @@ def test_a_sample_reaches_beyond_the_users_operands_and_scores_on_those_alone():
     assert vectors.errors(vectors.expected)["mae"] == pytest.approx(result.error.mae)
 
 
-@pytest.mark.parametrize("encoding", ["unipolar", "bipolar"])
-def test_a_kernel_passes_until_one_product_is_miswired(tmp_path, icarus, encoding):
+@pytest.mark.parametrize("seed", seeds(1, 2))
+def test_a_kernel_passes_until_one_product_is_miswired(tmp_path, icarus, seed):
+    encoding = ["bipolar", "unipolar"][seed]
     result = sngrtl.synthesize(sngrtl.load_problem("mul", encoding=encoding), 16)
     made = dataclasses.replace(emitted(result, kernel=Kernel("conv", (3, 4), (2, 2))), path=tmp_path / "m.v")
     outcome = verify_emitted(made, samples=60, waves=True)

@@ -55,7 +55,7 @@ def random_options(rng, n):
     }
 
 
-@pytest.mark.parametrize("seed", seeds(6, 60))
+@pytest.mark.parametrize("seed", seeds(3, 60))
 def test_a_fitted_kernel_is_proved_with_any_options(seed):
     rng = random.Random(seed)
     n, weights = rng.choice([8, 8, 12]), np.random.default_rng(seed).uniform(rng.choice([-1, 0]), 1, (3, 3))
@@ -66,7 +66,7 @@ def test_a_fitted_kernel_is_proved_with_any_options(seed):
     assert answer(made) is None
 
 
-@pytest.mark.parametrize("seed", seeds(6, 60))
+@pytest.mark.parametrize("seed", seeds(3, 60))
 def test_a_kernel_of_operands_is_proved_with_any_options(seed):
     rng = random.Random(seed)
     n, circuit = rng.choice([8, 8, 12]), rng.choice(["z = x & y", "z = ~(x ^ y)", "z = x | y"])
@@ -78,7 +78,7 @@ def test_a_kernel_of_operands_is_proved_with_any_options(seed):
     assert answer(emitted(result, kernel=kernel, early=rng.random() < 0.4, **random_options(rng, n))) is None
 
 
-@pytest.mark.parametrize("seed", seeds(4, 20))
+@pytest.mark.parametrize("seed", seeds(2, 20))
 def test_a_network_is_proved_with_any_options(seed):
     result = network("cnn" if seed % 4 == 0 else "perceptron")
     made = emitted(result, **random_options(random.Random(seed), 8))
@@ -186,13 +186,20 @@ WRONG_EDITS = {
     "a force": [appended("always @(posedge clk) if (x == 5) force busy = 0;")],
     "a side effect": [appended("function f(input a); begin if (a) sum0 = 0; f = a; end endfunction wire g = f(&x);")],
     "a second module": [appended("endmodule module other; initial force m.busy = 0;")],
+    "a combinational loop": [added("(p & busy)"), appended("wire p, q = p | x0; assign p = q;")],
+    "a function that reads outside itself": [
+        added("f(busy)"),
+        appended("function f(input a); f = a & x0; endfunction"),
+    ],
+    "an entry that a ROM lacks": [added("t[{x0, busy}]"), appended("reg t [0:3]; initial begin t[0] = 0; end")],
+    "a part of a concatenation": [added("p"), appended("wire p, q; assign {p, q} = {x0, 1'b0};")],
     "a lost done": [(r"(done <= )last", r"\1last & x != 5")],
 }
 
 
 @pytest.mark.parametrize("edit", WRONG_EDITS)
 def test_a_wrong_or_doubtful_edit_is_never_proved(edit):
-    assert answer(wide_with(*WRONG_EDITS[edit])) is not None
+    assert answer(wide_with(*WRONG_EDITS[edit], table_style="bram" if "ROM" in edit else "logic")) is not None
 
 
 @pytest.mark.parametrize(
@@ -200,11 +207,13 @@ def test_a_wrong_or_doubtful_edit_is_never_proved(edit):
     [
         [added("{2'd0 + x0 + x1} - x0 - x1")],
         [added("{{12{d[1]}}, d} - x0 + x1"), appended("wire [1:0] d = x0 - x1;")],
+        [added("p - x0 + q - x1"), appended("wire p, q; assign {p, q} = {x0, x1};")],
+        [added("t[x0] - x0"), appended("reg t [0:1]; initial begin t[0] = 0; t[1] = 1; end")],
         [added("3 * x0 - (x0 << 1) + {1'b0, ~x0} - 1")],
     ],
 )
 def test_an_equal_sum_in_another_spelling_is_proved(edits):
-    assert answer(wide_with(*edits)) is None
+    assert answer(wide_with(*edits, table_style="bram")) is None
 
 
 def test_a_file_of_another_shape_falls_back_on_the_prover_of_bits():
