@@ -87,8 +87,7 @@ class CoreOperation(Operation):
 
     def __init__(self, result: Result, design: Design) -> None:
         self._result, self._layout = result, Layout(result.problem, design.tile)
-        ports = core_ports(result, lanes=design.lanes, bits=design.bits, tile=design.tile)
-        super().__init__(design, ports, generators_of(result), circuit_timing(result, design))
+        super().__init__(design, core_ports(result, design), generators_of(result), circuit_timing(result, design))
 
     def _compute(self, m: Module, operands: dict[str, list[Operand]]) -> dict[str, list[Value]]:
         # The smaller control pays for the logic that words need.

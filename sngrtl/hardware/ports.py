@@ -17,7 +17,7 @@ import numpy as np
 from sngrtl.accuracy.cases import SHIFT
 from sngrtl.design import Design, Kernel, check_bits, component_design
 from sngrtl.generators.models import word_width
-from sngrtl.problem.layout import Layout, Size
+from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import parsed
 from sngrtl.problem.ranges import UNIPOLAR, Range, side_by_side
 from sngrtl.result.result import Result
@@ -155,9 +155,9 @@ def layout_ports(layout: Layout, n: int, lanes: int, bits: int | None) -> tuple[
     return [port(name, "in") for name in problem.inputs], [port(name, "out") for name in parts.outputs]
 
 
-def core_ports(result: Result, *, lanes: int = 1, bits: int | None = None, tile: Size | None = None) -> list[Port]:
+def core_ports(result: Result, design: Design) -> list[Port]:
     """A core's operands, its `shift` and its results, in the order of the module's ports."""
-    operands, results = layout_ports(Layout(result.problem, tile), result.n, lanes, bits)
+    operands, results = layout_ports(Layout(result.problem, design.tile), result.n, design.lanes, design.bits)
     return [*operands, *shift_ports(result), *results]
 
 

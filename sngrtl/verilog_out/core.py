@@ -36,7 +36,7 @@ class CoreComputation(Computation):
 
     @cached_property
     def ports(self) -> list[Port]:
-        return core_ports(self.result, lanes=self.design.lanes, bits=self.design.bits, tile=self.design.tile)
+        return core_ports(self.result, self.design)
 
     @property
     def circuit(self) -> Circuit:
