@@ -17,6 +17,8 @@ TABLE_STYLES = ("logic", "bram")
 INTERFACES = ("start-done", "axis")
 FPGAS = ("ice40", "ecp5", "xilinx")
 MAX_LANES = 4096
+MAX_LANE_GATES = 1 << 17
+"""Products, or gates and comparators, in all lanes together. More would take minutes and gigabytes to print."""
 MAX_BITS = 32
 MAX_MULTIPLIERS = 1 << 16
 # Verilog-2005 lets a tool refuse a vector of more than 65536 bits, and a count has up to 13.
@@ -122,6 +124,15 @@ def check_lanes(lanes: object, n: int) -> int:
         divisors = ", ".join(str(k) for k in range(1, n + 1) if n % k == 0)
         raise InputError(f"lanes must divide N, and {count} does not divide {n}: choose from {divisors}")
     return count
+
+
+def check_lane_size(lanes: int, each: int, what: str) -> None:
+    """Refuses several lanes that are too large together. One lane has `each` of `what`."""
+    if lanes > 1 and lanes * each > MAX_LANE_GATES:
+        raise InputError(
+            f"{lanes} lanes of {each} {what} are above the limit of {MAX_LANE_GATES}: "
+            f"use at most {max(MAX_LANE_GATES // each, 1)}"
+        )
 
 
 def check_bits(bits: object, n: int) -> int | None:

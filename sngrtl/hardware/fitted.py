@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from amaranth import Module, Value
 
-from sngrtl.design import Design, component_design
+from sngrtl.design import Design, check_lane_size, component_design
 from sngrtl.generators.models import Ramp
 from sngrtl.hardware.layer import LayerBuilder
 from sngrtl.hardware.operation import Operation
@@ -19,19 +19,12 @@ from sngrtl.result.fitted import FittedResult
 from sngrtl.result.result import Result
 from sngrtl.support.errors import InputError
 
-MAX_LANE_PRODUCTS = 1 << 17
-"""Products in all lanes together. More would take minutes and gigabytes to print."""
-
 
 def check_options(products: int, layers: int, lanes: int, early: bool) -> None:
     """Refuses what cannot be built. It needs no bitstreams, so it can come before a fit."""
     if early and layers > 1:
         raise InputError("--early waits for a layer's largest operand, so it gains a network nothing: leave it out")
-    if lanes > 1 and lanes * products > MAX_LANE_PRODUCTS:
-        raise InputError(
-            f"{lanes} lanes of {products} products are above the limit of {MAX_LANE_PRODUCTS}: "
-            f"use at most {max(MAX_LANE_PRODUCTS // products, 1)}"
-        )
+    check_lane_size(lanes, products, "products")
 
 
 def fitted_ports(result: FittedResult, lanes: int, bits: int | None) -> list[Port]:

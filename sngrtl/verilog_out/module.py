@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.hdl import UnusedElaboratable
 
 from sngrtl.accuracy.cases import SHIFT
-from sngrtl.design import Design, check_bits, check_kernel_problem, check_lanes
+from sngrtl.design import Design, check_bits, check_kernel_problem, check_lane_size, check_lanes
 from sngrtl.hardware.core import StreamPart
 from sngrtl.hardware.generators import SequenceGenerator
 from sngrtl.hardware.operation import pins_of
@@ -18,13 +18,9 @@ from sngrtl.support.errors import InputError
 from sngrtl.verilog_out.area import transistors_of
 from sngrtl.verilog_out.core import CoreComputation
 from sngrtl.verilog_out.datasheet import datasheet
-from sngrtl.verilog_out.ports import computation_of as computation_of
-from sngrtl.verilog_out.ports import data_ports
+from sngrtl.verilog_out.ports import computation_of, data_ports
 from sngrtl.verilog_out.printer import print_module
 from sngrtl.verilog_out.summary import summary_of
-
-MAX_LANE_GATES = 1 << 17
-"""Gates and comparators in all lanes together. More would take minutes and gigabytes to print."""
 
 
 def build(result: Result, design: Design) -> tuple[Any, dict[str, Any], dict[str, Any]]:
@@ -87,7 +83,7 @@ def check_design(design: Design, problem: Problem, n: int) -> None:
     lanes, layout = check_lanes(design.lanes, n), Layout(problem, design.tile)
     check_bits(design.bits, n)
     if lanes > 1:
-        _check_gates(design, layout)
+        check_lane_size(lanes, _gates_in_a_lane(design, layout), "gates and comparators")
     if design.kernel and not design.kernel.fixed:
         check_kernel_problem(problem)
     elif design.part == "sng":
@@ -97,14 +93,8 @@ def check_design(design: Design, problem: Problem, n: int) -> None:
         check_ports([*operands, *results], design)
 
 
-def _check_gates(design: Design, layout: Layout) -> None:
+def _gates_in_a_lane(design: Design, layout: Layout) -> int:
     if kernel := design.kernel:
-        each = kernel.outputs * kernel.terms + sum(kernel.operands)
-    else:
-        gates = len(layout.circuit.gates) if design.part == "core" else 0
-        each = gates + max(len(layout.circuit.streams), len(parsed(layout.problem).streams))
-    if design.lanes * each > MAX_LANE_GATES:
-        raise InputError(
-            f"{design.lanes} lanes of {each} gates and comparators are above the limit of {MAX_LANE_GATES}: "
-            f"use at most {max(MAX_LANE_GATES // each, 1)}"
-        )
+        return kernel.outputs * kernel.terms + sum(kernel.operands)
+    gates = len(layout.circuit.gates) if design.part == "core" else 0
+    return gates + max(len(layout.circuit.streams), len(parsed(layout.problem).streams))

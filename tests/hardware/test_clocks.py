@@ -16,7 +16,8 @@ from sngrtl.design import CONVERTERS, PARTS, RESETS, TABLE_STYLES, Design, Kerne
 from sngrtl.hardware import Core, Datapath, SequenceGenerator, StreamGenerator
 from sngrtl.hardware.timing import clocks
 from sngrtl.problem.problem import parsed, to_mapping
-from sngrtl.verilog_out.module import build, check_design, computation_of, to_verilog
+from sngrtl.verilog_out.module import build, check_design, to_verilog
+from sngrtl.verilog_out.ports import computation_of
 from sngrtl.verilog_out.vectors import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
