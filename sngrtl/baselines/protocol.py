@@ -1,11 +1,12 @@
 """Runs a baseline's gates through its handshake: to check them against its model, and to estimate their energy."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from sngrtl.baselines.plan import Plan
+from sngrtl.cost.toggles import Simulation
 from sngrtl.generators.models import Ints
 from sngrtl.logic.aig import Words
 from sngrtl.problem.formula import Floats
@@ -16,14 +17,30 @@ _FLIP_FLOP_CLOCK, _LEVELS_PER_GLITCH = 3.0, 30
 """A flip-flop's clock costs about so many toggles of a gate, and a gate so many levels deep toggles twice as often."""
 
 
-class Simulator(Protocol):
-    """The part of `cost.toggles.Simulation` that `run` needs. Each row of the operands has a lane."""
+class GraphSimulator:
+    """Simulates a plan's own and-inverter graph in up to 64 lanes, as `Simulation` does its mapped gates."""
 
-    def drive(self, port: str, words: list[int]) -> dict[Any, int]: ...
+    def __init__(self, plan: Plan, lanes: int) -> None:
+        self._logic, self._lanes, graph = plan.logic, lanes, plan.logic.graph
+        self._step, self._inputs = graph.simulator(), dict.fromkeys(graph.inputs, 0)
+        self._values: Words = np.zeros(2 * len(graph.gates), np.uint64)
+        self.toggles = np.zeros(len(graph.gates), np.int64)
+        """For each node, over all lanes and clocks."""
+        self.clocks = 0
 
-    def clock(self, inputs: Mapping[Any, int]) -> None: ...
+    def drive(self, port: str, words: list[int]) -> dict[Any, int]:
+        bits = enumerate(self._logic.inputs[port])
+        return {bit.literal: sum((word >> place & 1) << lane for lane, word in enumerate(words)) for place, bit in bits}
 
-    def read(self, port: str) -> list[int]: ...
+    def clock(self, inputs: Mapping[Any, int]) -> None:
+        self._inputs |= inputs
+        values = self._step(np.array(list(self._inputs.values()), np.uint64)).copy()
+        self.toggles += np.bitwise_count((values ^ self._values)[::2])
+        self._values, self.clocks = values, self.clocks + 1
+
+    def read(self, port: str) -> list[int]:
+        bits = [int(self._values[bit.literal]) for bit in self._logic.outputs[port]]
+        return [sum((bit >> lane & 1) << place for place, bit in enumerate(bits)) for lane in range(self._lanes)]
 
 
 def _stimulus(plan: Plan, operands: Ints) -> Iterator[dict[str, list[int]]]:
@@ -39,7 +56,7 @@ def _stimulus(plan: Plan, operands: Ints) -> Iterator[dict[str, list[int]]]:
         yield inputs
 
 
-def run(plan: Plan, simulator: Simulator, operands: Ints) -> tuple[Floats, Ints]:
+def run(plan: Plan, simulator: Simulation | GraphSimulator, operands: Ints) -> tuple[Floats, Ints]:
     """A reset, and an operation between two others. Returns `[row, output]` as `plan.outputs` does, and `done`.
 
     `done[clock, row]` is from the clock after the operation's `start` to that in which it should be high.
@@ -64,7 +81,7 @@ def run(plan: Plan, simulator: Simulator, operands: Ints) -> tuple[Floats, Ints]
     return np.stack(list(found.values()), axis=1), np.array(done, np.int64).reshape(-1, rows)
 
 
-def check(plan: Plan, simulator: Simulator, operands: Ints) -> None:
+def check(plan: Plan, simulator: Simulation | GraphSimulator, operands: Ints) -> None:
     outputs, done = run(plan, simulator, operands)
     wanted = plan.outputs(operands)
     if done[:-1].any() or not done[-1:].all():
@@ -76,32 +93,6 @@ def check(plan: Plan, simulator: Simulator, operands: Ints) -> None:
     else:
         return
     raise ToolError(f"a binary baseline's gates differ from its model: {fault}; please report this fault in sngrtl")
-
-
-class GraphSimulator:
-    """Simulates a plan's own and-inverter graph, before any mapping, in up to 64 lanes."""
-
-    def __init__(self, plan: Plan, lanes: int) -> None:
-        self._logic, self._lanes, graph = plan.logic, lanes, plan.logic.graph
-        self._step, self._inputs = graph.simulator(), dict.fromkeys(graph.inputs, 0)
-        self._values: Words = np.zeros(2 * len(graph.gates), np.uint64)
-        self.toggles = np.zeros(len(graph.gates), np.int64)
-        """For each node, over all lanes and clocks."""
-        self.clocks = 0
-
-    def drive(self, port: str, words: list[int]) -> dict[int, int]:
-        bits = enumerate(self._logic.inputs[port])
-        return {bit.literal: sum((word >> place & 1) << lane for lane, word in enumerate(words)) for place, bit in bits}
-
-    def clock(self, inputs: Mapping[int, int]) -> None:
-        self._inputs |= inputs
-        values = self._step(np.array(list(self._inputs.values()), np.uint64)).copy()
-        self.toggles += np.bitwise_count((values ^ self._values)[::2])
-        self._values, self.clocks = values, self.clocks + 1
-
-    def read(self, port: str) -> list[int]:
-        bits = [int(self._values[bit.literal]) for bit in self._logic.outputs[port]]
-        return [sum((bit >> lane & 1) << place for place, bit in enumerate(bits)) for lane in range(self._lanes)]
 
 
 def estimate_energy(plan: Plan, operands: Ints) -> float:

@@ -169,23 +169,21 @@ class _Quantiser:
             return self._source(stage, node)
         operands = [self._operand(stage, place) for place in range(len(node.operands))]
         refs, first = tuple(each.ref for each in operands), operands[0]
-        scale, operation = Scale(0.0, first.scale.step), None
+        scale = Scale(0.0, first.scale.step)
         match node:
             case Combination():
                 return self._combination(stage, node, operands)
             case Function():
-                operation, scale = self._table(stage, node, operands)
+                return self._table(stage, node, operands)
             case Ratio():
-                operation, scale = self._quotient(stage, node, operands)
+                return self._quotient(stage, operands)
             case dataflow.OrderStatistic():
                 return self._add(Rank(refs, first.bounds, node.rank), first.scale, operands)
             case dataflow.Gap():
                 return self._add(Distance(refs, Bounds(0, first.bounds.high - first.bounds.low)), scale, operands)
-            case dataflow.Absolute():
-                bounds = BIT if node.is_carry else Bounds(0, max(first.bounds.high, -1 - first.bounds.low))
-                return self._add(Magnitude(refs, bounds, node.is_carry), scale, operands)
-        assert operation
-        return self._add(operation, scale, operands)
+        assert isinstance(node, dataflow.Absolute)
+        bounds = BIT if node.is_carry else Bounds(0, max(first.bounds.high, -1 - first.bounds.low))
+        return self._add(Magnitude(refs, bounds, node.is_carry), scale, operands)
 
     def _operand(self, stage: int, place: int) -> _Value:
         """One operand of a node, at each place where that node is needed."""
@@ -292,7 +290,7 @@ class _Quantiser:
 
         return min((middle + (k << max(dropped - 2, 0)) for k in (0, -1, 1)), key=error)
 
-    def _table(self, stage: int, node: Function, operands: list[_Value]) -> tuple[Operation, Scale]:
+    def _table(self, stage: int, node: Function, operands: list[_Value]) -> _Value:
         """Each entry is the function at the middle of the operands that share it."""
         fields, middles = [], []
         for each in operands:
@@ -307,12 +305,13 @@ class _Quantiser:
         shift = trailing_zeros(int(np.bitwise_or.reduce(entries))) if entries.any() else 0
         entries >>= shift
         refs, bounds = tuple(each.ref for each in operands), Bounds(int(entries.min()), int(entries.max()))
-        return Table(refs, bounds, tuple(fields), tuple(entries.tolist())), Scale(0.0, step * 2**shift)
+        table = Table(refs, bounds, tuple(fields), tuple(entries.tolist()))
+        return self._add(table, Scale(0.0, step * 2**shift), operands)
 
-    def _quotient(self, stage: int, node: Ratio, operands: list[_Value]) -> tuple[Operation, Scale]:
+    def _quotient(self, stage: int, operands: list[_Value]) -> _Value:
         (a, b), step = operands, self._step(stage, self._lengths[stage, "kept"])
         shift = round(math.log2(a.scale.step / b.scale.step / step))
         largest = dataflow.defined(np.divide, a.codes.astype(float), b.codes.astype(float)).max() * 2.0**shift
         width = max(math.ceil(math.log2(max(largest, 1))), 1)
         quotient = Quotient((a.ref, b.ref), Bounds(0, (1 << width) - 1), shift, b.bounds.width)
-        return quotient, Scale(step / 2, step)
+        return self._add(quotient, Scale(step / 2, step), operands)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sngrtl.baselines.gates import Bit, Logic, Word, signed_digits
-from sngrtl.baselines.integers import Bounds
+from sngrtl.baselines.integers import Bounds, Number
 from sngrtl.baselines.plan import Plan
 from sngrtl.generators.models import Ints
 from sngrtl.problem.formula import Floats
@@ -106,10 +106,8 @@ class Sum:
             return logic.registered(self._clipped(logic, logic.add(terms, self.constant, width)[self.dropped :]))
         each_clock, first = divmod(self.constant, (1 << clocks) - 1)
         held = logic.state(width)
-        factors = [1 << place for place in range(width)]
-        if self.reach[0] < 0:
-            factors[-1] = -factors[-1]
-        added = logic.add([*terms, *zip(held, factors, strict=True)], each_clock, width + 1)[1:]
+        accumulator = Number(tuple(held), Bounds(*self.reach))
+        added = logic.add([*terms, *accumulator.terms()], each_clock, width + 1)[1:]
         following = logic.chosen(busy, added, held)
         logic.store(held, logic.chosen(start, logic.constants(first, width), following))
         return self._clipped(logic, held[self.dropped - clocks :])
@@ -151,7 +149,7 @@ def _sequencer(logic: Logic, clocks: int) -> tuple[Bit, Bit, Word, Mapping[int, 
     width, path = clocks.bit_length(), _states_before_rest(clocks)
     (reset,), (start,), state = logic.port("rst", 1), logic.port("start", 1), logic.state(width)
     after = dict(zip(path, [0, *path], strict=False))
-    fed = logic.look_up(state, [logic.constant(after[code]) if code in after else None for code in range(1 << width)])
+    (fed,) = logic.table(state, [after.get(code) for code in range(1 << width)], 1)
     shifted = [fed, *state[:-1]]
     logic.store(state, [~reset & start.choose(logic.constant(path[-1] >> k), bit) for k, bit in enumerate(shifted)])
     logic.outputs["done"] = logic.registered([state[-1] & ~(logic.any(state[:-1]) | start | reset)])
