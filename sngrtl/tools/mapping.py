@@ -81,9 +81,10 @@ def run(
 
 
 def generic_flow(top: str) -> Flow:
-    """To NAND, NOR, NOT and plain flip-flops."""
-    quick = "abc -g cmos2 -script +strash;dc2;&get,-n;&nf;&put"
-    return Flow("gates", yosys.cmos_mapping(top), [f"{yosys.synthesis(top)} -noabc", "dffunmap", quick, "opt_clean"])
+    """To NAND, NOR, NOT and plain flip-flops. `dffunmap` makes enables and synchronous resets gates, which count."""
+    synthesis, abc = yosys.synthesis(top), "abc -g cmos2"
+    quick = [f"{synthesis} -noabc", "dffunmap", f"{abc} -script +strash;dc2;&get,-n;&nf;&put", "opt_clean"]
+    return Flow("gates", [synthesis, "dffunmap", abc, "opt_clean"], quick)
 
 
 def generic_gates(top: str, verilog: str) -> Mapped:

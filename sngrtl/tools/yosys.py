@@ -76,14 +76,6 @@ def fpga_primitives() -> dict[str, str]:
     return primitives
 
 
-def cmos_mapping(top: str) -> list[str]:
-    """Commands that map a design to NAND, NOR, NOT and plain flip-flops.
-
-    `dffunmap` turns enables and synchronous resets into gates, so that they are counted.
-    """
-    return [synthesis(top), "dffunmap", "abc -g cmos2", "opt_clean"]
-
-
 def synthesis(top: str) -> str:
     """The command for generic synthesis. It neither recodes a register, nor merges one into a ROM that it addresses."""
     return f"synth -flatten -nofsm -nordff -top {top}"

@@ -31,7 +31,7 @@ def test_the_counts_are_yosyss_own(tmp_path):
     cost = sngrtl.measure(tmp_path, fpgas=["ice40"])
     script = [
         "read_verilog m.v",
-        *yosys.cmos_mapping("m"),
+        *mapping.generic_flow("m").usual,
         "tee -o stat stat -tech cmos -json",
         "tee -o path ltp -noff",
     ]
