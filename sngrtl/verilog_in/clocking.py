@@ -107,6 +107,8 @@ class _Module:
             self.loaded[leaf] = tied(d)
         self.cone = set(self.graph.cone(self.outputs, self.loaded))
         self.flops = {leaf: flop for leaf, flop in sorted(netlist.flops.items()) if leaf in self.cone}
+        self.controls = [tied(control) for flop in self.flops.values() for control, _ in flop.overrides]
+        """The asynchronous sets and resets."""
 
     def reads(self, port: str) -> bool:
         """Whether the outputs depend on the port other than as a clock."""
@@ -115,8 +117,7 @@ class _Module:
         return not self.cone.isdisjoint(leaves) and clocks.isdisjoint(leaves)
 
     def overrides_by(self, port: str) -> bool:
-        controls = [self.tied(control) for flop in self.flops.values() for control, _ in flop.overrides]
-        return self.netlist.inputs[port][0] in self.graph.cone(controls)
+        return self.netlist.inputs[port][0] in self.graph.cone(self.controls)
 
     def clock(self, free: Collection[str], released: Mapping[Signal, int]) -> Control | None:
         ports = {self.netlist.inputs[name][0]: name for name in free if len(self.netlist.inputs[name]) == 1}
@@ -140,18 +141,13 @@ class _Module:
         """The active level is that of the asynchronous resets, or else decides more flip-flops, or else the output."""
         leaf, name = self.netlist.inputs[port][0], _reset_name(port)
         low = name and (name["before"] or name["after"] or re.search(r"(^|_)[nbl]i?(_|$)", _snake(port)))
-        controls = [self.tied(control) for flop in self.flops.values() for control, _ in flop.overrides]
         effects = []
         for level in (0, 1):
             held = Substitution(self.graph, {leaf: level}.get)
-            outputs = sum(held(output) < 2 for output in self.outputs)
-            effects.append(
-                (
-                    sum(held(control) == 1 for control in controls),
-                    len(self.forced({leaf: level}, self.flops)[0]),
-                    outputs,
-                )
-            )
+            active = sum(held(control) == 1 for control in self.controls)
+            decided = len(self.forced({leaf: level}, self.flops)[0])
+            constant = sum(held(output) < 2 for output in self.outputs)
+            effects.append((active, decided, constant))
         if given is not None:
             level = whole("reset_level", given, 0, 1)
             if effects[level] < effects[1 - level]:
@@ -159,7 +155,7 @@ class _Module:
             return level
         if effects[0] != effects[1]:
             level = int(effects[1] > effects[0])
-            doubtful = bool(low) == level and not controls and any(effects[1 - level])
+            doubtful = bool(low) == level and not self.controls and any(effects[1 - level])
         elif name and not self.flops:
             level, doubtful = int(not low), True
         else:

@@ -1,7 +1,6 @@
 """Connects a module's ports to a problem's bitstreams: what drives each input bit, and which bits are outputs."""
 
 import itertools
-import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -67,8 +66,8 @@ class Wiring:
         if not given or width % len(given):
             raise InputError(f"{port!r} has {width} bits there, and the list has {len(given)} entries")
         if shape.unpacked:
-            count = math.prod(map(_length, shape.unpacked))
-            if len(given) == _length(shape.unpacked[0]):
+            count = len(list(elements(shape.unpacked)))
+            if len(given) == len(_from_right(shape.unpacked[0])):
                 spans, inner = shape.unpacked[:1], Shape(shape.unpacked[1:], shape.packed)
             elif len(given) % count == 0:  # a flat list for several dimensions
                 spans, inner, each = shape.unpacked, Shape((), shape.packed), len(given) // count
@@ -224,7 +223,3 @@ def _selected_bits(given: object, widths: Mapping[str, int], shapes: Mapping[str
 def _from_right(span: Range) -> range:
     left, right = span
     return range(right, left + 1) if left >= right else range(right, left - 1, -1)
-
-
-def _length(span: Range) -> int:
-    return abs(span[0] - span[1]) + 1
