@@ -16,6 +16,7 @@ import onnx.parser
 import openpyxl
 import pytest
 import scipy.io
+import scipy.io.wavfile
 from onnx import helper, numpy_helper
 from PIL import Image
 from support import seeds
@@ -46,6 +47,7 @@ UNSTATED = {
     "bits.txt:readmemb": ("1111_1110\n1111\n1100100\n11111110\n", 8),
     "plain.h": ("int h[] = {0xFFFE, 15, 0x0064, 0xFFFE};", 16),
     "list.py": ("h = [0xfe, 0x0f, 0x64, 0xfe]", 8),
+    "lines.txt": ("[0xfe, 0x0f]\n[0x64, 0xfe]\n", 8),
     "table.csv:word": ("address,word\n0x0000,0xFE\n0x0004,15\n0x0008,0x64\n0x000C,0xFE\n", 8),
 }
 STATED = {
@@ -70,6 +72,8 @@ STATED = {
     "rows.mem": ("01 02 03\n04 05 06\n", [[1, 2, 3], [4, 5, 6]]),
     "above.txt": ("1/2 *\n2 4 6\n-8 10 12\n", GRID),
     "display.txt": ("w =\n\n  1.0e+01 *\n\n Columns 1 through 2\n\n .1 .2\n -.4 .5\n\n Column 3\n\n .3\n .6\n", GRID),
+    "groups.txt": (" Columns 1 through 2\n\n 1 2\n -4 5\n\n Column 3\n\n 3\n 6\n", GRID),
+    "braces.h": ("int k[2][1][3] = {{1, 2, 3}, {-4, 5, 6}};", [[[1, 2, 3]], [[-4, 5, 6]]]),
     "before.m": ("w = (1/2) * [2 4 6; -8 10 12];", GRID),
     "after.py": ("w = np.array([[2, 4, 6], [-8, 10, 12]]) / 2", GRID),
     "octave.mat:w": (OCTAVE, GRID),
@@ -114,6 +118,7 @@ def test_a_file_that_states_its_sign_shape_or_scale_needs_no_flag(read, name):
         ("w.mem", "001 010 001", [1, 2, 1], "as binary, not hexadecimal"),
         ("w.mif", "DEPTH=5; WIDTH=8; CONTENT BEGIN 0:1 2; END;", [1, 2], "DEPTH=5 and gives 2"),
         ("w.h", "int k[2][2] = {{1}, {3, 4}};", [[1, 0], [3, 4]], "3 of its 4"),
+        ("w.h", "//Numpy array shape [3, 2]\nt w[2] = {1, 2};", [1, 2], "a comment gives the shape"),
         ("w.m", "k = [1 2 1];\nk = k / 4;", [1, 2, 1], "a later line changes k"),
     ],
 )
@@ -131,6 +136,12 @@ def test_a_doubtful_file_is_read_with_a_warning(read, name, text, expected, doub
         ("w.h", "int k[2] = {1, 2, 3};", "k: its 3 numbers do not fit"),
         ("w.h", "int k[2] = {Q15(0.5), 1};", r"'Q15\(0.5\)' is not a number"),
         ("w.h", "int k[999999][999999] = {1};", "cannot fill"),
+        ("w.h", "int k[2] = {1, 2};\nint k[2] = {3, 4};", "declared more than once"),
+        ("w.h", "int k[2][2] = {{1, 2}, 3, 4};", "both numbers and lists"),
+        ("w.h:a,b", "int a[] = {1, 2}, b[] = {1, 2, 3};", "a, b differ in shape"),
+        ("w.txt", "[1, 2]\n[1, 2, 3]\n", "they differ in length"),
+        ("w.csv:a", "a,a\n1,2\n3,5\n", "heads more than one column"),
+        ("w.xls", "", "save it as .xlsx or .csv"),
         ("w.py", "k = [1, 2] * 3", "is not worked out"),
         ("w.py", "k = np.array([1, 2], [3, 4])", "several lists stand side by side"),
         ("w.mat", OCTAVE, "holds 'w', 'q', 'r': say which"),
@@ -145,6 +156,11 @@ def test_a_file_with_no_safe_reading_is_refused(read, name, text, cause):
 def test_a_flag_overrides_the_file_with_a_warning(read):
     with pytest.warns(InputWarning, match="says that its words are unsigned, and --signed overrides"):
         assert read("w.h", "uint8_t h[] = {0xFE};", signed=True).values.tolist() == [-2]
+
+
+def test_arrays_side_by_side_keep_their_words(read):
+    found = read("w.h:a,b", "int a[] = {0xFE, 0x01}, b[] = {254, 3};", signed=True)
+    assert found.values.tolist() == [[-2, 254], [1, 3]]
 
 
 def test_a_flat_list_takes_the_shape_that_is_asked_for(read):
@@ -268,6 +284,12 @@ def test_a_sound_spans_its_full_scale(tmp_path, width):
     assert read_numbers(f"{tmp_path}/s.wav:2").in_units((0, 8)).tolist() == [[4], [6]]
     with pytest.raises(InputError, match=r"2 channels.*s.wav:1"):
         read_numbers(tmp_path / "s.wav")
+
+
+def test_a_sound_in_floating_point_is_clipped_with_a_warning(tmp_path):
+    scipy.io.wavfile.write(tmp_path / "x.wav", 8000, np.array([0.5, -1.5], np.float32))
+    with pytest.warns(InputWarning, match="1 of its samples"):
+        assert read_numbers(tmp_path / "x.wav").in_units().tolist() == [0.5, -1]
 
 
 def tiff(bits, photometric, sample_format, samples):
