@@ -95,9 +95,8 @@ def formula_designs(layout: Layout, cases: Cases, objective: str, error: float, 
 
 def typical_inputs(chain: LayerChain) -> Floats:
     """Values for a whole port `x`: a network's own examples, or seeded uniform ones, as for our designs' energy."""
-    examples = getattr(chain, "examples", None)
-    if examples is not None:
-        return np.asarray(chain.x_units.value(examples, chain.n), np.float64)
+    if chain.examples is not None:
+        return np.asarray(chain.x_units.value(chain.examples, chain.n), np.float64)
     shares = random_counts(6, (2 * OPERATIONS, math.prod(chain.x_shape)), 1 << 16)
     return np.asarray(chain.x_units.value(shares, 1 << 16))
 
