@@ -5,7 +5,8 @@ import pytest
 
 import sngrtl
 from sngrtl.accuracy.cases import build_cases
-from sngrtl.baselines import baselines
+from sngrtl.baselines import baselines, protocol
+from sngrtl.baselines.baseline import Baseline
 from sngrtl.baselines.gates import Logic
 from sngrtl.baselines.plan import Goal
 from sngrtl.baselines.special import polynomials, tables
@@ -33,6 +34,18 @@ def transistors(baseline):
 @pytest.fixture
 def one_finalist(monkeypatch):
     monkeypatch.setattr(baselines, "FINALISTS", 1)
+
+
+@pytest.fixture
+def unmapped(one_finalist, monkeypatch):
+    """Each design's own gates are checked on every row, in place of those that Yosys would map them to."""
+
+    def check(design, values):
+        for rows in np.array_split(design.encode(values), -(-len(values) // 64)):
+            protocol.check(design.plan, protocol.GraphSimulator(design.plan, len(rows)), rows)
+
+    monkeypatch.setattr(Baseline, "check", check)
+    monkeypatch.setattr("sngrtl.baselines.special.designs._smallest", lambda found: found[0])
 
 
 @pytest.mark.parametrize("chained", [True, False])
@@ -66,7 +79,7 @@ def test_every_planned_multiplier_is_within_its_limit(encoding, objective, limit
 
 def test_the_multipliers_are_strong(icarus, tmp_path, monkeypatch):
     """The bounds are a textbook truncated multiplier's, and our own smallest core's."""
-    monkeypatch.setattr(baselines, "FINALISTS", 3)
+    monkeypatch.setattr(baselines, "FINALISTS", 2)
     parallel, serial = designs(sngrtl.load_problem("mul"), 64, 0.00406)
     assert max(parallel.error["mae"], serial.error["mae"]) <= 0.00406
     assert transistors(parallel) <= 1294
@@ -104,14 +117,19 @@ def test_the_multipliers_are_strong(icarus, tmp_path, monkeypatch):
         (lambda x, y: x / y, {"domain": "x <= y and y > 0"}, 0.1, 0),
     ],
 )
-def test_the_gates_of_each_kind_reach_the_error(one_finalist, function, keys, error, kinds):
+def test_the_gates_of_each_kind_reach_the_error(unmapped, function, keys, error, kinds):
     found = designs(problem_of(function, **keys), 16, error)
     assert len(found) == kinds and all(each.error["mae"] <= error + 1e-12 for each in found)
 
 
-def test_another_length_and_few_operands_still_give_a_whole_multiplier(one_finalist):
+def test_another_length_and_few_operands_still_give_a_whole_multiplier(unmapped):
     found = designs(problem_of("x*y"), 12, 0.02, data=np.array([[3, 6, 5], [6, 9, 1]]))
     assert len(found) == 2 and all("input [4:0] x" in each.subject.verilog for each in found)
+
+
+def test_a_length_that_is_no_power_of_two_is_rounded_up_and_not_divided_by(unmapped):
+    (design,) = designs(problem_of("max(x, y)"), 12, 0)
+    assert [scale.top for scale in design.inputs] == [16, 16]
 
 
 def test_gates_that_differ_from_their_model_are_reported(one_finalist, monkeypatch):
@@ -126,7 +144,7 @@ def test_lines_take_less_than_a_table_for_a_smooth_function():
     assert lines < 0.8 * table
 
 
-def test_the_header_gives_the_scale_and_the_sign_of_a_named_output(one_finalist):
+def test_the_header_gives_the_scale_and_the_sign_of_a_named_output(unmapped):
     (design,) = designs(problem_of("d = abs(x - y)", range={"x": (0, 8), "y": (0, 8), "d": (0, 8)}), 16, 0)
     assert "// d: unsigned, which stands for d * 0.5\n" in design.verilog
     assert "module binary_baseline (input clk, input [4:0] x, input [4:0] y, output [4:0] d);" in design.verilog

@@ -29,8 +29,8 @@ def few_probes(monkeypatch):
 
 def all_designs(problem, n, error, tile=None, objective="mae"):
     """A developer's run builds only the first program and the last two, which differ the most."""
-    cases, layout = build_cases(problem, n), Layout(problem, tile)
-    cases = cases.rows(random_counts(1, (200,), len(cases)))
+    rows = random_counts(1, (200, len(parsed(problem).operands)), n + 1)
+    cases, layout = build_cases(problem, n, tally(rows)), Layout(problem, tile)
     reference, found = formulas.reference_of(problem, cases, objective), []
     programs = list(formulas.programs(layout, n, reference, error))
     for program in dict.fromkeys(programs[k] for k in (*seeds(1, len(programs)), -2 % len(programs), -1)):
@@ -65,7 +65,7 @@ def check_gates(design):
         ("(a > 1) + 1e-9*a*b", {}, 4, 0.1, (1, 2), ["parallel datapath"]),
         (MEDIAN, {}, 32, 0, None, ["sequential datapath"]),
         (MEDIAN, {"stream_ports": ["x"]}, 8, 0, (3, 4), ["pulse logic", "capture, raster scan"]),
-        (EDGES, {}, 16, 0.02, (4, 4), ["raster scan", "bit-serial datapath", "bit-serial units", "MAC units"]),
+        (EDGES, {}, 16, 0.02, (3, 5), ["raster scan", "bit-serial datapath", "bit-serial units", "MAC units"]),
         (EDGES, {"stream_ports": ["x", "z"]}, 4, 0.08, (3, 4), ["capture, raster scan, overlapped"]),
         ("(abs(a - b) + min(a, c))/2", {"stream_ports": ["a", "b", "c"]}, 12, 0.03, None, ["pulse logic"]),
         ("p = (a + b + c)/3; q = a", {"stream_ports": ["a", "p", "q"]}, 12, 0.03, None, ["capture, parallel datapath"]),
@@ -95,6 +95,7 @@ def test_the_gates_of_every_architecture_match_a_model_that_is_within_the_error(
         "mean(a, b, 1)",
         "median(a, b, 1 - a, 0.5)",
         "median(a, 0.25, 0.75)",
+        "max(0.25, 0.5, a)",
         "relu(a - b)",
         "clip(a, b, 0.75)",
         "clip(a, 0.75, 0.25)",
@@ -180,12 +181,23 @@ def test_the_shortlist_has_the_smallest_design_and_the_one_of_least_energy():
 
 
 def test_a_result_gets_mapped_rivals_that_are_as_accurate(monkeypatch):
-    monkeypatch.setattr("sngrtl.baselines.baseline._MOST_SMALL", 1)
+    monkeypatch.setattr(baselines, "shortlist", lambda designs: shortlist(designs)[:1])
     problem = sngrtl.Problem(inputs=["x", "y"], function="x*y", circuit="z = x & y", stream_ports=["x"])
     result = sngrtl.evaluate(problem, 8, {"y": "vdc"})
     (found,) = baselines.for_function(problem, build_cases(problem, 8), "mae", [result.error.mae])
     assert found and all(design.error["mae"] <= result.error.mae for design in found)
     assert "// x: a pulse in clocks 1 to 8, which stands for its ones * 0.125\n" in found[0].verilog
+    pulses = found[0].subject.workload.rounds[-1]["x"]
+    ones = sum(pulses.in_step(step)[0].astype(int) for step in range(found[0].plan.clocks - 1))
+    assert ones.tolist() == pulses.counts[:, 0].tolist(), "energy is measured on one pulse in each operation"
+
+
+def test_a_done_that_comes_late_is_reported():
+    design = all_designs(function_problem("a*a", stream_ports=["a"]), 4, 0.1)[0]
+    logic = design.plan.logic
+    logic.outputs["done"] = logic.registered(logic.outputs["done"])
+    with pytest.raises(sngrtl.ToolError, match="done does not rise in clock 5 alone"):
+        check_gates(design)
 
 
 def test_a_design_for_a_tighter_error_serves_a_looser_one_too(monkeypatch):

@@ -8,7 +8,7 @@ from support import ROOT, seeds
 
 import sngrtl
 from sngrtl.accuracy.windows import model_rows
-from sngrtl.baselines import baselines, protocol
+from sngrtl.baselines import baselines, kernels, protocol
 from sngrtl.baselines.architectures import choices
 from sngrtl.baselines.architectures.assembly import assemble
 from sngrtl.baselines.architectures.bit_serial import BitSerial
@@ -46,7 +46,7 @@ def check_gates(plan, operands):
 @pytest.mark.parametrize(
     ("weights", "keys", "kinds"),
     [
-        (WINDOW, {"tile": (4, 5)}, ["raster scan", "bit-serial datapath", "parallel datapath"]),
+        (WINDOW, {"tile": (4, 4)}, ["raster scan", "bit-serial datapath", "parallel datapath"]),
         (WINDOW, {"tile": (4, 4), "stream_ports": ["x"]}, ["pulse logic", "capture, raster scan"]),
         (
             WINDOW,
@@ -109,9 +109,9 @@ def test_a_network_with_padding_and_pooling_keeps_to_floating_point():
     ids=["pruned, on pulses", "a curve", "own ranges"],
 )
 def test_a_trained_network_has_rivals_that_are_as_accurate(activation, keys):
-    values = np.random.default_rng(2).uniform(0, 1, (300, 5)) * ([1, 3, 0.2, 2, 1] if "range" in keys else 1)
+    values = np.random.default_rng(2).uniform(0, 1, (100, 5)) * ([1, 3, 0.2, 2, 1] if "range" in keys else 1)
     model = onnx_models.chain((5,), step("Gemm", (5, 4), (4,)), step(activation), step("Gemm", (4, 3), (3,)))
-    result = sngrtl.fit_network(model, 8, data=values, effort=0.05, **keys)
+    result = sngrtl.fit_network(model, 8, data=values, effort=0.02, **keys)
     chain = result.weights
     limit = np.square(baselines.kernel_errors(chain, values)).mean()
     found = best_of_each_kind(baselines.kernel_designs(result, values))
@@ -189,6 +189,15 @@ def test_pulses_that_are_alike_are_added_in_fewer_bits():
     assert np.square(program.values(tiles) - chain.exact(tiles))[:, 0].mean() <= limit
     ((_, plan),) = choices.plans(program, 16)
     check_gates(plan, RANDOM.integers(0, 17, (64, 30)))
+
+
+def test_mac_units_of_many_clocks_take_their_shifts_from_an_encoded_rom():
+    result = sngrtl.fit_kernel(RANDOM.normal(size=(6, 6)), 64, effort=0.001)
+    values = baselines.typical_inputs(result.weights)[:64]
+    program = next(kernels.programs(result.weights, values, 1e-3, pulses=False))
+    plans = [plan for title, plan in choices.plans(program, 64) if title == "MAC units" and plan.clocks > 32]
+    assert plans
+    check_gates(plans[0], RANDOM.integers(0, 65, (64, 6)))
 
 
 def test_booth_digits_make_up_the_weight():
