@@ -50,7 +50,7 @@ def test_flip_flops_start_at_their_reset_values_in_any_style(tmp_path, port, eve
     assert responses(imported(tmp_path, verilog)) == written("a = dff(x, init=1); b = dff(a ^ b); z = mux(x, a, b)")
 
 
-def test_the_example_takes_its_parameter_and_its_tie():
+def test_the_example_takes_its_parameter_and_its_tie(slang_in_a_child):
     def counter(bits):
         level, ones = 2, 0
         for bit in bits:
@@ -250,6 +250,8 @@ def test_what_is_assumed_is_said(tmp_path, body, keys, warning, circuit):
             "did you mean 'WIDTH'",
         ),
         ("(input x, output z); assign z = x;", 'top = "m; shell ls"', "not a Verilog identifier"),
+        ("(input x, output z); assign z = x;", "include = 1", "include: expected a name"),
+        ("(input x, output z); assign z = x;", 'defines = { A = "1\\nshell" }', "A: expected .* a line of text"),
         ("(input x, output z); assign z = x;", 'fiel = "x"', "did you mean 'file'"),
     ],
     ids=lambda text: text[-20:],
@@ -286,6 +288,16 @@ def test_a_select_that_one_encoding_makes_bipolar_gets_a_warning(tmp_path):
     (tmp_path / "p.toml").write_text(text + "constants = { pick = 0.5 }")
     with pytest.warns(InputWarning, match="75% ones. For 50% ones write pick = 0"):
         assert load_problem(tmp_path / "p.toml").constants == {"pick": 0.5}
+
+
+@pytest.mark.parametrize("events", ["posedge wipe", "posedge wipe, posedge clear"], ids=["reset", "set and clear"])
+def test_yosyss_own_reader_gives_an_asynchronous_reset_its_value(tmp_path, events):
+    """slang refuses the two kinds of assignment together."""
+    clear = "if (clear) z <= 0; else" * ("clear" in events)
+    verilog = f"""module m(input clk, wipe, clear, x, output reg z);
+        always @(posedge clk, {events}) {clear} if (wipe) z = 1; else z <= x; endmodule"""
+    found = imported(tmp_path, verilog, 'tie = { clear = 0 }\nreset = "wipe"\nreset_level = 1')
+    assert responses(found) == written("z = dff(x, init=1)")
 
 
 def test_a_module_that_holds_itself_is_refused(tmp_path, monkeypatch):
