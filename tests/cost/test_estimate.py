@@ -28,7 +28,7 @@ from sngrtl.verilog_out.module import to_verilog
 
 def test_the_counts_are_yosyss_own(tmp_path):
     path = sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, name="m")
-    cost = sngrtl.measure(tmp_path, fpgas=["ice40"])
+    cost = sngrtl.measure(tmp_path, fpgas=[])
     script = [
         "read_verilog m.v",
         *mapping.generic_flow("m").usual,
@@ -43,7 +43,6 @@ def test_the_counts_are_yosyss_own(tmp_path):
     )
     assert f"(length={cost.design.depth})" in files["path"]
     assert (cost.design.flip_flops, cost.generator.flip_flops) == (4 + 5 + 2, 4)
-    assert 0 < cost.generator.luts["ice40"] < cost.design.luts["ice40"]
     assert 0 < cost.generator.toggles < cost.design.toggles
 
 
@@ -96,8 +95,9 @@ def check_netlist_against_the_model(netlist, result, design):
     assert simulation.read("z") == result.compute(**counts).tolist()
 
 
-@pytest.mark.parametrize(("seed", "reset"), [(1, "sync"), (2, "async"), (5, "async-low")])
+@pytest.mark.parametrize(("seed", "reset"), [(2, "async"), (5, "async-low")])
 def test_the_toggle_simulation_computes_what_the_model_does(osu018, seed, reset):
+    """A synchronous reset is in the test of the bounded mapping."""
     result, design = random_result(seed, 8), Design(name="m", reset=reset)
     verilog = to_verilog(result, design)
     check_netlist_against_the_model(map_to_cmos("m", verilog), result, design)
@@ -184,10 +184,12 @@ def test_a_large_design_is_mapped_only_to_the_fpgas_that_are_named(tmp_path, mon
     monkeypatch.setattr("sngrtl.cost.estimate.LARGE_CELLS", 1)
     notes = []
     monkeypatch.setattr("sngrtl.support.progress.note", notes.append)
-    sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path, part="generator")
+    sngrtl.emit(sngrtl.synthesize("mul", 16), tmp_path, name="m")
     with pytest.warns(sngrtl.InputWarning, match="LUTs are not counted.* --fpga ice40 --fpga ecp5 --fpga xilinx"):
         assert sngrtl.measure(tmp_path).design.luts == {}
-    assert list(sngrtl.measure(tmp_path, fpgas=["ice40"]).design.luts) == ["ice40"]
+    cost = sngrtl.measure(tmp_path, fpgas=["ice40"])
+    assert list(cost.design.luts) == ["ice40"]
+    assert 0 < cost.generator.luts["ice40"] < cost.design.luts["ice40"]
     assert "To skip that, give --fpga none" in notes[-1]
 
 

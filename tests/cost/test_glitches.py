@@ -39,10 +39,10 @@ def test_energy_agrees_with_icarus_on_openstas_delays(monkeypatch, osu018, opens
 
 
 def test_a_sample_of_the_operations_gives_nearly_the_same_glitches(monkeypatch, osu018):
-    subject = subject_of(sngrtl.synthesize("mul", 64), Design(name="m", early=True))
+    subject = subject_of(sngrtl.synthesize("mul", 32), Design(name="m", early=True))
     netlist, _ = map_to_library("m", subject.verilog, read_liberty(osu018))
     everything = weighted_toggles(netlist, measure_activity(netlist, subject.workload, glitches=True))
-    monkeypatch.setattr(glitches, "GATE_CLOCKS", 200_000)
+    monkeypatch.setattr(glitches, "GATE_CLOCKS", 80_000)
     sampled = weighted_toggles(netlist, measure_activity(netlist, subject.workload, glitches=True))
     assert sampled != everything
     assert sampled == pytest.approx(everything, rel=0.04)

@@ -203,11 +203,19 @@ def test_a_library_with_no_supply_is_warned_of(tmp_path):
 
 
 FULL = '(full) { values ("0.1, 0.2, 0.3", "0.2, 0.3, 0.4"); }'
+SPARSE = {
+    '(two) { values ("0.1, 0.3", "0.2, 0.4"); }': FULL,
+    '(by_load) { values ("0.1, 0.3"); }': '(full) { values ("0.1, 0.2, 0.3", "0.1, 0.2, 0.3"); }',
+    '(by_slew) { values ("0.1, 0.3"); }': '(full) { values ("0.1, 0.1, 0.1", "0.3, 0.3, 0.3"); }',
+    '(scalar) { values ("0.1"); }': '(full) { values ("0.1, 0.1, 0.1", "0.1, 0.1, 0.1"); }',
+}
+"""Tables in the forms that ABC stops at, each with the same function in full."""
 
 
-def gate_library(table=FULL, pin_lists=False):
-    """An inverter, a buffer, a NAND, a NOR and a flip-flop, in which every timing table is `table`."""
+def gate_library(tables, pin_lists=False):
+    """An inverter, a buffer, a NAND, a NOR and a flip-flop, each of whose timing arcs has these four tables."""
     kinds = ("cell_rise", "cell_fall", "rise_transition", "fall_transition")
+    timing = " ".join(kind + table for kind, table in zip(kinds, tables, strict=True))
 
     def pins(inputs, function):
         text = "".join(
@@ -218,7 +226,7 @@ def gate_library(table=FULL, pin_lists=False):
         causes = "C" if function == "IQ" else inputs
         for related in [" ".join(causes)] if pin_lists else causes:
             arc = "timing_type : rising_edge" if function == "IQ" else "timing_sense : non_unate"
-            text += f'timing () {{ related_pin : "{related}"; {arc}; {" ".join(kind + table for kind in kinds)} }}\n'
+            text += f'timing () {{ related_pin : "{related}"; {arc}; {timing} }}\n'
             text += f'internal_power () {{ related_pin : "{related}"; power (p) {{ values ("0.01, 0.09"); }} }}\n'
         return text + "}"
 
@@ -239,27 +247,19 @@ def gate_library(table=FULL, pin_lists=False):
     }}"""
 
 
-@pytest.mark.parametrize(
-    ("unusual", "usual"),
-    [
-        (gate_library(pin_lists=True), gate_library()),
-        (gate_library('(two) { values ("0.1, 0.3", "0.2, 0.4"); }'), gate_library()),
-        (
-            gate_library('(by_load) { values ("0.1, 0.3"); }'),
-            gate_library('(full) { values ("0.1, 0.2, 0.3", "0.1, 0.2, 0.3"); }'),
-        ),
-        (
-            gate_library('(by_slew) { values ("0.1, 0.3"); }'),
-            gate_library('(full) { values ("0.1, 0.1, 0.1", "0.3, 0.3, 0.3"); }'),
-        ),
-        (
-            gate_library('(scalar) { values ("0.1"); }'),
-            gate_library('(full) { values ("0.1, 0.1, 0.1", "0.1, 0.1, 0.1"); }'),
-        ),
-    ],
-    ids=["lists of pins", "two loads", "no slews", "no loads", "scalars"],
-)
-def test_a_library_in_unusual_forms_gives_the_figures_of_the_usual_ones(tmp_path, unusual, usual):
+@pytest.mark.parametrize("sparse", SPARSE, ids=["two loads", "no slews", "no loads", "scalars"])
+def test_a_sparse_table_is_filled_out_with_its_own_function(tmp_path, sparse):
+    figures = []
+    for table in (sparse, SPARSE[sparse]):
+        (tmp_path / "x.lib").write_text(gate_library([table] * 4))
+        curve = read_liberty(tmp_path / "x.lib").cells["INV"].pins["Y"].arcs[0].delay
+        assert len(curve.loads) >= 3 and len(curve.slews) >= 2
+        figures.append([1e9 * curve.extrapolated(slew, load) for slew in (0, 2e-9) for load in (0, 6e-15, 4e-14)])
+    assert figures[0] == pytest.approx(figures[1])
+
+
+def test_a_library_in_unusual_forms_gives_the_figures_of_the_usual_ones(tmp_path):
+    unusual, usual = gate_library(SPARSE, pin_lists=True), gate_library(SPARSE.values())
     sngrtl.emit(sngrtl.synthesize("mul", 8), tmp_path, part="generator")
     figures = []
     for text in (unusual, usual):
