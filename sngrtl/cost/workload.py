@@ -42,7 +42,7 @@ def workload_of(result: Result, design: Design) -> Workload:
         return Workload([{}, {}], steps, steps)
     computation = computation_of(result, design)
     is_one_window = isinstance(computation, CoreComputation) and not design.tile
-    sample = computation.numbers(1 << 14 if is_one_window else 2 * OPERATIONS + 4, 0)
+    sample = computation.numbers(1 << 14 if is_one_window else 2 * OPERATIONS + 4)
     numbers = {port: rows[sample.scored] for port, rows in sample.counts.items()}
     if SHIFT in numbers:
         numbers[SHIFT] = np.zeros_like(numbers[SHIFT])

@@ -16,7 +16,7 @@ from sngrtl.problem.formula import Floats
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 from sngrtl.verilog_out import descriptions, sampling
-from sngrtl.verilog_out.computation import Computation, Numbers, Sample
+from sngrtl.verilog_out.computation import OPERANDS_SEED, Computation, Numbers, Sample
 
 
 class ArrayComputation(Computation):
@@ -68,11 +68,11 @@ class ArrayComputation(Computation):
         sums = products.reshape(-1, self.kernel.outputs, self.kernel.terms).sum(axis=2)
         return {"z": sums.clip(*self.kernel.range) if self.kernel.range else sums}
 
-    def sample(self, limit: int, seed: int) -> Sample:
+    def sample(self, limit: int) -> Sample:
         n, corners = self.result.n, sampling.corner_rows(self.result.n, 2, 4)
         counts = {}
         for side, (port, size) in enumerate(zip("xy", self.kernel.operands, strict=True)):
-            drawn = random_counts(8 + 2 * seed + side, (max(limit - len(corners), 1), size), n + 1)
+            drawn = random_counts(OPERANDS_SEED + side, (max(limit - len(corners), 1), size), n + 1)
             counts[port] = np.concatenate([corners[:, [side]].repeat(size, axis=1), drawn])
         rows, unscored = len(counts["x"]), len(corners)
         if self.result.progressive:

@@ -25,6 +25,8 @@ from sngrtl.result.result import Result
 
 Numbers = Mapping[str, Ints]
 """For each port, `[operation, element]`."""
+OPERANDS_SEED, _WORDS_SEED = 8, 64
+"""Of the random draws. Any other would do, but would change the figures that are taken on a sample."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,7 +80,7 @@ class Computation(ABC):
         """The results that are meant, from the operands' values, both in the user's units. NaN is not scored."""
 
     @abstractmethod
-    def sample(self, limit: int, seed: int) -> Sample:
+    def sample(self, limit: int) -> Sample:
         """About `limit` seeded operations."""
 
     @abstractmethod
@@ -133,15 +135,15 @@ class Computation(ABC):
         """The counts that the numbers on the operand ports become. `shift` may be left out."""
         return {port.name: port.to_counts(numbers[port.name]) for port in self.operands if port.name in numbers}
 
-    def numbers(self, limit: int, seed: int) -> Sample:
+    def numbers(self, limit: int) -> Sample:
         """As `sample`, in the numbers of the ports. Of the words that round to one count, any may be drawn."""
-        sample = self.sample(limit, seed)
+        sample = self.sample(limit)
         numbers = {}
         for place, port in enumerate(self.operands):
             counts = sample.counts[port.name]
             numbers[port.name] = port.from_counts(counts)
             if (spread := port.steps // port.n) > 1:
-                offsets = random_counts(64 * (seed + 1) + place, counts.shape, spread) - spread // 2
+                offsets = random_counts(_WORDS_SEED + place, counts.shape, spread) - spread // 2
                 numbers[port.name] = np.clip(counts * spread + offsets, 0, port.largest)
         return replace(sample, counts=numbers, exhaustive=sample.exhaustive and not self.design.bits)
 

@@ -88,23 +88,23 @@ class CoreComputation(Computation):
             meant[:, inside] = function_values(problem, n, dict(zip(windows, nearest[:, inside], strict=True)))
         return {name: row.reshape(-1, len(self.layout.offsets)) for name, row in zip(parts.outputs, meant, strict=True)}
 
-    def sample(self, limit: int, seed: int) -> Sample:
+    def sample(self, limit: int) -> Sample:
         if self.design.tile:
-            return sampling.tile_sample(self.result, self.layout, limit, seed)
-        return sampling.window_sample(self.result, self.layout, limit, seed)
+            return sampling.tile_sample(self.result, self.layout, limit)
+        return sampling.window_sample(self.result, self.layout, limit)
 
-    def numbers(self, limit: int, seed: int) -> Sample:
+    def numbers(self, limit: int) -> Sample:
         """Every combination of words, if there are at most `limit`."""
         sizes = [self.result.progressive + 1 if port.kind == "setting" else port.largest + 1 for port in self.operands]
         is_plain = not any(port.shape for port in self.operands)
         if not (self.design.bits and is_plain and math.prod(sizes) <= limit):
-            return super().numbers(limit, seed)
+            return super().numbers(limit)
         columns = np.indices(sizes).reshape(len(sizes), -1, 1)
         grid = {port.name: column for port, column in zip(self.operands, columns, strict=True)}
         if not self.result.operands:
             scored = np.flatnonzero(grid[SHIFT] == 0) if self.result.progressive else np.arange(columns.shape[1])
             return Sample(counts=grid, scored=scored, exhaustive=True)
-        own = super().numbers(limit, seed)
+        own = super().numbers(limit)
         joined = {name: np.concatenate([rows, own.counts[name][own.scored]]) for name, rows in grid.items()}
         scored = columns.shape[1] + np.arange(len(own.scored))
         return Sample(counts=joined, scored=scored, weight=own.weight, exhaustive=True)

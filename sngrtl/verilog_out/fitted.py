@@ -18,7 +18,7 @@ from sngrtl.layers.weights import Weights
 from sngrtl.problem.formula import Floats
 from sngrtl.result.fitted import FittedResult
 from sngrtl.verilog_out import descriptions
-from sngrtl.verilog_out.computation import Computation, Numbers, Sample
+from sngrtl.verilog_out.computation import OPERANDS_SEED, Computation, Numbers, Sample
 
 _MAX_LISTED = 64
 
@@ -79,8 +79,8 @@ class _KernelComputation(_ChainComputation):
     def title(self) -> str:
         return "convolution" if self.chain.tile else "matrix-vector product"
 
-    def sample(self, limit: int, seed: int) -> Sample:
-        x, corners = operations(self.chain, limit, seed)
+    def sample(self, limit: int) -> Sample:
+        x, corners = operations(self.chain, limit)
         return Sample(counts={"x": x}, scored=np.arange(corners, len(x)))
 
     def description(self) -> dict[str, list[str]]:
@@ -114,11 +114,11 @@ class _NetworkComputation(_ChainComputation):
     def title(self) -> str:
         return "neural network"
 
-    def sample(self, limit: int, seed: int) -> Sample:
+    def sample(self, limit: int) -> Sample:
         """The corners and random counts come first. Up to half are typical inputs, and only those are scored."""
         n, size, examples = self.chain.n, self.operands[0].elements, self.chain.examples
         typical = np.empty((0, size), np.int64) if examples is None else examples[: max(limit // 2, 1)]
-        drawn = random_counts(8 + 2 * seed, (max(limit - 2 - len(typical), 1), size), n + 1)
+        drawn = random_counts(OPERANDS_SEED, (max(limit - 2 - len(typical), 1), size), n + 1)
         x = np.concatenate([np.zeros((1, size), np.int64), np.full((1, size), n), drawn, typical])
         return Sample(counts={"x": x}, scored=np.arange(len(x) - len(typical if len(typical) else drawn), len(x)))
 
@@ -146,7 +146,7 @@ class _NetworkComputation(_ChainComputation):
         return [f"Each of the {layers} layers takes {(self.longest + 1) // layers} clocks.", *super().timing_notes()]
 
 
-def operations(weights: Weights, limit: int, seed: int = 0) -> tuple[Ints, int]:
+def operations(weights: Weights, limit: int) -> tuple[Ints, int]:
     """About `limit` rows of counts for the port `x`, and how many of them, which come first, are corners.
 
     The corners take sums to both ends of their range, and one to its largest error.
@@ -159,7 +159,7 @@ def operations(weights: Weights, limit: int, seed: int = 0) -> tuple[Ints, int]:
     for pattern in patterns:
         corners.append(np.zeros(size, np.int64))
         corners[-1][weights.layers[0].wiring.windows[0]] = pattern
-    drawn = random_counts(8 + 2 * seed, (max(limit - len(corners), 1), size), n + 1)
+    drawn = random_counts(OPERANDS_SEED, (max(limit - len(corners), 1), size), n + 1)
     return np.concatenate([corners, drawn]), len(corners)
 
 

@@ -11,10 +11,12 @@ from sngrtl.problem.layout import Layout
 from sngrtl.problem.problem import parsed
 from sngrtl.result.result import Result
 from sngrtl.result.storage import cases_of
-from sngrtl.verilog_out.computation import Sample
+from sngrtl.verilog_out.computation import OPERANDS_SEED, Sample
+
+_SPREAD_SEED, _SHIFTS_SEED, _PORTS_SEED = 6, 7, 32
 
 
-def window_sample(result: Result, layout: Layout, limit: int, seed: int) -> Sample:
+def window_sample(result: Result, layout: Layout, limit: int) -> Sample:
     """Every combination of the counts 0 to N, at every `shift`, if there are at most `limit`.
 
     Otherwise it is the corners, a sample of what the result was scored on, and a sample of all combinations.
@@ -33,12 +35,12 @@ def window_sample(result: Result, layout: Layout, limit: int, seed: int) -> Samp
         is_narrow = result.operands or result.problem.domain or result.progressive
         drawn = min(room - room // 2, len(cases)) if is_narrow else room
         if drawn < len(cases):
-            cases = cases.rows(random_counts(8 + seed, (drawn,), len(cases)))
-        others = np.concatenate([corners, spread_rows(n, len(operands), max(room - len(cases), 0), seed)])
+            cases = cases.rows(random_counts(OPERANDS_SEED, (drawn,), len(cases)))
+        others = np.concatenate([corners, spread_rows(n, len(operands), max(room - len(cases), 0))])
         rows = np.concatenate([others, np.stack(list(cases.operands.values()), axis=1)])
         scored = np.arange(len(others), len(rows))
-        shift = np.pad(random_counts(7 + seed, (len(others),), lengths), (0, len(scored)))
-    counts = _random_ports(layout, n, len(rows), seed)  # an element that nothing reads stays random
+        shift = np.pad(random_counts(_SHIFTS_SEED, (len(others),), lengths), (0, len(scored)))
+    counts = _random_ports(layout, n, len(rows))  # an element that nothing reads stays random
     for name, column in zip(operands, rows.T, strict=True):
         counts[array_of(name)][:, layout.elements(array_of(name)).index(name)] = column
     if result.progressive:
@@ -46,14 +48,14 @@ def window_sample(result: Result, layout: Layout, limit: int, seed: int) -> Samp
     return Sample(counts=counts, scored=scored, weight=cases.weight, exhaustive=exhaustive)
 
 
-def tile_sample(result: Result, layout: Layout, limit: int, seed: int) -> Sample:
+def tile_sample(result: Result, layout: Layout, limit: int) -> Sample:
     """All 0, all N, and random tiles. Where the windows do not overlap, each is one that the result was scored on."""
     n, rows = result.n, max(limit, 4)
-    counts = _random_ports(layout, n, rows, seed)
+    counts = _random_ports(layout, n, rows)
     if not parsed(result.problem).shapes:
         cases = cases_of(result.problem, n, result.operands)
         weight = np.ones(len(cases)) if cases.weight is None else cases.weight
-        draws = random_counts(8 + seed, (rows, len(layout.offsets)), int(weight.sum()))
+        draws = random_counts(OPERANDS_SEED, (rows, len(layout.offsets)), int(weight.sum()))
         chosen = np.searchsorted(weight.cumsum(), draws, side="right")
         counts = {name: column[chosen].astype(np.int64) for name, column in cases.operands.items()}
     for elements in counts.values():
@@ -69,16 +71,16 @@ def first_shifts(result: Result, rows: int, unscored: int) -> Ints:
     return np.pad(np.arange(unscored) % (result.progressive + 1), (0, rows - unscored))[:, None]
 
 
-def _random_ports(layout: Layout, n: int, rows: int, seed: int) -> dict[str, Ints]:
+def _random_ports(layout: Layout, n: int, rows: int) -> dict[str, Ints]:
     return {
-        name: random_counts(32 * (2 * seed + 1) + place, (rows, len(layout.elements(name))), n + 1)
+        name: random_counts(_PORTS_SEED + place, (rows, len(layout.elements(name))), n + 1)
         for place, name in enumerate(layout.problem.inputs)
     }
 
 
-def spread_rows(n: int, inputs: int, count: int, seed: int = 0) -> Ints:
+def spread_rows(n: int, inputs: int, count: int) -> Ints:
     """Seeded random operands. Each input takes every count from 0 to N once in each N + 1 rows."""
-    order = random_counts(6 + 16 * seed, (inputs, -(-count // (n + 1)), n + 1), 1 << 62).argsort(axis=2)
+    order = random_counts(_SPREAD_SEED, (inputs, -(-count // (n + 1)), n + 1), 1 << 62).argsort(axis=2)
     return np.array(order.reshape(inputs, -1).T[:count], np.int64)
 
 

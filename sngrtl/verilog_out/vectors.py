@@ -68,7 +68,7 @@ class Vectors:
 def make_vectors(result: Result, design: Design, limit: int) -> Vectors:
     """Every combination of operands if there are at most `limit`, and otherwise the corners and a seeded sample."""
     computation = computation_of(result, design)
-    sample = computation.numbers(limit, seed=0)
+    sample = computation.numbers(limit)
     return Vectors(computation, sample.counts, sample.scored, sample.weight, sample.exhaustive)
 
 

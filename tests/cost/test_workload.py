@@ -50,7 +50,7 @@ def test_each_kind_of_module_is_driven_to_the_models_results(make, options):
     result = make()
     design = Design(name="m", **{"kernel": result.kernel} | options)
     computation, workload = computation_of(result, design), workload_of(result, design)
-    netlist, numbers = map_to_cmos("m", to_verilog(result, design)), computation.numbers(100, 1).counts
+    netlist, numbers = map_to_cmos("m", to_verilog(result, design)), computation.numbers(100).counts
     simulation = Simulation(netlist, len(numbers["x"]))
     simulation.reset()
     for order in (-1, 1):
