@@ -81,8 +81,3 @@ def kernel_errors(result: Result, design: Design) -> dict[str, float]:
     """The accuracy of a kernel's sums, by the model, on about a million seeded random products."""
     vectors = make_vectors(result, design, max((1 << 20) // computation_of(result, design).products, 20))
     return vectors.errors(vectors.expected)
-
-
-def pack(elements: Ints, width: int) -> int:
-    """The bits of a port of counts or sums: element 0 is lowest, and a negative element is two's complement."""
-    return sum(element % (1 << width) << place * width for place, element in enumerate(elements.tolist()))

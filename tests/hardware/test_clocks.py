@@ -14,11 +14,11 @@ from support import header_of, quiet_problem, random_generator_name, random_rich
 import sngrtl
 from sngrtl.design import CONVERTERS, PARTS, RESETS, TABLE_STYLES, Design, Kernel
 from sngrtl.hardware import Core, Datapath, SequenceGenerator, StreamGenerator
+from sngrtl.hardware.tables import packed
 from sngrtl.hardware.timing import clocks
 from sngrtl.problem.problem import parsed, to_mapping
 from sngrtl.verilog_out.module import build, check_design, to_verilog
 from sngrtl.verilog_out.ports import computation_of
-from sngrtl.verilog_out.vectors import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::sngrtl.InputWarning")
 
@@ -210,7 +210,7 @@ def test_the_parts_make_a_core_in_any_lanes(seed):
             context.set(getattr(streams, name), count)
         for t in range(0, n + problem.latency, lanes):
             if hasattr(circuit, "tick"):
-                context.set(circuit.tick, pack(np.arange(lanes) + t % n, width))
+                context.set(circuit.tick, packed(range(t % n, t % n + lanes), width))
             output.extend(unpack(context.get(circuit.z), 1, lanes))
             await context.tick()
 
@@ -231,7 +231,7 @@ def test_a_kernel_takes_lanes_an_early_ending_and_a_shift(circuit, y, lanes):
         for most, shift in itertools.product((0, 3, 7, 12), (0, 1)):
             operands = {"x": rng.integers(most + 1, size=2), "y": 12 - rng.integers(most + 1, size=4), "shift": [shift]}
             for name, counts in operands.items():
-                context.set(getattr(kernel, name), pack(np.array(counts), 4))
+                context.set(getattr(kernel, name), packed(list(map(int, counts)), 4))
             rows = {name: np.array([counts]) for name, counts in operands.items()}
             for clock in range(computation_of(result, design).clocks(rows)[0]):
                 assert clock == 0 or not context.get(kernel.done)

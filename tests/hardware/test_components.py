@@ -19,7 +19,7 @@ from sngrtl.hardware import (
     OutputCounter,
     SequenceGenerator,
 )
-from sngrtl.verilog_out.vectors import pack
+from sngrtl.hardware.tables import packed
 
 
 def unpack(word, width, count):
@@ -147,7 +147,8 @@ def test_the_kernels_pack_their_arrays_row_by_row(encoding):
     ):
 
         async def bench(context, kernel=kernel, x=x, y=y, expected=expected):
-            word = await operate(context, kernel, 8, {"x": pack(x.ravel(), 4), "y": pack(y.ravel(), 4)})
+            operands = {"x": packed(x.ravel().tolist(), 4), "y": packed(y.ravel().tolist(), 4)}
+            word = await operate(context, kernel, 8, operands)
             assert unpack(word, 6, len(expected)) == expected
 
         simulate(kernel, bench)

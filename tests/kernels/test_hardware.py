@@ -13,6 +13,7 @@ from sngrtl import InputError, emit, fit_kernel, load_result, synthesize
 from sngrtl.design import Design, Kernel
 from sngrtl.hardware import Convolution, FittedKernel, MatrixVector
 from sngrtl.hardware.or_sharing import disjoint_groups, mask_of
+from sngrtl.hardware.tables import packed
 from sngrtl.kernels.fitting import as_result
 from sngrtl.kernels.least_squares import spread_evenly, with_heights
 from sngrtl.layers.layer import PADDING, FloatLayer, Layer, Wiring
@@ -21,7 +22,7 @@ from sngrtl.result.fitted import fitted_result, port_problem
 from sngrtl.verilog_out.fitted import operations
 from sngrtl.verilog_out.module import module_text
 from sngrtl.verilog_out.ports import computation_of
-from sngrtl.verilog_out.vectors import given_vectors, pack
+from sngrtl.verilog_out.vectors import given_vectors
 
 
 def random_fit(rng):
@@ -40,13 +41,13 @@ def check(component, result, design, operands, expected, width):
     async def bench(context):
         for row, sums in enumerate(expected):
             for port, counts in operands.items():
-                context.set(getattr(component, port), pack(counts[row], result.n.bit_length()))
+                context.set(getattr(component, port), packed(counts[row].tolist(), result.n.bit_length()))
             context.set(component.start, 1)
             for clock in range(1, lengths[row] + 1):
                 await context.tick()
                 context.set(component.start, 0)
                 assert context.get(component.done) == (clock == lengths[row])
-            assert context.get(component.z) == pack(sums % (1 << width), width)
+            assert context.get(component.z) == packed((sums % (1 << width)).tolist(), width)
 
     simulator = Simulator(component)
     simulator.add_clock(1e-6)
