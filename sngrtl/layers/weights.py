@@ -217,11 +217,6 @@ class Weights(LayerChain):
         return not self.z_range and (self.has_negative_products or min(self.offsets) < 0)
 
     @cached_property
-    def places(self) -> Ints:
-        """`[output, term]`: the element of the port `x` that each term of each element of `z` reads."""
-        return np.tile(self._wiring.windows, (len(self.matrix), 1))
-
-    @cached_property
     def model(self) -> Sums:
         """The sums of one window or vector, before any range of `z` is applied."""
         offsets = np.array(self.offsets, np.int64)
