@@ -26,14 +26,24 @@ def test_an_entry_is_a_built_in_problems_and_names_its_command(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["mul-mae-table-16", "mul-mse-table-8", "mul-mae-gates16-8", "square-mae-table-64", "add-mae-table-32"]
+    "name",
+    [
+        "mul-mae-table-16",
+        "mul-mse-table-8",
+        "mul-mae-gates16-8",
+        "mul-mae-gates4-64",
+        "square-mae-table-64",
+        "add-mae-table-32",
+    ],
 )
-def test_an_entrys_command_makes_it_again(sngrtl, name):
+def test_an_entrys_commands_make_it_again(sngrtl, name):
+    """If a search has changed, run `python synth catalogue --again` on all of its entries."""
     from sngrtl import load_result
 
     entry = load_result(catalogue.FOLDER / f"{name}.json")
-    assert sngrtl(*shlex.split(entry.commands[0])[1:], "-o", "again.json").status == 0
-    assert dataclasses.replace(load_result("again.json"), extra={}) == entry
+    for command in entry.commands:
+        assert sngrtl(*shlex.split(command)[1:], "-o", "PREVIOUS.json").status == 0
+    assert dataclasses.replace(load_result("PREVIOUS.json"), extra={}) == entry
 
 
 def test_the_catalogue_is_named_as_the_source_unless_it_is_ignored():
