@@ -5,11 +5,12 @@ import resource
 import subprocess
 import sys
 
+import loaded_yosys
 import pytest
 
 from sngrtl.support import progress
 from sngrtl.support.errors import ToolError
-from sngrtl.tools import yosys, yowasp
+from sngrtl.tools import mapping, yosys, yowasp
 
 # The smallest WebAssembly program, on the real runtime, which compiles it in no time.
 TINY = """
@@ -17,6 +18,11 @@ import yowasp_runtime
 def run(arguments):
     return yowasp_runtime.run_wasm(__package__, "tiny.wasm", argv=["tiny", *arguments])
 """
+
+
+@pytest.fixture(autouse=True)
+def _as_for_users(monkeypatch):
+    monkeypatch.setattr(yowasp.WasmProgram, "run", loaded_yosys.in_a_child)
 
 
 @pytest.fixture
@@ -81,6 +87,19 @@ def test_the_users_mounts_do_not_hide_the_files(tmp_path, monkeypatch):
         ["modules"],
     )
     assert "mine" in files["modules"]
+
+
+def test_the_tests_loaded_yosys_answers_as_a_child_does(monkeypatch):
+    def answers():
+        source = {"a.v": "module m(input [3:0] a, b, output [4:0] y); assign y = a + b; endmodule"}
+        with pytest.raises(yosys.YosysError) as refusal:
+            yosys.run(["read_verilog a.v", "hierarchy -top other"], source)
+        script = ["read_verilog a.v", *mapping.generic_flow("m").usual, "write_blif gates"]
+        return str(refusal.value), yosys.run(script, source, ["gates"])
+
+    expected = answers()
+    monkeypatch.setattr(yowasp.WasmProgram, "run", loaded_yosys.run)
+    assert answers() == expected
 
 
 def test_yosys_is_stopped_at_its_time_limit():
