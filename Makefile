@@ -55,10 +55,10 @@ rtl: $(STAMP)/.run
 layout: rtl
 	@$(BIN)/python synth layout $(call quote,$(OUT))
 
-# Hundreds of child processes import the package, so it is compiled even where PYTHONDONTWRITEBYTECODE is set.
+# Hundreds of child processes import the package, so bytecode is kept even where the shell says otherwise. Each worker
+# has one core, on which a second thread of BLAS would only spin.
 test: $(STAMP)/.test
-	@$(BIN)/python -m compileall -q sngrtl
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
 
 lint: $(STAMP)/.test
 	$(BIN)/ruff check .
@@ -87,5 +87,5 @@ $(STAMP)/.run: pyproject.toml constraints.txt
 
 $(STAMP)/.test: $(STAMP)/.run
 	@echo Installing the test tools into $(call quote,$(VENV)) >&2
-	@$(PIP) --editable '.[test]' >&2
+	@$(PIP) --no-compile --editable '.[test]' >&2
 	@touch $(call quote,$@)

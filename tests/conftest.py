@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -15,6 +16,10 @@ OSU018 = Path(os.environ.get("SNGRTL_TEST_LIBERTY", "/usr/share/qflow/tech/osu01
 
 # A shell starts a background job with Ctrl-C ignored, and the tests that press it would then run for minutes and fail.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+# The collector's usual threshold has it scan the large heaps of numba and Amaranth again and again.
+gc.set_threshold(100_000)
 
 
 def require(present, what):
