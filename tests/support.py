@@ -35,9 +35,13 @@ FUNCTIONS = [
 PAIR_CIRCUITS = ["x & y", "x | y", "x ^ y", "~(x ^ y)", "x & ~y", "~x | y", "~(x & y)", "~x"]
 
 
+def few_or_all(few, every):
+    """Cases that are much alike: a few for a developer, and every one in CI."""
+    return every if os.environ.get("SNGRTL_TEST_EVERYTHING") else few
+
+
 def seeds(few, every):
-    """The seeds of a sweep: a few for a developer, and every one in CI."""
-    return range(every if os.environ.get("SNGRTL_TEST_EVERYTHING") else few)
+    return range(few_or_all(few, every))
 
 
 def quiet_problem(**keys):

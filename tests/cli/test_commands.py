@@ -5,11 +5,12 @@ import subprocess
 import sys
 
 import pytest
-from support import PAPER_MUL, ROOT
+from support import PAPER_MUL, ROOT, few_or_all
 
 from sngrtl import load_result
 
 COMMAND = [sys.executable, "-m", "sngrtl"]
+EXAMPLES = sorted(path.stem for path in (ROOT / "synth/examples").glob("*.toml"))
 
 
 def test_rtl_prints_accuracy_beside_the_rivals_the_verdict_and_the_area(sngrtl, tmp_path):
@@ -64,8 +65,10 @@ def test_a_kernel_takes_any_generator_and_is_verified(sngrtl, icarus):
     assert sngrtl("verify conv --samples 30").status == 0
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "synth/examples").glob("*.toml")), ids=lambda path: path.stem)
-def test_every_example_goes_through_the_whole_flow(sngrtl, icarus, path):
+@pytest.mark.parametrize("name", few_or_all(["divider", "gamma", "max_synchronized"], EXAMPLES))
+def test_every_example_goes_through_the_whole_flow(sngrtl, icarus, name):
+    """By default those with a word, with copies and with pinned generators. The manual's commands run others."""
+    path = ROOT / f"synth/examples/{name}.toml"
     run = sngrtl("rtl", path, "-n8", "-oout", "--effort=0.02", "--fpga=none", "--samples=300", "--json")
     assert (run.status, run.json["verification"]["passed"]) == (0, True)
     assert run.json["result"]["error"]["mae"] <= min(rival["mae"] for rival in run.json["rivals"].values()) + 1e-12

@@ -2,13 +2,13 @@
 
 import importlib
 import math
-import os
 import pkgutil
 
 import numpy as np
 import pytest
 from onnx import helper, numpy_helper
 from onnx.backend.test.case import node as shipped
+from support import few_or_all
 
 from sngrtl import InputError
 from sngrtl.design import MAX_OPERANDS
@@ -22,7 +22,7 @@ NEVER_READ |= {"prelu", "reciprocal", "concat", "mish"}
 """All of their cases have constants that vary by position, a pole, or more numbers than a port takes."""
 FEW = ["batch_normalization", "conv", "div", "hardswish", "reducemean", "unsqueeze"]
 """Only a run of everything has the others."""
-CHOSEN = MODULES if os.environ.get("SNGRTL_TEST_EVERYTHING") else FEW
+CHOSEN = few_or_all(FEW, MODULES)
 
 
 def cases_of(module):
