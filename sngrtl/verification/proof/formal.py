@@ -39,9 +39,10 @@ _TRUSTED = (
     "no prover here can follow how sums of this size become adders. The gates are compared with Yosys's own netlist "
     "from before ABC, which is trusted to match the RTL"
 )
-_MAPPING_SECONDS = 20
-"""The most `mapping.expected_seconds` at which a hard netlist is proved. The proof takes about four times as long."""
-_NO_NETLIST = "it is left out, since it would take many minutes for a design of this size"
+_MAPPING_SECONDS = 8
+"""The most `mapping.expected_seconds` at which a hard netlist is proved. A 32x32 matrix on ports has 12, and took five
+minutes."""
+_NO_NETLIST = "it is left out, since it could take minutes for a design of this size"
 
 
 @dataclass
